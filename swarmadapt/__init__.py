@@ -1,0 +1,65 @@
+"""Swarm optimizers behind the SciPy, Optuna, scikit-learn and pymoo interfaces.
+
+The names exported here are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from swarmadapt.adapters.optuna import AOSampler as AOSampler
+    from swarmadapt.adapters.optuna import SwarmSampler as SwarmSampler
+    from swarmadapt.adapters.pymoo import SwarmAlgorithm as SwarmAlgorithm
+    from swarmadapt.adapters.pymoo import from_pymoo as from_pymoo
+    from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
+    from swarmadapt.adapters.scipy import minimize
+    from swarmadapt.adapters.sklearn import SwarmSearchCV as SwarmSearchCV
+    from swarmadapt.experiments.audit import audit as audit
+    from swarmadapt.experiments.bias import check_bias as check_bias
+    from swarmadapt.experiments.campaign import compare as compare
+    from swarmadapt.experiments.comparison import Comparison as Comparison
+    from swarmadapt.methods import METHODS
+    from swarmadapt.optimizer import Optimizer
+    from swarmadapt.problems import Problem, get_problem, get_suite
+
+__version__ = "0.1.0"
+
+# A star import has to work without extras, so it offers only the names that need none.
+__all__ = ["METHODS", "Optimizer", "Problem", "get_problem", "get_suite", "minimize"]
+
+# Public name: (its module, the extra that it needs).
+_PUBLIC = {
+    "minimize": ("adapters.scipy", None),
+    "METHODS": ("methods", None),
+    "Optimizer": ("optimizer", None),
+    "Problem": ("problems", None),
+    "get_problem": ("problems", None),
+    "get_suite": ("problems", None),
+    "audit": ("experiments.audit", None),
+    "AOSampler": ("adapters.optuna", "optuna"),
+    "SwarmSampler": ("adapters.optuna", "optuna"),
+    "SwarmSearchCV": ("adapters.sklearn", "sklearn"),
+    "SwarmAlgorithm": ("adapters.pymoo", "pymoo"),
+    "from_pymoo": ("adapters.pymoo", "pymoo"),
+    "to_pymoo": ("adapters.pymoo", "pymoo"),
+    "compare": ("experiments.campaign", "bench"),
+    "Comparison": ("experiments.comparison", "bench"),
+    "check_bias": ("experiments.bias", "bench"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'swarmadapt' has no attribute {name!r}")
+    from swarmadapt.core.extras import needs_extra
+
+    module, extra = _PUBLIC[name]
+    with needs_extra(extra, f"swarmadapt.{name}"):
+        value = getattr(_import_module(f"swarmadapt.{module}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    # help() and inspect fetch all that is listed, which would raise for a missing extra.
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""What every method shares: the box, scores, the budget and saved state."""
