@@ -1,0 +1,98 @@
+"""Pareto ranks, a feasibility-first order and the choice of leaders, for any host.
+
+``values`` is always ``(n, m)``: n points and m objectives, all minimized.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class Standing(NamedTuple):
+    """Where each of n points stands. ``ranks`` and ``crowding`` follow the input's rows."""
+
+    order: Indices  # the rows, best first
+    ranks: Indices  # 0 is the best front; infeasible and failed points rank after every front
+    crowding: Floats  # larger is lonelier; inf at the ends of a front, 0 if infeasible or failed
+
+
+def dominates(first: Floats, second: Floats) -> NDArray[np.bool_]:
+    """Whether ``first`` is nowhere worse and somewhere better; leading axes broadcast."""
+    nowhere_worse = first[..., 0] <= second[..., 0]
+    somewhere_better = first[..., 0] < second[..., 0]
+    # A loop over the few objectives is much faster than reducing a short last axis.
+    for objective in range(1, first.shape[-1]):
+        nowhere_worse &= first[..., objective] <= second[..., objective]
+        somewhere_better |= first[..., objective] < second[..., objective]
+    return nowhere_worse & somewhere_better
+
+
+def front_ranks(values: Floats) -> Indices:
+    """Each point's non-dominated front, counted from 0. Time and memory are quadratic in n."""
+    beats = dominates(values[:, None], values[None])
+    beaten_by = beats.sum(axis=0)
+    ranks = np.zeros(len(values), dtype=np.intp)
+    rank = 0
+    while (front := np.flatnonzero(beaten_by == 0)).size:
+        ranks[front] = rank
+        beaten_by -= beats[front].sum(axis=0)
+        beaten_by[front] = -1
+        rank += 1
+    return ranks
+
+
+def normalized(values: Floats) -> Floats:
+    """Finite ``values`` with each objective scaled to [0, 1]; a constant one becomes 0."""
+    halves = values / 2  # the span of two finite numbers can overflow
+    low = halves.min(axis=0)
+    span = halves.max(axis=0) - low
+    scaled: Floats = (halves - low) / np.where(span > 0, span, 1.0)
+    return scaled
+
+
+def crowding_distances(values: Floats) -> Floats:
+    """The crowding distance of Deb et al. (2002) within one front of finite points."""
+    distances = np.zeros(len(values))
+    for column in normalized(values).T:
+        order = np.argsort(column, kind="stable")
+        distances[order[1:-1]] += column[order[2:]] - column[order[:-2]]
+        if column[order[-1]] > 0:
+            distances[order[[0, -1]]] = np.inf
+    return distances
+
+
+def rank_points(values: Floats, violations: Floats | None = None) -> Standing:
+    """Order points: feasible by front and crowding, then infeasible by violation, then failed.
+
+    ``violations`` is ``(n,)``, feasible where <= 0; the values of an infeasible point are
+    ignored. A point has failed if its violation, or a value that counts, is not finite.
+    Ties keep the input's order.
+    """
+    count = len(values)
+    excess = np.zeros(count) if violations is None else np.maximum(violations, 0.0)
+    failed = ~np.isfinite(excess) | ((excess == 0) & ~np.isfinite(values).all(axis=1))
+    excess[failed] = np.inf
+    usable = np.flatnonzero(excess == 0)
+
+    ranks = np.zeros(count, dtype=np.intp)
+    ranks[usable] = front_ranks(values[usable])
+    fronts = int(ranks[usable].max(initial=-1)) + 1
+    crowding = np.zeros(count)
+    for rank in range(fronts):
+        front = usable[ranks[usable] == rank]
+        crowding[front] = crowding_distances(values[front])
+    ranks[excess > 0] = fronts + np.unique(excess[excess > 0], return_inverse=True)[1]
+    return Standing(np.lexsort((-crowding, ranks)), ranks, crowding)
+
+
+def choose_leaders(standing: Standing, count: int, rng: np.random.Generator) -> Indices:
+    """``count`` rows of the best front, each the lonelier of two drawn at random."""
+    front = np.flatnonzero(standing.ranks == 0)
+    first, second = rng.choice(front, size=count), rng.choice(front, size=count)
+    lonelier = standing.crowding[first] >= standing.crowding[second]
+    leaders: Indices = np.where(lonelier, first, second)
+    return leaders
