@@ -1,0 +1,141 @@
+"""Reads a call written for `differential_evolution` or for `scipy.optimize.minimize`."""
+
+import functools
+import inspect
+import reprlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from swarmadapt.adapters.scipy.callbacks import Callback
+from swarmadapt.core.checks import one_of, unknown
+from swarmadapt.methods import read_options
+
+_EVOLUTION_ORDER = (
+    *("fun", "bounds", "args", "method", "maxiter", "popsize", "tol", "mutation", "recombination"),
+    *("rng", "callback", "disp", "polish", "init", "atol", "updating", "workers", "constraints"),
+    "x0",
+)
+_LOCAL_ORDER = (
+    *("fun", "x0", "args", "method", "jac", "hess", "hessp", "bounds", "constraints", "tol"),
+    *("callback", "options"),
+)
+_STRATEGIES = tuple(
+    base + crossover
+    for base in ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
+    for crossover in ("bin", "exp")
+)
+_UNUSED = ("strategy", "mutation", "recombination", "updating", "jac", "hess", "hessp")
+_ALIASES = {"func": "fun", "maxfun": "maxfev"}
+
+
+def _starts_from_a_point(positional: tuple[Any, ...], keywords: dict[str, Any]) -> bool:
+    """Whether the call is in `scipy.optimize.minimize`'s dialect, which puts x0 second."""
+    if len(positional) < 2:
+        return next((key for key in keywords if key in ("x0", "bounds")), None) == "x0"
+    second = positional[1]
+    if second is None or hasattr(second, "lb"):
+        return False
+    try:
+        array = np.asarray(second, dtype=float)
+    except (TypeError, ValueError):
+        return False
+    return array.ndim < 2 and array.size > 0
+
+
+def _add(call: dict[str, Any], key: str, value: Any) -> None:
+    key = _ALIASES.get(key, key)
+    if call.get(key) is not None:
+        raise TypeError(f"minimize() got {key!r} twice. Pass it once.")
+    call[key] = value
+
+
+def _bind(positional: tuple[Any, ...], keywords: dict[str, Any], local: bool) -> dict[str, Any]:
+    order = _LOCAL_ORDER if local else _EVOLUTION_ORDER
+    if len(positional) > len(order):
+        raise TypeError(f"minimize() got {len(positional)} positional arguments. Use keywords.")
+    call = dict(zip(order, positional, strict=False))
+    for key, value in keywords.items():
+        _add(call, key, value)
+    if not callable(call.get("fun")):
+        raise TypeError(f"fun must be the function to minimise, but got {call.get('fun')!r}.")
+    return call
+
+
+def _sort_options(call: dict[str, Any], parameters: tuple[str, ...], from_scipy: bool) -> None:
+    """SciPy keeps limits in ``options``, and hands a custom method its options as keywords."""
+    options = read_options(call.pop("options", None))
+    for key in list(options):
+        if _ALIASES.get(key, key) in parameters:
+            _add(call, key, options.pop(key))
+    options.update(read_options(call.pop("options", None)))
+    for key in [key for key in call if key not in (*parameters, *_UNUSED)]:
+        if not from_scipy:
+            raise TypeError(*unknown("argument", key, parameters).args)
+        options[key] = call.pop(key)
+    call["options"] = options
+
+
+def _value_only(fun: Callable[..., Any], *arguments: Any) -> Any:
+    return fun(*arguments)[0]
+
+
+def _drop_unused(call: dict[str, Any]) -> None:
+    if isinstance(call.get("method"), str) and call["method"] in _STRATEGIES:
+        call["strategy"] = call.pop("method")
+    if isinstance(call.get("strategy"), str):
+        one_of("strategy", call["strategy"], _STRATEGIES)
+    if call.get("jac") is True:
+        call["fun"] = functools.partial(_value_only, call["fun"])
+    given = {key: call.pop(key, None) for key in _UNUSED}
+    ignored = [key for key, value in given.items() if value is not None and value is not False]
+    if ignored:
+        warnings.warn(
+            f"swarmadapt.minimize has no use for {', '.join(ignored)}, and goes on without.",
+            stacklevel=4,
+        )
+
+
+def _box_around_x0(bounds: Any, x0: Any) -> Any:
+    if bounds is None:
+        raise ValueError(
+            f"bounds is missing: the flat argument {reprlib.repr(x0)} reads as x0, and a swarm "
+            "needs a finite box. Pass bounds as one (low, high) pair for each variable, "
+            "such as [(-5, 5)] * 3."
+        )
+    if isinstance(bounds, Bounds) and np.size(bounds.lb) == 1:
+        return [(bounds.lb.item(), bounds.ub.item())] * np.size(x0)
+    return bounds
+
+
+def _translate(
+    positional: tuple[Any, ...], keywords: dict[str, Any], parameters: tuple[str, ...]
+) -> dict[str, Any]:
+    local = _starts_from_a_point(positional, keywords)
+    call = _bind(positional, keywords, local)
+    _sort_options(call, parameters, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
+    _drop_unused(call)
+    bounds, args = call.get("bounds"), call.get("args", ())
+    call["bounds"] = _box_around_x0(bounds, call["x0"]) if local else bounds
+    if not isinstance(args, tuple):
+        unpacked = not local and (isinstance(args, list) or getattr(args, "ndim", 0) == 1)
+        call["args"] = tuple(args) if unpacked else () if args is None and not local else (args,)
+    if call.get("method") is None:
+        call.pop("method", None)
+    if call.get("callback") is not None:
+        call["callback"] = Callback(call["callback"], local, call.get("tol"))
+    return call
+
+
+def in_both_dialects(function: Callable[..., OptimizeResult]) -> Callable[..., OptimizeResult]:
+    """Let ``function`` be called in either dialect. It receives keywords only."""
+    parameters = tuple(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def translated(*positional: Any, **keywords: Any) -> OptimizeResult:
+        return function(**_translate(positional, keywords, parameters))
+
+    return translated

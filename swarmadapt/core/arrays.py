@@ -1,0 +1,14 @@
+"""Names for the array shapes used throughout: n points of d coordinates."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Point: TypeAlias = Floats  # (d,)
+Points: TypeAlias = Floats  # (n, d)
+Column: TypeAlias = Floats  # (n, 1), or (n, d) where each coordinate has its own draw
+Scores: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # (n,)
+Rows: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]

@@ -1,0 +1,111 @@
+"""Scores and their ordering.
+
+A score is one complex number, ``violation + 1j * value``. NumPy orders complex numbers by their
+real part first, so ``<``, ``argmin`` and ``argsort`` rank feasibility-first in a single call.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
+
+WORST = complex(math.inf, math.inf)
+
+
+def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
+    """Rank feasible points by value, then the others by violation, then anything not finite."""
+    scores = np.zeros(len(values), complex)
+    scores.imag = values
+    finite = np.isfinite(values)
+    if np.count_nonzero(finite) < len(values):
+        scores[~finite] = WORST
+    if violations is not None:
+        broken = ~(violations <= 0)
+        scores.real[broken] = np.fmin(violations[broken], math.inf)
+        scores.imag[broken] = math.inf
+    return scores
+
+
+def total_violation(constraints: Floats) -> Floats:
+    """The summed excess of ``(n, m)`` constraint values over zero; NaN where one is NaN."""
+    with np.errstate(all="ignore"):
+        total: Floats = np.maximum(constraints, 0.0).sum(axis=1)
+    return total
+
+
+def beats(score: complex, other: complex) -> bool:
+    """Whether one score is strictly better; Python's own complex numbers have no order."""
+    return (score.real, score.imag) < (other.real, other.imag)
+
+
+class Scored(NamedTuple):
+    """Points with their scores: a batch that was told, or a swarm. Never changed in place."""
+
+    points: Points
+    scores: Scores
+    constraints: Floats | None = None  # (n, m), feasible where <= 0; only on a batch as told
+
+    def take(self, rows: Rows | slice) -> "Scored":
+        return Scored(self.points[rows], self.scores[rows])
+
+    def ranked(self) -> "Scored":
+        return self.take(self.scores.argsort(kind="stable"))
+
+    def join(self, other: "Scored") -> "Scored":
+        return Scored(
+            np.concatenate([self.points, other.points]), np.concatenate([self.scores, other.scores])
+        )
+
+    def replace(self, rows: Rows, other: "Scored") -> "Scored":
+        """This swarm with ``other`` in the place of the given rows."""
+        points, scores = self.points.copy(), self.scores.copy()
+        points[rows], scores[rows] = other.points, other.scores
+        return Scored(points, scores)
+
+    def accept(self, trials: "Scored", accepted: np.ndarray) -> "Scored":
+        """This swarm with each accepted trial in the place of its agent."""
+        rows = accepted.nonzero()[0]
+        if not len(rows):
+            return self
+        points, scores = self.points.copy(), self.scores.copy()
+        points[rows], scores[rows] = trials.points.take(rows, 0), trials.scores[rows]
+        return Scored(points, scores)
+
+    def keep_better(self, trials: "Scored") -> "Scored":
+        """Greedy selection: a trial replaces its agent only if it is strictly better."""
+        return self.accept(trials, trials.scores < self.scores)
+
+    def best_of(self, groups: int) -> "Scored":
+        """Each agent's best trial, from a batch that stacks ``groups`` trials for every agent."""
+        winners = self.scores.reshape(groups, -1).argmin(axis=0)
+        return self.take(winners * len(winners) + np.arange(len(winners)))
+
+
+class Leaders(NamedTuple):
+    """The best point ever scored (the papers' B), and the best strictly worse one (B2)."""
+
+    best: Point
+    best_score: complex
+    second: Point
+    second_score: complex
+
+    def after(self, batch: Scored) -> "Leaders":
+        points, scores = batch.points, batch.scores
+        row = scores.argmin()
+        score = scores.item(row)
+        if not beats(score, self.second_score):
+            return self
+        best, best_score, second, second_score = self
+        if beats(score, best_score):
+            second, second_score = (best if best_score != WORST else points[row]), best_score
+            best, best_score = points[row], score
+        if score == best_score:
+            others = scores.copy()
+            others[scores == score] = WORST
+            row = others.argmin()
+            score = others.item(row)
+        if beats(score, second_score):
+            second, second_score = points[row], score
+        return Leaders(best, best_score, second, second_score)

@@ -1,0 +1,84 @@
+"""The random stream and the starting swarm."""
+
+import numbers
+import reprlib
+import warnings
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.core.arrays import Point, Points
+from swarmadapt.core.box import Box
+
+DESIGNS = ("latinhypercube", "sobol", "halton", "random")
+
+
+def own_generator(seed: Any) -> np.random.Generator:
+    """A stream that nothing else draws from, so that a step can be replayed."""
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31, size=8))
+    try:
+        return np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=4))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng (or seed) must be a non-negative int, a NumPy Generator or None, but got {seed!r}."
+        ) from None
+
+
+def seed_label(seed: Any) -> int | None:
+    """What can be remembered of a seed: only a number means the same in another process."""
+    return int(seed) if isinstance(seed, numbers.Integral) else None
+
+
+def design(name: str, count: int, dim: int, rng: np.random.Generator) -> Points:
+    """``count`` points of a named design in the unit cube."""
+    if name == "random":
+        return rng.random((count, dim))
+    if name == "latinhypercube":  # written out: importing scipy.stats takes longer than most runs
+        cells = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
+        return (cells + rng.random((count, dim))) / count
+    from scipy.stats import qmc
+
+    engine = {"sobol": qmc.Sobol, "halton": qmc.Halton}[name](dim, rng=int(rng.integers(2**63)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        points: Points = engine.random(count)
+    return points
+
+
+def _finite_array(name: str, value: Any) -> Points:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must hold finite numbers only, but got {reprlib.repr(value)}.")
+    return array
+
+
+def read_x0(x0: Any, box: Box) -> Point:
+    point = np.atleast_1d(_finite_array("x0", x0))
+    if point.shape != (box.dim,):
+        raise ValueError(
+            f"x0 must have one value for each of the {box.dim} variables in bounds, "
+            f"but has shape {point.shape}."
+        )
+    slack = np.where(box.integer, 1 - 1e-9, 0.0)  # an integer's bounds were moved inwards
+    outside = (point < box.lower - slack) | (point > box.upper + slack)
+    if outside.any():
+        i = outside.argmax()
+        raise ValueError(
+            f"x0[{i}] is {point[i]}, outside its bounds ({box.lower[i]}, {box.upper[i]}). "
+            "Move it inside, or widen the bounds."
+        )
+    return box.snap(point[None])[0]
+
+
+def read_init(init: Any, box: Box) -> Points:
+    points = _finite_array("init", init)
+    if points.ndim != 2 or points.shape[1] != box.dim:
+        raise ValueError(
+            f"init must be one of {DESIGNS} or an array of shape (agents, {box.dim}), "
+            f"but has shape {points.shape}."
+        )
+    return box.snap(points.clip(box.lower, box.upper))

@@ -1,0 +1,266 @@
+"""Drives a method's steps batch by batch: the start, the iterations, the polish and the end.
+
+Generators cannot be copied, so the engine marks where the current step began and keeps the
+batches told since. A copy replays those, which calls no objective.
+"""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.budget import Stop
+from swarmadapt.core.record import Record
+from swarmadapt.core.run import Run, Step
+from swarmadapt.core.scores import WORST, Leaders, Scored, make_scores, total_violation
+from swarmadapt.core.start import design
+from swarmadapt.methods import local
+from swarmadapt.methods.local import Local
+from swarmadapt.methods.local.polish import polish_step
+from swarmadapt.settings import Settings
+
+_POLISH_GRADIENTS = 200  # the most that a polish may spend, in gradients
+_POLISH_SHARE = 0.1  # of maxfev, for a method that does no refining of its own
+
+
+class Mark(NamedTuple):
+    """What the current step found when it began, and has changed since."""
+
+    rng_state: dict[str, Any]
+    leaders: Leaders
+    nfev: int
+
+
+class Polish(NamedTuple):
+    """A polish under way."""
+
+    search: Local | None
+    limit: int  # the count of evaluations at which it must end
+    then: Stop  # why the run ends after it; RUNNING hands what is left back to the search
+
+
+class Engine:
+    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+        self.settings = settings
+        self.run = Run(settings.box, settings.size, settings.frame, rng)
+        self.run.guided = settings.x0 is not None
+        self.record = Record()
+        self.stop = Stop.RUNNING
+        self.state: Any = None  # the method's, from the end of the last iteration
+        self.polish: Polish | None = None
+        self.polished = False
+        self.held_back = self._polish_reserve() if self._wants_polish(Stop.BUDGET) else 0
+        self.journal: list[Scored] = []
+        self.pending: Points | None = None  # in the user's coordinates; None once the run has ended
+        self.began = time.perf_counter()
+        self._next_step()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    def population(self) -> Scored:
+        """The swarm in the user's coordinates."""
+        swarm = (
+            self.journal[0] if self.state is None else self.settings.method.population(self.state)
+        )
+        return Scored(self.settings.box.decode(swarm.points), swarm.scores)
+
+    def tell(
+        self, values: Floats, constraints: Floats | None, points: Points | None = None
+    ) -> None:
+        """Take the pending batch's checked values, and go on to the next batch or the end."""
+        assert self.pending is not None
+        box, run, limits = self.settings.box, self.run, self.settings.limits
+        scores = make_scores(values, None if constraints is None else total_violation(constraints))
+        self.record.update(self.pending if points is None else points, scores, constraints)
+        if constraints is not None and self.settings.penalty.kind != "feasibility":
+            scores, constraints = self.settings.penalty.scores(values, constraints), None
+        run.constrained |= constraints is not None and self.state is None
+        batch = Scored(self._asked if points is None else box.encode(points), scores, constraints)
+        run.absorb(batch)
+        self.journal.append(batch)
+
+        finished = self._is_whole and not self._advance(batch)
+        best = self.record.score
+        if limits.target is not None and best.real == 0 and best.imag <= limits.target:
+            self._end(Stop.TARGET)
+        elif run.nfev == limits.maxfev or box.is_point:
+            self._end(Stop.BUDGET)
+        elif limits.max_time is not None and self.elapsed >= limits.max_time:
+            self._end(Stop.TIME)
+        elif finished:
+            self._next_step()
+
+    def halt(self) -> None:
+        """End the run at a callback's request. As in SciPy, a polish that was asked for runs."""
+        if self.pending is None:
+            self.stop = Stop.CALLBACK
+        else:
+            self._next_step(Stop.CALLBACK)
+
+    def _end(self, reason: Stop) -> None:
+        if self.polish is not None and self.polish.then != Stop.RUNNING and reason != Stop.TARGET:
+            reason = self.polish.then
+        history = self.record.history
+        if history and (self.polish is not None or history[-2] == self.run.nfev):
+            self.record.amend_iteration(self.run.nfev)
+        else:  # an iteration that the budget cut short still counts
+            self.record.close_iteration(self.run.nfev)
+        self.stop, self.pending = reason, None
+
+    def _wants_polish(self, reason: Stop) -> bool:
+        settings = self.settings
+        if not local.is_possible(self.run) or settings.box.is_point:
+            return False
+        if settings.polish is not None:
+            return settings.polish
+        return settings.method.polishes and reason != Stop.CALLBACK and settings.limits.maxiter != 0
+
+    def _polish_reserve(self) -> int:
+        share = _POLISH_SHARE / (4 if self.settings.method.polishes else 1)
+        reserve = min(int(share * (self.settings.limits.maxfev or 0)), self._polish_allowance())
+        return reserve if reserve > 2 * self.run.dim + 2 else 0
+
+    def _polish_allowance(self) -> int:
+        return _POLISH_GRADIENTS * (self.run.dim + 3)
+
+    def _reason_to_stop(self) -> Stop:
+        limits, record = self.settings.limits, self.record
+        if limits.maxiter is not None and record.completed > limits.maxiter:
+            return Stop.BUDGET
+        if (limits.tol or limits.atol) and self.state is not None:
+            scores = self.settings.method.population(self.state).scores
+            return limits.settled(record.history, scores, self.run.dim)
+        return Stop.RUNNING
+
+    def _next_step(self, reason: Stop = Stop.RUNNING) -> None:
+        """Begin steps until one asks for points, or the run ends."""
+        while True:
+            if self.polish is None or reason != Stop.RUNNING:
+                reason = self._reason_to_stop() if reason == Stop.RUNNING else reason
+                self._consider_polish(reason)
+            elif self._polish_is_over(self.polish):
+                reason = self.polish.then
+                self.record.amend_iteration(self.run.nfev)
+                self.polish = None
+            if self.polish is None:
+                if reason != Stop.RUNNING:
+                    return self._end(reason)
+                self._set_clock()
+            reason = Stop.RUNNING
+            run = self.run
+            self.mark = Mark(dict(run.rng.bit_generator.state), run.leaders, run.nfev)
+            self.journal = []
+            self._steps = self._step()
+            if self._advance(None):
+                return None
+
+    def _polish_is_over(self, polish: Polish) -> bool:
+        return self.run.nfev >= polish.limit or (polish.search is not None and polish.search.done)
+
+    def _consider_polish(self, reason: Stop) -> None:
+        """Polish when the search ends, or when another iteration would eat the polish's reserve."""
+        run, maxfev = self.run, self.settings.limits.maxfev
+        self.polish = None
+        if reason == Stop.RUNNING:
+            if not self.held_back or self.polished or self.state is None or maxfev is None:
+                return
+            if run.nfev + self._iteration_cost() <= maxfev - self.held_back:
+                return
+        if self._wants_polish(reason) and run.leaders.best_score != WORST:
+            self.polish, self.polished = (
+                Polish(None, run.nfev + self._polish_allowance(), reason),
+                True,
+            )
+
+    def _iteration_cost(self) -> float:
+        done, history = self.record.completed - 1, self.record.history
+        if done < 1:
+            return self.settings.method.cost(self.settings.size)
+        return (history[-2] - history[0]) / done
+
+    def _set_clock(self) -> None:
+        run, limits = self.run, self.settings.limits
+        run.iteration = self.record.completed
+        cost = self._iteration_cost()
+        elapsed = 0.0 if limits.max_time is None else self.elapsed
+        run.horizon = max(limits.horizon(run.iteration, run.nfev, cost, elapsed), 1.0)
+        if limits.maxiter is None and limits.maxfev is not None:
+            run.budget = limits.maxfev
+        else:
+            expected = run.nfev + (run.horizon - run.iteration + 1) * cost
+            run.budget = min(expected, limits.maxfev or math.inf)
+
+    def _step(self) -> Step[Any]:
+        if self.polish is not None:
+            return polish_step(self.polish.search, self.run)
+        if self.state is None:
+            return self._start()
+        return self.settings.method.step(self.state, self.run)
+
+    def _start(self) -> Step[Any]:
+        settings, run = self.settings, self.run
+        if settings.init is None:
+            points = settings.method.first_points(run)
+        elif isinstance(settings.init, str):
+            unit = design(settings.init, run.size, run.dim, run.rng)
+            points = run.lower + unit * (run.upper - run.lower)
+        else:
+            points = settings.box.encode(settings.init)
+        if settings.x0 is not None:
+            points[0] = settings.box.encode(settings.x0[None])[0]
+        return settings.method.begin((yield points), run)
+
+    def _advance(self, batch: Scored | None) -> bool:
+        """Resume the step; true if it asks for another batch, false if it has finished."""
+        try:
+            with np.errstate(all="ignore"):
+                points = self._steps.send(batch)  # type: ignore[arg-type]  # None starts it
+        except StopIteration as finished:
+            if self.polish is not None:
+                self.polish = self.polish._replace(search=finished.value)
+            else:
+                self.state = finished.value
+                self.record.close_iteration(self.run.nfev)
+            return False
+        self._offer(points)
+        return True
+
+    def _offer(self, points: Points) -> None:
+        settings = self.settings
+        room = (
+            len(points)
+            if settings.limits.maxfev is None
+            else settings.limits.maxfev - self.run.nfev
+        )
+        room = 1 if settings.box.is_point else room
+        self._is_whole = len(points) <= room
+        self._asked = self.run.clip(points[:room])
+        self.pending = settings.box.decode(self._asked)
+        if self.state is None:  # the user's own points are scored as given, not as translated
+            if isinstance(settings.init, np.ndarray):
+                self.pending[:] = settings.init[:room]
+            if settings.x0 is not None:
+                self.pending[0] = settings.x0
+
+    def __getstate__(self) -> dict[str, Any]:
+        plain = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        return {**plain, "began": self.elapsed}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved, began=time.perf_counter() - saved["began"])
+        if self.pending is not None:
+            self.replay()
+
+    def replay(self) -> None:
+        """Rebuild the current step from its mark and the journal."""
+        run = self.run
+        run.rng.bit_generator.state, run.leaders, run.nfev = self.mark
+        self._steps = self._step()
+        self._advance(None)
+        for batch in self.journal:
+            run.absorb(batch)
+            self._advance(batch)

@@ -1,0 +1,251 @@
+"""The coordinates in which the papers' equations are evaluated.
+
+A `Frame` holds the swarm for one batch. A method gives it a move for each agent; each move then
+reads its inputs from a `View` of its own agents, and so never knows which frame it is in.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from swarmadapt.core.arrays import Column, Floats, Mask, Point, Points, Rows, Scores
+from swarmadapt.core.run import Run
+from swarmadapt.core.scores import Scored
+from swarmadapt.moves.strategies import crossover, levy_flight
+
+FRAMES = ("paper", "swarm")
+_LOCAL_BOX = 4.0
+_CROSSOVER_RATES = np.array([[0.1], [0.9]])
+
+
+class Scene(NamedTuple):
+    """All that the moves of one batch depend on."""
+
+    points: Points  # the whole swarm
+    scores: Scores
+    x: Points  # the agents that move
+    best: Points  # one point, or one for each agent that moves
+    second: Points
+    lower: Point
+    upper: Point
+    iteration: float
+    horizon: float
+    rng: np.random.Generator
+    agents: Rows | None = None  # the row of each agent that moves; None when all do, in order
+    unit_floor: Floats | float = 0.0
+    crossover: Floats | float | None = None
+
+
+Move: TypeAlias = Callable[["View"], Points]
+
+
+class View:
+    """Some agents of a frame as the papers see them: in the user's own coordinates."""
+
+    def __init__(self, frame: "Frame", rows: Rows) -> None:
+        self.frame, self.scene, self.rows = frame, frame.scene, rows
+        self.rng = frame.rng
+        self.shape = (len(rows), frame.dim)
+        self.lower, self.upper = frame.scene.lower, frame.scene.upper
+
+    def local(self, points: Points) -> Points:
+        return points
+
+    def world(self, points: Points) -> Points:
+        return points
+
+    def own(self, points: Points) -> Points:
+        """These agents' part of one point for each agent, or of one point for all."""
+        return self.local(points if points.ndim == 1 else points.take(self.rows, 0))
+
+    def column(self, values: Floats) -> Column:
+        return values[self.rows][:, None]
+
+    @property
+    def x(self) -> Points:
+        return self.own(self.scene.x)
+
+    @property
+    def best(self) -> Points:
+        return self.own(self.scene.best)
+
+    @property
+    def mean(self) -> Points:
+        return self.local(self.frame.mean())
+
+    @property
+    def centre(self) -> Points:
+        """What the Aquila soars towards: in its authors' code, the mean of its own coordinates."""
+        mean: Points = np.add.reduce(self.x, 1, keepdims=True) / self.shape[1]
+        return mean
+
+    def peer(self, among: Points | None = None) -> Points:
+        """A random row for each agent, of the swarm by default."""
+        points = self.scene.points if among is None else among
+        return self.local(points.take(random_rows(self.rng, len(points), self.shape[0]), 0))
+
+    def r(self) -> Column:
+        """The papers' ``rand``: one draw for all the coordinates of an agent."""
+        return self.rng.random((self.shape[0], 1))
+
+    def box(self) -> Points:
+        return self.lower + self.r() * (self.upper - self.lower)
+
+    def levy(self, beta: float) -> Points:
+        draws = self.rng.standard_normal((2, *self.shape))
+        return levy_flight(draws[0], draws[1], beta)
+
+
+class LocalView(View):
+    """Agents in the coordinates ``(x - anchor) / unit``, which have no origin and no units."""
+
+    def __init__(self, frame: "SwarmFrame", rows: Rows) -> None:
+        super().__init__(frame, rows)
+        self.anchor, self.unit = frame.anchors.take(rows, 0), frame.units.take(rows, 0)
+        self.upper = np.array([_LOCAL_BOX])
+        self.lower = -self.upper
+
+    def local(self, points: Points) -> Points:
+        return (points - self.anchor) / self.unit
+
+    def world(self, points: Points) -> Points:
+        return self.anchor + self.unit * points
+
+    @property
+    def centre(self) -> Points:
+        """A mean over variables of different units has no meaning, so the swarm's, as printed."""
+        return self.mean
+
+    def r(self) -> Column:
+        return self.rng.random(self.shape)
+
+
+class Frame:
+    """The published frame."""
+
+    is_local = False
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.rng = scene, scene.rng
+        self.count, self.dim = scene.x.shape
+        self.progress = scene.iteration / scene.horizon
+
+    def mean(self) -> Point:
+        mean: Point = np.add.reduce(self.scene.points, 0) / len(self.scene.points)
+        return mean
+
+    def chance(self, probability: Floats | float) -> Mask:
+        """One coin for each agent."""
+        return self.rng.random(self.count) < probability
+
+    def view(self, rows: Rows) -> View:
+        return View(self, rows)
+
+    def trials(self, moves: Sequence[Move], choice: Rows | Mask) -> Points:
+        """Agent i's trial is made by ``moves[choice[i]]``. A move sees only its own agents."""
+        trials = np.empty((self.count, self.dim))
+        for number, move in enumerate(moves):
+            rows = (choice == number).nonzero()[0]
+            if len(rows):
+                view = self.view(rows)
+                trials[rows] = view.world(move(view))
+        return self.finish(trials, self.scene.x)
+
+    def apply(self, move: Move, rows: Rows | None = None) -> Points:
+        """One move's trials, for all agents or for the given ones."""
+        x = self.scene.x if rows is None else self.scene.x.take(rows, 0)
+        view = self.view(np.arange(self.count) if rows is None else rows)
+        return self.finish(view.world(move(view)), x)
+
+    def finish(self, trials: Points, x: Points) -> Points:
+        return trials
+
+
+class SwarmFrame(Frame):
+    """Each agent's origin is another agent, and its unit is half the swarm's spread."""
+
+    is_local = True
+
+    def __init__(self, scene: Scene) -> None:
+        super().__init__(scene)
+        points, rng = scene.points, scene.rng
+        agents = np.arange(self.count) if scene.agents is None else scene.agents
+        others = (agents + 1 + random_rows(rng, len(points) - 1, self.count)) % len(points)
+        self.anchors = points.take(others, 0)
+        offsets = points - self.mean()
+        spread = np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / len(points))
+        self.unit = np.maximum(np.maximum(spread / 2, scene.unit_floor), 1e-17)
+        self.units = np.copysign(self.unit, rng.random((self.count, self.dim)) - 0.5)
+
+    def view(self, rows: Rows) -> View:
+        return LocalView(self, rows)
+
+    def finish(self, trials: Points, x: Points) -> Points:
+        rates = self.scene.crossover
+        if rates is None:
+            rates = _CROSSOVER_RATES.take(random_rows(self.rng, 2, len(x)), 0)
+        return self.settle(cross_one_at_least(x, trials, rates, self.rng), x)
+
+    def settle(self, trials: Points, x: Points) -> Points:
+        """Bring trials into the box, and move any that repeats a point of the swarm."""
+        scene = self.scene
+        weights = 1 + self.rng.random(self.dim)
+        known = np.sort(np.einsum("ij,j->i", scene.points, weights))
+        marks = np.einsum("ij,j->i", trials, weights)
+        nearest = known.take(known.searchsorted(marks - 1e-15 * abs(marks)), mode="clip")
+        repeats = ~(abs(nearest - marks) > 1e-15 * abs(marks))  # a NaN is moved too
+        if repeats.any():
+            steps = self.unit * self.rng.standard_normal((np.count_nonzero(repeats), self.dim))
+            trials[repeats] = x[repeats] + steps
+        return bounce(trials, x, scene.lower, scene.upper, self.rng)
+
+
+def random_rows(rng: np.random.Generator, limit: int, count: int | tuple[int, int]) -> Rows:
+    """Uniform indices below ``limit``, in a third of the time of ``rng.integers``."""
+    return (rng.random(count) * limit).astype(np.intp)
+
+
+def cross_one_at_least(
+    x: Points, mutants: Points, rates: Floats | float, rng: np.random.Generator
+) -> Points:
+    count, dim = x.shape
+    draws = rng.random((count, dim))
+    draws[np.arange(count), random_rows(rng, dim, count)] = -1.0
+    return crossover(x, mutants, rates, draws)
+
+
+def bounce(
+    trials: Points, x: Points, lower: Point, upper: Point, rng: np.random.Generator
+) -> Points:
+    """Put a coordinate that left the box between its agent and the bound.
+
+    Clipping would pile agents on the bound, where the swarm's spread, and so its step, is zero.
+    """
+    clipped = np.maximum(np.minimum(trials, upper), lower)
+    outside = clipped != trials
+    count = np.count_nonzero(outside)
+    if count:
+        edge = clipped[outside]
+        clipped[outside] = edge + (x[outside] - edge) * rng.random(count) ** 2
+    return clipped
+
+
+def frame_of(swarm: Scored, run: Run) -> Frame:
+    """The run's frame, for a batch in which every agent moves."""
+    leaders = run.leaders
+    scene = Scene(
+        swarm.points,
+        swarm.scores,
+        swarm.points,
+        leaders.best,
+        leaders.second,
+        run.lower,
+        run.upper,
+        run.iteration,
+        run.horizon,
+        run.rng,
+    )
+    if run.frame == "paper":
+        return Frame(scene)
+    return SwarmFrame(scene._replace(unit_floor=np.maximum(run.grid / 4, 8 * run.resolution)))

@@ -1,0 +1,157 @@
+"""The public ask/tell interface."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from swarmadapt.core.arrays import Points, Scores
+from swarmadapt.core.start import own_generator
+from swarmadapt.core.told import read_points, read_values, read_violations
+from swarmadapt.engine import Engine
+from swarmadapt.settings import read_settings
+
+
+class Optimizer:
+    """A run of any method that leaves the evaluating to you.
+
+    It can be copied or pickled between any two calls, and the copy goes on exactly as the
+    original would.
+
+    Parameters
+    ----------
+    bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
+        The finite box to search.
+    method : str, default "auto"
+        One of `METHODS`.
+    x0, integrality, maxfev, maxiter, max_time, target, tol, atol
+        As in `minimize`.
+    swarm_size, popsize, init, frame, options, rng, seed
+        As in `minimize`.
+    polish : bool, optional
+        Whether to end with a local search, whose points come through `ask` like any others.
+        By default only ``"auto"`` does.
+
+    Examples
+    --------
+    >>> opt = Optimizer([(-5, 5)] * 3, maxfev=600, rng=0)
+    >>> while not opt.done:
+    ...     points = opt.ask()
+    ...     opt.tell(((points - 1) ** 2).sum(axis=1))
+    >>> opt.result().x.round(3)
+    array([1., 1., 1.])
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        method: str = "auto",
+        *,
+        x0: ArrayLike | None = None,
+        integrality: ArrayLike | None = None,
+        maxfev: int | None = None,
+        maxiter: int | None = None,
+        max_time: float | None = None,
+        target: float | None = None,
+        tol: float | None = None,
+        atol: float | None = None,
+        swarm_size: int | None = None,
+        popsize: int | None = None,
+        init: str | ArrayLike | None = None,
+        frame: str | None = None,
+        polish: bool | None = None,
+        options: Mapping[str, Any] | None = None,
+        rng: Any = None,
+        seed: Any = None,
+    ) -> None:
+        settings = read_settings(bounds, method, locals())
+        self._engine = Engine(settings, own_generator(seed if rng is None else rng))
+        self._asked = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._engine.pending is None
+
+    @property
+    def nfev(self) -> int:
+        """The number of points told so far."""
+        return self._engine.run.nfev
+
+    @property
+    def nit(self) -> int:
+        """The number of iterations that have ended, not counting the starting swarm."""
+        return max(self._completed - 1, 0)
+
+    def ask(self) -> Points:
+        """Give the next points to evaluate. Until they are told, it gives the same ones again.
+
+        Returns
+        -------
+        ndarray of shape (n, D)
+            A new array of points inside the bounds. n varies from batch to batch.
+        """
+        pending = self._engine.pending
+        if pending is None:
+            raise RuntimeError("The run has ended. Check `done` before ask(), and read result().")
+        self._asked = True
+        return pending.copy()
+
+    def tell(
+        self,
+        values: ArrayLike,
+        violations: ArrayLike | None = None,
+        *,
+        points: ArrayLike | None = None,
+    ) -> None:
+        """Report on the points from `ask`, in their order. A refused call changes nothing.
+
+        Parameters
+        ----------
+        values : array_like of shape (n,)
+            The objective's values. NaN and infinities rank last. The value of an infeasible
+            point is ignored, except under the static penalty.
+        violations : array_like of shape (n,) or (n, M), optional
+            How far each point breaks the constraints; zero or less is feasible. Signed values
+            for each constraint let ``"auto"`` and the polish follow the boundary.
+        points : array_like of shape (n, D), optional
+            The points that were evaluated, if you repaired or replaced any. They must lie
+            inside the bounds.
+        """
+        engine = self._engine
+        if engine.pending is None or not self._asked:
+            raise RuntimeError("tell() has no points to report on. Call ask() before each tell().")
+        count, known = len(engine.pending), engine.record.constraints
+        checked, constraints, evaluated = read_values(values, count), None, None
+        if violations is not None:
+            constraints = read_violations(violations, count, None if known is None else len(known))
+        if points is not None:
+            evaluated = read_points(points, count, engine.settings.box)
+        self._asked = False
+        engine.tell(checked, constraints, evaluated)
+
+    def result(self) -> OptimizeResult:
+        """Give the best point so far, at any time after the first `tell`.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            With the fields that `minimize` describes.
+        """
+        engine = self._engine
+        if engine.record.x is None:
+            raise RuntimeError("There is no result yet. Call ask() and tell() first.")
+        return engine.record.result(engine.stop, self.nfev, engine.population())
+
+    @property
+    def _completed(self) -> int:
+        return self._engine.record.completed
+
+    def _population(self) -> tuple[Points, Scores]:
+        return self._engine.population()[:2]
+
+    def __copy__(self) -> Self:
+        """A copy that shared its state would be the same run, so every copy is deep."""
+        return copy.deepcopy(self)
