@@ -1,0 +1,40 @@
+"""Work out from past trials which parameter switches which others on."""
+
+import numpy as np
+
+from swarmadapt.tuning.space import Condition, Floats, Indices, Mask
+
+
+def learn_conditions(points: Floats, switches: list[int]) -> dict[int, Condition]:
+    """Conditions that explain every NaN in a column by one of the ``switches``, parents first."""
+    present = ~np.isnan(points)
+    counts = present.sum(axis=0)
+    partial = np.flatnonzero((counts > 0) & (counts < len(points)))
+    if not len(partial):
+        return {}
+    levels = {j: np.unique(points[:, j], return_inverse=True) for j in switches}
+    # A parameter that is different in nearly every trial would explain anything.
+    simplest = sorted(
+        (j for j in switches if len(levels[j][0]) <= 0.75 * len(points)),
+        key=lambda j: len(levels[j][0]),
+    )
+    by_pattern: dict[bytes, Condition | None] = {}
+    conditions = {}
+    for column in sorted(partial, key=lambda j: -counts[j]):
+        rows = present[:, column]
+        pattern = rows.tobytes()
+        if pattern not in by_pattern:
+            parents = (j for j in simplest if counts[j] > counts[column])
+            found = (_condition(j, *levels[j], rows) for j in parents)
+            by_pattern[pattern] = next(filter(None, found), None)
+        if condition := by_pattern[pattern]:
+            conditions[int(column)] = condition
+    return conditions
+
+
+def _condition(parent: int, levels: Floats, level_of: Indices, rows: Mask) -> Condition | None:
+    is_on = np.zeros(len(levels), dtype=bool)
+    is_on[level_of[rows]] = True
+    if is_on[level_of[~rows]].any() or np.isnan(levels[is_on]).any():
+        return None
+    return Condition(parent, tuple(levels[is_on]))

@@ -1,0 +1,28 @@
+from typing import Any
+
+P: dict[str, Any] = dict(
+    catspread=0.5,
+    ell=1.5,
+    noise=-5.0,
+    doubt=2.0,
+    ndoubt=3.0,
+    maxfun=15,
+    train=100,
+    inc=0,
+    sd=1.0,
+    refit=3,
+    pess=0.0,
+    warp="log",
+    q=0.5,
+    gap=1.0,
+    start=10,
+    swarm=8,
+    cands=100,
+    rounds=2,
+    floor=0.1,
+    mut=0.15,
+    half=50,
+    cross=None,
+    floor2=0.3,
+    keep=8,
+)

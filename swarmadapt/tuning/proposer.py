@@ -1,0 +1,205 @@
+"""The screened proposer: the next trial as a function of the earlier ones.
+
+It keeps no state, so parallel workers, failures, resumption and trials from elsewhere need no
+special care. The best trials are the swarm, the method's moves make candidates from them, and
+a model picks the one to evaluate.
+"""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Self
+
+import numpy as np
+from numpy.random import Generator
+
+from swarmadapt.core.checks import flag, one_of, whole_number
+from swarmadapt.methods import METHODS, get_method
+from swarmadapt.methods.proposals import propose
+from swarmadapt.tuning.fronts import choose_leaders
+from swarmadapt.tuning.history import History, last_restart
+from swarmadapt.tuning.knobs import P
+from swarmadapt.tuning.screen import Screen
+from swarmadapt.tuning.space import Floats, Indices, Mask, Space, unseen
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known when trial ``number`` needs a point."""
+
+    space: Space
+    history: History
+    running: Floats  # (p, d) points now being evaluated
+    number: int
+    fixed: Mapping[int, float]  # columns that the trial has set already
+
+    def completed(self, points: Floats) -> Floats:
+        """The points with the fixed columns in place."""
+        for column, coordinate in self.fixed.items():
+            points[:, column] = coordinate
+        return points
+
+    def is_new(self, points: Floats) -> Mask:
+        return unseen(self.space.masked(points), np.vstack([self.history.points, self.running]))
+
+
+@dataclass(frozen=True)
+class Proposer:
+    """The settings of a search. ``budget`` is the number of trials, if that is known."""
+
+    method: str
+    frame: str
+    screen: bool
+    swarm_size: int | None
+    budget: int | None
+    seed: int
+
+    @classmethod
+    def checked(
+        cls, method: str, frame: str, screen: bool, size: int | None, budget: int | None, seed: int
+    ) -> Self:
+        """A proposer from settings as a user gave them."""
+        if isinstance(method, str) and not get_method(method).can_propose:
+            raise ValueError(
+                f"method={method!r} has no moves that work from a set of trials alone. "
+                "Use 'auto' or a swarm method such as 'ao'."
+            )
+        moves = get_method(one_of("method", method, METHODS))
+        frame = one_of(f"frame for method {moves.name!r}:", frame, moves.frames)
+        size = None if size is None else whole_number("swarm_size", size, 2)
+        return cls(moves.name, frame, flag("screen", screen), size, budget, seed)
+
+    @property
+    def start_size(self) -> int:
+        """The number of space-filling trials before the swarm moves."""
+        usual = P["start"] if self.budget is None else min(max(self.budget // 3, 3), P["start"])
+        return max(usual, self.swarm_size or 0)
+
+    def propose(self, request: Request, attempt: int = 0) -> Floats | None:
+        """A point that has not been tried, or None if there is none left.
+
+        Parameters whose condition fails have a value too, in case the condition was wrong.
+        """
+        rng = np.random.default_rng([self.seed, request.number, len(request.fixed), attempt])
+        with np.errstate(under="ignore"):
+            start = self._swarm_start(request)
+            history = request.history[start:]
+            good = history[history.succeeded]
+            if len(good) < 2 or len(history) + len(request.running) < self.start_size:
+                uniform = [self.design(name, request.number) for name in request.space.names]
+                candidates = request.completed(request.space.draw(np.array([uniform])))
+                candidates = candidates[request.is_new(candidates)]
+            else:
+                candidates = self._ranked_candidates(request, history, good, rng)
+            return candidates[0] if len(candidates) else _any_new_point(request, rng)
+
+    def design(self, name: str, number: int) -> float:
+        """A uniform number. Successive trials form Latin hypercubes, whatever the space."""
+        block, row = divmod(number, self.start_size)
+        key = zlib.crc32(name.encode(errors="replace"))
+        rng = np.random.default_rng([self.seed, block, key, 0, 1])
+        strata = rng.permutation(self.start_size) + rng.random(self.start_size)
+        return float(strata[row] / self.start_size)
+
+    def _swarm_start(self, request: Request) -> int:
+        is_last_stretch = self.budget is not None and 0.9 <= request.number / self.budget < 1
+        return 0 if is_last_stretch or not self.screen else last_restart(request.history)
+
+    def _ranked_candidates(
+        self, request: Request, history: History, good: History, rng: Generator
+    ) -> Floats:
+        """New candidates, the most promising first."""
+        space = request.space
+        progress = len(history) / (len(history) + P["half"])
+        size = self.swarm_size or P["swarm"]
+        ranked = _without_gaps(good.points[good.standing.order], space, rng)
+        swarm, leaders = ranked[:size], None
+        count = P["cands"]
+        if good.values.shape[1] > 1:
+            place = np.zeros(len(good), dtype=np.intp)
+            place[good.standing.order] = np.arange(len(ranked))
+            leaders = ranked[place[choose_leaders(good.standing, count, rng)]]
+            swarm = ranked[: self.swarm_size or max(size, int((good.standing.ranks == 0).sum()))]
+        floor = P["floor"] * (1 - progress)
+        agents = rng.integers(len(swarm), size=count)
+        candidates = self._moved(request, swarm, agents, leaders, progress, floor, rng)
+        if not self.screen:
+            return candidates
+        screen = Screen(history, good, request.running, space.categorical)
+        merits = screen.merits(space.masked(candidates))
+        for _ in range(P["rounds"] - 1):
+            if len(candidates) < 2:
+                break
+            top = np.argsort(-merits)[: P["keep"]]
+            floor *= P["floor2"]
+            more = self._moved(
+                request,
+                candidates[top],
+                rng.integers(len(top), size=count),
+                None,
+                progress,
+                floor,
+                rng,
+            )
+            candidates = np.vstack([candidates[top], more])
+            merits = np.concatenate([merits[top], screen.merits(space.masked(more))])
+        return candidates[np.argsort(-merits)]
+
+    def _moved(
+        self,
+        request: Request,
+        swarm: Floats,
+        agents: Indices,
+        leaders: Floats | None,
+        progress: float,
+        floor: float,
+        rng: Generator,
+    ) -> Floats:
+        space = request.space
+        ordered, labels = ~space.categorical, space.categorical
+        points = swarm[agents]
+        if ordered.any():
+            points[:, ordered] = propose(
+                get_method(self.method),
+                swarm[:, ordered],
+                agents,
+                progress,
+                rng,
+                frame=self.frame,
+                leaders=None if leaders is None else leaders[:, ordered],
+                unit_floor=floor,
+                crossover=P["cross"],
+            )
+        if labels.any():
+            chance = rng.random(points.shape)
+            points = np.where(
+                labels & (chance > 0.7), swarm[0] if leaders is None else leaders, points
+            )
+            points = np.where(
+                labels & (chance < P["mut"]), space.draw(rng.random(points.shape)), points
+            )
+        points = request.completed(space.snap(points))
+        return points[request.is_new(points)]
+
+
+def _without_gaps(ranked: Floats, space: Space, rng: Generator) -> Floats:
+    """Give a trial the parameters it lacks from the best trial that has them, or at random."""
+    absent = np.isnan(ranked)
+    if absent.any():
+        donors = ranked[absent.argmin(axis=0), np.arange(len(space))]
+        donors = np.where(np.isnan(donors), space.draw(rng.random((1, len(space)))), donors)
+        ranked = np.where(absent, donors, ranked)
+    return np.where(space.categorical, ranked, np.clip(ranked, 0, 1))
+
+
+def _any_new_point(request: Request, rng: Generator) -> Floats | None:
+    space = request.space
+    points = request.completed(space.draw(rng.random((64, len(space)))))
+    if not request.is_new(points).any():
+        # Of one more grid point than there are trials, one is new.
+        needed = len(request.history) + len(request.running) + 1
+        grid = np.reshape(list(islice(space.grid(request.fixed), needed)), (-1, len(space)))
+        points = np.where(np.isnan(grid), points[0], grid)
+    points = points[request.is_new(points)]
+    return points[0] if len(points) else None
