@@ -4,8 +4,10 @@ Generators cannot be copied, so the engine marks where the current step began an
 batches told since. A copy replays those, which calls no objective.
 """
 
+import contextvars
 import math
 import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ _POLISH_SHARE = 0.1  # of maxfev, for a method that does no refining of its own
 class Mark(NamedTuple):
     """What the current step found when it began, and has changed since."""
 
-    rng_state: dict[str, Any]
+    rng_state: Mapping[str, Any]
     leaders: Leaders
     nfev: int
 
@@ -38,7 +40,14 @@ class Polish(NamedTuple):
 
     search: Local | None
     limit: int  # the count of evaluations at which it must end
-    then: Stop  # why the run ends after it; RUNNING hands what is left back to the search
+    then: Stop | None  # why the run ends after it; None hands what is left back to the search
+
+
+def _quiet_context() -> contextvars.Context:
+    """A context in which moves may overflow silently; ``errstate`` costs more on every entry."""
+    context = contextvars.Context()
+    context.run(np.seterr, all="ignore")
+    return context
 
 
 class Engine:
@@ -50,11 +59,11 @@ class Engine:
         self.stop = Stop.RUNNING
         self.state: Any = None  # the method's, from the end of the last iteration
         self.polish: Polish | None = None
-        self.polished = False
         self.held_back = self._polish_reserve() if self._wants_polish(Stop.BUDGET) else 0
         self.journal: list[Scored] = []
         self.pending: Points | None = None  # in the user's coordinates; None once the run has ended
         self.began = time.perf_counter()
+        self._quiet = _quiet_context()
         self._next_step()
 
     @property
@@ -102,7 +111,7 @@ class Engine:
             self._next_step(Stop.CALLBACK)
 
     def _end(self, reason: Stop) -> None:
-        if self.polish is not None and self.polish.then != Stop.RUNNING and reason != Stop.TARGET:
+        if self.polish is not None and self.polish.then is not None and reason != Stop.TARGET:
             reason = self.polish.then
         history = self.record.history
         if history and (self.polish is not None or history[-2] == self.run.nfev):
@@ -111,7 +120,7 @@ class Engine:
             self.record.close_iteration(self.run.nfev)
         self.stop, self.pending = reason, None
 
-    def _wants_polish(self, reason: Stop) -> bool:
+    def _wants_polish(self, reason: Stop | None) -> bool:
         settings = self.settings
         if not local.is_possible(self.run) or settings.box.is_point:
             return False
@@ -127,32 +136,31 @@ class Engine:
     def _polish_allowance(self) -> int:
         return _POLISH_GRADIENTS * (self.run.dim + 3)
 
-    def _reason_to_stop(self) -> Stop:
+    def _reason_to_stop(self) -> Stop | None:
         limits, record = self.settings.limits, self.record
         if limits.maxiter is not None and record.completed > limits.maxiter:
             return Stop.BUDGET
         if (limits.tol or limits.atol) and self.state is not None:
             scores = self.settings.method.population(self.state).scores
             return limits.settled(record.history, scores, self.run.dim)
-        return Stop.RUNNING
+        return None
 
-    def _next_step(self, reason: Stop = Stop.RUNNING) -> None:
+    def _next_step(self, reason: Stop | None = None) -> None:
         """Begin steps until one asks for points, or the run ends."""
+        run = self.run
         while True:
-            if self.polish is None or reason != Stop.RUNNING:
-                reason = self._reason_to_stop() if reason == Stop.RUNNING else reason
-                self._consider_polish(reason)
+            if self.polish is None or reason is not None:
+                reason = self._reason_to_stop() if reason is None else reason
+                self.polish = self._polish_if_due(reason)
             elif self._polish_is_over(self.polish):
-                reason = self.polish.then
-                self.record.amend_iteration(self.run.nfev)
-                self.polish = None
+                reason, self.polish = self.polish.then, None
+                self.record.amend_iteration(run.nfev)
             if self.polish is None:
-                if reason != Stop.RUNNING:
+                if reason is not None:
                     return self._end(reason)
                 self._set_clock()
-            reason = Stop.RUNNING
-            run = self.run
-            self.mark = Mark(dict(run.rng.bit_generator.state), run.leaders, run.nfev)
+            reason = None
+            self.mark = Mark(run.rng.bit_generator.state, run.leaders, run.nfev)
             self.journal = []
             self._steps = self._step()
             if self._advance(None):
@@ -161,20 +169,18 @@ class Engine:
     def _polish_is_over(self, polish: Polish) -> bool:
         return self.run.nfev >= polish.limit or (polish.search is not None and polish.search.done)
 
-    def _consider_polish(self, reason: Stop) -> None:
+    def _polish_if_due(self, reason: Stop | None) -> Polish | None:
         """Polish when the search ends, or when another iteration would eat the polish's reserve."""
         run, maxfev = self.run, self.settings.limits.maxfev
-        self.polish = None
-        if reason == Stop.RUNNING:
-            if not self.held_back or self.polished or self.state is None or maxfev is None:
-                return
+        if reason is None:
+            if not self.held_back or self.state is None or maxfev is None:
+                return None
             if run.nfev + self._iteration_cost() <= maxfev - self.held_back:
-                return
-        if self._wants_polish(reason) and run.leaders.best_score != WORST:
-            self.polish, self.polished = (
-                Polish(None, run.nfev + self._polish_allowance(), reason),
-                True,
-            )
+                return None
+        if not self._wants_polish(reason) or run.leaders.best_score == WORST:
+            return None
+        self.held_back = 0
+        return Polish(None, run.nfev + self._polish_allowance(), reason)
 
     def _iteration_cost(self) -> float:
         done, history = self.record.completed - 1, self.record.history
@@ -184,15 +190,15 @@ class Engine:
 
     def _set_clock(self) -> None:
         run, limits = self.run, self.settings.limits
-        run.iteration = self.record.completed
+        run.iteration = iteration = self.record.completed
         cost = self._iteration_cost()
-        elapsed = 0.0 if limits.max_time is None else self.elapsed
-        run.horizon = max(limits.horizon(run.iteration, run.nfev, cost, elapsed), 1.0)
-        if limits.maxiter is None and limits.maxfev is not None:
-            run.budget = limits.maxfev
+        if limits.maxfev is None and limits.maxiter:
+            run.horizon = limits.maxiter
         else:
-            expected = run.nfev + (run.horizon - run.iteration + 1) * cost
-            run.budget = min(expected, limits.maxfev or math.inf)
+            run.horizon = max(limits.horizon(iteration, run.nfev, cost, self.elapsed), 1.0)
+        run.budget = run.nfev + (run.horizon - iteration + 1) * cost
+        if limits.maxfev is not None and (limits.maxiter is None or run.budget > limits.maxfev):
+            run.budget = limits.maxfev
 
     def _step(self) -> Step[Any]:
         if self.polish is not None:
@@ -217,8 +223,7 @@ class Engine:
     def _advance(self, batch: Scored | None) -> bool:
         """Resume the step; true if it asks for another batch, false if it has finished."""
         try:
-            with np.errstate(all="ignore"):
-                points = self._steps.send(batch)  # type: ignore[arg-type]  # None starts it
+            points = self._quiet.run(self._steps.send, batch)  # type: ignore[arg-type]  # None starts
         except StopIteration as finished:
             if self.polish is not None:
                 self.polish = self.polish._replace(search=finished.value)
@@ -252,6 +257,7 @@ class Engine:
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved, began=time.perf_counter() - saved["began"])
+        self._quiet = _quiet_context()
         if self.pending is not None:
             self.replay()
 

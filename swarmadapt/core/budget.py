@@ -50,16 +50,16 @@ class Limits(NamedTuple):
             last = iteration * self.max_time / max(elapsed, 1e-9)
         return float(max(last, iteration))
 
-    def settled(self, history: Sequence[float], scores: Scores, dim: int) -> Stop:
+    def settled(self, history: Sequence[float], scores: Scores, dim: int) -> Stop | None:
         """Apply the tolerances. ``history`` alternates evaluations so far and best value."""
         if not self._is_flat(history, _SETTLED_ITERATIONS):
-            return Stop.RUNNING
+            return None
         with np.errstate(all="ignore"):
             if scores.imag.std() <= self.atol + self.tol * abs(scores.imag.mean()):
                 return Stop.CONVERGED
         cost = history[-2] / (len(history) // 2)
         window = max(_STALL_ITERATIONS, math.ceil(_STALL_EVALUATIONS_PER_VARIABLE * dim / cost))
-        return Stop.STALLED if self._is_flat(history, window) else Stop.RUNNING
+        return Stop.STALLED if self._is_flat(history, window) else None
 
     def _is_flat(self, history: Sequence[float], iterations: int) -> bool:
         if len(history) <= 2 * iterations:

@@ -36,7 +36,8 @@ class Run:
         self.leaders = Leaders(box.low, WORST, box.low, WORST)
         # Scalar limits clip twice as fast as a row that has to be broadcast.
         is_cube = np.ptp(box.low) == 0 and np.ptp(box.high) == 0
-        self._limits = (box.low[0], box.high[0]) if is_cube else (box.low, box.high)
+        corners = (box.low[0], box.high[0]) if is_cube else (box.low, box.high)
+        self._limits = np.array(corners[0]), np.array(corners[1])
 
     @property
     def progress(self) -> float:

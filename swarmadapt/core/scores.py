@@ -37,7 +37,7 @@ def total_violation(constraints: Floats) -> Floats:
 
 def beats(score: complex, other: complex) -> bool:
     """Whether one score is strictly better; Python's own complex numbers have no order."""
-    return (score.real, score.imag) < (other.real, other.imag)
+    return score.imag < other.imag if score.real == other.real else score.real < other.real
 
 
 class Scored(NamedTuple):
@@ -47,8 +47,8 @@ class Scored(NamedTuple):
     scores: Scores
     constraints: Floats | None = None  # (n, m), feasible where <= 0; only on a batch as told
 
-    def take(self, rows: Rows | slice) -> "Scored":
-        return Scored(self.points[rows], self.scores[rows])
+    def take(self, rows: Rows) -> "Scored":
+        return Scored(self.points.take(rows, 0), self.scores.take(rows))
 
     def ranked(self) -> "Scored":
         return self.take(self.scores.argsort(kind="stable"))
@@ -92,20 +92,21 @@ class Leaders(NamedTuple):
     second_score: complex
 
     def after(self, batch: Scored) -> "Leaders":
-        points, scores = batch.points, batch.scores
-        row = scores.argmin()
-        score = scores.item(row)
-        if not beats(score, self.second_score):
-            return self
+        points, scores, _ = batch
         best, best_score, second, second_score = self
-        if beats(score, best_score):
-            second, second_score = (best if best_score != WORST else points[row]), best_score
-            best, best_score = points[row], score
-        if score == best_score:
-            others = scores.copy()
-            others[scores == score] = WORST
-            row = others.argmin()
-            score = others.item(row)
-        if beats(score, second_score):
-            second, second_score = points[row], score
+        # Only the batch's two best different scores can matter.
+        seen = None
+        for row in scores.argsort(kind="stable").tolist():
+            score = scores.item(row)
+            if score == seen:
+                continue
+            if not beats(score, second_score):
+                break
+            if beats(score, best_score):
+                second, second_score = (best if best_score != WORST else points[row]), best_score
+                best, best_score = points[row], score
+            elif score != best_score:
+                second, second_score = points[row], score
+                break
+            seen = score
         return Leaders(best, best_score, second, second_score)

@@ -16,9 +16,10 @@ DESIGNS = ("latinhypercube", "sobol", "halton", "random")
 def own_generator(seed: Any) -> np.random.Generator:
     """A stream that nothing else draws from, so that a step can be replayed."""
     if isinstance(seed, np.random.RandomState):
-        return np.random.default_rng(seed.randint(2**31, size=8))
+        return np.random.Generator(np.random.SFC64(seed.randint(2**31, size=8)))
     try:
-        return np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=4))
+        entropy = np.random.default_rng(seed).integers(2**63, size=4)
+        return np.random.Generator(np.random.SFC64(entropy))  # the fastest of NumPy's streams
     except (TypeError, ValueError):
         raise ValueError(
             f"rng (or seed) must be a non-negative int, a NumPy Generator or None, but got {seed!r}."

@@ -19,14 +19,14 @@ class AquilaExploration(LevyOptions):
     spiral_turn: float = option(0.005)
 
     def high_soar(self, view: View, leader: Points | None = None) -> Points:
-        best = view.best if leader is None else leader
-        return aquila.high_soar(best, view.centre, view.frame.progress, view.r())
+        best = view.best() if leader is None else leader
+        return aquila.high_soar(best, view.centre(), view.frame.progress, view.r())
 
     def contour_flight(
         self, view: View, leader: Points | None = None, peer: Points | None = None
     ) -> Points:
         return aquila.contour_flight(
-            view.best if leader is None else leader,
+            view.best() if leader is None else leader,
             view.peer() if peer is None else peer,
             view.levy(self.levy_beta),
             aquila.spiral(view.shape[1], self.spiral_radius, self.spiral_growth, self.spiral_turn),
@@ -42,14 +42,14 @@ class Aquila(AquilaExploration, Memoryless):
     delta: float = option(0.1)
 
     def low_flight(self, view: View) -> Points:
-        return aquila.low_flight(view.best, view.mean, view.box(), self.alpha, self.delta, view.r())
+        return aquila.low_flight(view.best(), view.mean(), view.box(), self.alpha, self.delta, view.r())
 
     def walk_and_grab(self, view: View) -> Points:
         qf = aquila.quality(view.scene.iteration, view.scene.horizon, view.rng.random())
         motion = 2 * view.rng.random() - 1
         levy = view.levy(self.levy_beta)
         return aquila.walk_and_grab(
-            view.best, view.x, levy, view.frame.progress, qf, motion, view.r(), view.r()
+            view.best(), view.x(), levy, view.frame.progress, qf, motion, view.r(), view.r()
         )
 
 

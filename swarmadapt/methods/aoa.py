@@ -25,8 +25,9 @@ class Arithmetic:
             # The local box is symmetric, so the published step would be all but zero.
             step = view.box()
         else:
-            step = view.lower + self.mu * (view.upper - view.lower)
-        return arithmetic.arithmetic(view.best, step, moa, mop, r1, r2)
+            lower, upper = view.corners()
+            step = lower + self.mu * (upper - lower)
+        return arithmetic.arithmetic(view.best(), step, moa, mop, r1, r2)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.base import option
-from swarmadapt.methods.frames import Frame, Move, View, frame_of
+from swarmadapt.methods.frames import Frame, View, frame_of
 from swarmadapt.methods.published import LevyOptions, Memoryless, replace
 from swarmadapt.moves import vultures
 
@@ -31,21 +31,18 @@ class Flock:
     def __init__(self, options: VultureOptions, frame: Frame) -> None:
         self.options, self.frame = options, frame
         rng, scene = frame.rng, frame.scene
-        self.leaders = np.where(frame.chance(options.l1)[:, None], scene.best, scene.second)
-        self.hunger = vultures.hunger_rate(
-            frame.progress, options.w, rng.random(), rng.random(), rng.random(frame.count)
-        )
+        draws = rng.random((3, frame.count))
+        self.leaders = np.where(frame.widen(draws[0] < options.l1), scene.best, scene.second)
+        hunger = vultures.hunger_rate(frame.progress, options.w, rng.random(), rng.random(), draws[1])
+        self.hunger = frame.widen(hunger)
+        # The band of hunger is the whole part, and the coin between its two moves the fraction.
+        self.lots = _HUNGER_BANDS.searchsorted(np.abs(hunger), "right") + draws[2]
 
     def trials(self) -> Points:
         options = self.options
-        band = _HUNGER_BANDS.searchsorted(np.abs(self.hunger), "right")
-        first = self.frame.chance(np.array([options.p3, options.p2, options.p1])[band])
-        moves: tuple[Move, ...] = (
-            *(self.attack, self.gather),
-            *(self.rotate, self.compete),
-            *(self.explore_far, self.explore_near),
-        )
-        return self.frame.trials(moves, 2 * band + first)
+        edges = np.array([options.p3, 1.0, 1 + options.p2, 2.0, 2 + options.p1])
+        moves = (self.gather, self.attack, self.compete, self.rotate, self.explore_near, self.explore_far)
+        return self.frame.trials(moves, edges.searchsorted(self.lots, "right"))
 
     def aim(self, view: View, leader: Points) -> Points:
         return leader
@@ -55,27 +52,27 @@ class Flock:
 
     def explore_near(self, view: View) -> Points:
         leader = view.own(self.leaders)
-        gap = vultures.distance(self.aim(view, leader), view.x, view.r())
-        return vultures.follow_leader(leader, gap, view.column(self.hunger))
+        gap = vultures.distance(self.aim(view, leader), view.x(), view.r())
+        return vultures.follow_leader(leader, gap, self.hunger.take(view.rows, 0))
 
     def explore_far(self, view: View) -> Points:
-        return vultures.roam(view.own(self.leaders), view.box(), view.column(self.hunger), view.r())
+        return vultures.roam(view.own(self.leaders), view.box(), self.hunger.take(view.rows, 0), view.r())
 
     def compete(self, view: View) -> Points:
-        leader, x = view.own(self.leaders), view.x
+        leader, x = view.own(self.leaders), view.x()
         gap = vultures.distance(leader, x, view.r())
-        return vultures.compete(leader, x, gap, view.column(self.hunger), view.r())
+        return vultures.compete(leader, x, gap, self.hunger.take(view.rows, 0), view.r())
 
     def rotate(self, view: View) -> Points:
-        return vultures.rotating_flight(view.own(self.leaders), view.x, view.r(), view.r())
+        return vultures.rotating_flight(view.own(self.leaders), view.x(), view.r(), view.r())
 
     def gather(self, view: View) -> Points:
-        second, hunger = view.own(view.scene.second), view.column(self.hunger)
-        return vultures.gather(view.best, second, view.x, hunger, self.gathering_weights())
+        second, hunger = view.own(view.scene.second), self.hunger.take(view.rows, 0)
+        return vultures.gather(view.best(), second, view.x(), hunger, self.gathering_weights())
 
     def attack(self, view: View) -> Points:
         levy = view.levy(self.options.levy_beta)
-        return vultures.attack(view.own(self.leaders), view.x, view.column(self.hunger), levy)
+        return vultures.attack(view.own(self.leaders), view.x(), self.hunger.take(view.rows, 0), levy)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ reads its inputs from a `View` of its own agents, and so never knows which frame
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from swarmadapt.core.scores import Scored
 from swarmadapt.moves.strategies import crossover, levy_flight
 
 FRAMES = ("paper", "swarm")
-_LOCAL_BOX = 4.0
+_LOCAL_CORNERS = np.array([-4.0]), np.array([4.0])
 _CROSSOVER_RATES = np.array([[0.1], [0.9]])
 
 
@@ -43,42 +43,35 @@ Move: TypeAlias = Callable[["View"], Points]
 class View:
     """Some agents of a frame as the papers see them: in the user's own coordinates."""
 
+    __slots__ = ("frame", "rng", "rows", "scene", "shape")
+
     def __init__(self, frame: "Frame", rows: Rows) -> None:
-        self.frame, self.scene, self.rows = frame, frame.scene, rows
-        self.rng = frame.rng
+        self.frame, self.scene, self.rng, self.rows = frame, frame.scene, frame.rng, rows
         self.shape = (len(rows), frame.dim)
-        self.lower, self.upper = frame.scene.lower, frame.scene.upper
 
     def local(self, points: Points) -> Points:
         return points
 
-    def world(self, points: Points) -> Points:
-        return points
-
     def own(self, points: Points) -> Points:
         """These agents' part of one point for each agent, or of one point for all."""
-        return self.local(points if points.ndim == 1 else points.take(self.rows, 0))
+        return points if points.ndim == 1 else points.take(self.rows, 0)
 
-    def column(self, values: Floats) -> Column:
-        return values[self.rows][:, None]
-
-    @property
     def x(self) -> Points:
         return self.own(self.scene.x)
 
-    @property
     def best(self) -> Points:
         return self.own(self.scene.best)
 
-    @property
     def mean(self) -> Points:
         return self.local(self.frame.mean())
 
-    @property
     def centre(self) -> Points:
         """What the Aquila soars towards: in its authors' code, the mean of its own coordinates."""
-        mean: Points = np.add.reduce(self.x, 1, keepdims=True) / self.shape[1]
+        mean: Points = np.add.reduce(self.x(), 1, keepdims=True) * (1 / self.shape[1])
         return mean
+
+    def corners(self) -> tuple[Point, Point]:
+        return self.scene.lower, self.scene.upper
 
     def peer(self, among: Points | None = None) -> Points:
         """A random row for each agent, of the swarm by default."""
@@ -87,35 +80,38 @@ class View:
 
     def r(self) -> Column:
         """The papers' ``rand``: one draw for all the coordinates of an agent."""
-        return self.rng.random((self.shape[0], 1))
+        return self.frame.draws(self.shape[0])
 
     def box(self) -> Points:
-        return self.lower + self.r() * (self.upper - self.lower)
+        lower, upper = self.corners()
+        return lower + self.r() * (upper - lower)
 
     def levy(self, beta: float) -> Points:
-        draws = self.rng.standard_normal((2, *self.shape))
-        return levy_flight(draws[0], draws[1], beta)
+        normal = self.rng.standard_normal
+        return levy_flight(normal(self.shape), normal(self.shape), beta)
 
 
 class LocalView(View):
     """Agents in the coordinates ``(x - anchor) / unit``, which have no origin and no units."""
 
+    __slots__ = ("anchor", "unit")
+
     def __init__(self, frame: "SwarmFrame", rows: Rows) -> None:
         super().__init__(frame, rows)
         self.anchor, self.unit = frame.anchors.take(rows, 0), frame.units.take(rows, 0)
-        self.upper = np.array([_LOCAL_BOX])
-        self.lower = -self.upper
 
     def local(self, points: Points) -> Points:
         return (points - self.anchor) / self.unit
 
-    def world(self, points: Points) -> Points:
-        return self.anchor + self.unit * points
+    def own(self, points: Points) -> Points:
+        return self.local(super().own(points))
 
-    @property
     def centre(self) -> Points:
         """A mean over variables of different units has no meaning, so the swarm's, as printed."""
-        return self.mean
+        return self.mean()
+
+    def corners(self) -> tuple[Point, Point]:
+        return _LOCAL_CORNERS
 
     def r(self) -> Column:
         return self.rng.random(self.shape)
@@ -130,36 +126,51 @@ class Frame:
         self.scene, self.rng = scene, scene.rng
         self.count, self.dim = scene.x.shape
         self.progress = scene.iteration / scene.horizon
+        self._draws, self._drawn = scene.x, len(scene.x)  # none left
 
     def mean(self) -> Point:
-        mean: Point = np.add.reduce(self.scene.points, 0) / len(self.scene.points)
+        mean: Point = np.add.reduce(self.scene.points, 0) * (1 / len(self.scene.points))
         return mean
 
-    def chance(self, probability: Floats | float) -> Mask:
+    def chance(self, probability: float) -> Mask:
         """One coin for each agent."""
-        return self.rng.random(self.count) < probability
+        return self.rng.random((self.count,)) < probability
 
-    def view(self, rows: Rows) -> View:
-        return View(self, rows)
+    def draws(self, count: int) -> Column:
+        """One uniform draw for each of ``count`` agents, repeated along its row.
+
+        On small swarms NumPy's overhead is the whole cost, and broadcasting doubles it.
+        """
+        start = self._drawn
+        if start + count > len(self._draws):
+            self._draws, start = self.widen(self.rng.random((2 * self.count,))), 0
+        self._drawn = start + count
+        return self._draws[start : self._drawn]
+
+    def widen(self, values: Floats | Mask) -> Any:
+        """One value for each agent, repeated along its row."""
+        return values.repeat(self.dim).reshape(-1, self.dim)
 
     def trials(self, moves: Sequence[Move], choice: Rows | Mask) -> Points:
         """Agent i's trial is made by ``moves[choice[i]]``. A move sees only its own agents."""
-        trials = np.empty((self.count, self.dim))
-        for number, move in enumerate(moves):
-            rows = (choice == number).nonzero()[0]
-            if len(rows):
-                view = self.view(rows)
-                trials[rows] = view.world(move(view))
-        return self.finish(trials, self.scene.x)
+        order, parts, start = choice.argsort(kind="stable"), [], 0
+        for move, count in zip(moves, np.bincount(choice).tolist(), strict=False):
+            if count:
+                parts.append(self._make(move, order[start : start + count]))
+                start += count
+        return self.finish(np.concatenate(parts).take(order.argsort(), 0), self.scene.x)
 
     def apply(self, move: Move, rows: Rows | None = None) -> Points:
         """One move's trials, for all agents or for the given ones."""
-        x = self.scene.x if rows is None else self.scene.x.take(rows, 0)
-        view = self.view(np.arange(self.count) if rows is None else rows)
-        return self.finish(view.world(move(view)), x)
+        if rows is None:
+            return self.finish(self._make(move, np.arange(self.count)), self.scene.x)
+        return self.finish(self._make(move, rows), self.scene.x.take(rows, 0))
 
     def finish(self, trials: Points, x: Points) -> Points:
         return trials
+
+    def _make(self, move: Move, rows: Rows) -> Points:
+        return move(View(self, rows))
 
 
 class SwarmFrame(Frame):
@@ -178,8 +189,9 @@ class SwarmFrame(Frame):
         self.unit = np.maximum(np.maximum(spread / 2, scene.unit_floor), 1e-17)
         self.units = np.copysign(self.unit, rng.random((self.count, self.dim)) - 0.5)
 
-    def view(self, rows: Rows) -> View:
-        return LocalView(self, rows)
+    def _make(self, move: Move, rows: Rows) -> Points:
+        view = LocalView(self, rows)
+        return view.anchor + view.unit * move(view)
 
     def finish(self, trials: Points, x: Points) -> Points:
         rates = self.scene.crossover

@@ -13,7 +13,8 @@ from swarmadapt.methods.published import LevyOptions, Memoryless
 from swarmadapt.moves import hawks
 
 _ENERGY_BANDS = np.array([0.5, 1.0])
-_HARD_DIVE, _SOFT_DIVE, _OTHER = 1, 3, 6
+_OTHER = 6
+_IS_DIVE = np.array([False, True, False, True, False, False, False])  # by move
 
 
 class Hunt:
@@ -24,9 +25,10 @@ class Hunt:
 
     def __init__(self, frame: Frame, levy_beta: float, other: Move | None = None) -> None:
         self.frame, self.levy_beta = frame, levy_beta
-        self.energy = hawks.escape_energy(frame.progress, frame.rng.random(frame.count))
-        band = _ENERGY_BANDS.searchsorted(np.abs(self.energy), "right")
-        self.choice = 2 * band + frame.chance(0.5)
+        energy = hawks.escape_energy(frame.progress, frame.rng.random((frame.count,)))
+        self.energy = frame.widen(energy)
+        band = _ENERGY_BANDS.searchsorted(np.abs(energy), "right")
+        self.choice = band + band + frame.chance(0.5)
         self.other = other
         if other is not None:
             self.choice[frame.chance(0.5)] = _OTHER
@@ -43,37 +45,37 @@ class Hunt:
         """Every move, then a Levy dive for each dive that failed. Dives are always greedy."""
         trials = yield self.trials()
         better = trials.scores < swarm.scores
-        dived = (self.choice == _HARD_DIVE) | (self.choice == _SOFT_DIVE)
-        failed = dived & ~better
+        rows = (_IS_DIVE.take(self.choice) > better).nonzero()[0]
         if greedy or self.frame.is_local:
-            swarm = swarm.accept(trials, better)
+            moved = swarm.accept(trials, better)
+        elif self.other is None:
+            moved = trials.replace(rows, swarm.take(rows)) if len(rows) else trials
         else:
-            swarm = trials.accept(swarm, failed | ((self.choice == _OTHER) & ~better))
-
-        rows = failed.nonzero()[0]
+            moved = swarm.accept(trials, better | ~(_IS_DIVE[self.choice] | (self.choice == _OTHER)))
         if not len(rows):
-            return swarm
+            return moved
+
         dives = yield self.frame.apply(lambda view: self._levy_dive(view, trials.points), rows)
-        won = (dives.scores < swarm.scores[rows]).nonzero()[0]
-        return swarm.replace(rows[won], dives.take(won)) if len(won) else swarm
+        won = (dives.scores < swarm.scores.take(rows)).nonzero()[0]
+        return moved.replace(rows[won], dives.take(won)) if len(won) else moved
 
     def _perch_by_peer(self, view: View) -> Points:
-        return hawks.perch_by_peer(view.peer(), view.x, view.r(), view.r())
+        return hawks.perch_by_peer(view.peer(), view.x(), view.r(), view.r())
 
     def _perch_by_family(self, view: View) -> Points:
-        return hawks.perch_by_family(view.best, view.mean, view.box(), view.r())
+        return hawks.perch_by_family(view.best(), view.mean(), view.box(), view.r())
 
     def _soft_besiege(self, view: View) -> Points:
-        return hawks.soft_besiege(view.best, view.x, view.column(self.energy), view.r())
+        return hawks.soft_besiege(view.best(), view.x(), self.energy.take(view.rows, 0), view.r())
 
     def _hard_besiege(self, view: View) -> Points:
-        return hawks.hard_besiege(view.best, view.x, view.column(self.energy))
+        return hawks.hard_besiege(view.best(), view.x(), self.energy.take(view.rows, 0))
 
     def _soft_dive(self, view: View) -> Points:
-        return hawks.dive(view.best, view.x, view.column(self.energy), view.r())
+        return hawks.dive(view.best(), view.x(), self.energy.take(view.rows, 0), view.r())
 
     def _hard_dive(self, view: View) -> Points:
-        return hawks.dive(view.best, view.mean, view.column(self.energy), view.r())
+        return hawks.dive(view.best(), view.mean(), self.energy.take(view.rows, 0), view.r())
 
     def _levy_dive(self, view: View, failed: Points) -> Points:
         levy = view.levy(self.levy_beta)

@@ -59,7 +59,7 @@ class IHAOHHO(AquilaExploration, Memoryless):
         top = scene.scores[: self.archive].argsort(kind="stable")[: self.representatives]
         return representative_hunt(
             view.peer(archive.take(top, 0)),
-            view.x,
+            view.x(),
             view.peer(archive),
             view.peer() - view.peer(),
             hunting_spread(scene.iteration, scene.horizon, self.exponent),

@@ -9,14 +9,14 @@ from swarmadapt.moves.strategies import lens_opposite, opposite
 
 
 def random_opposite(view: View) -> Points:
-    return opposite(view.x, view.lower, view.upper, view.r())
+    return opposite(view.x(), *view.corners(), view.r())
 
 
 def plain_opposite(view: View) -> Points:
     if view.frame.is_local:
         # With few anchors to choose from, a fixed reflection would revisit its points.
-        return opposite(view.x, view.lower, view.upper, view.rng.random((view.shape[0], 1)))
-    return opposite(view.x, view.lower, view.upper)
+        return opposite(view.x(), *view.corners(), view.rng.random((view.shape[0], 1)))
+    return opposite(view.x(), *view.corners())
 
 
 @dataclass(frozen=True)
@@ -27,5 +27,5 @@ class Lens:
         if view.frame.is_local:
             # The published k would put the image on the anchor, which has been scored already.
             k = 1 + 3 * view.rng.random((view.shape[0], 1))
-            return lens_opposite(view.x, view.lower, view.upper, k)
-        return lens_opposite(view.x, view.lower, view.upper, self.k)
+            return lens_opposite(view.x(), *view.corners(), k)
+        return lens_opposite(view.x(), *view.corners(), self.k)

@@ -13,7 +13,7 @@ def escape_energy(progress: float, r: Floats) -> Floats:
 
 def perch_by_peer(peer: Points, x: Points, r1: Column, r2: Column) -> Points:
     """Exploration, first case of Eq. (6)."""
-    return peer - r1 * np.abs(peer - 2 * r2 * x)
+    return peer - r1 * np.abs(peer - (r2 + r2) * x)
 
 
 def perch_by_family(best: Points, mean: Points, box: Points, r: Column) -> Points:
@@ -23,7 +23,7 @@ def perch_by_family(best: Points, mean: Points, box: Points, r: Column) -> Point
 
 def soft_besiege(best: Points, x: Points, energy: Column, r: Column) -> Points:
     """Eq. (9), with the jump strength J = 2r of Eq. (11)."""
-    return (best - x) - energy * np.abs(2 * r * best - x)
+    return (best - x) - energy * np.abs((r + r) * best - x)
 
 
 def hard_besiege(best: Points, x: Points, energy: Column) -> Points:
@@ -33,7 +33,7 @@ def hard_besiege(best: Points, x: Points, energy: Column) -> Points:
 
 def dive(best: Points, origin: Points, energy: Column, r: Column) -> Points:
     """Y: Eq. (13) when ``origin`` is the agent, Eq. (17) when it is the swarm's mean."""
-    return best - energy * np.abs(2 * r * best - origin)
+    return best - energy * np.abs((r + r) * best - origin)
 
 
 def levy_dive(failed: Points, levy: Points, r: Points) -> Points:

@@ -1,5 +1,6 @@
 """The strategies that the five papers add to the base algorithms."""
 
+import functools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from swarmadapt.core.arrays import Column, Floats, Point, Points, Rows
 
 
+@functools.lru_cache(maxsize=8)
 def levy_scale(beta: float) -> float:
     """Mantegna's sigma, 0.6965745 for the papers' exponent of 1.5."""
     above = math.gamma(1 + beta) * math.sin(math.pi * beta / 2)

@@ -20,7 +20,7 @@ def hunger_rate(progress: float, w: float, g1: float, g2: float, r: Floats) -> F
 
 def distance(aim: Points, x: Points, r: Column) -> Points:
     """D, Eq. (17)."""
-    return np.abs(2 * r * aim - x)
+    return np.abs((r + r) * aim - x)
 
 
 def follow_leader(leader: Points, gap: Points, hunger: Column) -> Points:
@@ -40,13 +40,7 @@ def compete(leader: Points, x: Points, gap: Points, hunger: Column, r: Column) -
 
 def rotating_flight(leader: Points, x: Points, r1: Column, r2: Column) -> Points:
     """Eqs. (21) to (23)."""
-    return leader - leader * x * (r1 * np.cos(x) + r2 * np.sin(x)) / (2 * math.pi)
-
-
-def _approach(leader: Points, x: Points, hunger: Column) -> Points:
-    quotient = leader * x / (leader - x * x)
-    quotient[~np.isfinite(quotient)] = 0.0
-    return leader - hunger * quotient
+    return leader - leader * x * (r1 * np.cos(x) + r2 * np.sin(x)) * (0.5 / math.pi)
 
 
 def gather(
@@ -56,9 +50,15 @@ def gather(
 
     A quotient that is not finite counts as 0.
     """
-    with np.errstate(all="ignore"):
-        first, other = _approach(best, x, hunger), _approach(second, x, hunger)
-    return weights[0] / 2 * first + weights[1] / 2 * other
+    squared = x * x
+    first, other = best * x / (best - squared), second * x / (second - squared)
+    if weights != (1, 1):
+        first, other = weights[0] * first, weights[1] * other
+        best, second = weights[0] * best, weights[1] * second
+    both = first + other
+    if np.count_nonzero(np.isfinite(both)) < both.size:
+        both = np.where(np.isfinite(first), first, 0.0) + np.where(np.isfinite(other), other, 0.0)
+    return (best + second - hunger * both) * 0.5
 
 
 def attack(leader: Points, x: Points, hunger: Column, levy: Points) -> Points:

@@ -102,7 +102,7 @@ class Objective:
         values: list[float] = []
         try:
             for x in points.copy():
-                value = fun(x, *args)
+                value = fun(x, *args) if args else fun(x)
                 values.append(value if isinstance(value, float) else _scalar(value))
         except Exception as error:
             error.add_note(f"swarmadapt: raised at the point x = {_show(points[len(values)])}.")
