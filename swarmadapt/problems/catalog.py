@@ -1,0 +1,168 @@
+"""Which suites there are, and `get_problem` and `get_suite`."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from swarmadapt.core.checks import one_of, whole_number
+from swarmadapt.problems import classic, engineering, hao
+from swarmadapt.problems.backends import CEC2019_SIZES, Backend
+from swarmadapt.problems.definition import Definition
+from swarmadapt.problems.problem import Problem
+
+MAX_DIM = 1_000_000
+MAX_BBOB_DIM = 1000  # its rotations are dense matrices, built in cubic time
+MAX_INSTANCE = 200_000  # beyond it, BBOB's 32-bit seed overflows
+
+
+@dataclass(frozen=True)
+class Suite:
+    summary: str
+    sizes: Mapping[str, int | None]  # for each problem its fixed size, or None if it scales
+    default_dim: int = 10
+    dims: Sequence[int] = range(2, MAX_DIM + 1)
+    definitions: Mapping[str, Definition] = field(default_factory=dict)
+
+
+def _own(summary: str, definitions: Mapping[str, Definition], default_dim: int = 10) -> Suite:
+    sizes = {name: definition.size for name, definition in definitions.items()}
+    return Suite(summary, sizes, default_dim, definitions=definitions)
+
+
+def _numbered(count: int) -> dict[str, None]:
+    return dict.fromkeys(f"F{number}" for number in range(1, count + 1))
+
+
+SUITES = {
+    "classic": replace(
+        _own("The 23 functions of most swarm papers", classic.DEFINITIONS, 30),
+        dims=range(1, MAX_DIM + 1),
+    ),
+    "hao": _own("The HAO paper's functions, all with the optimum at the origin", hao.DEFINITIONS),
+    "engineering": _own("Constrained designs, some with integers", engineering.DEFINITIONS),
+    "cec2013": Suite("CEC 2013 competition", _numbered(28), dims=(2, 5, *range(10, 101, 10))),
+    "cec2017": Suite("CEC 2017 competition", _numbered(30), dims=(10, 30, 50, 100)),
+    "cec2019": Suite(
+        "CEC 2019 100-digit challenge", {f"F{k}": size for k, size in CEC2019_SIZES.items()}
+    ),
+    "bbob": Suite("COCO's noiseless functions", _numbered(24), dims=range(2, MAX_BBOB_DIM + 1)),
+}
+
+
+def get_problem(
+    suite: str,
+    name: str | int,
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    instance: int | None = None,
+) -> Problem:
+    """One built-in problem.
+
+    Parameters
+    ----------
+    suite : {"classic", "hao", "engineering", "cec2013", "cec2017", "cec2019", "bbob"}
+        The last four need the ``bench`` extra.
+    name : str or int
+        Such as "F9", 9 or "welded_beam", in any case.
+    dim : int, optional
+        The number of variables: by default 30 for classic, else 10. A problem of fixed size
+        accepts only that size.
+    shift : int, optional
+        A seed that moves the optimum to a random point in the inner 80 % of the box; an
+        engineering problem's box moves with it. The CEC and BBOB suites take none.
+    instance : int, optional
+        Which instance of a bbob function; by default 1.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> p = get_problem("classic", "F9", dim=30, shift=7)
+    >>> p(p.x_opt) == p.f_opt
+    True
+    """
+    suite = one_of("suite", suite, SUITES)
+    entry = SUITES[suite]
+    numbered = isinstance(name, numbers.Integral) or (isinstance(name, str) and name.isdecimal())
+    name = one_of(f"{suite} problem", f"F{name}" if numbered else name, entry.sizes)
+    dim = _read_dim(suite, name, dim)
+    if instance is not None and suite != "bbob":
+        raise ValueError(f"instance={instance!r} is only for bbob. Leave it out for {suite}.")
+    if entry.definitions:
+        shift = None if shift is None else whole_number("shift", shift, 0)
+        problem = entry.definitions[name].build(name, dim, shift)
+        problem._variant = "" if shift is None else f"shift {shift}"
+    else:
+        if shift is not None:
+            cure = "Pass instance= for another optimum" if suite == "bbob" else "Leave it out"
+            raise ValueError(f"shift={shift!r} is not for {suite}, which has its own. {cure}.")
+        instance = 1 if instance is None else whole_number("instance", instance, 1)
+        if instance > MAX_INSTANCE:
+            raise ValueError(f"instance must be at most {MAX_INSTANCE}, but got {instance}.")
+        problem = Backend(suite, int(name[1:]), dim, instance).build()
+        problem._variant = "" if instance == 1 else f"instance {instance}"
+    problem.suite = suite
+    return problem
+
+
+def get_suite(
+    suite: str, dim: int | None = None, *, shift: int | None = None, instance: int | None = None
+) -> list[Problem]:
+    """All problems of a built-in suite, in their official order.
+
+    Parameters
+    ----------
+    suite, dim, shift, instance
+        As for `get_problem`, except that problems of fixed size keep it whatever `dim` is.
+
+    Returns
+    -------
+    list of Problem
+
+    Examples
+    --------
+    >>> [p.dim for p in get_suite("classic", dim=10)[11:15]]
+    [10, 10, 2, 4]
+    """
+    suite = one_of("suite", suite, SUITES)
+    dim = None if dim is None else whole_number("dim", dim, 1)
+    return [
+        get_problem(suite, name, size or dim, shift=shift, instance=instance)
+        for name, size in SUITES[suite].sizes.items()
+    ]
+
+
+def named_problems(
+    text: str, dim: int | None = None, *, shift: int | None = None, instance: int | None = None
+) -> list[Problem]:
+    """The problems that "classic", "classic/F9" or a design's bare name stands for."""
+    suite, _, name = text.replace(":", "/").partition("/")
+    if not name:
+        designs = engineering.DEFINITIONS
+        suite = one_of("suite or design", suite, [*SUITES, *designs])
+        if suite not in designs:
+            return get_suite(suite, dim, shift=shift, instance=instance)
+        suite, name = "engineering", suite
+    return [get_problem(suite, name, dim, shift=shift, instance=instance)]
+
+
+def definition_of(problem: Problem) -> Definition | None:
+    return SUITES[problem.suite].definitions.get(problem.name) if problem.suite else None
+
+
+def _read_dim(suite: str, name: str, given: int | None) -> int:
+    entry = SUITES[suite]
+    size = entry.sizes[name]
+    if given is None:
+        return size or entry.default_dim
+    dim = whole_number("dim", given, 1)
+    if size and dim != size:
+        raise ValueError(f"{suite}/{name} has {size} variables, but got dim={dim}. Leave dim out.")
+    if not size and dim not in entry.dims:
+        offered = f"one of {', '.join(map(str, entry.dims))}" if len(entry.dims) < 20 else None
+        offered = offered or f"from {entry.dims[0]} to {entry.dims[-1]:,}"
+        raise ValueError(f"dim must be {offered} for {suite}, but got {dim}.")
+    return dim
