@@ -83,6 +83,7 @@ class Problem:
         lower, upper = read_bounds(bounds)
         self.name: str = name or str(getattr(fun, "__name__", type(fun).__name__))
         self.suite: str | None = None
+        self._variant = ""  # such as "shift 7"
         self.dim = len(lower)
         self.bounds: list[tuple[float, float]] = list(
             zip(lower.tolist(), upper.tolist(), strict=True)
@@ -92,7 +93,6 @@ class Problem:
         self.x_opt = None if x_opt is None else self._point("x_opt", x_opt)
         self._fun, self._g, self._vectorized = fun, g, flag("vectorized", vectorized)
         self._integers = np.flatnonzero(self.integrality)
-        self._variant = ""  # such as "shift 7"
 
     def __call__(self, x: ArrayLike) -> Any:
         """The objective: a float for x of shape (D,), or shape (S,) for (D, S)."""
