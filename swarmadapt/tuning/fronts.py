@@ -6,21 +6,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from swarmadapt.core.arrays import Floats, Mask, Rows
 
 
 class Standing(NamedTuple):
     """Where each of n points stands. ``ranks`` and ``crowding`` follow the input's rows."""
 
-    order: Indices  # the rows, best first
-    ranks: Indices  # 0 is the best front; infeasible and failed points rank after every front
+    order: Rows  # the rows, best first
+    ranks: Rows  # 0 is the best front; infeasible and failed points rank after every front
     crowding: Floats  # larger is lonelier; inf at the ends of a front, 0 if infeasible or failed
 
 
-def dominates(first: Floats, second: Floats) -> NDArray[np.bool_]:
+def dominates(first: Floats, second: Floats) -> Mask:
     """Whether ``first`` is nowhere worse and somewhere better; leading axes broadcast."""
     nowhere_worse = first[..., 0] <= second[..., 0]
     somewhere_better = first[..., 0] < second[..., 0]
@@ -31,7 +29,7 @@ def dominates(first: Floats, second: Floats) -> NDArray[np.bool_]:
     return nowhere_worse & somewhere_better
 
 
-def front_ranks(values: Floats) -> Indices:
+def front_ranks(values: Floats) -> Rows:
     """Each point's non-dominated front, counted from 0. Time and memory are quadratic in n."""
     beats = dominates(values[:, None], values[None])
     beaten_by = beats.sum(axis=0)
@@ -89,10 +87,32 @@ def rank_points(values: Floats, violations: Floats | None = None) -> Standing:
     return Standing(np.lexsort((-crowding, ranks)), ranks, crowding)
 
 
-def choose_leaders(standing: Standing, count: int, rng: np.random.Generator) -> Indices:
+def choose_leaders(standing: Standing, count: int, rng: np.random.Generator) -> Rows:
     """``count`` rows of the best front, each the lonelier of two drawn at random."""
     front = np.flatnonzero(standing.ranks == 0)
     first, second = rng.choice(front, size=count), rng.choice(front, size=count)
     lonelier = standing.crowding[first] >= standing.crowding[second]
-    leaders: Indices = np.where(lonelier, first, second)
+    leaders: Rows = np.where(lonelier, first, second)
     return leaders
+
+
+def shifted_spacing(values: Floats, removals: int) -> Floats:
+    """A crowding measure for many objectives, after Li et al. (2014); larger is lonelier.
+
+    A neighbour counts as distant only where it is worse, so a point that lags behind the front
+    looks crowded. The ``removals`` most crowded points go one at a time, and get 0.
+    """
+    gaps = np.zeros((len(values), len(values)))
+    for column in normalized(values).T:
+        gaps += np.maximum(column - column[:, None], 0.0) ** 2
+    np.fill_diagonal(gaps, np.inf)
+    neighbours = gaps.argmin(axis=1)
+    spacing: Floats = gaps.min(axis=1)
+    present = np.ones(len(values), dtype=bool)
+    for _ in range(removals):
+        crowded = np.where(present, spacing, np.inf).argmin()
+        present[crowded], gaps[:, crowded] = False, np.inf
+        bereft = np.flatnonzero(neighbours == crowded)
+        neighbours[bereft], spacing[bereft] = gaps[bereft].argmin(axis=1), gaps[bereft].min(axis=1)
+    spacing[~present] = 0.0
+    return spacing

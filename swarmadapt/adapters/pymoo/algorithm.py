@@ -1,0 +1,233 @@
+"""`SwarmAlgorithm`: pymoo's hooks, translated for one objective or several."""
+
+import inspect
+import math
+import time
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.individual import Individual
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.util.display.multi import MultiObjectiveOutput
+from pymoo.util.display.single import SingleObjectiveOutput
+
+from swarmadapt.adapters.pymoo.batches import (
+    Start,
+    filled,
+    mark_failures,
+    read_batch,
+    read_sampling,
+)
+from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
+from swarmadapt.adapters.pymoo.several import SeveralObjectives
+from swarmadapt.adapters.pymoo.single import OneObjective
+from swarmadapt.adapters.pymoo.variables import read_variables
+from swarmadapt.core.checks import one_of, unknown, whole_number
+from swarmadapt.methods import METHODS, get_method
+
+
+class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
+    """Any of the methods as a pymoo algorithm, for one objective or several.
+
+    With one objective a generation is one iteration of the method, and the starting swarm is
+    generation 1. With several, the method's moves follow leaders from the non-dominated
+    front, and a pymoo survival operator chooses the next population.
+
+    Parameters
+    ----------
+    method : str, default "auto"
+        One of `METHODS`. ``"cmaes"`` takes one objective only.
+    pop_size : int, optional
+        The number of agents: by default the method's own, or 100 for several objectives.
+    frame : {"paper", "swarm"}, optional
+        As in `minimize`. For several objectives the default is ``"swarm"``.
+    sampling : Sampling, Population or array_like of shape (n, n_var), optional
+        The starting swarm. Individuals that come evaluated cost no evaluation.
+    repair : Repair, optional
+        Applied to every point before it is evaluated. The search goes on from the result.
+    survival : Survival, optional
+        Chooses the next population, for several objectives only.
+    horizon : tuple or Termination, optional
+        The length of the schedule t / T, such as ``("n_gen", 200)``, in place of the
+        termination's limits. A run that outlasts its schedule begins another.
+    options : dict, optional
+        The method's constants and switches, as in `minimize`.
+    **kwargs
+        The arguments of pymoo's ``Algorithm``, such as ``termination``, ``callback``,
+        ``archive`` and ``return_least_infeasible``.
+
+    Examples
+    --------
+    >>> from pymoo.optimize import minimize
+    >>> from pymoo.problems import get_problem
+    >>> minimize(get_problem("bnh"), SwarmAlgorithm(pop_size=20), ("n_gen", 20), seed=1).F.shape
+    (20, 2)
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        pop_size: int | None = None,
+        frame: str | None = None,
+        sampling: Any = None,
+        repair: Any = None,
+        survival: Any = None,
+        horizon: Any = None,
+        options: Mapping[str, Any] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        _refuse_unknown(kwargs)
+        super().__init__(**kwargs)
+        self.method = one_of("method", method, METHODS)
+        self.pop_size = pop_size
+        self.frame = frame
+        self.sampling = sampling
+        self.repair = repair
+        self.survival = survival
+        self.horizon = horizon
+        self.options = options
+
+    def setup(self, problem: Problem, verbose: bool | None = None, *args: Any, **kw: Any) -> Self:
+        """Prepare a run on ``problem``, as in pymoo. A refused problem changes nothing."""
+        if not hasattr(problem, "n_obj"):
+            raise TypeError(
+                f"SwarmAlgorithm needs a pymoo Problem, but got {problem!r}. "
+                "Convert one of swarmadapt's with to_pymoo()."
+            )
+        before = dict(vars(self))
+        self.output: Any
+        if self.output is None:
+            self.output = MultiObjectiveOutput() if problem.n_obj > 1 else SingleObjectiveOutput()
+        try:
+            super().setup(problem, self.verbose if verbose is None else verbose, *args, **kw)
+        except Exception:
+            self.__dict__ = before
+            raise
+        return self
+
+    def advance(self, infills: Population | None = None, **kwargs: Any) -> Any:
+        """Take the evaluated points of the last ``ask``. A refused call changes nothing."""
+        asked = getattr(self, "_asked", None)
+        if asked is None:
+            raise RuntimeError(
+                "tell() has no points to report on. Call ask() before each tell(), and pass "
+                "points that you evaluated earlier as sampling=."
+            )
+        infills = asked if infills is None else infills
+        if not isinstance(infills, Population) or len(infills) != len(asked):
+            raise ValueError(
+                f"tell() needs the Population of {len(asked)} individuals that ask() gave. You "
+                "may change their X, but keep their number, and give nan for any that failed."
+            )
+        self._told = read_batch(infills, self.problem, self._variables)
+        return super().advance(infills, **kwargs)
+
+    def _setup(self, problem: Problem, **kwargs: Any) -> None:
+        check_limits(self.termination)
+        if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
+            raise ValueError(f"repair must be an instance of Repair, but got {self.repair!r}.")
+        self._variables = read_variables(problem)
+        self._horizon = read_horizon(self.horizon)
+        self._search = self._new_search(problem)
+        self._start = None if self.sampling is None else self._sample(problem)
+        self._asked: Population | None = None
+        self._evaluations = self.evaluator.n_eval
+
+    def _new_search(self, problem: Problem) -> OneObjective | SeveralObjectives:
+        settings: dict[str, Any] = {
+            "method": self.method,
+            "frame": self.frame,
+            "options": self.options,
+        }
+        size = self.pop_size
+        if size is not None:
+            size = whole_number("pop_size", size, 4 if problem.n_obj > 1 else 1)
+        if problem.n_obj > 1:
+            return SeveralObjectives(problem, self._variables, size, self.survival, **settings)
+        if self.survival is not None:
+            raise ValueError(
+                "survival is for several objectives; with one, each method does its own "
+                "selection. Leave survival out."
+            )
+        if size is not None:
+            whole_number(f"pop_size for {self.method!r}", size, get_method(self.method).min_size)
+        limits = self._horizon or limits_of(self.termination)
+        return OneObjective(self._variables, size, limits, **settings)
+
+    def _sample(self, problem: Problem) -> Start:
+        search, variables, rng = self._search, self._variables, self.random_state
+        start = read_sampling(self.sampling, search.size, problem, variables, rng)
+        if self.pop_size is None and len(start.points) >= max(search.min_size, 4):
+            return start
+        return filled(start, search.size, variables, rng)
+
+    def _infill(self) -> Population:
+        if self._asked is None:
+            self._asked = self._next_batch()
+        return self._asked
+
+    _initialize_infill = _infill
+
+    def _next_batch(self) -> Population:
+        start, self._start = self._start, None
+        evaluated = [] if start is None else start.evaluated
+        # Evaluated starting points are free, so they come on top of the limit.
+        count = self.evaluator.n_eval - len(evaluated)
+        spent = Span(self.n_iter - 1, count, time.time() - self.start_time)
+        left = limits_of(self.termination).minus(spent)
+        if left.evaluations <= 0:
+            raise RuntimeError("The evaluations are used up. Check has_next() before ask().")
+        if self._search.needs_schedule:
+            limits = left if self._horizon is None else self._horizon
+            self._search.schedule(
+                limits, None if start is None else start.points, self.random_state
+            )
+
+        points = self._search.ask(spent, self.random_state)[
+            : math.ceil(min(left.evaluations, 2**62))
+        ]
+        fresh = Population.new(X=self._variables.decode(points[len(evaluated) :]))
+        if self.repair is not None and len(fresh):
+            fresh = self.repair(self.problem, fresh, random_state=self.random_state)
+        self._evaluations = self.evaluator.n_eval + len(fresh)
+        return Population([*evaluated, *fresh][: len(points)]) if evaluated else fresh
+
+    def _advance(self, infills: Population | None = None, **kwargs: Any) -> bool:
+        batch, self._asked = self.__dict__.pop("_told"), None
+        # Points that the user evaluated elsewhere count towards the limit too.
+        self.evaluator.n_eval = max(self.evaluator.n_eval, self._evaluations)
+        mark_failures(batch)
+        ended = self._search.tell(batch, self)
+        ended = ended or self.evaluator.n_eval >= limits_of(self.termination).evaluations
+        if ended:
+            self.pop = self._search.population()
+        return ended
+
+    _initialize_advance = _advance
+
+    def _set_optimum(self) -> None:
+        best = self._search.optimum()
+        if np.isfinite(best[0].F).all():
+            self.opt = best
+            return
+        # pymoo's displays and terminations need an optimum, even when no point has a value.
+        worst = np.full(self.problem.n_obj, np.inf)
+        stand_in = Individual(X=best[0].X, F=worst, G=best[0].G, H=best[0].H, CV=worst[:1])
+        self.opt = Population([stand_in])
+
+
+def _refuse_unknown(kwargs: Mapping[str, Any]) -> None:
+    """pymoo would swallow a misspelt argument."""
+    known = [
+        name
+        for owner in (SwarmAlgorithm, Algorithm)
+        for name in inspect.signature(owner).parameters
+        if name != "kwargs"
+    ]
+    for name in kwargs:
+        if name not in known:
+            raise TypeError(str(unknown("SwarmAlgorithm argument", name, known)))

@@ -1,0 +1,112 @@
+"""Populations on their way in: the user's sampling, and each evaluated batch."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+
+from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.box import Box
+from swarmadapt.core.scores import total_violation
+from swarmadapt.core.start import design
+
+
+class Batch(NamedTuple):
+    """Evaluated individuals, and the same as arrays."""
+
+    individuals: Population
+    points: Points
+    values: Floats  # (n, objectives)
+    constraints: Floats | None  # (n, m), feasible where <= 0; an equality is two columns
+    violations: Floats
+
+
+def signed_constraints(g: Floats, h: Floats, config: dict[str, Any]) -> Floats:
+    """Columns that are feasible where <= 0, under the tolerances in pymoo's ``config``."""
+    slack = config["cv_eq"]["eps"]
+    return np.hstack([g - config["cv_ieq"]["eps"], h - slack, -h - slack])
+
+
+def read_batch(individuals: Population, problem: Problem, variables: Variables) -> Batch:
+    members = individuals.tolist()
+    points = variables.encode([member.X for member in members])
+    values = _columns(members, "F", problem.n_obj)
+    if not problem.has_constraints():
+        return Batch(individuals, points, values, None, np.zeros(len(members)))
+    g, h = _columns(members, "G", problem.n_ieq_constr), _columns(members, "H", problem.n_eq_constr)
+    constraints = signed_constraints(g, h, members[0].config)
+    return Batch(individuals, points, values, constraints, total_violation(constraints))
+
+
+def mark_failures(batch: Batch) -> None:
+    """Make pymoo see a NaN or an infinite value as infeasible, where it could win otherwise."""
+    no_value = ~np.isfinite(batch.values).all(axis=1) & (batch.violations == 0)
+    for row in np.flatnonzero(no_value | np.isnan(batch.violations)):
+        batch.individuals[row].CV = np.array([np.inf])
+
+
+def _columns(members: list[Any], name: str, width: int) -> Floats:
+    if width == 0:
+        return np.empty((len(members), 0))
+    try:
+        rows = np.array([getattr(member, name) for member in members], dtype=float)
+    except (TypeError, ValueError):
+        rows = np.empty(0)
+    if rows.shape != (len(members), width):
+        raise ValueError(
+            f"Every individual needs {name}, an array of shape ({width},), before it is told. "
+            "Call algorithm.evaluator.eval(problem, infills), and give nan for any that failed."
+        )
+    return rows
+
+
+class Start(NamedTuple):
+    """The points of the first batch, led by any that came already evaluated."""
+
+    points: Points
+    evaluated: list[Any]
+
+
+def read_sampling(
+    sampling: Any, size: int, problem: Problem, variables: Variables, rng: np.random.Generator
+) -> Start:
+    """The user's sampling, moved into the box. A point that had to move is evaluated again."""
+    if callable(sampling):
+        sampling = sampling(problem, size, random_state=rng)
+    if not isinstance(sampling, np.ndarray | list | tuple) or not np.size(sampling):
+        raise ValueError(
+            "sampling must be a pymoo Sampling such as LHS(), a Population, or an array with one "
+            f"row for each point, but got {sampling!r}."
+        )
+    members = sampling.tolist() if isinstance(sampling, Population) else []
+    if members:
+        sampling = [member.X for member in members]
+    elif np.isscalar(sampling[0]):
+        sampling = [sampling]
+    given = variables.encode(sampling)
+    box = Box(variables.bounds, variables.integrality, normalised=True)
+    points = box.snap(given.clip(box.lower, box.upper))
+
+    known = (points == given).all(axis=1) & ([_is_evaluated(m, problem) for m in members] or False)
+    evaluated = [copy.deepcopy(members[row]) for row in np.flatnonzero(known)]
+    for member in evaluated:
+        member.evaluated.update("FGH")
+    return Start(np.concatenate([points[known], points[~known]]), evaluated)
+
+
+def filled(start: Start, size: int, variables: Variables, rng: np.random.Generator) -> Start:
+    """``start`` with space-filling points added, if it has fewer than ``size``."""
+    missing = size - len(start.points)
+    if missing <= 0:
+        return start
+    box = Box(variables.bounds, variables.integrality, normalised=True)
+    added = box.decode(design("latinhypercube", missing, len(box.free), rng))
+    return start._replace(points=np.concatenate([start.points, added]))
+
+
+def _is_evaluated(member: Any, problem: Problem) -> bool:
+    widths = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+    return all(np.shape(getattr(member, name)) == (n,) for name, n in widths.items() if n)

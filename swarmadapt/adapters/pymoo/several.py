@@ -1,0 +1,119 @@
+"""Several objectives: the host-free `FrontSearch`, with survival by a pymoo operator."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pymoo.core.population import Population
+from pymoo.core.problem import Problem
+from pymoo.core.survival import Survival
+from pymoo.functions import load_function
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
+from pymoo.operators.survival.rank_and_crowding.metrics import CrowdingDiversity
+
+from swarmadapt.adapters.pymoo.batches import Batch
+from swarmadapt.adapters.pymoo.limits import Span
+from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.core.arrays import Floats, Points, Rows
+from swarmadapt.tuning.front_search import FrontSearch
+from swarmadapt.tuning.fronts import shifted_spacing
+
+_DEFAULT_SIZE = 100
+_DEFAULT_SCHEDULE = Span(generations=250)
+
+
+class SeveralObjectives:
+    """Keeps pymoo's individuals in step with the rows of a `FrontSearch`."""
+
+    min_size = 4
+
+    def __init__(
+        self,
+        problem: Problem,
+        variables: Variables,
+        size: int | None,
+        survival: Survival | None,
+        *,
+        method: Any,
+        frame: Any,
+        options: Mapping[str, Any] | None,
+    ) -> None:
+        if not (survival is None or isinstance(survival, Survival)):
+            raise ValueError(
+                f"survival must be a Survival such as RankAndCrowding(), but got {survival!r}."
+            )
+        self.size = size or _DEFAULT_SIZE
+        self._front = FrontSearch(
+            variables.bounds, variables.integrality, self.size, method, frame, options
+        )
+        self._problem = problem
+        self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
+        self._members = Population()
+        self._failures = Population()  # shown while no point has a value
+        self._limits = _DEFAULT_SCHEDULE
+        self._began: Span | None = None
+        self._start: Points | None = None
+        self.needs_schedule = True
+
+    def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
+        self._limits = _DEFAULT_SCHEDULE if limits.is_endless else limits
+        self._start, self._began, self.needs_schedule = start, None, False
+
+    def ask(self, spent: Span, rng: np.random.Generator) -> Points:
+        start, self._start = self._start, None
+        self._began = self._began or spent
+        progress = spent.minus(self._began).share_of(self._limits)
+        self.needs_schedule = progress >= 1
+        return self._front.propose(min(progress, 1.0), rng) if start is None else start
+
+    def tell(self, batch: Batch, algorithm: Any) -> bool:
+        """Take a batch, which is always a whole generation."""
+        merged = Population.merge(self._members, batch.individuals)
+
+        def survive(rows: Rows) -> Rows:
+            chosen = self._survival.do(
+                self._problem,
+                merged[rows],
+                n_survive=self.size,
+                random_state=algorithm.random_state,
+                algorithm=algorithm,
+                return_indices=True,
+            )
+            return rows.take(chosen)
+
+        kept = self._front.select(batch.points, batch.values, batch.violations, survive)
+        self._members = merged[kept]
+        self._failures = batch.individuals[: 0 if len(kept) else None]
+        return True
+
+    def population(self) -> Population:
+        return self._members if len(self._members) else self._failures
+
+    def optimum(self) -> Population:
+        return self._members[self._front.best] if len(self._members) else self._failures[:1]
+
+
+class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
+    """A measure that is updated after each removal, which spreads a front more evenly.
+
+    Up to three objectives it is pymoo's own. With more, nearly every point is non-dominated,
+    so the measure has to reward convergence as well.
+    """
+
+    def _do(self, values: Floats, n_remove: int = 0) -> Floats:
+        # pymoo's compiled measures read past their arrays on repeats or an overflowing span.
+        exponents = np.frexp(abs(values).max(axis=0))[1]
+        distinct, rows = np.unique(np.ldexp(values, -exponents), axis=0, return_index=True)
+        count, objectives = distinct.shape
+        removals = max(n_remove - (len(values) - count), 0)
+        crowding = np.zeros(len(values))
+        if count <= objectives:
+            crowding[rows] = np.inf
+        elif objectives > 3:
+            crowding[rows] = shifted_spacing(distinct, removals)
+        else:
+            is_curve = objectives == 2 and (np.diff(distinct, axis=0) != 0).all()
+            crowding[rows] = load_function("calc_pcd" if is_curve else "calc_mnn")(
+                distinct, removals
+            )
+        return crowding

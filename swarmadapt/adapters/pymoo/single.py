@@ -1,0 +1,102 @@
+"""One objective: the core `Optimizer`, driven by pymoo's generations."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pymoo.core.population import Population
+
+from swarmadapt.adapters.pymoo.batches import Batch
+from swarmadapt.adapters.pymoo.limits import Span
+from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.core.arrays import Points
+from swarmadapt.core.scores import WORST, beats, make_scores
+from swarmadapt.optimizer import Optimizer
+
+
+class OneObjective:
+    """Runs one `Optimizer` after another, for as long as pymoo's termination asks for more."""
+
+    def __init__(
+        self, variables: Variables, size: int | None, limits: Span, **settings: Any
+    ) -> None:
+        self._settings: dict[str, Any] = dict(
+            settings, bounds=variables.bounds, integrality=variables.integrality
+        )
+        self._given_size = size
+        checked = self._optimizer(limits, swarm_size=size, rng=0)._engine.settings
+        self.size, self.min_size, self._box = checked.size, checked.method.min_size, checked.box
+        self._core: Optimizer | None = None
+        self._last_generation = math.inf
+        self._seen: dict[bytes, Any] = {}  # the individuals that the swarm may hold, by point
+        self._best, self._best_point, self._best_score = None, np.empty(0), WORST
+
+    @property
+    def needs_schedule(self) -> bool:
+        return self._core is None or self._core.done
+
+    def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
+        """Begin a run of the given length; any but the first starts from the best point."""
+        size = self._given_size if start is None else None
+        x0 = None if self._best is None else self._best_point
+        self._core = self._optimizer(limits, swarm_size=size, init=start, x0=x0, rng=rng)
+        self._last_generation = limits.generations
+
+    def ask(self, spent: Span, rng: np.random.Generator) -> Points:
+        assert self._core is not None
+        return self._core.ask()
+
+    def tell(self, batch: Batch, algorithm: Any) -> bool:
+        """Take a batch, and say whether it ends a generation."""
+        core, box = self._core, self._box
+        assert core is not None
+        asked, before = core.ask(), core._completed
+        points = batch.points
+        values, constraints = batch.values[:, 0], batch.constraints
+        unchanged = np.array_equal(points, asked)
+        if not unchanged:
+            points = box.snap(points.clip(box.lower, box.upper))
+        self._remember(batch, points)
+
+        # A limit that the core did not know of may have cut the batch short.
+        if cut := len(asked) - len(points):
+            points = np.concatenate([points, asked[-cut:]])
+            values = np.pad(values, (0, cut), constant_values=np.nan)
+            if constraints is not None:
+                constraints = np.pad(constraints, ((0, cut), (0, 0)), constant_values=np.nan)
+        core.tell(values, constraints, points=None if unchanged else points)
+        # The last generation stays open for the polish that follows it.
+        return core.done or before < core._completed < self._last_generation
+
+    def population(self) -> Population:
+        """The swarm's individuals, and the best one if the swarm has left it behind."""
+        assert self._core is not None
+        keys = [point.tobytes() for point in self._core._population()[0]]
+        held = {key: self._seen[key] for key in keys if key in self._seen}
+        members = [held[key] for key in keys if key in held]
+        if len(self._seen) > 8 * max(len(keys), self.size):
+            self._seen = held
+        return Population(members or [self._best])
+
+    def optimum(self) -> Population:
+        return Population([self._best])
+
+    def _remember(self, batch: Batch, points: Points) -> None:
+        self._seen.update(zip(map(np.ndarray.tobytes, points), batch.individuals, strict=True))
+        values = batch.values[:, 0]
+        scores = make_scores(values, batch.violations)
+        scores[~np.isfinite(values)] = WORST
+        row = scores.argmin()
+        if self._best is None or beats(scores.item(row), self._best_score):
+            self._best, self._best_point = batch.individuals[row], points[row]
+            self._best_score = scores.item(row)
+
+    def _optimizer(self, limits: Span, **start: Any) -> Optimizer:
+        generations, evaluations, seconds = (None if x == math.inf else x for x in limits)
+        return Optimizer(
+            maxiter=None if generations is None else max(math.ceil(generations) - 1, 0),
+            maxfev=None if evaluations is None else max(int(evaluations), 1),
+            max_time=None if seconds is None else max(seconds, 0.0),
+            **self._settings,
+            **start,
+        )
