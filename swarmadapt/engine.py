@@ -5,12 +5,13 @@ batches told since. A copy replays those, which calls no objective.
 """
 
 import contextvars
-import math
 import time
+from array import array
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.budget import Stop
@@ -43,6 +44,35 @@ class Polish(NamedTuple):
     then: Stop | None  # why the run ends after it; None hands what is left back to the search
 
 
+class Inherited(NamedTuple):
+    """What is left of a saved run whose method state is gone, in the user's coordinates."""
+
+    swarm: Scored | None
+    owed: Points | None  # points that the caller has been given, and will tell
+
+
+class Snapshot(NamedTuple):
+    """An engine between two batches. An interruption inside a later `tell` cannot tear it.
+
+    Only the history changes in place, and only from its last row on.
+    """
+
+    fields: dict[str, Any]
+    run_fields: dict[str, Any]
+    best: Record
+    rows: int
+    last_row: "array[float]"
+    elapsed: float
+
+    def as_engine(self) -> "Engine":
+        """An engine to read from, not to run."""
+        engine, run = object.__new__(Engine), object.__new__(Run)
+        vars(run).update(self.run_fields)
+        self.best.history = self.fields["record"].history[: 2 * self.rows][:-2] + self.last_row
+        vars(engine).update(self.fields, run=run, record=self.best)
+        return engine
+
+
 def _quiet_context() -> contextvars.Context:
     """A context in which moves may overflow silently; ``errstate`` costs more on every entry."""
     context = contextvars.Context()
@@ -59,6 +89,7 @@ class Engine:
         self.stop = Stop.RUNNING
         self.state: Any = None  # the method's, from the end of the last iteration
         self.polish: Polish | None = None
+        self.inherited = Inherited(None, None)
         self.held_back = self._polish_reserve() if self._wants_polish(Stop.BUDGET) else 0
         self.journal: list[Scored] = []
         self.pending: Points | None = None  # in the user's coordinates; None once the run has ended
@@ -72,10 +103,28 @@ class Engine:
 
     def population(self) -> Scored:
         """The swarm in the user's coordinates."""
-        swarm = (
-            self.journal[0] if self.state is None else self.settings.method.population(self.state)
+        settings = self.settings
+        if self.state is None and self.inherited.swarm is not None:
+            return self.inherited.swarm
+        swarm = self.journal[0] if self.state is None else settings.method.population(self.state)
+        return Scored(settings.box.decode(swarm.points), swarm.scores)
+
+    def result(self) -> OptimizeResult:
+        return self.record.result(self.stop, self.run.nfev, self.population())
+
+    def snapshot(self) -> Snapshot:
+        record, fields = self.record, {**vars(self), "journal": self.journal.copy()}
+        best, last_row = record.best_only(), record.history[-2:]
+        return Snapshot(
+            fields, vars(self.run).copy(), best, record.completed, last_row, self.elapsed
         )
-        return Scored(self.settings.box.decode(swarm.points), swarm.scores)
+
+    def inherit(self, swarm: Scored | None, owed: Points | None) -> None:
+        """Start the method afresh under the present record, by scoring ``swarm`` again."""
+        self.inherited = Inherited(None if swarm is None else self.record.best_first(swarm), owed)
+        self.run.guided |= swarm is not None
+        self._set_clock()
+        self._begin_step()
 
     def tell(
         self, values: Floats, constraints: Floats | None, points: Points | None = None
@@ -93,8 +142,7 @@ class Engine:
         self.journal.append(batch)
 
         finished = self._is_whole and not self._advance(batch)
-        best = self.record.score
-        if limits.target is not None and best.real == 0 and best.imag <= limits.target:
+        if limits.target is not None and limits.is_reached(self.record.score):
             self._end(Stop.TARGET)
         elif run.nfev == limits.maxfev or box.is_point:
             self._end(Stop.BUDGET)
@@ -113,8 +161,8 @@ class Engine:
     def _end(self, reason: Stop) -> None:
         if self.polish is not None and self.polish.then is not None and reason != Stop.TARGET:
             reason = self.polish.then
-        history = self.record.history
-        if history and (self.polish is not None or history[-2] == self.run.nfev):
+        history, in_iteration = self.record.history, self.polish is None and self.state is not None
+        if history and (not in_iteration or history[-2] == self.run.nfev):
             self.record.amend_iteration(self.run.nfev)
         else:  # an iteration that the budget cut short still counts
             self.record.close_iteration(self.run.nfev)
@@ -160,11 +208,15 @@ class Engine:
                     return self._end(reason)
                 self._set_clock()
             reason = None
-            self.mark = Mark(run.rng.bit_generator.state, run.leaders, run.nfev)
-            self.journal = []
-            self._steps = self._step()
-            if self._advance(None):
+            if self._begin_step():
                 return None
+
+    def _begin_step(self) -> bool:
+        run = self.run
+        self.mark = Mark(run.rng.bit_generator.state, run.leaders, run.nfev)
+        self.journal = []
+        self._steps = self._step()
+        return self._advance(None)
 
     def _polish_is_over(self, polish: Polish) -> bool:
         return self.run.nfev >= polish.limit or (polish.search is not None and polish.search.done)
@@ -208,7 +260,9 @@ class Engine:
         return self.settings.method.step(self.state, self.run)
 
     def _start(self) -> Step[Any]:
-        settings, run = self.settings, self.run
+        settings, run, (swarm, owed) = self.settings, self.run, self.inherited
+        if owed is not None:
+            yield settings.box.encode(owed)
         if settings.init is None:
             points = settings.method.first_points(run)
         elif isinstance(settings.init, str):
@@ -216,20 +270,25 @@ class Engine:
             points = run.lower + unit * (run.upper - run.lower)
         else:
             points = settings.box.encode(settings.init)
-        if settings.x0 is not None:
+        if swarm is not None:
+            points[: len(swarm.points)] = settings.box.encode(swarm.points[: len(points)])
+        elif settings.x0 is not None:
             points[0] = settings.box.encode(settings.x0[None])[0]
         return settings.method.begin((yield points), run)
 
     def _advance(self, batch: Scored | None) -> bool:
         """Resume the step; true if it asks for another batch, false if it has finished."""
         try:
-            points = self._quiet.run(self._steps.send, batch)  # type: ignore[arg-type]  # None starts
+            points = self._quiet.run(self._steps.send, batch)  # type: ignore[arg-type]
         except StopIteration as finished:
             if self.polish is not None:
                 self.polish = self.polish._replace(search=finished.value)
+                return False
+            if self.state is None and self.record.history:  # a fresh start is no new iteration
+                self.record.amend_iteration(self.run.nfev)
             else:
-                self.state = finished.value
                 self.record.close_iteration(self.run.nfev)
+            self.state = finished.value
             return False
         self._offer(points)
         return True
@@ -245,11 +304,19 @@ class Engine:
         self._is_whole = len(points) <= room
         self._asked = self.run.clip(points[:room])
         self.pending = settings.box.decode(self._asked)
-        if self.state is None:  # the user's own points are scored as given, not as translated
+        if self.state is None:
+            self._offer_as_given(self.pending)
+
+    def _offer_as_given(self, pending: Points) -> None:
+        """The user's own points are scored exactly, without the rounding of a translation."""
+        settings, (swarm, owed) = self.settings, self.inherited
+        if owed is not None and not self.journal:
+            pending[:] = owed[: len(pending)]
+        elif swarm is None:
             if isinstance(settings.init, np.ndarray):
-                self.pending[:] = settings.init[:room]
+                pending[:] = settings.init[: len(pending)]
             if settings.x0 is not None:
-                self.pending[0] = settings.x0
+                pending[0] = settings.x0
 
     def __getstate__(self) -> dict[str, Any]:
         plain = {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -265,8 +332,10 @@ class Engine:
         """Rebuild the current step from its mark and the journal."""
         run = self.run
         run.rng.bit_generator.state, run.leaders, run.nfev = self.mark
+        told, self.journal = self.journal, []
         self._steps = self._step()
         self._advance(None)
-        for batch in self.journal:
+        for batch in told:
             run.absorb(batch)
+            self.journal.append(batch)
             self._advance(batch)

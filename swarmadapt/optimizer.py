@@ -1,12 +1,15 @@
 """The public ask/tell interface."""
 
 import copy
+import os
 from collections.abc import Mapping
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from swarmadapt.checkpoint import runs
+from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.arrays import Points, Scores
 from swarmadapt.core.start import own_generator
 from swarmadapt.core.told import read_points, read_values, read_violations
@@ -17,7 +20,7 @@ from swarmadapt.settings import read_settings
 class Optimizer:
     """A run of any method that leaves the evaluating to you.
 
-    It can be copied or pickled between any two calls, and the copy goes on exactly as the
+    It can be copied, pickled or saved between any two calls, and the copy goes on exactly as the
     original would.
 
     Parameters
@@ -125,7 +128,7 @@ class Optimizer:
             raise RuntimeError("tell() has no points to report on. Call ask() before each tell().")
         count, known = len(engine.pending), engine.record.constraints
         checked, constraints, evaluated = read_values(values, count), None, None
-        if violations is not None:
+        if violations is not None or known is not None:
             constraints = read_violations(violations, count, None if known is None else len(known))
         if points is not None:
             evaluated = read_points(points, count, engine.settings.box)
@@ -143,7 +146,37 @@ class Optimizer:
         engine = self._engine
         if engine.record.x is None:
             raise RuntimeError("There is no result yet. Call ask() and tell() first.")
-        return engine.record.result(engine.stop, self.nfev, engine.population())
+        return engine.result()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run to a checkpoint file, at any time, even between `ask` and `tell`.
+
+        Parameters
+        ----------
+        path : path
+            The file. It is replaced in one step, so a failed write leaves the old one whole.
+        """
+        runs.save(read_path("path", path), self._engine.snapshot(), self._asked)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a checkpoint from `save` or from `minimize`. It runs no code from the file.
+
+        Parameters
+        ----------
+        path : path
+            The file. One that is damaged is refused with a ValueError.
+
+        Returns
+        -------
+        Optimizer
+            It goes on exactly as the saved one would have.
+        """
+        file = read_path("path", path)
+        saved, optimizer = runs.load(file), cls.__new__(cls)
+        saved.warn_if_inexact(file, stacklevel=2)
+        optimizer._engine, optimizer._asked = saved.engine, saved.asked
+        return optimizer
 
     @property
     def _completed(self) -> int:

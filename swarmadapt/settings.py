@@ -1,5 +1,7 @@
 """An `Optimizer`'s arguments, checked and with their defaults filled in."""
 
+import collections
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from swarmadapt.methods.frames import FRAMES
 
 MAX_COORDINATES = 50_000_000
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
+_SYNONYMS = {"popsize": "swarm_size", "seed": "rng"}
 
 
 class Settings(NamedTuple):
@@ -29,6 +32,31 @@ class Settings(NamedTuple):
     x0: Point | None
     init: str | Points | None
     seed: int | None
+    chosen: frozenset[str]  # the arguments and options that were not left to their defaults
+
+    def as_used(self) -> dict[str, Any]:
+        """Plain values for `Optimizer`'s arguments that leave nothing to a default."""
+        penalty = dict(zip(PENALTY_OPTIONS, self.penalty, strict=True))
+        return {
+            "bounds": np.column_stack([self.box.lower, self.box.upper]),
+            "integrality": self.box.integer,
+            "method": self.method.name,
+            "frame": self.frame,
+            "options": {**dataclasses.asdict(self.method), **penalty},
+            **self.limits._asdict(),
+            "x0": self.x0,
+            "init": self.init,
+            "swarm_size": self.size,
+            "polish": self.polish,
+            "rng": self.seed,
+        }
+
+    def as_given(self) -> dict[str, Any]:
+        """The same without the defaults, which a later release may choose differently."""
+        given = {name: value for name, value in self.as_used().items() if name in self.chosen}
+        options = given["options"].items()
+        given["options"] = {key: value for key, value in options if f"options.{key}" in self.chosen}
+        return given
 
 
 def _read_frame(frame: Any, method: Method[Any]) -> str:
@@ -88,8 +116,11 @@ def _read_size(
 
 
 def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Settings:
-    """``given`` holds the keyword arguments of `Optimizer`."""
+    """``given`` holds keyword arguments of `Optimizer`; one that is missing counts as None."""
+    given = collections.defaultdict(lambda: None, given)
     options = read_options(given["options"])
+    chosen = {_SYNONYMS.get(name, name) for name, value in given.items() if value is not None}
+    chosen |= {"bounds", "method", "options", *(f"options.{key}" for key in options)}
     handling = options.pop("constraint_handling", Penalty().kind)
     penalty = Penalty(
         one_of("options['constraint_handling']", handling, CONSTRAINT_HANDLING),
@@ -117,4 +148,5 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
         x0=None if given["x0"] is None else read_x0(given["x0"], box),
         init=init,
         seed=seed_label(given["seed"] if given["rng"] is None else given["rng"]),
+        chosen=frozenset(chosen),
     )

@@ -94,7 +94,8 @@ class Box:
     def resolution(self) -> Floats:
         """The least step in a method's coordinates that surely changes the user's point."""
         spacing = np.spacing(np.maximum(abs(self._origin), abs(self._top)))
-        return spacing / np.maximum(self._width, spacing) if self.normalised else spacing
+        steps: Floats = spacing / np.maximum(self._width, spacing) if self.normalised else spacing
+        return steps
 
     def decode(self, points: Points) -> Points:
         """A new array of the user's points, from a method's points inside its box."""
@@ -120,7 +121,8 @@ class Box:
 
     def encode(self, points: Points) -> Points:
         """A method's points, from the user's."""
-        moved = points[:, self.free].clip(self._origin, self._top)
-        if not self.normalised:
-            return moved
-        return (moved - self._origin) / np.where(self._width > 0, self._width, 1.0)
+        moved: Points = points[:, self.free].clip(self._origin, self._top)
+        if self.normalised:
+            moved -= self._origin
+            moved /= np.where(self._width > 0, self._width, 1.0)
+        return moved

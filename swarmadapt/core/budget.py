@@ -50,6 +50,10 @@ class Limits(NamedTuple):
             last = iteration * self.max_time / max(elapsed, 1e-9)
         return float(max(last, iteration))
 
+    def is_reached(self, best: complex) -> bool:
+        """Whether a score meets the target."""
+        return self.target is not None and best.real == 0 and best.imag <= self.target
+
     def settled(self, history: Sequence[float], scores: Scores, dim: int) -> Stop | None:
         """Apply the tolerances. ``history`` alternates evaluations so far and best value."""
         if not self._is_flat(history, _SETTLED_ITERATIONS):

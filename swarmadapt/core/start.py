@@ -22,13 +22,18 @@ def own_generator(seed: Any) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(entropy))  # the fastest of NumPy's streams
     except (TypeError, ValueError):
         raise ValueError(
-            f"rng (or seed) must be a non-negative int, a NumPy Generator or None, but got {seed!r}."
+            f"rng (or seed) must be an int from 0 up, a NumPy Generator or None, but got {seed!r}."
         ) from None
 
 
 def seed_label(seed: Any) -> int | None:
-    """What can be remembered of a seed: only a number means the same in another process."""
-    return int(seed) if isinstance(seed, numbers.Integral) else None
+    """The number that the user chose as a seed, which means the same in another process."""
+    if isinstance(seed, numbers.Integral):
+        return int(seed)
+    sequence = getattr(getattr(seed, "bit_generator", seed), "seed_seq", seed)
+    entropy = getattr(sequence, "entropy", None)
+    # An unseeded Generator has 128 random bits, which the same call would not draw again.
+    return int(entropy) if isinstance(entropy, numbers.Integral) and int(entropy) < 2**80 else None
 
 
 def design(name: str, count: int, dim: int, rng: np.random.Generator) -> Points:
@@ -37,7 +42,8 @@ def design(name: str, count: int, dim: int, rng: np.random.Generator) -> Points:
         return rng.random((count, dim))
     if name == "latinhypercube":  # written out: importing scipy.stats takes longer than most runs
         cells = rng.permuted(np.tile(np.arange(count), (dim, 1)), axis=1).T
-        return (cells + rng.random((count, dim))) / count
+        spread: Points = (cells + rng.random((count, dim))) / count
+        return spread
     from scipy.stats import qmc
 
     engine = {"sobol": qmc.Sobol, "halton": qmc.Halton}[name](dim, rng=int(rng.integers(2**63)))
@@ -50,7 +56,7 @@ def design(name: str, count: int, dim: int, rng: np.random.Generator) -> Points:
 def _finite_array(name: str, value: Any) -> Points:
     try:
         array = np.array(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.array(np.nan)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must hold finite numbers only, but got {reprlib.repr(value)}.")
@@ -72,7 +78,7 @@ def read_x0(x0: Any, box: Box) -> Point:
             f"x0[{i}] is {point[i]}, outside its bounds ({box.lower[i]}, {box.upper[i]}). "
             "Move it inside, or widen the bounds."
         )
-    return box.snap(point[None])[0]
+    return box.snap(point[None]).reshape(-1)
 
 
 def read_init(init: Any, box: Box) -> Points:

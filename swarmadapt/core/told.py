@@ -16,15 +16,27 @@ CONSTRAINT_HANDLING = ("feasibility", "death", "static")
 def real_array(returned: Any) -> Floats | None:
     """A new array of floats, or None if ``returned`` is not real numbers.
 
-    A plain cast would read None as NaN and "1" as 1, and drop an imaginary part.
+    A plain cast would read None as NaN, "1" as 1 and a masked value as 0, and drop an imaginary
+    part.
     """
     try:
-        array = np.asarray(returned)
+        array = np.asanyarray(returned)
+        if type(array) is not np.ndarray:
+            array = np.asarray(np.ma.filled(array + 0.0, np.nan))
         if array.dtype.kind == "O":
-            return np.array([float(item) for item in array.flat]).reshape(array.shape)
+            return np.array([_real(item) for item in array.flat]).reshape(array.shape)
     except (TypeError, ValueError):
         return None
     return array.astype(float) if array.dtype.kind in "fiub" else None
+
+
+def _real(item: Any) -> float:
+    if isinstance(item, str | bytes):
+        raise TypeError("text is not a number")
+    try:
+        return float(item)
+    except OverflowError:  # an int or a fraction beyond the floats
+        return math.inf if item > 0 else -math.inf
 
 
 def _floats(name: str, told: Any) -> Floats:
@@ -49,6 +61,11 @@ def read_values(values: Any, count: int) -> Floats:
 
 def read_violations(violations: Any, count: int, columns: int | None) -> Floats:
     """``(count, m)`` constraint values; ``columns`` is the m of earlier batches, if any."""
+    if violations is None:
+        raise ValueError(
+            "tell() got no violations, but it got them before. Tell them every time, "
+            "with zeros for feasible points."
+        )
     array = _floats("violations", violations)
     if array.ndim not in (1, 2) or len(array) != count:
         raise ValueError(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from swarmadapt.core.budget import Stop
 from swarmadapt.engine import Engine
 
 _SCIPY_TOL = 0.01
@@ -46,6 +47,7 @@ class Callback:
         self.count = fitting[0] if fitting else 0
 
     def __call__(self, result: OptimizeResult) -> bool:
+        result.update(message="in progress", success=True, status=int(Stop.RUNNING))  # as SciPy
         energies = result.population_energies
         with np.errstate(all="ignore"):
             spread = float(energies.std() / (abs(energies.mean()) + _EPSILON))
@@ -65,14 +67,14 @@ class Callback:
 class ProgressBar:
     """Shows evaluations if they limit the run, and iterations otherwise."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, maxfev: int | None) -> None:
         from tqdm.auto import tqdm
 
         self.engine, limits = engine, engine.settings.limits
         self.by_points = limits.maxfev is not None
         self.bar = tqdm(
             desc=engine.settings.method.name,
-            total=limits.maxfev if self.by_points else limits.maxiter,
+            total=(maxfev or limits.maxfev) if self.by_points else limits.maxiter,
             initial=self._position(),
             unit=" points" if self.by_points else " iterations",
         )

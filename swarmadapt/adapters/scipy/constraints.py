@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import one_of
@@ -85,6 +84,10 @@ class Constraints:
         self.tolerance = tolerance
         self._sizes: list[int] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers need no more than the parts; the originals may hold Jacobians and the like."""
+        return {**vars(self), "given": []}
+
     def at(self, x: Point) -> Floats:
         return self._signed([part.at(x)[None] for part in self.parts]).reshape(-1)
 
@@ -111,9 +114,8 @@ class Constraints:
                 "Return the same number at every point."
             )
         joined = values[0] if len(values) == 1 else np.concatenate(values, axis=1)
-        signed: Floats = (
-            joined.take(self._components, 1) - self._limits
-        ) * self._signs - self._slack
+        signed: Floats = (joined.take(self._components, 1) - self._limits) * self._signs
+        signed -= self._slack
         return signed
 
     def _lay_out(self, sizes: list[int]) -> None:
@@ -128,6 +130,8 @@ class Constraints:
 
 
 def _read(label: str, given: Any, dim: int) -> Constraint:
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint  # not in workers
+
     if isinstance(given, NonlinearConstraint):
         return Constraint(label, given.fun, (given.lb, given.ub))
     if isinstance(given, LinearConstraint):

@@ -11,7 +11,9 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from swarmadapt.adapters.scipy.callbacks import Callback
+from swarmadapt.core.box import read_bounds
 from swarmadapt.core.checks import one_of, unknown
+from swarmadapt.core.told import real_array
 from swarmadapt.methods import read_options
 
 _EVOLUTION_ORDER = (
@@ -99,16 +101,28 @@ def _drop_unused(call: dict[str, Any]) -> None:
         )
 
 
-def _box_around_x0(bounds: Any, x0: Any) -> Any:
-    if bounds is None:
+def _box_around_x0(bounds: Any, x0: Any, local: bool) -> Any:
+    if bounds is None and local:
         raise ValueError(
             f"bounds is missing: the flat argument {reprlib.repr(x0)} reads as x0, and a swarm "
             "needs a finite box. Pass bounds as one (low, high) pair for each variable, "
             "such as [(-5, 5)] * 3."
         )
-    if isinstance(bounds, Bounds) and np.size(bounds.lb) == 1:
-        return [(bounds.lb.item(), bounds.ub.item())] * np.size(x0)
+    if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
+        point = real_array(x0)
+        return [np.r_[bounds.lb, bounds.ub]] * (1 if point is None else max(point.size, 1))
     return bounds
+
+
+def _moved_inside(x0: Any, bounds: Any) -> Any:
+    """SciPy's local methods accept a start outside the box. Other faults are reported later."""
+    point, (lower, upper) = real_array(x0), read_bounds(bounds)
+    if point is None or point.size != len(lower) or not np.isfinite(point).all():
+        return x0
+    inside = point.clip(lower, upper)
+    if (inside != point).any():
+        warnings.warn("x0 lies outside the bounds, and was moved onto them.", stacklevel=4)
+    return inside
 
 
 def _translate(
@@ -119,7 +133,9 @@ def _translate(
     _sort_options(call, parameters, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
     _drop_unused(call)
     bounds, args = call.get("bounds"), call.get("args", ())
-    call["bounds"] = _box_around_x0(bounds, call["x0"]) if local else bounds
+    call["bounds"] = _box_around_x0(bounds, call.get("x0"), local)
+    if local and len(positional) > 1:
+        call["x0"] = _moved_inside(call["x0"], call["bounds"])
     if not isinstance(args, tuple):
         unpacked = not local and (isinstance(args, list) or getattr(args, "ndim", 0) == 1)
         call["args"] = tuple(args) if unpacked else () if args is None and not local else (args,)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,11 +12,15 @@ from swarmadapt.adapters.scipy.callbacks import ProgressBar
 from swarmadapt.adapters.scipy.constraints import EQUALITY_TOLERANCE, Constraints
 from swarmadapt.adapters.scipy.custom_polish import SHARE, custom_polish
 from swarmadapt.adapters.scipy.dialects import in_both_dialects
-from swarmadapt.adapters.scipy.objective import Objective, note_best
+from swarmadapt.adapters.scipy.objective import Objective, evaluate_noting
+from swarmadapt.adapters.scipy.saving import Saver
+from swarmadapt.adapters.scipy.watch import Watch
 from swarmadapt.adapters.scipy.workers import Evaluate, evaluator
+from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import real_number, whole_number
 from swarmadapt.core.scores import WORST
+from swarmadapt.engine import Engine
 from swarmadapt.methods import read_options
 from swarmadapt.optimizer import Optimizer
 
@@ -107,14 +112,16 @@ def minimize(
         Call `fun` once a batch with shape (D, S), one point a column, for shape (S,).
         Constraints then return (M, S).
     workers : int or callable, default 1
-        A number of processes (-1 for all cores), started through joblib, or any ``map``.
+        A number of processes (-1 for all cores), or any ``map``. A number uses joblib's active
+        backend, so ``joblib.parallel_config(backend="dask")`` sends the points to a cluster.
     callback : callable, optional
         Called after each iteration as ``callback(intermediate_result)``, ``callback(x)`` or
         ``callback(x, convergence)``. Returning True or raising StopIteration ends the run.
     disp : bool, default False
         Show a progress bar.
     checkpoint : path, optional
-        A file that keeps the run. The same call goes on from it after an interruption.
+        A file that keeps the run. After an interruption the same call goes on from it, to the
+        answer that an unbroken run gives. A file from another problem is refused.
 
     Returns
     -------
@@ -160,51 +167,54 @@ def minimize(
     engine = optimizer._engine
     limits = Constraints(constraints, engine.settings.box.dim, tolerance)
     objective = Objective(fun, args, limits, everywhere=engine.settings.penalty.kind == "static")
+    saver = None
+    if checkpoint is not None:
+        own = {
+            "maxfev": maxfev if polisher else None,
+            "polish": "a function" if polisher else None,
+            "number of constraints": len(limits.parts),
+            "options['equality_tol']": tolerance,
+        }
+        saver = Saver(checkpoint, engine, objective, own)
+        engine = saver.engine
 
-    jac = None
-    with evaluator(objective, workers, vectorized, engine.record) as evaluate:
-        _search(optimizer, _noting(evaluate, optimizer), callback, disp)
-        if polisher and engine.stop != Stop.TARGET and engine.record.score != WORST:
+    with ExitStack() as stack:
+        evaluate = evaluator(objective, workers, vectorized, engine.record.consider, stack)
+        if saver is not None:
+            saver.begin(evaluate)
+            stack.callback(saver.flush)
+        bar = ProgressBar(engine, maxfev) if disp else None
+        if bar is not None:
+            stack.callback(bar.close)
+        watch = Watch(engine, callback, bar, saver)
+        _search(engine, evaluate, watch)
+        jac = None
+        if polisher and (watch.polishing or _is_worth_polishing(engine)):
             objective.everywhere = True  # local optimizers step across the boundary
             jac = custom_polish(
-                polisher, _noting(evaluate, optimizer), engine, limits.given, maxfev
+                polisher, evaluate, engine, limits.given, maxfev, watch.polishing, watch.polished
             )
+    return _result(engine, limits, jac)
 
-    result = optimizer.result()
+
+def _search(engine: Engine, evaluate: Evaluate, watch: Watch) -> None:
+    after_batch = watch.after_batch if watch.is_needed else None
+    watch.catch_up()
+    while engine.pending is not None:
+        engine.tell(*evaluate_noting(evaluate, engine.pending, engine.record))
+        if after_batch is not None:
+            after_batch()
+
+
+def _is_worth_polishing(engine: Engine) -> bool:
+    return engine.stop != Stop.TARGET and engine.record.score != WORST
+
+
+def _result(engine: Engine, limits: Constraints, jac: Floats | None) -> OptimizeResult:
+    result = engine.result()
     if jac is not None:
         result.jac = jac
-    if engine.record.constraints is not None:
+    if limits.parts and engine.record.constraints is not None:
         result.constr = limits.excess_by_constraint(engine.record.constraints, result.x)
         result.constr_violation = result.maxcv
     return result
-
-
-def _noting(evaluate: Evaluate, optimizer: Optimizer) -> Evaluate:
-    def noting(points: Any) -> Any:
-        try:
-            return evaluate(points)
-        except Exception as error:
-            note_best(error, optimizer._engine.record)
-            raise
-
-    return noting
-
-
-def _search(
-    optimizer: Optimizer, evaluate: Evaluate, callback: Callable[..., Any] | None, disp: bool
-) -> None:
-    engine = optimizer._engine
-    bar = ProgressBar(engine) if disp else None
-    reported = optimizer.nit
-    try:
-        while engine.pending is not None:
-            engine.tell(*evaluate(engine.pending))
-            if bar is not None:
-                bar.update()
-            if callback is not None and optimizer.nit > reported:
-                reported = optimizer.nit
-                if callback(optimizer.result()):
-                    engine.halt()
-    finally:
-        if bar is not None:
-            bar.close()

@@ -3,18 +3,21 @@
 import math
 import reprlib
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from swarmadapt.adapters.scipy.constraints import Constraints, ShapeError
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.record import Record
-from swarmadapt.core.scores import make_scores, total_violation
 from swarmadapt.core.told import real_array
+
+if TYPE_CHECKING:
+    from swarmadapt.core.record import Record
 
 Outcome: TypeAlias = tuple[float, Floats | None]  # a point's value, and its constraints' values
 Outcomes: TypeAlias = tuple[Floats, Floats | None]
+# Is given a batch that failed, with the outcomes of the points before the failure.
+Salvage: TypeAlias = Callable[[Points, Floats, Floats | None], None]
 
 
 def _scalar(returned: Any) -> float:
@@ -34,14 +37,32 @@ def _show(point: Points) -> str:
     return np.array2string(point, threshold=100, separator=", ")
 
 
-def note_best(error: BaseException, record: Record) -> None:
-    if record.x is None:
-        error.add_note("swarmadapt: there is no best point so far.")
-    else:
-        broken = f", violation {record.score.real}" if 0 < record.score.real < math.inf else ""
-        error.add_note(
-            f"swarmadapt: the best so far is x = {_show(record.x)} "
-            f"with value {record.score.imag}{broken}."
+def _note(error: BaseException, text: str) -> None:
+    # `add_note` fails on an exception that is a frozen dataclass.
+    vars(error).setdefault("__notes__", []).append(f"swarmadapt: {text}")
+
+
+def evaluate_noting(
+    evaluate: Callable[[Points], Outcomes], points: Points, record: "Record"
+) -> Outcomes:
+    """If ``evaluate`` fails, its exception tells the best so far."""
+    try:
+        return evaluate(points)
+    except Exception as error:
+        if record.x is None:
+            _note(error, "there is no best point so far.")
+        else:
+            violation, value = record.score.real, record.score.imag
+            broken = f", violation {violation}" if 0 < violation < math.inf else ""
+            _note(error, f"the best so far is x = {_show(record.x)} with value {value}{broken}.")
+        raise
+
+
+def check_sizes(sizes: Iterable[int]) -> None:
+    """Workers hold their own copies of the constraints, so only the caller sees every size."""
+    if len(different := set(sizes)) > 1:
+        raise ShapeError(
+            f"constraints gave {sorted(different)} values. Return the same number at every point."
         )
 
 
@@ -69,34 +90,38 @@ class Objective:
             value = self.fun(x.copy(), *self.args)
             return (value if isinstance(value, float) else _scalar(value)), signed
         except Exception as error:
-            error.add_note(f"swarmadapt: raised at the point x = {_show(x)}.")
+            _note(error, f"raised at the point x = {_show(x)}.")
             raise
+
+    def for_map(self, x: Point) -> Any:
+        """A plain number where there are no constraints, as a map written for SciPy expects."""
+        try:
+            value, signed = self(np.asarray(x))
+        except StopIteration as error:  # a map would take it for the end of the points
+            return error
+        return value if signed is None else (value, signed)
 
     def gather(self, outcomes: Iterable[Outcome]) -> Outcomes:
         values, signed = zip(*outcomes, strict=True)
         if self.constraints is None:
             return np.array(values), None
-        if len(sizes := {len(row) for row in signed}) > 1:
-            raise ShapeError(
-                f"constraints gave {sorted(sizes)} values. Return the same number at every point."
-            )
+        check_sizes(map(len, signed))
         return np.array(values), np.array(signed)
 
-    def one_by_one(self, points: Points, record: Record) -> Outcomes:
-        """If a call fails, the points before it still count towards ``record``'s best."""
+    def one_by_one(self, points: Points, salvage: Salvage) -> Outcomes:
         if self.constraints is None:
-            return self._unconstrained(points, record), None
+            return self._unconstrained(points, salvage), None
         outcomes: list[Outcome] = []
         try:
             for x in points:
                 outcomes.append(self(x))
         except Exception:
             if outcomes:
-                _salvage(record, points, *self.gather(outcomes))
+                salvage(points, *self.gather(outcomes))
             raise
         return self.gather(outcomes)
 
-    def _unconstrained(self, points: Points, record: Record) -> Floats:
+    def _unconstrained(self, points: Points, salvage: Salvage) -> Floats:
         """The hot path, where a call of `__call__` for each point would double the overhead."""
         fun, args = self.fun, self.args
         values: list[float] = []
@@ -105,9 +130,9 @@ class Objective:
                 value = fun(x, *args) if args else fun(x)
                 values.append(value if isinstance(value, float) else _scalar(value))
         except Exception as error:
-            error.add_note(f"swarmadapt: raised at the point x = {_show(points[len(values)])}.")
+            _note(error, f"raised at the point x = {_show(points[len(values)])}.")
             if values:
-                _salvage(record, points, np.array(values), None)
+                salvage(points, np.array(values), None)
             raise
         return np.array(values)
 
@@ -123,7 +148,7 @@ class Objective:
                 values[wanted] = self._batch(points[wanted])
             return values, signed
         except Exception as error:
-            error.add_note(f"swarmadapt: raised in the batch whose points are\n{_show(points)}")
+            _note(error, f"raised in the batch whose points are\n{_show(points)}")
             raise
 
     def _batch(self, points: Points) -> Floats:
@@ -138,8 +163,3 @@ class Objective:
                 "Reduce over axis 0, or pass vectorized=False."
             )
         return values.reshape(count)
-
-
-def _salvage(record: Record, points: Points, values: Floats, signed: Floats | None) -> None:
-    scores = make_scores(values, None if signed is None else total_violation(signed))
-    record.update(points, scores, signed)

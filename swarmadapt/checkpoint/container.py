@@ -1,0 +1,125 @@
+"""The checkpoint file: a title with the format's version, a line of JSON, arrays and a SHA-256.
+
+Nothing is compressed, so reading takes memory in proportion to the file, and the checksum covers
+every byte.
+"""
+
+import glob
+import hashlib
+import json
+import math
+import os
+import re
+import secrets
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FORMAT = 1
+_TITLE = b"swarmadapt checkpoint "
+_DIGEST_SIZE = 32
+_NUMERIC = re.compile(r"[<>|][biufc]\d{1,2}")
+_TOKEN_BYTES = 6
+
+
+def read_path(name: str, given: Any) -> Path:
+    """An absolute path, so that an objective which changes directory does not move the file."""
+    if not isinstance(given, str | bytes | os.PathLike) or not os.fspath(given):
+        raise TypeError(f"{name} must be the path of a file, but got {given!r}.")
+    path = Path(os.path.realpath(os.path.expanduser(os.fsdecode(given))))
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{name} must be the path of an ordinary file, but {path} is not one.")
+    return path
+
+
+def refusal(path: Path, fault: str, cure: str = "Delete it, or name another file") -> ValueError:
+    return ValueError(f"The checkpoint {path} {fault}. It was left untouched. {cure}.")
+
+
+def write(path: Path, content: Any, arrays: list[np.ndarray]) -> None:
+    """Replace ``path`` in one step. If anything fails, the file that was there stays whole."""
+    # Fortran order is kept because it changes how sums round.
+    table = [(array.dtype.str, array.shape, _order(array)) for array in arrays]
+    header = json.dumps({"content": content, "arrays": table}, separators=(",", ":"))
+    blocks: list[Any] = [b"%s%d\n%s\n" % (_TITLE, FORMAT, header.encode())]
+    blocks += [array.ravel(_order(array)).view(np.uint8) for array in arrays]
+    digest = hashlib.sha256()
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(_TOKEN_BYTES)}.partial")
+    try:
+        with open(partial, "xb") as file:
+            for block in blocks:
+                digest.update(block)
+                file.write(block)
+            file.write(digest.digest())
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(path, partial)
+        os.replace(partial, path)
+    except OSError as error:
+        reason = f"Could not write the checkpoint: {error.strerror or error}"
+        raise OSError(error.errno, reason, str(path)) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def remove_partials(path: Path) -> None:
+    """Clear away what a process left that was killed while it wrote."""
+    token = "[0-9a-f]" * (2 * _TOKEN_BYTES)
+    for partial in path.parent.glob(f"{glob.escape(path.name)}.{token}.partial"):
+        with suppress(OSError):
+            partial.unlink()
+
+
+def read(path: Path) -> tuple[Any, list[np.ndarray]]:
+    """The content and the arrays that `write` was given."""
+    with open(path, "rb") as file:
+        title = file.readline(64)
+        _check_title(path, title)
+        rest = file.read()
+    body = memoryview(rest)[:-_DIGEST_SIZE]
+    digest = hashlib.sha256(title)
+    digest.update(body)
+    if digest.digest() != rest[-_DIGEST_SIZE:]:
+        raise refusal(path, "is damaged: it was cut short or changed after it was written")
+    try:
+        end = rest.index(b"\n")
+        header = json.loads(rest[:end])
+        return header["content"], _arrays(header["arrays"], body[end + 1 :])
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise refusal(path, f"is damaged ({error})") from error
+
+
+def _order(array: np.ndarray) -> Any:
+    return "F" if array.ndim == 2 and abs(array.strides[0]) < abs(array.strides[1]) else "C"
+
+
+def _check_title(path: Path, title: bytes) -> None:
+    if not title:
+        raise refusal(path, "is empty")
+    match = re.fullmatch(_TITLE + rb"([1-9]\d*)\n", title)
+    if match is None and (title.startswith(_TITLE) or _TITLE.startswith(title)):
+        raise refusal(path, "is damaged: it was cut short, or was copied as text")
+    if match is None:
+        raise refusal(path, "is damaged, or was not written by swarmadapt")
+    if int(match[1]) > FORMAT:
+        raise refusal(
+            path,
+            f"has format version {int(match[1])}, and this release reads up to {FORMAT}",
+            "Upgrade swarmadapt",
+        )
+
+
+def _arrays(table: Any, data: memoryview) -> list[np.ndarray]:
+    arrays, start = [], 0
+    for kind, shape, order in table:
+        if not _NUMERIC.fullmatch(kind) or not all(type(n) is int and n >= 0 for n in shape):
+            raise ValueError("an array has no numeric type, or no shape")
+        flat = np.frombuffer(data, kind, math.prod(shape), start)
+        arrays.append(flat.astype(flat.dtype.newbyteorder("=")).reshape(shape, order=order))
+        start += flat.nbytes
+    return arrays
