@@ -1,0 +1,1 @@
+"""Comparisons of optimizers: campaigns, their results table, statistics, plots and checks."""
