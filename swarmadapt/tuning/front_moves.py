@@ -17,7 +17,7 @@ _LEAST_SHARE = 0.05
 _MEMORY = 0.9  # how much of a move's record outlasts a generation
 _SURVIVAL_CREDIT = 0.1  # for a trial that stays without beating its agent
 _NEIGHBOURS = 10
-_JUMP_DECADES = (-2.3, -0.3)  # of a variable's range
+_JUMP_DECADES = (-2.3, 0.0)  # of a variable's range
 _UNIT_FLOOR = 1e-3  # of a variable's range, at the start of the schedule
 
 
@@ -31,6 +31,10 @@ class Swarm(NamedTuple):
     rng: np.random.Generator
 
     def leaders(self, count: int) -> Points:
+        """From the front; from the best tenth while the front is smaller than that."""
+        elite = len(self.points) // 10
+        if self.standing.ranks[elite - 1] > 0 and elite:
+            return self.points[random_rows(self.rng, elite, count)]
         return self.points[choose_leaders(self.standing, count, self.rng)]
 
 
@@ -119,9 +123,11 @@ class Breeder:
         rng, x, count = swarm.rng, swarm.points[agents], len(agents)
         places = normalized(np.nan_to_num(swarm.values))
         distances = ((places[agents, None] - places) ** 2).sum(axis=2)
-        nearest = distances.argsort(axis=1, kind="stable")[:, :_NEIGHBOURS]
-        picks = nearest[np.arange(count), random_rows(rng, nearest.shape[1], (2, count))]
-        first, second = swarm.points[picks]
+        nearest = distances.argsort(axis=1, kind="stable")
+        # A quarter look along the whole front, which lets a short one grow quickly.
+        reach = np.where(rng.random(count) < 0.25, len(places), min(_NEIGHBOURS, len(places)))
+        picks = (rng.random((2, count)) * reach).astype(np.intp)
+        first, second = swarm.points[nearest[np.arange(count), picks]]
         return self._crossed(x, x + rng.uniform(0.3, 0.9, (count, 1)) * (first - second), 1.0, rng)
 
     def _crossed(self, x: Points, mutants: Points, rate: float, rng: np.random.Generator) -> Points:

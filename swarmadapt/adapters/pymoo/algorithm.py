@@ -15,7 +15,9 @@ from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
 from swarmadapt.adapters.pymoo.batches import (
+    Batch,
     Start,
+    best_row,
     filled,
     mark_failures,
     read_batch,
@@ -26,7 +28,9 @@ from swarmadapt.adapters.pymoo.several import SeveralObjectives
 from swarmadapt.adapters.pymoo.single import OneObjective
 from swarmadapt.adapters.pymoo.variables import read_variables
 from swarmadapt.core.checks import one_of, unknown, whole_number
+from swarmadapt.core.scores import WORST, beats
 from swarmadapt.methods import METHODS, get_method
+from swarmadapt.tuning.front_search import check_size
 
 
 class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
@@ -136,6 +140,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         self._start = None if self.sampling is None else self._sample(problem)
         self._asked: Population | None = None
         self._evaluations = self.evaluator.n_eval
+        self._best: Individual | None = None
+        self._best_score = WORST
 
     def _new_search(self, problem: Problem) -> OneObjective | SeveralObjectives:
         settings: dict[str, Any] = {
@@ -161,6 +167,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     def _sample(self, problem: Problem) -> Start:
         search, variables, rng = self._search, self._variables, self.random_state
         start = read_sampling(self.sampling, search.size, problem, variables, rng)
+        if problem.n_obj > 1:
+            check_size(len(start.points))
         if self.pop_size is None and len(start.points) >= max(search.min_size, 4):
             return start
         return filled(start, search.size, variables, rng)
@@ -201,23 +209,29 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         # Points that the user evaluated elsewhere count towards the limit too.
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._evaluations)
         mark_failures(batch)
+        self._keep_best(batch)
         ended = self._search.tell(batch, self)
         ended = ended or self.evaluator.n_eval >= limits_of(self.termination).evaluations
         if ended:
-            self.pop = self._search.population()
+            swarm = self._search.population()
+            self.pop = swarm if len(swarm) else batch.individuals
         return ended
 
     _initialize_advance = _advance
 
-    def _set_optimum(self) -> None:
-        best = self._search.optimum()
-        if np.isfinite(best[0].F).all():
-            self.opt = best
+    def _keep_best(self, batch: Batch) -> None:
+        row, score = best_row(batch)
+        if self._best is not None and not beats(score, self._best_score):
             return
-        # pymoo's displays and terminations need an optimum, even when no point has a value.
-        worst = np.full(self.problem.n_obj, np.inf)
-        stand_in = Individual(X=best[0].X, F=worst, G=best[0].G, H=best[0].H, CV=worst[:1])
-        self.opt = Population([stand_in])
+        best = batch.individuals[row]
+        if score == WORST:  # pymoo's displays and terminations need an optimum even so
+            worst = np.full(self.problem.n_obj, np.inf)
+            best = Individual(X=best.X, F=worst, G=best.G, H=best.H, CV=worst[:1])
+        self._best, self._best_score = best, score
+
+    def _set_optimum(self) -> None:
+        front = self._search.front()
+        self.opt = front if len(front) else Population([self._best])
 
 
 def _refuse_unknown(kwargs: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ from pymoo.core.problem import Problem
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.box import Box
-from swarmadapt.core.scores import total_violation
+from swarmadapt.core.scores import WORST, make_scores, total_violation
 from swarmadapt.core.start import design
 
 
@@ -22,6 +22,7 @@ class Batch(NamedTuple):
     values: Floats  # (n, objectives)
     constraints: Floats | None  # (n, m), feasible where <= 0; an equality is two columns
     violations: Floats
+    residuals: Floats  # pymoo's H
 
 
 def signed_constraints(g: Floats, h: Floats, config: dict[str, Any]) -> Floats:
@@ -34,11 +35,19 @@ def read_batch(individuals: Population, problem: Problem, variables: Variables) 
     members = individuals.tolist()
     points = variables.encode([member.X for member in members])
     values = _columns(members, "F", problem.n_obj)
-    if not problem.has_constraints():
-        return Batch(individuals, points, values, None, np.zeros(len(members)))
     g, h = _columns(members, "G", problem.n_ieq_constr), _columns(members, "H", problem.n_eq_constr)
+    if not problem.has_constraints():
+        return Batch(individuals, points, values, None, np.zeros(len(members)), h)
     constraints = signed_constraints(g, h, members[0].config)
-    return Batch(individuals, points, values, constraints, total_violation(constraints))
+    return Batch(individuals, points, values, constraints, total_violation(constraints), h)
+
+
+def best_row(batch: Batch) -> tuple[int, complex]:
+    """The best point by its first objective, and its score. One without values comes last."""
+    scores = make_scores(batch.values[:, 0], batch.violations)
+    scores[~np.isfinite(batch.values).all(axis=1)] = WORST
+    row = int(scores.argmin())
+    return row, scores.item(row)
 
 
 def mark_failures(batch: Batch) -> None:
@@ -74,9 +83,9 @@ def read_sampling(
     sampling: Any, size: int, problem: Problem, variables: Variables, rng: np.random.Generator
 ) -> Start:
     """The user's sampling, moved into the box. A point that had to move is evaluated again."""
-    if callable(sampling):
+    if callable(sampling) and not isinstance(sampling, type):
         sampling = sampling(problem, size, random_state=rng)
-    if not isinstance(sampling, np.ndarray | list | tuple) or not np.size(sampling):
+    if not isinstance(sampling, np.ndarray | list | tuple) or not _has_rows(sampling):
         raise ValueError(
             "sampling must be a pymoo Sampling such as LHS(), a Population, or an array with one "
             f"row for each point, but got {sampling!r}."
@@ -105,6 +114,10 @@ def filled(start: Start, size: int, variables: Variables, rng: np.random.Generat
     box = Box(variables.bounds, variables.integrality, normalised=True)
     added = box.decode(design("latinhypercube", missing, len(box.free), rng))
     return start._replace(points=np.concatenate([start.points, added]))
+
+
+def _has_rows(sampling: Any) -> bool:
+    return bool(sampling.ndim and sampling.size if isinstance(sampling, np.ndarray) else sampling)
 
 
 def _is_evaluated(member: Any, problem: Problem) -> bool:

@@ -15,7 +15,7 @@ from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Floats, Points, Rows
-from swarmadapt.tuning.front_search import FrontSearch
+from swarmadapt.tuning.front_search import FrontSearch, Outcomes
 from swarmadapt.tuning.fronts import shifted_spacing
 
 _DEFAULT_SIZE = 100
@@ -49,7 +49,6 @@ class SeveralObjectives:
         self._problem = problem
         self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
         self._members = Population()
-        self._failures = Population()  # shown while no point has a value
         self._limits = _DEFAULT_SCHEDULE
         self._began: Span | None = None
         self._start: Points | None = None
@@ -79,18 +78,18 @@ class SeveralObjectives:
                 algorithm=algorithm,
                 return_indices=True,
             )
-            return rows.take(chosen)
+            survivors: Rows = rows.take(chosen)
+            return survivors
 
-        kept = self._front.select(batch.points, batch.values, batch.violations, survive)
-        self._members = merged[kept]
-        self._failures = batch.individuals[: 0 if len(kept) else None]
+        outcomes = Outcomes(batch.points, batch.values, batch.violations, batch.residuals)
+        self._members = merged[self._front.select(outcomes, survive)]
         return True
 
     def population(self) -> Population:
-        return self._members if len(self._members) else self._failures
+        return self._members
 
-    def optimum(self) -> Population:
-        return self._members[self._front.best] if len(self._members) else self._failures[:1]
+    def front(self) -> Population:
+        return self._members[self._front.best]
 
 
 class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]

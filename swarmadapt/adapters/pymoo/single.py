@@ -10,7 +10,6 @@ from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.scores import WORST, beats, make_scores
 from swarmadapt.optimizer import Optimizer
 
 
@@ -29,7 +28,6 @@ class OneObjective:
         self._core: Optimizer | None = None
         self._last_generation = math.inf
         self._seen: dict[bytes, Any] = {}  # the individuals that the swarm may hold, by point
-        self._best, self._best_point, self._best_score = None, np.empty(0), WORST
 
     @property
     def needs_schedule(self) -> bool:
@@ -38,7 +36,7 @@ class OneObjective:
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         """Begin a run of the given length; any but the first starts from the best point."""
         size = self._given_size if start is None else None
-        x0 = None if self._best is None else self._best_point
+        x0 = None if self._core is None else self._core.result().x
         self._core = self._optimizer(limits, swarm_size=size, init=start, x0=x0, rng=rng)
         self._last_generation = limits.generations
 
@@ -56,7 +54,7 @@ class OneObjective:
         unchanged = np.array_equal(points, asked)
         if not unchanged:
             points = box.snap(points.clip(box.lower, box.upper))
-        self._remember(batch, points)
+        self._seen.update(zip(map(np.ndarray.tobytes, points), batch.individuals, strict=True))
 
         # A limit that the core did not know of may have cut the batch short.
         if cut := len(asked) - len(points):
@@ -69,27 +67,18 @@ class OneObjective:
         return core.done or before < core._completed < self._last_generation
 
     def population(self) -> Population:
-        """The swarm's individuals, and the best one if the swarm has left it behind."""
+        """The individuals of the method's swarm."""
         assert self._core is not None
         keys = [point.tobytes() for point in self._core._population()[0]]
         held = {key: self._seen[key] for key in keys if key in self._seen}
         members = [held[key] for key in keys if key in held]
         if len(self._seen) > 8 * max(len(keys), self.size):
             self._seen = held
-        return Population(members or [self._best])
+        return Population(members)
 
-    def optimum(self) -> Population:
-        return Population([self._best])
-
-    def _remember(self, batch: Batch, points: Points) -> None:
-        self._seen.update(zip(map(np.ndarray.tobytes, points), batch.individuals, strict=True))
-        values = batch.values[:, 0]
-        scores = make_scores(values, batch.violations)
-        scores[~np.isfinite(values)] = WORST
-        row = scores.argmin()
-        if self._best is None or beats(scores.item(row), self._best_score):
-            self._best, self._best_point = batch.individuals[row], points[row]
-            self._best_score = scores.item(row)
+    def front(self) -> Population:
+        """Empty, since one objective has a best point and no front."""
+        return Population()
 
     def _optimizer(self, limits: Span, **start: Any) -> Optimizer:
         generations, evaluations, seconds = (None if x == math.inf else x for x in limits)

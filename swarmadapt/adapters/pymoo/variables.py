@@ -138,7 +138,8 @@ def _range_of(name: str, variable: Any) -> tuple[float, float]:
 
 def _value_of(variable: Any, number: float) -> Any:
     if isinstance(variable, Choice):
-        return list(variable.options)[int(number)]
+        options = list(variable.options)
+        return options[min(max(int(number), 0), len(options) - 1)]
     return variable.vtype(number)
 
 
