@@ -278,5 +278,5 @@ def _run_row(entry: Entry, seed: int, cells: dict[str, str]) -> dict[str, str]:
     if f_opt is not None:
         cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
     if meter.x is not None and len(meter.x) <= _MAX_STORED_DIM:
-        cells["x"] = "[" + " ".join(map(repr, entry.problem._rows(meter.x)[0][0].tolist())) + "]"
+        cells["x"] = "[" + " ".join(map(repr, entry.problem._snapped(meter.x)[0].tolist())) + "]"
     return cells

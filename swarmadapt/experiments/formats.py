@@ -12,7 +12,18 @@ import pandas as pd
 from swarmadapt.experiments.names import csv_line, defuse
 
 FORMATS = ("csv", "markdown", "latex", "text")
-_DIGITS = {"p": 3, "p_holm": 3, "std": 3, "error": 3, "mae": 3, "seconds": 3, "mean_rank": 3}
+_BRIEF = {
+    "p",
+    "p_holm",
+    "std",
+    "error",
+    "mae",
+    "seconds",
+    "mean_rank",
+    "centred",
+    "shifted",
+    "ratio",
+}
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -60,7 +71,7 @@ def _grid(frame: pd.DataFrame, escape: Callable[[str], str], bold: str | None = 
                 row.append("" if _is_blank(value) else escape(str(value)))
                 continue
             numeric[i] = True
-            digits = _DIGITS.get(values[2] if by_method else names[i], 7)
+            digits = 3 if (values[2] if by_method else names[i]) in _BRIEF else 7
             text = _show(value, None if bold is None else digits)
             row.append(bold.format(text) if bold and i > 2 and value == best else text)
         rows.append(row)

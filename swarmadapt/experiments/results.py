@@ -43,7 +43,8 @@ class Cell:
     def column(self, name: str) -> Floats:
         """Its values in the order of the runs."""
         table = np.array(self.numbers).reshape(-1, len(_NUMBERS) + 1)
-        return table[table[:, 1].argsort(kind="stable"), ("line", *_NUMBERS).index(name)]
+        values: Floats = table[table[:, 1].argsort(kind="stable"), ("line", *_NUMBERS).index(name)]
+        return values
 
 
 @dataclass
@@ -53,10 +54,6 @@ class Results:
     cells: dict[tuple[str, Task], Cell]  # only those with runs
     f_opt: dict[Task, float]  # NaN where unknown
     missing: pd.DataFrame
-
-    def title(self, task: Task) -> str:
-        name, dim = task
-        return f"{name}, D={dim}" if dim else name
 
     def frame(self) -> pd.DataFrame:
         keys = [(m, task) for task in self.tasks for m in self.methods if (m, task) in self.cells]

@@ -46,9 +46,10 @@ class Entry(NamedTuple):
 
 def _with_fresh_noise(problem: Problem) -> Problem:
     """A run must not depend on the runs that this process made before it."""
-    if isinstance(problem._fun, Columns) and problem._fun.noise is not None:
+    fun = problem._fun
+    if isinstance(fun, Columns) and fun.noise is not None:
         problem = copy.copy(problem)
-        problem._fun = dataclasses.replace(problem._fun, noise=Noise())
+        problem._fun = dataclasses.replace(fun, noise=Noise())
     return problem
 
 

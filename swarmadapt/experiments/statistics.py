@@ -64,7 +64,9 @@ def signed_rank(first: Floats, second: Floats) -> tuple[float, int]:
     with np.errstate(over="ignore"):
         gaps = second[differ] - first[differ]
     signed = np.sign(gaps) * stats.rankdata(abs(gaps))
-    return float(stats.wilcoxon(signed).pvalue), int(np.sign(signed.sum()))
+    # With ties SciPy would enumerate up to 8192 permutations, for each of hundreds of tests.
+    method = "asymptotic" if len(signed) > max(6, len(np.unique(abs(signed)))) else "auto"
+    return float(stats.wilcoxon(signed, method=method).pvalue), int(np.sign(signed.sum()))
 
 
 def _cells(results: Results) -> Iterator[tuple[dict[str, Any], Task, Cell]]:
@@ -135,9 +137,12 @@ def tests(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFr
 
 
 def wins(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFrame:
-    """The counts from `tests`, and a signed-rank test on the problems' means."""
-    outcomes, table = tests(results, baseline, test, alpha), means(results)
-    rows = []
+    return tally(results, baseline, tests(results, baseline, test, alpha))
+
+
+def tally(results: Results, baseline: str, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The counts of the outcomes from `tests`, and a signed-rank test on the problems' means."""
+    table, rows = means(results), []
     for rival, group in outcomes.groupby("rival", sort=False):
         pairs = table[:, [results.methods.index(baseline), results.methods.index(rival)]]
         p, _ = signed_rank(*pairs[~np.isnan(pairs).any(axis=1)].T)
@@ -161,7 +166,7 @@ def ranks(results: Results) -> pd.DataFrame:
     """Each method over the problems that all of them have run, the best first."""
     table = means(results)
     shared = ~np.isnan(table).any(axis=1)
-    tasks = [task for task, kept in zip(results.tasks, shared, strict=True) if kept]
+    tasks = [results.tasks[row] for row in np.flatnonzero(shared)]
     places = stats.rankdata(table[shared], axis=1) if tasks else table[shared]
     with np.errstate(over="ignore"):
         errors = abs(table[shared] - np.array([results.f_opt[task] for task in tasks])[:, None])

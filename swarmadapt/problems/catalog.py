@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.problems import classic, engineering, hao
@@ -84,10 +85,8 @@ def get_problem(
     >>> p(p.x_opt) == p.f_opt
     True
     """
-    suite = one_of("suite", suite, SUITES)
+    suite, name = _read_names(suite, name)
     entry = SUITES[suite]
-    numbered = isinstance(name, numbers.Integral) or (isinstance(name, str) and name.isdecimal())
-    name = one_of(f"{suite} problem", f"F{name}" if numbered else name, entry.sizes)
     dim = _read_dim(suite, name, dim)
     if instance is not None and suite != "bbob":
         raise ValueError(f"instance={instance!r} is only for bbob. Leave it out for {suite}.")
@@ -136,17 +135,41 @@ def get_suite(
 
 
 def named_problems(
-    text: str, dim: int | None = None, *, shift: int | None = None, instance: int | None = None
+    text: str,
+    dim: int | None = None,
+    *,
+    shift: int | None = None,
+    instance: int | None = None,
+    lenient: bool = False,
 ) -> list[Problem]:
-    """The problems that "classic", "classic/F9" or a design's bare name stands for."""
+    """The problems that "classic", "classic/F9" or a design's bare name stands for.
+
+    If ``lenient``, a single problem of fixed size ignores ``dim``, as it does within a suite.
+    """
     suite, _, name = text.replace(":", "/").partition("/")
     if not name:
-        designs = engineering.DEFINITIONS
-        suite = one_of("suite or design", suite, [*SUITES, *designs])
-        if suite not in designs:
+        suite = one_of("suite or design", suite, [*SUITES, *engineering.DEFINITIONS])
+        if suite in SUITES:
             return get_suite(suite, dim, shift=shift, instance=instance)
         suite, name = "engineering", suite
+    suite, name = _read_names(suite, name)
+    dim = None if lenient and SUITES[suite].sizes[name] else dim
     return [get_problem(suite, name, dim, shift=shift, instance=instance)]
+
+
+def named_problem(text: object, dim: int | None = None, **options: Any) -> Problem:
+    """As `named_problems`, where a whole suite will not do."""
+    if not isinstance(text, str) or text.lower().rstrip("/:") in SUITES:
+        raise ValueError(
+            f"problem must name one, such as 'classic/F9' or 'welded_beam', but got {text!r}."
+        )
+    return named_problems(text, dim, **options)[0]
+
+
+def _read_names(suite: object, name: object) -> tuple[str, str]:
+    known = one_of("suite", suite, SUITES)
+    numbered = isinstance(name, numbers.Integral) or (isinstance(name, str) and name.isdecimal())
+    return known, one_of(f"{known} problem", f"F{name}" if numbered else name, SUITES[known].sizes)
 
 
 def definition_of(problem: Problem) -> Definition | None:

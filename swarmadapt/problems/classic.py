@@ -92,7 +92,8 @@ def penalized_1(x: Points) -> Floats:
     y = 1 + (x + 1) / 4
     wave, gap = 10 * square(sin(pi * y)), square(y - 1)
     inside: Floats = wave[:, 0] + total(gap[:, :-1] * (1 + wave[:, 1:])) + gap[:, -1]
-    return pi / x.shape[1] * inside + _wall(x, 10)
+    dim: int = x.shape[1]
+    return pi / dim * inside + _wall(x, 10)
 
 
 def penalized_2(x: Points) -> Floats:

@@ -46,7 +46,7 @@ class Definition:
             optimum = np.where(integrality, np.rint(optimum), optimum)
             if self.g is not None:  # a design's bounds are among its constraints, so go with it
                 box = box - home[:, None] + optimum[:, None]
-        return Problem(
+        problem = Problem(
             Columns(self.formula, home, optimum, Noise() if self.noisy else None),
             box,
             name=name,
@@ -56,6 +56,8 @@ class Definition:
             x_opt=home if optimum is None else optimum,
             vectorized=True,
         )
+        problem._grid = self.grid
+        return problem
 
 
 def cube(half_width: float, dim: int = 1) -> list[tuple[float, float]]:

@@ -149,7 +149,7 @@ def three_bar_truss_limits(x: Points) -> Floats:
     outer, middle = x.T
     stiffness = ROOT_2 * outer * outer + 2 * outer * middle
     stresses = (ROOT_2 * outer + middle) / stiffness, middle / stiffness
-    return np.array([*stresses, 1 / (outer + ROOT_2 * middle)]) - 1
+    return np.array([stress - 1 for stress in (*stresses, 1 / (outer + ROOT_2 * middle))])
 
 
 def _vessel(x: Points, stepped: bool) -> tuple[Floats, ...]:

@@ -92,6 +92,7 @@ class Problem:
         self.f_opt = None if f_opt is None else real_number("f_opt", f_opt)
         self.x_opt = None if x_opt is None else self._point("x_opt", x_opt)
         self._fun, self._g, self._vectorized = fun, g, flag("vectorized", vectorized)
+        self._grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
         self._integers = np.flatnonzero(self.integrality)
 
     def __call__(self, x: ArrayLike) -> Any:
@@ -138,6 +139,13 @@ class Problem:
                 f"{self._label}, but got {reprlib.repr(given)}."
             )
         return point
+
+    def _snapped(self, x: Point) -> tuple[Point, Floats]:
+        """The allowed point that x is evaluated as, and each variable's step or 0."""
+        steps = self.integrality + np.array(self._grid or 0.0)
+        origin = self.x_opt if self._grid and self.x_opt is not None else 0
+        snapped = origin + np.rint((x - origin) / np.where(steps, steps, 1)) * steps
+        return np.where(steps, snapped, x), steps
 
     def _rows(self, x: ArrayLike) -> tuple[Points, bool]:
         """A copy with each point a contiguous row, so that it rounds the same in any batch."""

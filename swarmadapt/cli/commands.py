@@ -1,0 +1,191 @@
+"""What each subcommand does. Only compare, report and bias need the bench extra."""
+
+import dataclasses
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import swarmadapt
+from swarmadapt.cli import targets
+from swarmadapt.core.checks import one_of
+from swarmadapt.experiments.contestants import Own, read_method
+from swarmadapt.experiments.journal import results_path
+from swarmadapt.problems import Problem
+from swarmadapt.problems.catalog import SUITES
+
+if TYPE_CHECKING:
+    from swarmadapt.experiments.comparison import Comparison
+
+REJECTED = 1
+
+
+class Outcome(NamedTuple):
+    text: str
+    data: Any  # what --json prints
+    code: int = 0
+
+
+def _aligned(rows: Sequence[Sequence[Any]]) -> str:
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _listing(records: list[dict[str, Any]]) -> str:
+    rows = [[f"{v:.10g}" if isinstance(v, float) else v for v in r.values()] for r in records]
+    return _aligned([list(records[0]), *rows])
+
+
+def _describe_problems(suite: str) -> list[dict[str, Any]]:
+    """The wrapped suites are listed without their packages, and so without their optima."""
+    entry, records = SUITES[suite], []
+    for name, size in entry.sizes.items():
+        record = {"problem": f"{suite}/{name}", "dim": size or entry.default_dim}
+        record |= {"scalable": size is None, "constraints": 0, "f_opt": None, "title": None}
+        if name in entry.definitions:
+            problem = swarmadapt.get_problem(suite, name)
+            record["constraints"] = len(problem.g([low for low, _ in problem.bounds]))
+            record |= {"f_opt": problem.f_opt, "title": entry.definitions[name].title}
+        records.append(record)
+    return records
+
+
+def list_(flags: Namespace) -> Outcome:
+    topics = ["methods", "suites", "problems", *SUITES]
+    what = None if flags.what is None else one_of("topic", flags.what, topics)
+    if what == "problems" or what in SUITES:
+        records = [r for s in SUITES if what in (s, "problems") for r in _describe_problems(s)]
+        return Outcome(_listing(records), {"problems": records})
+    suites = [
+        {"suite": name, "problems": len(suite.sizes)}
+        | {"extra": None if suite.definitions else "bench", "summary": suite.summary}
+        for name, suite in SUITES.items()
+    ]
+    data = {"methods": swarmadapt.METHODS, "suites": suites}
+    texts = {"methods": f"methods: {' '.join(swarmadapt.METHODS)}", "suites": _listing(suites)}
+    shown = list(data) if what is None else [what]
+    return Outcome("\n\n".join(texts[key] for key in shown), {key: data[key] for key in shown})
+
+
+def solve(flags: Namespace) -> Outcome:
+    problem, method = targets.one_problem(flags), read_method(targets.method(flags.method))
+    if not isinstance(method, Own):
+        raise ValueError(f"solve takes one of our methods, not {flags.method}. Use compare for it.")
+    result = swarmadapt.minimize(
+        problem,
+        problem.bounds,
+        constraints=problem.constraints,
+        integrality=problem.integrality,
+        maxfev=flags.maxfev,
+        maxiter=flags.maxiter,
+        max_time=flags.max_time,
+        target=flags.target,
+        rng=flags.seed,
+        vectorized=problem._vectorized and flags.workers == 1,
+        workers=flags.workers,
+        disp=sys.stderr.isatty() and not flags.quiet,
+        checkpoint=flags.checkpoint,
+        **method.settings,
+    )
+    x = problem._snapped(result.x)[0]
+    data = {"problem": problem._label, "method": method.default_name, "success": result.success}
+    data |= {"message": result.message, "fun": result.fun, "f_opt": problem.f_opt, "x": x.tolist()}
+    data |= {"maxcv": result.get("maxcv"), "nfev": result.nfev, "nit": result.nit}
+    shown = data | {"x": " ".join(map(repr, x.tolist()))}  # all digits, or it may be infeasible
+    text = _aligned([item for item in shown.items() if item[1] is not None])
+    return Outcome(text, data, 0 if result.success else REJECTED)
+
+
+def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
+    """A slip in these must not come to light only after the campaign."""
+    from swarmadapt.experiments import comparison, formats, statistics
+
+    one_of("table", flags.table or "ranks", comparison.TABLES)
+    one_of("format", flags.format, formats.FORMATS)
+    one_of("test", flags.test, statistics.TESTS)
+    if methods and flags.baseline is not None:
+        one_of("baseline", flags.baseline, methods)
+
+
+def _tables(result: "Comparison", flags: Namespace, default: Sequence[str]) -> Outcome:
+    def table(kind: str, format: str | None = None) -> Any:
+        return result.table(kind, format, baseline=flags.baseline, test=flags.test)
+
+    if flags.json:
+        kinds = ["summary", "ranks", "friedman", "tests", "wins"]
+        return Outcome(
+            "", {k: table(k) for k in [*([flags.table] if flags.table else kinds), "missing"]}
+        )
+    one_only = flags.table or flags.format.lower() == "csv"
+    kinds = [flags.table or "summary"] if one_only else list(default)
+    return Outcome("\n".join(table(kind, flags.format) for kind in kinds), {})
+
+
+def compare(flags: Namespace) -> Outcome:
+    run = swarmadapt.compare  # a missing extra is the first thing to say
+    methods = {}
+    for label, method in targets.labelled_methods(flags.methods):
+        name = label or read_method(method).default_name
+        if name in methods:
+            raise ValueError(f"Two methods are called {name!r}. Put LABEL= before one of them.")
+        methods[name] = method
+    _check_table_flags(flags, list(methods))
+    result = run(
+        methods,
+        targets.many_problems(flags),
+        runs=flags.runs,
+        maxfev=flags.maxfev,
+        maxiter=flags.maxiter,
+        rng=flags.seed,
+        workers=flags.workers,
+        out=flags.out,
+        disp=False if flags.quiet else None,
+    )
+    return _tables(result, flags, ["paper", "ranks", "wins"] if len(methods) > 1 else ["summary"])
+
+
+def report(flags: Namespace) -> Outcome:
+    read = swarmadapt.Comparison
+    _check_table_flags(flags)
+    result = read(flags.results, encoding=flags.encoding)
+    text, data, _ = _tables(result, flags, ["ranks"])
+    tables_only = flags.table is not None or flags.format.lower() != "text"
+    if flags.out is not None or not tables_only:
+        path = flags.out or results_path(flags.results).with_suffix(".html")
+        result.report(path, baseline=flags.baseline)
+        data["report"] = str(path)
+        text += f"\nThe report is in {path}" * (not tables_only)
+    return Outcome(text, data)
+
+
+def bias(flags: Namespace) -> Outcome:
+    found = swarmadapt.check_bias(
+        targets.method(flags.method),
+        dim=flags.dim,
+        runs=flags.runs,
+        rng=flags.seed,
+        workers=flags.workers,
+        disp=False if flags.quiet else None,
+        **({} if flags.maxfev is None else {"maxfev": flags.maxfev}),
+    )
+    return Outcome(repr(found), dataclasses.asdict(found))
+
+
+def audit(flags: Namespace) -> Outcome:
+    problem = targets.load(flags.problem) if targets.is_users(flags.problem) else flags.problem
+    if not isinstance(problem, Problem | str):
+        raise ValueError(f"{flags.problem} must be a swarmadapt.Problem, with bounds and g.")
+    found = swarmadapt.audit(problem, " ".join(flags.x), claimed=flags.claimed)
+    accepted = found.feasible and found.claim_holds is not False
+    return Outcome(repr(found), dataclasses.asdict(found), 0 if accepted else REJECTED)
+
+
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    "list": list_,
+    "solve": solve,
+    "compare": compare,
+    "report": report,
+    "bias": bias,
+    "audit": audit,
+}

@@ -1,0 +1,163 @@
+"""The command's arguments and help."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from swarmadapt import __version__
+
+_OVERVIEW = """examples:
+  swarmadapt list engineering
+  swarmadapt solve welded_beam
+  swarmadapt compare --methods ao hho --problems classic --out results.csv
+  swarmadapt report results.csv
+  swarmadapt COMMAND --help
+
+exit codes:
+  0    done
+  1    solve found no feasible point, or audit rejected the design or its claim
+  2    bad arguments, an unreadable file or a missing extra
+  3    your function or optimizer raised an exception
+  130  interrupted"""
+_METHOD = "a method, with settings if any (ao,frame=swarm), or an optimizer as FILE.py:NAME"
+_PROBLEM = "a built-in problem (classic/F9, welded_beam), or a function or Problem as FILE.py:NAME"
+_EXAMPLES = {
+    "list": ["", "engineering", "classic --json"],
+    "solve": [
+        "welded_beam --seed 1",
+        "classic/F9 --dim 10 --shift 7 --method ao,frame=swarm",
+        "model.py:loss --bounds -5:5 0:100 --maxfev 2000 --json",
+        "model.py:loss --bounds -5:5 --dim 8 --constraints model.py:g",
+    ],
+    "compare": [
+        "--methods ao hho auto --problems classic --shift 1 --out results.csv",
+        "--methods eaoahho eaoahho,cms=false --problems classic/F5 --dim 10 30 --maxiter 500",
+        "--methods auto de=scipy.optimize:differential_evolution --problems bbob --workers -1",
+    ],
+    "report": [
+        "results.csv",
+        "results.csv --out paper.html",
+        "results.csv --table paper --format latex",
+    ],
+    "bias": ["ao", "ao,frame=swarm --dim 30", "mine.py:optimize --json"],
+    "audit": ["spring 0.054826 0.49772 5.273 --claimed 0.010881", "three_bar_truss 0.7887,0.4083"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # Abbreviations that work today would stop working when a flag is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -1e-3 and -5:5 are not flags
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e4."""
+    number = int(text) if text.lstrip("-").isdecimal() else float(text)
+    if number % 1 != 0:
+        raise ValueError(text)
+    return int(number)
+
+
+def _problem_flags(parser: argparse.ArgumentParser, dims: str | None = None) -> None:
+    add = parser.add_argument
+    add("--dim", type=count, nargs=dims, help="the number of variables")
+    add("--shift", type=count, metavar="SEED", help="move a built-in problem's optimum")
+    add("--instance", type=count, help="the instance of a bbob problem")
+    add(
+        "--bounds",
+        nargs="+",
+        metavar="LOW:HIGH",
+        help="for your function: one pair, or one a variable",
+    )
+    add("--constraints", metavar="FILE.py:NAME", help="for your function: g(x), feasible at <= 0")
+    add(
+        "--integers",
+        type=count,
+        nargs="+",
+        metavar="I",
+        help="for your function: its integer variables, from 0",
+    )
+
+
+def _run_flags(parser: argparse.ArgumentParser, maxfev: str) -> None:
+    add = parser.add_argument
+    add("--maxfev", type=count, help=f"the evaluations of a run (default: {maxfev})")
+    add("--seed", "--rng", type=count, help="makes the result repeatable")
+    add("--workers", type=count, default=1, help="processes; -1 for all cores")
+    add("--quiet", action="store_true", help="show no progress bar")
+
+
+def _table_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--table", help="print summary, paper, ranks, friedman, tests, wins, best or missing")
+    add("--format", default="text", help="of the table: text, csv, markdown or latex")
+    add("--baseline", metavar="METHOD", help="the method tested against the rest (default: first)")
+    add("--test", default="rank-sum", help="rank-sum or signed-rank")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="swarmadapt",
+        description="Minimize functions with swarm optimizers, and compare optimizers fairly.",
+        epilog=_OVERVIEW,
+    )
+    parser.add_argument("--version", action="version", version=f"swarmadapt {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        examples = "".join(f"\n  swarmadapt {name} {line}".rstrip() for line in _EXAMPLES[name])
+        one = commands.add_parser(
+            name, help=summary, description=summary, epilog=f"examples:{examples}"
+        )
+        one.add_argument("--json", action="store_true", help="print the result as JSON")
+        return one
+
+    one = command("list", "show the methods and suites, or a suite's problems")
+    one.add_argument("what", nargs="?", help="a suite's name, methods, suites or problems")
+
+    one = command("solve", "minimize a built-in problem or your own function")
+    one.add_argument("problem", help=_PROBLEM)
+    one.add_argument("--method", default="auto", help="with settings if any: ao,frame=swarm")
+    _problem_flags(one)
+    _run_flags(one, "the method's own")
+    one.add_argument("--maxiter", type=count, help="the iterations of the run")
+    one.add_argument("--max-time", type=float, metavar="SECONDS", help="stop after so long")
+    one.add_argument("--target", type=float, help="stop at this value")
+    one.add_argument("--checkpoint", metavar="FILE", help="keep the run here, and resume from it")
+
+    one = command("compare", "run several methods on several problems, many times each")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True}
+    one.add_argument("--methods", **several, help=f"each {_METHOD}; LABEL= before it names it")
+    one.add_argument("--problems", **several, help=f"each a suite, or {_PROBLEM}")
+    _problem_flags(one, dims="+")
+    one.add_argument("--runs", type=count, default=30, help="of each pair (default: 30)")
+    _run_flags(one, "15000")
+    one.add_argument("--maxiter", type=count, help="compare at equal iterations instead")
+    one.add_argument(
+        "--out", metavar="FILE", help="add each run to this CSV file, and resume from it"
+    )
+    _table_flags(one)
+
+    one = command("report", "turn a results table into an HTML report, or print one table")
+    one.add_argument("results", help="a CSV file of at most 500 MB, or the folder of results.csv")
+    one.add_argument("--out", metavar="FILE", help="the report (default: the table's name, .html)")
+    one.add_argument("--encoding", help="for a code page other than Windows-1252")
+    _table_flags(one)
+
+    one = command("bias", "check whether an optimizer depends on where the optimum lies")
+    one.add_argument("method", help=_METHOD)
+    one.add_argument("--dim", type=count, default=10, help="the number of variables (default: 10)")
+    one.add_argument("--runs", type=count, default=10, help="of each function (default: 10)")
+    _run_flags(one, "5000")
+
+    one = command("audit", "check a claimed design against its constraints")
+    one.add_argument(
+        "problem", help="a built-in problem (welded_beam), or a Problem as FILE.py:NAME"
+    )
+    one.add_argument("x", nargs="+", help="the design, with the digits as printed")
+    one.add_argument("--claimed", metavar="VALUE", help="the objective value reported for it")
+    return parser.parse_args(argv)
