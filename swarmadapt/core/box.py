@@ -43,12 +43,14 @@ def read_bounds(bounds: Any) -> tuple[Point, Point]:
 def _read_integrality(integrality: Any, dim: int) -> Mask:
     try:
         flags = np.asarray(False if integrality is None else integrality, dtype=float)
-        return np.broadcast_to(flags != 0, dim).copy()
+        if ((flags == 0) | (flags == 1)).all():  # a list of indices would be misread
+            return np.broadcast_to(flags == 1, dim).copy()
     except (TypeError, ValueError):
-        raise ValueError(
-            f"integrality must be one True or False, or one for each of the {dim} variables, "
-            f"but got {reprlib.repr(integrality)}."
-        ) from None
+        pass
+    raise ValueError(
+        f"integrality must be one True or False, or one for each of the {dim} variables, "
+        f"but got {reprlib.repr(integrality)}."
+    )
 
 
 class Box:
@@ -121,7 +123,7 @@ class Box:
 
     def encode(self, points: Points) -> Points:
         """A method's points, from the user's."""
-        moved: Points = points[:, self.free].clip(self._origin, self._top)
+        moved: Points = points.take(self.free, 1).clip(self._origin, self._top)
         if self.normalised:
             moved -= self._origin
             moved /= np.where(self._width > 0, self._width, 1.0)

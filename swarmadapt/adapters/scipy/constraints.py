@@ -35,7 +35,7 @@ class Constraint:
             self.lower, self.upper = np.array(np.broadcast_arrays(*limits), float).reshape(2, -1)
         except (TypeError, ValueError):
             self.lower = self.upper = np.array([np.nan])
-        if not (self.lower <= self.upper).all():
+        if not ((self.lower <= self.upper) & (self.lower < np.inf) & (self.upper > -np.inf)).all():
             raise ValueError(
                 f"{label} has the limits {reprlib.repr(limits)}. Give it numbers of one length, "
                 "the lower first, with -inf or inf for no limit."

@@ -59,13 +59,12 @@ def disagreement(evaluate: Evaluate, witnesses: list[Record]) -> str | None:
         record.consider(x[None], *evaluate(x[None]))
         return _numbers(record)
 
-    # Near a minimum of zero, rounding is relative to the function's usual size.
-    sizes = np.abs([_numbers(witness) for witness in witnesses])
-    floor = _ROUNDING**1.5 * sizes.max(axis=0, initial=0.0, where=np.isfinite(sizes))
+    # Near a minimum of zero, rounding is relative to the function's size at the start.
+    floor = np.nan_to_num(abs(_numbers(witnesses[0])), posinf=0.0) * _ROUNDING**1.5
     for witness in witnesses:
         assert witness.x is not None
         then, now = _numbers(witness), scored_again(witness.x)
-        if len(then) != len(now):
+        if not len(then) == len(now) == len(floor):
             return "it has other constraints"
         with np.errstate(all="ignore"):
             differs = ~np.isclose(now, then, _ROUNDING, floor, equal_nan=True)

@@ -21,8 +21,9 @@ from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import real_number, whole_number
 from swarmadapt.core.scores import WORST
 from swarmadapt.engine import Engine
-from swarmadapt.methods import read_options
+from swarmadapt.methods import get_method, read_options
 from swarmadapt.optimizer import Optimizer
+from swarmadapt.settings import PENALTY_OPTIONS
 
 
 @in_both_dialects
@@ -139,9 +140,7 @@ def minimize(
     >>> minimize(rosen, [(-5, 5)] * 3, rng=0).x.round(4)
     array([1., 1., 1.])
     """
-    options = read_options(options)
-    tolerance = options.pop("equality_tol", EQUALITY_TOLERANCE)
-    tolerance = real_number("options['equality_tol']", tolerance, 0)
+    options, tolerance = _read_options(method, options)
     polisher = polish if callable(polish) else None
     maxfev = None if maxfev is None else whole_number("maxfev", maxfev, 1)
     optimizer = Optimizer(
@@ -195,6 +194,16 @@ def minimize(
                 polisher, evaluate, engine, limits.given, maxfev, watch.polishing, watch.polished
             )
     return _result(engine, limits, jac)
+
+
+def _read_options(method: str, given: Any) -> tuple[dict[str, Any], float]:
+    """The options for `Optimizer`, and the tolerance of equalities."""
+    options = read_options(given)
+    tolerance = options.pop("equality_tol", EQUALITY_TOLERANCE)
+    if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
+        # Checked here too, so that a misspelling is compared with every key that would do.
+        get_method(method, own, (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp"))
+    return options, real_number("options['equality_tol']", tolerance, 0)
 
 
 def _search(engine: Engine, evaluate: Evaluate, watch: Watch) -> None:
