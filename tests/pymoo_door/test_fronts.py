@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from swarmadapt.tuning.fronts import choose_leaders, crowding_distances, front_ranks, rank_points
+from swarmadapt.tuning.fronts import (
+    choose_leaders,
+    crowding_distances,
+    front_ranks,
+    rank_points,
+    shifted_spacing,
+)
 
 NAN, INF = np.nan, np.inf
 
@@ -43,3 +49,9 @@ def test_the_least_violating_point_leads_when_none_is_feasible():
 
 def test_no_points():
     assert rank_points(np.empty((0, 2))).order.size == 0
+
+
+def test_shifted_spacing_drops_a_laggard_before_its_neighbour():
+    values = np.array([[0, 10], [4, 4], [3.9, 6], [10, 0]])
+    assert shifted_spacing(values, 0) == pytest.approx([0.39**2, 0.2**2, 0.01**2, 0.4**2])
+    assert shifted_spacing(values, 1) == pytest.approx([0.4**2, 0.6**2, 0, 0.4**2])

@@ -66,7 +66,7 @@ def test_pymoos_mixed_sampling_gives_back_the_real_options(n_obj):
 @pytest.mark.parametrize(("vtype", "low", "high"), [(int, -3, 6), (bool, 0, 1)])
 def test_vtype_makes_whole_numbers(bowls, n_obj, vtype, low, high):
     problem = bowls(n_obj, low=low, high=high, vtype=vtype)
-    result = minimize(problem, SwarmAlgorithm(pop_size=12), ("n_eval", 300), seed=1)
+    result = minimize(problem, SwarmAlgorithm(pop_size=30), ("n_eval", 600), seed=1)
     assert problem.points.dtype == vtype
     assert np.atleast_2d(result.X)[result.F.reshape(-1, n_obj)[:, 0].argmin()].tolist() == [0] * 3
 

@@ -83,9 +83,10 @@ def check_optimum(result, points, values):
 
 @pytest.mark.parametrize("n_obj", [1, 2])
 @pytest.mark.parametrize("broken", [np.nan, np.inf])
-def test_a_constraint_without_a_value_is_not_met(n_obj, broken):
-    constraint = [lambda x: broken if x[0] < 0.5 else -1.0]
-    problem = FunctionalProblem(2, [np.sum, np.var][:n_obj], constr_ieq=constraint, xl=0, xu=1)
+@pytest.mark.parametrize("kind", ["constr_ieq", "constr_eq"])
+def test_a_constraint_without_a_value_is_not_met(n_obj, broken, kind):
+    constraint = {kind: [lambda x: broken if x[0] < 0.5 else 1e300 * max(x[1] - 0.8, 0.0)]}
+    problem = FunctionalProblem(2, [np.sum, np.var][:n_obj], xl=0, xu=1, **constraint)
     result = minimize(problem, SwarmAlgorithm(pop_size=12), ("n_eval", 300), seed=1)
     assert 0.5 <= result.opt.get("X")[:, 0].min() < 0.6
 
@@ -120,6 +121,9 @@ def test_a_pickle_resumes_identically_in_a_new_process():
     for run in runs:
         for _ in range(3):
             run.next()
-    code = "import pickle, sys; print([a.run().pop.get('X').tolist() for a in pickle.load(sys.stdin.buffer)])"
+    code = (
+        "import pickle, sys; runs = pickle.load(sys.stdin.buffer); "
+        "print([run.run().pop.get('X').tolist() for run in runs])"
+    )
     printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(runs))
     assert printed.decode().strip() == str([run.run().pop.get("X").tolist() for run in runs])

@@ -70,14 +70,14 @@ def test_many_objectives_converge_under_any_survival(survival):
     assert np.median(np.linalg.norm(result.F, axis=1)) < (1.02 if survival is None else 1.15)
 
 
-def test_a_front_on_an_equality():
-    problem = FunctionalProblem(
-        2, [lambda x: x[0], lambda x: x[1]], constr_eq=[lambda x: x.sum() - 1], xl=0, xu=1
-    )
-    result = minimize(problem, SwarmAlgorithm(pop_size=20), ("n_gen", 80), seed=1)
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_front_spreads_along_a_straight_or_curved_equality(power):
+    objectives, arc = [lambda x: x[0], lambda x: x[1]], lambda x: (x**power).sum() - 1
+    problem = FunctionalProblem(2, objectives, constr_eq=[arc], xl=0, xu=1)
+    result = minimize(problem, SwarmAlgorithm(pop_size=20), ("n_gen", 40), seed=1)
     assert abs(result.H).max() <= 1e-4
     assert len(result.F) == 20
-    assert np.ptp(result.F[:, 0]) > 0.5
+    assert np.ptp(result.F, axis=0).min() > 0.9
 
 
 def test_a_small_discrete_space_gives_each_point_of_its_front_once(bowls):

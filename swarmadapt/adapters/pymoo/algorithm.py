@@ -23,6 +23,7 @@ from swarmadapt.adapters.pymoo.batches import (
     read_batch,
     read_sampling,
 )
+from swarmadapt.adapters.pymoo.infills import new_infills, population_of
 from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
 from swarmadapt.adapters.pymoo.several import SeveralObjectives
 from swarmadapt.adapters.pymoo.single import OneObjective
@@ -186,7 +187,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         # Evaluated starting points are free, so they come on top of the limit.
         count = self.evaluator.n_eval - len(evaluated)
         spent = Span(self.n_iter - 1, count, time.time() - self.start_time)
-        left = limits_of(self.termination).minus(spent)
+        self._limits = limits_of(self.termination)  # the user may replace it at any time
+        left = self._limits.minus(spent)
         if left.evaluations <= 0:
             raise RuntimeError("The evaluations are used up. Check has_next() before ask().")
         if self._search.needs_schedule:
@@ -198,7 +200,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         points = self._search.ask(spent, self.random_state)[
             : math.ceil(min(left.evaluations, 2**62))
         ]
-        fresh = Population.new(X=self._variables.decode(points[len(evaluated) :]))
+        fresh = new_infills(self._variables.decode(points[len(evaluated) :]))
         if self.repair is not None and len(fresh):
             fresh = self.repair(self.problem, fresh, random_state=self.random_state)
         self._evaluations = self.evaluator.n_eval + len(fresh)
@@ -211,7 +213,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         mark_failures(batch)
         self._keep_best(batch)
         ended = self._search.tell(batch, self)
-        ended = ended or self.evaluator.n_eval >= limits_of(self.termination).evaluations
+        ended = ended or self.evaluator.n_eval >= self._limits.evaluations
         if ended:
             swarm = self._search.population()
             self.pop = swarm if len(swarm) else batch.individuals
@@ -230,8 +232,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         self._best, self._best_score = best, score
 
     def _set_optimum(self) -> None:
-        front = self._search.front()
-        self.opt = front if len(front) else Population([self._best])
+        self.opt = population_of(self._search.front() or [self._best])
 
 
 def _refuse_unknown(kwargs: Mapping[str, Any]) -> None:

@@ -23,12 +23,13 @@ class Batch(NamedTuple):
     constraints: Floats | None  # (n, m), feasible where <= 0; an equality is two columns
     violations: Floats
     residuals: Floats  # pymoo's H
+    is_sound: bool  # whether every value and violation is finite
 
 
 def signed_constraints(g: Floats, h: Floats, config: dict[str, Any]) -> Floats:
     """Columns that are feasible where <= 0, under the tolerances in pymoo's ``config``."""
     slack = config["cv_eq"]["eps"]
-    return np.hstack([g - config["cv_ieq"]["eps"], h - slack, -h - slack])
+    return np.concatenate([g - config["cv_ieq"]["eps"], h - slack, -h - slack], axis=1)
 
 
 def read_batch(individuals: Population, problem: Problem, variables: Variables) -> Batch:
@@ -36,22 +37,28 @@ def read_batch(individuals: Population, problem: Problem, variables: Variables) 
     points = variables.encode([member.X for member in members])
     values = _columns(members, "F", problem.n_obj)
     g, h = _columns(members, "G", problem.n_ieq_constr), _columns(members, "H", problem.n_eq_constr)
-    if not problem.has_constraints():
-        return Batch(individuals, points, values, None, np.zeros(len(members)), h)
-    constraints = signed_constraints(g, h, members[0].config)
-    return Batch(individuals, points, values, constraints, total_violation(constraints), h)
+    constraints: Floats | None = None
+    violations: Floats = np.zeros(len(members))
+    if problem.has_constraints():
+        constraints = signed_constraints(g, h, members[0].config)
+        violations = total_violation(constraints)
+    is_sound = bool(np.isfinite(values).all() and violations.max() < np.inf)
+    return Batch(individuals, points, values, constraints, violations, h, is_sound)
 
 
 def best_row(batch: Batch) -> tuple[int, complex]:
     """The best point by its first objective, and its score. One without values comes last."""
     scores = make_scores(batch.values[:, 0], batch.violations)
-    scores[~np.isfinite(batch.values).all(axis=1)] = WORST
+    if not batch.is_sound:
+        scores[~np.isfinite(batch.values).all(axis=1)] = WORST
     row = int(scores.argmin())
     return row, scores.item(row)
 
 
 def mark_failures(batch: Batch) -> None:
     """Make pymoo see a NaN or an infinite value as infeasible, where it could win otherwise."""
+    if batch.is_sound:
+        return
     no_value = ~np.isfinite(batch.values).all(axis=1) & (batch.violations == 0)
     for row in np.flatnonzero(no_value | np.isnan(batch.violations)):
         batch.individuals[row].CV = np.array([np.inf])

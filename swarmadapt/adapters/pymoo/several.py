@@ -12,6 +12,7 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.operators.survival.rank_and_crowding.metrics import CrowdingDiversity
 
 from swarmadapt.adapters.pymoo.batches import Batch
+from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Floats, Points, Rows
@@ -67,7 +68,7 @@ class SeveralObjectives:
 
     def tell(self, batch: Batch, algorithm: Any) -> bool:
         """Take a batch, which is always a whole generation."""
-        merged = Population.merge(self._members, batch.individuals)
+        merged = population_of([*self._members.tolist(), *batch.individuals.tolist()])
 
         def survive(rows: Rows) -> Rows:
             chosen = self._survival.do(
@@ -88,8 +89,8 @@ class SeveralObjectives:
     def population(self) -> Population:
         return self._members
 
-    def front(self) -> Population:
-        return self._members[self._front.best]
+    def front(self) -> list[Any]:
+        return list(self._members[self._front.best])
 
 
 class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]

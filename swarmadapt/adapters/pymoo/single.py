@@ -7,6 +7,7 @@ import numpy as np
 from pymoo.core.population import Population
 
 from swarmadapt.adapters.pymoo.batches import Batch
+from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Points
@@ -54,7 +55,9 @@ class OneObjective:
         unchanged = np.array_equal(points, asked)
         if not unchanged:
             points = box.snap(points.clip(box.lower, box.upper))
-        self._seen.update(zip(map(np.ndarray.tobytes, points), batch.individuals, strict=True))
+        self._seen.update(
+            zip(map(np.ndarray.tobytes, points), batch.individuals.tolist(), strict=True)
+        )
 
         # A limit that the core did not know of may have cut the batch short.
         if cut := len(asked) - len(points):
@@ -74,11 +77,11 @@ class OneObjective:
         members = [held[key] for key in keys if key in held]
         if len(self._seen) > 8 * max(len(keys), self.size):
             self._seen = held
-        return Population(members)
+        return population_of(members)
 
-    def front(self) -> Population:
+    def front(self) -> list[Any]:
         """Empty, since one objective has a best point and no front."""
-        return Population()
+        return []
 
     def _optimizer(self, limits: Span, **start: Any) -> Optimizer:
         generations, evaluations, seconds = (None if x == math.inf else x for x in limits)
