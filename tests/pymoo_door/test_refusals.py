@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.repair import NoRepair
@@ -69,6 +70,11 @@ def test_misspelt_names_and_problems_of_the_wrong_library():
         SwarmAlgorithm(popsize=20)
     with pytest.raises(TypeError, match="to_pymoo"):
         minimize(get_problem("classic", "F1", dim=2), SwarmAlgorithm())
+
+
+def test_a_wrapper_that_would_have_no_effect(bowls):
+    with pytest.raises(TypeError, match="Use it unwrapped"):
+        AdaptiveEpsilonConstraintHandling(SwarmAlgorithm()).setup(bowls())
 
 
 def test_an_algorithm_that_refused_one_problem_takes_the_next(bowls):

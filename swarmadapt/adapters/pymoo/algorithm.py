@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from pymoo.constraints.adaptive import AdaptiveConstraintHandling
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
@@ -102,6 +103,11 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
             raise TypeError(
                 f"SwarmAlgorithm needs a pymoo Problem, but got {problem!r}. "
                 "Convert one of swarmadapt's with to_pymoo()."
+            )
+        if isinstance(self, AdaptiveConstraintHandling):
+            raise TypeError(
+                f"{type(self).__name__} cannot steer SwarmAlgorithm, which ranks points by their "
+                "G and H itself. Use it unwrapped, or wrap the problem in ConstraintsAsPenalty."
             )
         before = dict(vars(self))
         self.output: Any
