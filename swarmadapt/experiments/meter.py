@@ -48,7 +48,7 @@ class Meter:
         """Values and ``(n, M)`` constraint values, without counting them."""
         if self.problem._g is None:
             return self.problem(points.T), None
-        signed = self.problem.g(points.T).T
+        signed = self.problem.g(points.T).T.copy()  # in rows, so that sums round as in minimize
         wanted = (signed <= 0).all(axis=1) | self.everywhere
         values = np.full(len(points), math.inf)
         values[wanted] = self.problem(points[wanted].T)

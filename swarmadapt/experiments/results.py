@@ -132,6 +132,7 @@ class Collector:
         return Results(methods, tasks, cells, f_opt, missing)
 
     def _add(self, line: int, cells: dict[str, str]) -> None:
+        method, problem = self._name(cells, "method"), self._name(cells, "problem")
         if self._number(cells, "format") > FORMAT:
             raise ValueError(
                 f"format {cells['format']} is from a later release; this one reads format "
@@ -140,7 +141,6 @@ class Collector:
         self._count += 1
         if self._count > MAX_RUNS:
             raise ValueError(f"the table passes the limit of {MAX_RUNS:,} runs. Split it.")
-        method, problem = self._name(cells, "method"), self._name(cells, "problem")
         task = problem, self._dim(cells, problem)
         self._place(cells.get("campaign", ""), {"method": method, "problem": task})
         self._note_optimum(task, self._number(cells, "f_opt"), line)
