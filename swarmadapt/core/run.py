@@ -24,6 +24,7 @@ class Run:
         self.grid, self.resolution = box.grid, box.resolution
         self.dim = len(box.low)
         self.has_integers = bool(self.grid.any())
+        self.least_unit = np.maximum(self.grid / 4, 8 * self.resolution)  # that still moves a point
         self.size = size
         self.frame = frame
         self.rng = rng

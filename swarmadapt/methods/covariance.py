@@ -151,7 +151,7 @@ def _adapt(state: Gaussian, normal: Points, steps: Points) -> Gaussian:
         learnt = weights @ (steps * steps) + rates.rank_one * path * path
         covariance = np.maximum(kept * state.covariance + learnt, state.covariance / 2)
 
-    interval = max(1, int(0.7 / (rates.rank_one + rates.rank_mu) / dim))
+    interval = max(1, int(0.15 / (rates.rank_one + rates.rank_mu)))
     renew = count % interval == 0 or covariance.ndim == 1
     return state._replace(
         mean=state.mean + state.sigma * shift,

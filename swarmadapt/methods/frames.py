@@ -245,19 +245,15 @@ def bounce(
 
 def frame_of(swarm: Scored, run: Run) -> Frame:
     """The run's frame, for a batch in which every agent moves."""
-    leaders = run.leaders
-    scene = Scene(
-        swarm.points,
-        swarm.scores,
-        swarm.points,
-        leaders.best,
-        leaders.second,
-        run.lower,
-        run.upper,
-        run.iteration,
-        run.horizon,
-        run.rng,
+    scene = scene_of(swarm, run)
+    return Frame(scene) if run.frame == "paper" else SwarmFrame(scene)
+
+
+def scene_of(swarm: Scored, run: Run) -> Scene:
+    points, scores, _ = swarm
+    best, _, second, _ = run.leaders
+    return Scene(
+        *(points, scores, points, best, second),
+        *(run.lower, run.upper, run.iteration, run.horizon, run.rng),
+        *(None, run.least_unit),
     )
-    if run.frame == "paper":
-        return Frame(scene)
-    return SwarmFrame(scene._replace(unit_floor=np.maximum(run.grid / 4, 8 * run.resolution)))

@@ -26,6 +26,7 @@ class Descent(NamedTuple):
     pairs: tuple[tuple[Point, Point], ...] = ()
     previous: tuple[Point, Point] | None = None  # the last step, and the gradient before it
     central: bool = True  # whether the next gradient takes both sides
+    fresh: bool = True  # whether the inverse has yet to learn from a step
     failures: int = 0
     gain: float = math.inf  # a running mean of what an iteration gains
     done: bool = False
@@ -38,9 +39,8 @@ def _gradient(state: Descent, run: Run, axes: Rows) -> Step[tuple[Point, Point]]
         steps = np.full(len(axes), 1e-5)
     else:
         # The step at which curvature moves the value well clear of its rounding.
-        floor = max(noise, 1e-6 * min(state.gain, abs(state.value))) if state.gain > 0 else noise
-        floor = noise + 1e-6 * floor
-        steps = np.sqrt((1e5 if state.central else 1e3) * floor / (state.curvature + 1e-300))
+        floor = noise + 1e-13 * min(state.gain, abs(state.value))
+        steps = np.sqrt((1e3 if state.central else 20) * floor / (state.curvature + 1e-300))
         steps = np.clip(steps, 1e-11 * at + 1e-16, 1e-5)
     steps = np.minimum(np.maximum(steps, 4 * run.resolution[axes]), 0.25)
     ahead = np.where(at + 2 * steps > 1, -steps, steps)
@@ -77,7 +77,7 @@ def _first_inverse(gradient: Point, curvature: Point) -> Floats:
 def _learn(state: Descent, gradient: Point, curvature: Point) -> Descent:
     state = state._replace(curvature=curvature)
     if state.inverse is None:
-        return state._replace(inverse=_first_inverse(gradient, curvature), pairs=())
+        return state._replace(inverse=_first_inverse(gradient, curvature), pairs=(), fresh=True)
     if state.previous is None:
         return state
     step, change = state.previous[0], gradient - state.previous[1]
@@ -88,12 +88,14 @@ def _learn(state: Descent, gradient: Point, curvature: Point) -> Descent:
         scale = bend / (change @ (state.inverse * change))
         pairs = (*state.pairs[1 - _PAIRS :], (step, change))
         return state._replace(inverse=scale * state.inverse, pairs=pairs)
-    inverse, image = state.inverse, state.inverse @ change
-    # BFGS is slow to enlarge an inverse that is too small, so that is done outright.
-    growth = min(max(bend / (change @ image), 1.0), 100.0)
-    inverse, image = growth * inverse, growth * image
+    # BFGS soon shrinks an inverse that is too large but is slow to enlarge one that is too
+    # small, so the first is taken generously and any that proves small is scaled up outright.
+    image = state.inverse @ change
+    growth = 1e3 if state.fresh else 1.0
+    growth *= min(max(float(bend / (growth * (change @ image))), 1.0) ** 1.5, 100.0)
+    inverse, image = growth * state.inverse, growth * image
     cross = np.outer(step, ((1 + change @ image / bend) / 2 * step - image) / bend)
-    return state._replace(inverse=inverse + cross + cross.T)
+    return state._replace(inverse=inverse + cross + cross.T, fresh=False)
 
 
 def _direction(state: Descent, gradient: Point, at: Point) -> Point:
@@ -135,7 +137,7 @@ def _next_lengths(tried: list[tuple[float, float]], slope: float) -> tuple[float
     if not math.isfinite(bend):
         return None
     guess = min((a + b) / 2 - first / (2 * bend), 10 * length) if bend > 0 else 4 * length
-    if bend > 0 and bend * (guess - length) ** 2 < 0.02 * (tried[0][1] - value):
+    if bend > 0 and bend * (guess - length) ** 2 < 0.25 * (tried[0][1] - value):
         return None
     return guess, 2 * guess if guess > c else (guess + length) / 2
 
@@ -145,7 +147,9 @@ def _line_search(
 ) -> Step[tuple[Point, float]]:
     """Two points at a time: as cheap as one beside a gradient, and a second worker has work."""
     reach = min(1.0, 0.5 / abs(direction).max())
-    lengths: tuple[float, float] | None = (reach, 2 * reach if reach < 1 else 0.5)
+    if state.gain > 0:
+        reach = min(reach, 4 * state.gain / -slope)
+    lengths: tuple[float, float] | None = (reach, 0.5 * reach)
     tried = {0.0: state.value}
     x, value = state.x, state.value
     for _ in range(5):
@@ -168,7 +172,7 @@ def iterate(state: Descent, run: Run) -> Step[Descent]:
     gradient, curvature = yield from _gradient(state, run, axes)
     state = _learn(state, gradient, curvature)
     direction = _direction(state, gradient, state.x[axes])
-    slope = gradient @ direction
+    slope = float(gradient @ direction)
     x, value = state.x, state.value
     if -math.inf < slope < 0:
         x, value = yield from _line_search(state, run, axes, direction, slope)
@@ -176,7 +180,7 @@ def iterate(state: Descent, run: Run) -> Step[Descent]:
     gained = state.value - value
     step = (x - state.x)[axes]
     mean_gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
-    if gained > 8 * _EPSILON * abs(value) and abs(step).max() > 1e-15:
+    if gained > (1e-12 if state.failures else 8 * _EPSILON) * abs(value) and abs(step).max() > 1e-15:
         return state._replace(
             x=x,
             value=value,
@@ -194,6 +198,6 @@ def iterate(state: Descent, run: Run) -> Step[Descent]:
         inverse=state.inverse if state.failures == 0 or converged else None,
         central=True,
         failures=state.failures + 1,
-        gain=gained,
+        gain=mean_gain,
         done=state.failures >= 2 or converged,
     )

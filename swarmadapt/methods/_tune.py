@@ -1,0 +1,5 @@
+PARAMS: dict = {}
+
+
+def P(name, default):
+    return PARAMS.get(name, default)

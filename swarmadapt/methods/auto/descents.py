@@ -1,0 +1,99 @@
+"""The two stages that run local searches: from the best point, and from fresh ones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Point
+from swarmadapt.core.run import Run, Step
+from swarmadapt.core.scores import WORST, beats
+from swarmadapt.methods import local
+from swarmadapt.methods._tune import P
+from swarmadapt.methods.auto.lockstep import together
+from swarmadapt.methods.local import Local
+
+_PATIENCE = 20  # iterations, at its present pace, in which a search must be able to catch up
+_MOST_HOPS = 4
+
+
+class Descent(NamedTuple):
+    search: Local | None = None  # None once it is over
+    age: int = 0  # its iterations
+    number: int = 0  # 1 for a stage's first search
+    reached: complex = WORST
+
+
+class Hops(NamedTuple):
+    descents: tuple[Descent, ...] = ()  # those of the last turn
+    count: int = 0
+    repeats: int = 0  # searches from random points that ended at the best value, less the others
+
+
+def _is_hopeless(search: Local, age: int, run: Run) -> bool:
+    score, best = local.position(search)[1], run.leaders.best_score
+    if score.real > 0:
+        return age > 30
+    return age > 1 and score.imag - _PATIENCE * search.gain > best.imag
+
+
+def _iterate(search: Local, age: int, number: int, run: Run) -> Step[Descent]:
+    if not search.done:
+        search = yield from local.iterate(search, run)
+    over = search.done or _is_hopeless(search, age + 1, run)
+    return Descent(None if over else search, age + 1, number, local.position(search)[1])
+
+
+def can_refine(state: Descent, run: Run) -> bool:
+    return state.search is not None or beats(run.leaders.best_score, state.reached)
+
+
+def refine(state: Descent, run: Run) -> Step[Descent]:
+    """One iteration of a search that began at the best point."""
+    search, age, number, _ = state
+    if search is None:
+        search = yield from local.start(run.leaders.best, run, run.leaders.best_score)
+        age, number = 0, number + 1
+    return (yield from _iterate(search, age, number, run))
+
+
+def _hop_start(number: int, run: Run) -> Point:
+    """By turns a random point, and the best one shaken in all or in a few coordinates."""
+    rng = run.rng
+    if number % 2 or run.leaders.best_score == WORST:
+        return run.uniform(1).reshape(-1)
+    shake = 10 ** rng.uniform(P("hlo", -1.5), P("hhi", -0.7)) * rng.standard_normal(run.dim)
+    if number % 4 == 0:
+        shake *= P("few", 3) * (rng.permutation(run.dim) < rng.integers(1, 4))
+    if run.has_integers:
+        neighbour = rng.choice(np.flatnonzero(run.grid))
+        shake[neighbour] = math.copysign(run.grid[neighbour], rng.random() - 0.5)
+    return 1 - abs(1 - abs(run.leaders.best + shake))
+
+
+def _hop(state: Descent, run: Run) -> Step[Descent]:
+    search = state.search
+    if search is None:
+        search = yield from local.start(_hop_start(state.number, run), run)
+    return (yield from _iterate(search, state.age, state.number, run))
+
+
+def hop(state: Hops, run: Run, resolution: float) -> Step[Hops]:
+    """One iteration of each search for another minimum; more run at once if they end quickly.
+
+    Values within ``resolution`` of each other count as the same minimum.
+    """
+    descents = [descent for descent in state.descents if descent.search is not None]
+    count, repeats, best = state.count, state.repeats, run.leaders.best_score
+    while len(descents) < min(_MOST_HOPS, 1 + state.count // P("side", 5)):
+        descents.append(Descent(number=(count := count + 1)))
+    descents = yield from together(_hop(descent, run) for descent in descents)
+
+    for index, descent in enumerate(descents):
+        search, above = descent.search, descent.reached.imag - best.imag
+        at_best = abs(above) <= resolution and (search is None or search.gain <= 100 * resolution)
+        if at_best and above >= 0:
+            descents[index] = descent = descent._replace(search=None)
+        if descent.search is None and descent.number % 2 and descent.reached.real == 0:
+            repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
+    return Hops(tuple(descents), count, repeats)
