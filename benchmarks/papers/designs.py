@@ -74,7 +74,7 @@ def audits(paper: str | None = None) -> pd.DataFrame:
 
 def redesign(runner: Runner, paper: str, method: str, handling: str, **sizes: int) -> None:
     """Only feasible points count as our results, whatever penalty steers the search."""
-    table, runs, ours = audits(paper), runner.count(), []
+    table, runs, ours = audits(paper), runner.count(10), []
     for name in table.problem:
         problem = get_problem("engineering", name)
         values = runner.run(method, problem, runs, constraint_handling=handling, **sizes).value

@@ -10,7 +10,7 @@ def main() -> None:
     beside(runner, "eaoahho2022", [5])
     beside(runner, "eaoahho2022", [6])
     beside(runner, "eaoahho2022", [7, 8, 9], affordable=3)
-    beside(runner, "eaoahho2022", [14], affordable=5)
+    beside(runner, "eaoahho2022", [14], affordable=3)
     redesign(runner, "eaoahho2022", "eaoahho", "death")
 
 

@@ -106,6 +106,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         epilog=_OVERVIEW,
     )
     parser.add_argument("--version", action="version", version=f"swarmadapt {__version__}")
+    as_json: dict[str, Any] = {"action": "store_true", "help": "print the result as JSON"}
+    parser.add_argument("--json", **as_json)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
@@ -113,7 +115,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         one = commands.add_parser(
             name, help=summary, description=summary, epilog=f"examples:{examples}"
         )
-        one.add_argument("--json", action="store_true", help="print the result as JSON")
+        one.add_argument("--json", **as_json, default=argparse.SUPPRESS)
         return one
 
     one = command("list", "show the methods and suites, or a suite's problems")

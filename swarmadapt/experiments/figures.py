@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from swarmadapt.core.arrays import Floats
 
@@ -51,7 +51,8 @@ def panels(
     wide, tall = (5.6, 3.6) if len(titles) == 1 and size == _PANEL else size
     tall += below - _BELOW
     labels = [plain(name) for name in legend]
-    across = max(int(columns * wide / (0.7 + 0.075 * max(map(len, labels), default=0))), 1)
+    widths = sorted((0.7 + 0.075 * len(label) for label in labels), reverse=True)
+    across = max(int((np.cumsum(widths) <= columns * wide).sum()), 1)
     key = 0.1 + 0.23 * math.ceil(len(labels) / across) if labels else 0
     width, height = columns * wide, rows * tall + key
     figure = Figure(figsize=(width, height))
@@ -91,46 +92,52 @@ class Heights:
     """Maps one problem's values to a panel's heights: powers of ten where that can be done.
 
     Errors span hundreds of decades and reach 0, which a logarithmic axis does not survive.
-    Zero is drawn a decade below the least error.
+    Zero gets a tick of its own, below the least error.
     """
 
     def __init__(self, f_opt: float, shown: Sequence[Floats]) -> None:
-        self.is_error = not math.isnan(f_opt)
-        self._origin = f_opt if self.is_error else 0.0
+        self._is_error = not math.isnan(f_opt)
+        self._origin = f_opt if self._is_error else 0.0
         with np.errstate(over="ignore"):
             gaps = np.concatenate([[], *(values.ravel() for values in shown)]) - self._origin
         gaps = gaps[np.isfinite(gaps)]
+        powers = np.log10(gaps[gaps > 0])
         # Values clearly below a stated optimum mean that the optimum is wrong.
-        self._logarithmic = bool((gaps >= -1e-9 * abs(self._origin) - 1e-15).all())
-        self._floor = math.log10(gaps[gaps > 0].min()) - 1 if (gaps > 0).any() else -math.inf
-        self._logarithmic &= self._floor > -math.inf
+        self._logarithmic = len(powers) > 0 and (gaps >= -1e-9 * abs(self._origin) - 1e-15).all()
+        self._zero = -math.inf
+        if self._logarithmic and len(powers) < len(gaps):
+            self._zero = powers.min() - max(0.5, 0.12 * np.ptp(powers))
+        self._least = powers.min(initial=math.inf)
 
     def __call__(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             gaps = (values - self._origin).clip(-_LARGEST, _LARGEST)
-            heights = np.fmax(np.log10(gaps), self._floor) if self._logarithmic else gaps
+            heights = np.fmax(np.log10(gaps), self._zero) if self._logarithmic else gaps
         return np.where(np.isfinite(values), heights, np.nan)
 
     def label(self, ax: Axes, prefix: str = "") -> None:
-        ax.set_ylabel(prefix + ("error" if self.is_error else "value"))
-        low, high = ax.get_ylim()
+        ax.set_ylabel(prefix + ("error" if self._is_error else "value"))
         if not self._logarithmic:
             ax.yaxis.get_offset_text().set(fontsize=7, horizontalalignment="center")
-        elif high - low > 2:
-            ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-            ax.yaxis.set_major_formatter(FuncFormatter(lambda power, _: _power(power)))
-        elif low > -_DECADES and high < _DECADES:
-            ticks = _round_values(10.0**low, 10.0**high)
-            ax.set_yticks(np.log10(ticks), [f"{tick:.7g}" for tick in ticks])
+            return
+        low, high = ax.get_ylim()
+        if self._zero == -math.inf:
+            ticks = _ticks(low, high)
         else:
-            ax.yaxis.set_major_formatter("10^{x:.1f}")
+            ticks = {self._zero: "0"} | _ticks(0.8 * self._least + 0.2 * self._zero, high)
+            ax.axhline(self._zero, color="#999999", linewidth=0.6, linestyle=":", zorder=1)
+        ax.set_yticks(list(ticks), list(ticks.values()))
 
 
-def _power(power: float) -> str:
-    return f"{10.0**power:g}" if -3 < power < 4 else f"1e{power:.0f}"
-
-
-def _round_values(low: float, high: float) -> list[float]:
-    """Ticks for an axis of at most two decades."""
-    locator = LogLocator(subs=(1, 2, 5)) if high > 6 * low else MaxNLocator(4)
-    return [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+def _ticks(low: float, high: float) -> dict[float, str]:
+    """Round values between two powers of ten, by their height."""
+    if high - low > 2 or max(-low, high) > _DECADES:
+        powers = [
+            p for p in MaxNLocator(5, integer=True).tick_values(low, high) if low <= p <= high
+        ]
+        return {p: f"{10.0**p:g}" if -3 < p < 4 else f"1e{p:g}" for p in powers}
+    locator = LogLocator(subs=(1, 2, 5)) if high - low > 0.8 else MaxNLocator(4)
+    least, most = 10.0**low, 10.0**high
+    return {
+        math.log10(v): f"{v:.7g}" for v in locator.tick_values(least, most) if least <= v <= most
+    }

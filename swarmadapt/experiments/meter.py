@@ -25,6 +25,13 @@ def _mark_after(count: int) -> int:
     return max(round(10.0 ** (step / _MARKS_A_DECADE)), count + 1)
 
 
+def marks_below(limit: float) -> list[int]:
+    marks = [1]
+    while (mark := _mark_after(marks[-1])) < limit:
+        marks.append(mark)
+    return marks
+
+
 class Meter:
     """``everywhere`` calls the objective at infeasible points too, as a static penalty needs."""
 

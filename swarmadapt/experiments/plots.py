@@ -11,6 +11,7 @@ from scipy import stats
 from swarmadapt.core.arrays import Floats
 from swarmadapt.experiments import statistics
 from swarmadapt.experiments.figures import Heights, panels, plain, say, style
+from swarmadapt.experiments.meter import marks_below
 from swarmadapt.experiments.results import Cell, Results, Task
 
 TARGETS = np.logspace(2, -8, 51)
@@ -32,6 +33,8 @@ def _counts(cells: list[Cell]) -> Floats:
     seen = [curve[:, 0] for cell in cells for curve in cell.curves.values()]
     counts = np.unique(np.concatenate([*seen, *(cell.column("nfev") for cell in cells)]))
     counts = counts[counts > 0]
+    if len(counts):  # a curve leaves out the marks at which it had not changed
+        counts = np.union1d(counts, marks_below(counts[-1]))
     return counts[:: -math.ceil(len(counts) / _MAX_STEPS) or -1][::-1]
 
 

@@ -146,8 +146,7 @@ def _pictures(results: Results) -> Iterator[tuple[str, str]]:
         return
     singly = [[task] for task in results.tasks]
     if any(cell.curves for cell in results.cells.values()):
-        note = "The median run, with a band between the quartiles. An error of 0 is drawn a decade "
-        note = _text(f"{note}below the least error in its panel.")
+        note = _text("The median run, with a band between the quartiles.")
         yield "Convergence", note + _in_parts(plots.convergence, results, singly, "Convergence")
     note = _text("Each run's result. A number with a cross counts runs with no feasible point.")
     yield "Spread", note + _in_parts(plots.box, results, singly, "Box plots")
@@ -156,7 +155,9 @@ def _pictures(results: Results) -> Iterator[tuple[str, str]]:
     if groups := list(plots.scalable(results).values()):
         yield "Scaling", _in_parts(plots.scaling, results, groups, "Error against dimension")
     if search_panel.rebuild(results, results.methods[0], results.tasks[0]):
-        note = _text("The first run of the first method on the first problem, made again.")
+        note = _text(
+            "The first run of the first method on the first problem, made again from its seed."
+        )
         yield "One run", note + _image(lambda r: search_panel.draw(r, {}), results, "One search")
 
 

@@ -223,8 +223,9 @@ class Collector:
         for task, method in itertools.product(tasks, methods):
             cell = self._cells.get((method, task), Cell())
             runs = present.get((method, task), np.empty(0, int))
-            for run, line in cell.empty.items():
-                yield method, task[0], task[1] or None, str(run), f"no value on line {line}"
+            for run in sorted(cell.empty.keys() - set(runs.tolist())):
+                reason = f"no value on line {cell.empty[run]}"
+                yield method, task[0], task[1] or None, str(run), reason
             if absent := _absent(sorted({*runs.tolist(), *cell.empty}), expected):
                 yield method, task[0], task[1] or None, absent, "no row"
         for what, seen in (("method", methods), ("problem", tasks)):

@@ -73,7 +73,7 @@ def draw(results: Results, entries: Mapping[tuple[str, Task], Entry]) -> Figure:
     curve = np.array([*meter.curve, (meter.nfev, meter.best.imag)]).T
     for ax, (x, values), prefix in ((axes[3], (counts, means), "mean "), (axes[4], curve, "best ")):
         heights = Heights(results.f_opt[task], [values])
-        ax.plot(x, heights(values), linewidth=1, **style(0))
+        ax.step(x, heights(values), where="post", linewidth=1, **style(0))
         ax.set_xlabel("evaluations")
         heights.label(ax, prefix)
     return figure

@@ -13,6 +13,7 @@ from typing import NamedTuple, TextIO
 
 MAX_BYTES = 500_000_000
 _MAX_LINE = 1_000_000
+_MAX_LINES = 3_000_000  # empty ones included
 _TITLE_LINES = 100
 _SNIFFED_ROWS = 200
 
@@ -155,6 +156,8 @@ class Sheet:
                 raise fault(number, f"{cause}. {_NAME_IT}.") from None
             if not line:
                 return
+            if number > _MAX_LINES:
+                raise fault(number, f"the file passes the limit of {_MAX_LINES:,} lines. Split it.")
             if len(line) == _MAX_LINE:
                 raise fault(number, f"it is longer than the limit of {_MAX_LINE:,} characters.")
             if not line.isascii() and _UNDECODED.search(line):
