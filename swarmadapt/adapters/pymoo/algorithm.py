@@ -188,7 +188,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     _initialize_infill = _infill
 
     def _next_batch(self) -> Population:
-        start, self._start = self._start, None
+        start, self._start, rng = self._start, None, self.random_state
         evaluated = [] if start is None else start.evaluated
         # Evaluated starting points are free, so they come on top of the limit.
         count = self.evaluator.n_eval - len(evaluated)
@@ -199,16 +199,14 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
             raise RuntimeError("The evaluations are used up. Check has_next() before ask().")
         if self._search.needs_schedule:
             limits = left if self._horizon is None else self._horizon
-            self._search.schedule(
-                limits, None if start is None else start.points, self.random_state
-            )
+            self._search.schedule(limits, None if start is None else start.points, rng)
 
-        points = self._search.ask(spent, self.random_state)[
-            : math.ceil(min(left.evaluations, 2**62))
-        ]
+        points = self._search.ask(spent, rng)
+        if len(points) > left.evaluations:
+            points = points[: math.ceil(left.evaluations)]
         fresh = new_infills(self._variables.decode(points[len(evaluated) :]))
         if self.repair is not None and len(fresh):
-            fresh = self.repair(self.problem, fresh, random_state=self.random_state)
+            fresh = self.repair(self.problem, fresh, random_state=rng)
         self._evaluations = self.evaluator.n_eval + len(fresh)
         return Population([*evaluated, *fresh][: len(points)]) if evaluated else fresh
 
