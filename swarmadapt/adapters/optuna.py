@@ -11,11 +11,12 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from swarmadapt.adapters.optuna_ledger import Distributions, Ledger, claim, to_dimension, to_value
+from swarmadapt.adapters.optuna_ledger import Ledger, claim
+from swarmadapt.adapters.optuna_space import Distributions, internal_values, to_dimension, to_value
 from swarmadapt.core.checks import whole_number
 from swarmadapt.tuning.proposer import Proposer, Request
 
-_MOST_ATTEMPTS = 8  # at a point that no other worker claims in the same instant
+_MOST_ATTEMPTS = 50  # at a point that no other worker claims in the same instant
 
 
 class SwarmSampler(BaseSampler):
@@ -79,7 +80,7 @@ class SwarmSampler(BaseSampler):
         """Every parameter seen so far whose range is settled, conditional ones included."""
         with self._lock:
             self._ledger.update(study)
-            return self._ledger.distributions(trial)[0]
+            return dict(self._ledger.distributions(trial).settled)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
@@ -106,46 +107,43 @@ class SwarmSampler(BaseSampler):
         return self._design_value(trial, param_name, param_distribution)
 
     def _design_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
+        dimension = to_dimension(distribution)
         uniform = np.array([self._proposer.design(name, trial.number)])
-        return to_value(distribution, to_dimension(distribution).draw(uniform)[0])
+        return to_value(distribution, dimension.decode(dimension.draw(uniform)[0]))
 
     def _sample(
         self, study: Study, trial: FrozenTrial, wanted: Distributions, hold_others: bool
     ) -> dict[str, Any]:
-        for attempt in range(_MOST_ATTEMPTS):
-            with self._lock:
-                self._ledger.update(study)
-                request, known = self._ledger.request(trial, wanted)
-                withheld = self._ledger.distributions(trial)[0].keys() - wanted.keys()
-            if hold_others and withheld:
-                request = _holding(request, withheld)
-            point = self._proposer.propose(request, attempt)
-            if point is None:  # a finite space is used up, but a sampler has to answer
-                return {name: self._design_value(trial, name, d) for name, d in wanted.items()}
-            values = {name: to_value(known[name], point[j]) for j, name in enumerate(known)}
-            claim(
-                study, trial, {name: known[name].to_internal_repr(values[name]) for name in known}
-            )
-            if not self._is_contested(study, trial, wanted, request, point):
-                break
-        return {name: values[name] for name in wanted}
-
-    def _is_contested(
-        self, study: Study, trial: FrozenTrial, wanted: Distributions, asked: Request, point: Any
-    ) -> bool:
-        """Whether another trial has the point. Each worker claims, then looks: one must see."""
+        """Each worker claims its point and then looks again, so of two rivals one must see."""
         with self._lock:
             self._ledger.update(study)
-            if self._ledger.finished == len(asked.history) and not self._ledger.running(trial):
-                return False
-            now, _ = self._ledger.request(trial, wanted)
-        return now.space.names == asked.space.names and not now.is_new(point[None])[0]
+            request, known = self._ledger.request(trial, wanted)
+            finished = self._ledger.finished
+            withheld = self._ledger.distributions(trial).settled.keys() - wanted.keys()
+        for attempt in range(_MOST_ATTEMPTS):
+            asked = _holding(request, withheld) if hold_others and withheld else request
+            point = self._proposer.propose(asked, attempt)
+            if point is None:  # a finite space is used up, but a sampler has to answer
+                return {name: self._design_value(trial, name, d) for name, d in wanted.items()}
+            columns = zip(known, asked.space.dimensions, point, strict=True)
+            values = {name: to_value(known[name], d.decode(x)) for name, d, x in columns}
+            claim(study, trial, dict(zip(known, internal_values(values, known), strict=True)))
+            with self._lock:
+                self._ledger.update(study)
+                if self._ledger.finished == finished and not self._ledger.running(trial):
+                    break
+                request, known = self._ledger.request(trial, wanted)
+            if request.space.names == asked.space.names and request.is_new(point[None])[0]:
+                break
+        return {name: values[name] for name in wanted}
 
 
 def _holding(request: Request, names: set[str]) -> Request:
     """Keep ``names`` at their latest values: a wrapper such as PartialFixedSampler sets them."""
     latest = request.history.points[-1:].ravel()
-    held = {j: x for j, x in enumerate(latest) if request.space.names[j] in names and x == x}
+    held = {
+        j: x for j, x in enumerate(latest) if request.space.names[j] in names and np.isfinite(x)
+    }
     return dataclasses.replace(request, fixed={**held, **request.fixed})
 
 

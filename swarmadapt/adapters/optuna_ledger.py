@@ -2,77 +2,33 @@
 
 import bisect
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from swarmadapt.adapters.optuna_space import (
+    Distributions,
+    Parameters,
+    internal_values,
+    to_dimension,
+)
 from swarmadapt.tuning.conditions import learn_conditions
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Request
-from swarmadapt.tuning.space import Categories, Dimension, Floats, Range, Space
+from swarmadapt.tuning.space import Floats, Indices, Mask, Space
 
 # Stored in studies, so its meaning is fixed: {name: Optuna's internal value} of a proposal.
 CLAIM = "swarmadapt:claim"
 RECENT = 5  # a range is settled when this many trials in a row agree on it
 FORGOTTEN = 10  # a parameter has left the objective after this many whole trials without it
 
-Distributions = dict[str, BaseDistribution]
-
 
 def claim(study: Study, trial: FrozenTrial, values: dict[str, float]) -> None:
     """Tell other workers where a trial is going. Optuna has no public call for this."""
     study._storage.set_trial_system_attr(trial._trial_id, CLAIM, values)
-
-
-def to_dimension(distribution: BaseDistribution) -> Dimension:
-    if isinstance(distribution, CategoricalDistribution):
-        return Categories(distribution.choices)
-    if isinstance(distribution, FloatDistribution | IntDistribution):
-        return Range(distribution.low, distribution.high, distribution.log, distribution.step)
-    raise TypeError(
-        f"Only float, integer and categorical distributions can be sampled, not {distribution!r}."
-    )
-
-
-def to_value(distribution: BaseDistribution, coordinate: float) -> Any:
-    value = to_dimension(distribution).decode(coordinate)
-    if isinstance(distribution, IntDistribution):
-        # In whole numbers, since floats lose the grid and the ends beyond 2 ** 53.
-        steps = round((int(value) - distribution.low) / distribution.step)
-        return min(distribution.low + max(steps, 0) * distribution.step, distribution.high)
-    return value
-
-
-def _internal(distribution: BaseDistribution, params: Mapping[str, Any], name: str) -> float:
-    """A parameter as a number; NaN if it is absent or is no value of this distribution."""
-    try:
-        return distribution.to_internal_repr(params[name]) if name in params else math.nan
-    except (ValueError, OverflowError):
-        return math.nan
-
-
-def _encoded(dimension: Dimension, internal: Floats) -> Floats:
-    return dimension.encode(internal) if isinstance(dimension, Range) else internal
-
-
-def _widest(recent: Sequence[BaseDistribution]) -> BaseDistribution:
-    """The newest distribution, widened to cover the others."""
-    newest = recent[-1]
-    if not isinstance(newest, FloatDistribution | IntDistribution):
-        return newest
-    alike: list[Any] = [d for d in recent if isinstance(d, type(newest)) and d.log == newest.log]
-    low, high = min(d.low for d in alike), max(d.high for d in alike)
-    is_same = (low, high) == (newest.low, newest.high)
-    return newest if is_same else type(newest)(low, high, log=newest.log)
 
 
 class Ledger:
@@ -88,7 +44,9 @@ class Ledger:
         self._finished: list[FrozenTrial] = []  # in the order read, which differs by process
         self._constraints: set[str] = set()
         self._recent: dict[str, list[tuple[int, BaseDistribution]]] = {}
-        self._columns: dict[tuple[str, str], tuple[object, Floats]] = {}
+        self._parameters = Parameters({}, {})
+        self._space: tuple[Distributions, Space] = {}, Space({})
+        self._tables: dict[str, tuple[object, Floats]] = {}
 
     @property
     def finished(self) -> int:
@@ -110,12 +68,17 @@ class Ledger:
                 self._record(trial)
             else:
                 self._open.append(trial)
+        if len(unread) > len(self._open):
+            seen = {name: [d for _, d in recent] for name, recent in self._recent.items()}
+            self._parameters = Parameters.of(seen)
 
     def _record(self, trial: FrozenTrial) -> None:
         self._finished.append(trial)
         self._constraints.update(trial.constraints)
         for name, distribution in trial.distributions.items():
             recent = self._recent.setdefault(name, [])
+            if recent and recent[-1][1] == distribution:
+                distribution = recent[-1][1]  # the same object, which is quick to compare
             bisect.insort(recent, (trial.number, distribution), key=lambda entry: entry[0])
             del recent[:-RECENT]
 
@@ -123,19 +86,15 @@ class Ledger:
         """The running trials other than ``trial``."""
         return [t for t in self._open if t.state == TrialState.RUNNING and t.number != trial.number]
 
-    def distributions(self, trial: FrozenTrial) -> tuple[Distributions, Distributions]:
-        """The parameters whose range is settled, and those whose range has been changing."""
-        seen = {name: [d for _, d in recent] for name, recent in self._recent.items()}
-        for other in [] if seen else self.running(trial):
+    def distributions(self, trial: FrozenTrial) -> Parameters:
+        """The parameters of the finished trials or, while there are none, of the running ones."""
+        if self._recent:
+            return self._parameters
+        seen: dict[str, list[BaseDistribution]] = {}
+        for other in self.running(trial):
             for name, distribution in dict(other.distributions).items():
                 seen.setdefault(name, []).append(distribution)
-        settled, changing = {}, {}
-        for name, recent in sorted(seen.items()):
-            if recent.count(recent[-1]) < len(recent):
-                changing[name] = _widest(recent)
-            elif not recent[-1].single():
-                settled[name] = recent[-1]
-        return settled, changing
+        return Parameters.of(seen)
 
     def request(self, trial: FrozenTrial, wanted: Distributions) -> tuple[Request, Distributions]:
         """The question for the proposer, and the distribution of each of its columns.
@@ -144,90 +103,109 @@ class Ledger:
         """
         settled, changing = self.distributions(trial)
         known = dict(sorted({**settled, **changing, **wanted}.items()))
-        order = np.argsort(self._column("number", "", lambda t: t.number))
-        space, points = self._space(known, order)
-        gone = self._forgotten(space, points, order) - set(wanted)
-        if gone:
+        facts = self._table("facts", lambda t: _facts(t, self._signs), 3 + len(self._signs))
+        order = facts[:, 0].argsort()
+        whole = facts[order, 1] > 0
+        space, points = self._points(known, order, whole)
+        if gone := _forgotten(space, points[whole]) - wanted.keys():
             known = {name: known[name] for name in known if name not in gone}
-            space, points = self._space(known, order)
-        history = self._history(points, order)
-        running = [self._point(t, space, known, claimed=True) for t in self.running(trial)]
-        own = self._point(trial, space, known, claimed=False)
-        fixed = {int(j): float(own[j]) for j in np.flatnonzero(~np.isnan(own))}
-        elsewhere = space.masked(np.reshape(running, (-1, len(space))))
-        return Request(space, history, elsewhere, trial.number, fixed), known
+            space, points = self._points(known, order, whole)
+        # A trial from outside the present ranges would lead the swarm to where it cannot go.
+        bounded = ~space.categorical & [name in settled for name in known]
+        inside = ~((np.abs(points - 0.5) > 0.5 + 1e-9) & bounded).any(axis=1)
+        history = self._history(points[inside], facts, order[inside])
 
-    def _column(
-        self, kind: str, name: str, read: Callable[[FrozenTrial], float], version: object = None
+        plans = [
+            _plan(other, known, other.system_attrs.get(CLAIM, {})) for other in self.running(trial)
+        ]
+        unfinished = space.encode(np.array([_plan(trial, known, {}), *plans]))
+        fixed = {j: x for j, x in enumerate(unfinished[0].tolist()) if not math.isnan(x)}
+        return Request(space, history, space.masked(unfinished[1:]), trial.number, fixed), known
+
+    def _table(
+        self, kind: str, read: Callable[[FrozenTrial], list[float]], width: int, version: object = 0
     ) -> Floats:
-        """``read`` of each finished trial, remembered for as long as ``version`` stays."""
-        old_version, column = self._columns.get((kind, name), (version, np.empty(0)))
-        column = column if old_version == version else np.empty(0)
-        if len(column) < len(self._finished):
-            column = np.concatenate([column, [read(t) for t in self._finished[len(column) :]]])
-            self._columns[kind, name] = version, column
-        return column
+        """A row for each finished trial, remembered for as long as ``version`` stays."""
+        old_version, table = self._tables.get(kind, (None, None))
+        if table is None or old_version != version:
+            table = np.empty((0, width))
+        if len(table) < len(self._finished):
+            table = np.concatenate([table, [read(t) for t in self._finished[len(table) :]]])
+            self._tables[kind] = version, table
+        return table
 
-    def _whole(self) -> Any:
-        return self._column("whole", "", lambda t: t.state == TrialState.COMPLETE) > 0
-
-    def _space(self, known: Distributions, order: Any) -> tuple[Space, Floats]:
-        def column(name: str, distribution: Any) -> Floats:
-            version = distribution if hasattr(distribution, "choices") else distribution.log
-            return self._column(
-                "param", name, lambda t: _internal(distribution, t.params, name), version
-            )
-
-        dimensions = {name: to_dimension(distribution) for name, distribution in known.items()}
-        columns = [_encoded(dimensions[name], column(name, known[name])) for name in known]
-        points = np.column_stack(columns)[order]
-        switches = [j for j, d in enumerate(known.values()) if getattr(d, "step", 1) is not None]
+    def _points(self, known: Distributions, order: Indices, whole: Mask) -> tuple[Space, Floats]:
+        if known != self._space[0]:
+            self._space = known, Space({name: to_dimension(d) for name, d in known.items()})
+        space = self._space[1]
+        # New ranges change the encoding, but only new choices change Optuna's internal values.
+        version = [(name, getattr(d, "choices", None)) for name, d in known.items()]
+        table = self._table(
+            f"{len(known)} parameters",
+            lambda t: internal_values(t.params, known),
+            len(known),
+            version,
+        )
+        points = space.encode(table[order])
         # Only a whole trial is sure to have asked for all its parameters.
-        conditions = learn_conditions(points[self._whole()[order]], switches)
-        return Space(dimensions, conditions), points
+        conditions = learn_conditions(points[whole], space.categorical | (space.spacings > 0))
+        return space.given(conditions), points
 
-    def _forgotten(self, space: Space, points: Floats, order: Any) -> set[str]:
-        latest = points[np.flatnonzero(self._whole()[order])[-FORGOTTEN:]]
-        absent = np.flatnonzero(np.isnan(latest).all(axis=0) & (len(latest) == FORGOTTEN))
-        parents = {condition.parent for condition in space.conditions.values()}
-        return {space.names[j] for j in absent if j not in space.conditions and j not in parents}
+    def _history(self, points: Floats, facts: Floats, rows: Indices) -> History:
+        names = sorted(self._constraints)
+        constraints = np.empty((len(facts), 0))
+        if names:
+            constraints = self._table("constraints", lambda t: _limits(t, names), len(names), names)
+        history = History(points, facts[rows, 3:], constraints[rows])
+        steps = facts[rows, 2]
+        if len(self._signs) == 1 and not np.isnan(steps).all():
+            history.values[:, 0] = self._as_if_whole(history, steps, rows)
+        return history
 
-    def _history(self, points: Floats, order: Any) -> History:
-        def objective(i: int) -> Floats:
-            return self._signs[i] * self._column("value", str(i), lambda t: _outcome(t, i))
-
-        def constraint(name: str) -> Floats:
-            return self._column("constraint", name, lambda t: t.constraints.get(name, 0.0))
-
-        values = np.column_stack([objective(i) for i in range(len(self._signs))])
-        constraints = np.empty((len(points), len(self._constraints)))
-        for j, name in enumerate(sorted(self._constraints)):
-            constraints[:, j] = np.nan_to_num(constraint(name), nan=1e300)
-        shortfalls = self._column("shortfall", "", _shortfall)
-        return History(points, values[order], constraints[order], shortfalls[order])
-
-    @staticmethod
-    def _point(trial: FrozenTrial, space: Space, known: Distributions, claimed: bool) -> Floats:
-        """An unfinished trial's parameters: suggested, else enqueued, else claimed."""
-        params = {**trial.system_attrs.get("fixed_params", {}), **trial.params}
-        planned = trial.system_attrs.get(CLAIM, {}) if claimed else {}
-        point = np.full(len(space), np.nan)
-        for j, (name, distribution) in enumerate(known.items()):
-            if name in params or name in planned:
-                number = _internal(distribution, params, name) if name in params else planned[name]
-                point[j] = _encoded(space.dimensions[j], np.array([number], dtype=float))[0]
-        return point
+    def _as_if_whole(self, history: History, steps: Floats, rows: Indices) -> Floats:
+        """Put a pruned trial as far behind the best whole one as it was when it stopped."""
+        values, pruned = history.values[:, 0], ~np.isnan(steps) & history.succeeded
+        whole = np.flatnonzero(np.isnan(steps) & np.isfinite(values))
+        if not len(whole):  # then the further a trial got, the better
+            ranks = np.argsort(np.lexsort((values, -steps)))
+            return np.where(pruned, ranks, values)
+        best = whole[np.lexsort((values[whole], history.violations[whole]))[0]]
+        reports = sorted(self._finished[rows[best]].intermediate_values.items())
+        curve = np.array([report for report in reports if math.isfinite(report[1])])
+        with np.errstate(all="ignore"):
+            if len(curve):
+                gaps = np.abs(values - self._signs[0] * np.interp(steps, *curve.T))
+            else:
+                gaps = values[whole].max() - values[best]
+            return np.where(pruned, np.nextafter(values[best] + gaps, np.inf), values)
 
 
-def _outcome(trial: FrozenTrial, objective: int) -> float:
-    if trial.state == TrialState.COMPLETE:
-        return float(trial.values[objective])
-    if trial.state == TrialState.PRUNED and trial.last_step is not None:
-        return trial.intermediate_values[trial.last_step]
-    return math.nan
+def _facts(trial: FrozenTrial, signs: list[float]) -> list[float]:
+    """The number, whether it is whole, the step at which it was pruned, and values to minimize."""
+    is_whole = trial.state == TrialState.COMPLETE
+    step, values = math.nan, trial.values if is_whole else [math.nan] * len(signs)
+    if trial.state == TrialState.PRUNED and trial.last_step is not None and len(signs) == 1:
+        step, values = trial.last_step, [trial.intermediate_values[trial.last_step]]
+    return [trial.number, is_whole, step, *(s * v for s, v in zip(signs, values, strict=True))]
 
 
-def _shortfall(trial: FrozenTrial) -> float:
-    if trial.state == TrialState.PRUNED and trial.last_step is not None:
-        return 1 / (1 + max(trial.last_step, 0))
-    return 0.0
+def _limits(trial: FrozenTrial, names: list[str]) -> list[float]:
+    """As in Optuna, a constraint that a trial did not set is met."""
+    constraints = trial.constraints
+    values = (constraints.get(name, 0.0) for name in names)
+    return [math.inf if math.isnan(value) else value for value in values]
+
+
+def _plan(trial: FrozenTrial, known: Distributions, claimed: Mapping[str, float]) -> list[float]:
+    """An unfinished trial's internal values: suggested, else enqueued, else claimed."""
+    given = internal_values({**trial.system_attrs.get("fixed_params", {}), **trial.params}, known)
+    return [claimed.get(n, x) if math.isnan(x) else x for n, x in zip(known, given, strict=True)]
+
+
+def _forgotten(space: Space, whole_points: Floats) -> set[str]:
+    """Parameters that the objective no longer asks for, under any condition."""
+    absent = np.isnan(whole_points[-FORGOTTEN:]).all(axis=0)
+    if len(whole_points) < FORGOTTEN or not absent.any():
+        return set()
+    ruled = {*space.conditions, *(condition.parent for condition in space.conditions.values())}
+    return {space.names[j] for j in np.flatnonzero(absent) if j not in ruled}

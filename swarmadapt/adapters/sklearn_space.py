@@ -133,7 +133,7 @@ class Candidates:
     def _next_point(self, fixed: dict[int, float]) -> Floats | None:
         space, scored = self._parameters.space, self._owners < len(self._losses)
         losses = self._losses[self._owners[scored], None]
-        history = History(self._points[scored], losses, losses[:, :0], np.zeros(len(losses)))
+        history = History(self._points[scored], losses, losses[:, :0])
         placed = {j: place for j, place in fixed.items() if not np.isnan(place)}
         request = Request(space, history, self._points[~scored], len(self._points), placed)
         point = self._proposer.propose(request)

@@ -5,13 +5,14 @@ import numpy as np
 from swarmadapt.tuning.space import Condition, Floats, Indices, Mask
 
 
-def learn_conditions(points: Floats, switches: list[int]) -> dict[int, Condition]:
-    """Conditions that explain every NaN in a column by one of the ``switches``, parents first."""
+def learn_conditions(points: Floats, discrete: Mask) -> dict[int, Condition]:
+    """Conditions that explain every NaN in a column by a ``discrete`` one, parents first."""
     present = ~np.isnan(points)
+    if present.all():
+        return {}
     counts = present.sum(axis=0)
     partial = np.flatnonzero((counts > 0) & (counts < len(points)))
-    if not len(partial):
-        return {}
+    switches = np.flatnonzero(discrete).tolist()
     levels = {j: np.unique(points[:, j], return_inverse=True) for j in switches}
     # A parameter that is different in nearly every trial would explain anything.
     simplest = sorted(

@@ -123,7 +123,8 @@ def _from_formulas(entry: Any) -> Dimension | None:
     median = inverse(0.5)
     if np.ndim(median) or not np.isfinite(median):
         return None
-    if not (hasattr(entry, "pmf") and not isinstance(family, rv_continuous) and entry.pmf(median)):
+    # SciPy does not export the base of its newer discrete classes.
+    if not {"rv_discrete", "DiscreteDistribution"} & {c.__name__ for c in type(family).__mro__}:
         return Quantiles(inverse, entry.cdf, float)
     low, high = entry.support()
     if hasattr(family, "xk"):  # rv_discrete(values=...)

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 
 from swarmadapt.tuning import fronts
-from swarmadapt.tuning.space import Floats, Indices, Mask
+from swarmadapt.tuning.space import Floats, Indices, Mask, clamp
 
 ARCHIVE = 120  # trials kept for ranking several objectives, which takes quadratic time
 ARCHIVE_STRIDE = 40
 STALL_STRIDE = 20
+LEAST_PATIENCE = 100  # trials without a gain before a restart; more in a larger space
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,6 @@ class History:
     points: Floats  # (n, d)
     values: Floats  # (n, objectives), minimized; NaN or +inf for a trial that failed
     constraints: Floats  # (n, c), feasible where <= 0
-    shortfalls: Floats  # (n,), 0 for a whole trial; larger the earlier a trial was cut short
 
     def __len__(self) -> int:
         return len(self.points)
@@ -39,15 +39,7 @@ class History:
         return [part.tobytes() for part in self._parts()]
 
     def _parts(self) -> tuple[Floats, ...]:
-        return self.points, self.values, self.constraints, self.shortfalls
-
-    @cached_property
-    def scores(self) -> Floats:
-        """The values; or ranks, if some are from trials cut short and so on another scale."""
-        if not self.shortfalls.any():
-            return self.values
-        pairs = self.shortfalls + 1j * np.clip(self.values[:, 0], -1e308, 1e308)
-        return np.unique(pairs, return_inverse=True)[1][:, None].astype(float)
+        return self.points, self.values, self.constraints
 
     @cached_property
     def succeeded(self) -> Mask:
@@ -55,14 +47,14 @@ class History:
 
     @cached_property
     def violations(self) -> Floats:
-        return np.asarray(np.clip(self.constraints, 0, 1e300).sum(axis=1))
+        return np.asarray(clamp(self.constraints, 0, 1e300).sum(axis=1))
 
     @cached_property
     def standing(self) -> fronts.Standing:
         """Trials that succeeded, best first. Of several objectives, only an archive is ranked."""
         if self.values.shape[1] == 1:
             # Among equals the newest leads, so that a swarm drifts across a plateau.
-            order = np.lexsort((-np.arange(len(self)), self.scores[:, 0], self.violations))
+            order = np.lexsort((-np.arange(len(self)), self.values[:, 0], self.violations))
             ranks = np.ones(len(self), dtype=np.intp)
             ranks[order[0]] = 0
             return fronts.Standing(order, ranks, np.zeros(len(self)))
@@ -79,6 +71,8 @@ class History:
     def best_and_newest(self, count: int) -> Indices:
         """Up to ``count`` rows: the best half, then those that show where the search now is."""
         priority = np.arange(len(self))
+        if len(self) <= count:
+            return priority
         priority[self.standing.order[: count // 2]] += len(self)
         return np.sort(np.argsort(priority)[-count:])
 
@@ -94,15 +88,15 @@ def _archive(history: History) -> Indices:
 
 def last_restart(history: History) -> int:
     """The row at which the present swarm began. A swarm ends when it has long stalled."""
-    if history.values.shape[1] > 1:
+    if history.values.shape[1] > 1 or len(history) < LEAST_PATIENCE:
         return 0
     return _last_restart(history[: len(history) - len(history) % STALL_STRIDE])
 
 
 @lru_cache(maxsize=4)
 def _last_restart(history: History) -> int:
-    patience = STALL_STRIDE * (5 + history.points.shape[1] // 2)
-    usable = history.succeeded & (history.violations == 0) & (history.shortfalls == 0)
+    patience = LEAST_PATIENCE + STALL_STRIDE * (history.points.shape[1] // 2)
+    usable = history.succeeded & (history.violations == 0)
     values = np.clip(np.where(usable, history.values[:, 0], np.inf), -1e300, 1e300)
     start = 0
     while True:

@@ -31,9 +31,14 @@ class Kernel(NamedTuple):
         return np.abs(squares, out=squares)
 
     def __call__(self, first: Floats, second: Floats) -> Floats:
-        r = np.sqrt(5 * self.squared_distances(first, second))
-        correlations: Floats = (1 + r + r * r / 3) * np.exp(-r)
-        return correlations
+        return _matern(np.sqrt(5 * self.squared_distances(first, second)))[0]
+
+
+def _matern(r: Floats) -> tuple[Floats, Floats]:
+    """The correlation at ``r``, and a part of it that its slope needs."""
+    decay = np.exp(-r)
+    part = (1 + r) * decay
+    return part + r * r * decay * (1 / 3), part
 
 
 def filled(points: Floats) -> Floats:
@@ -67,23 +72,22 @@ def fit_kernel(points: Floats, targets: Floats, categorical: Mask) -> Kernel:
 def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, Floats]:
     """Minus the log likelihood, and its slope in the logs of the weights and the noise."""
     count, outputs = targets.shape
-    r = np.sqrt(5 * settings[:-1] @ squares).reshape(count, count)
-    decay = np.exp(-r)
-    root = _inverse_root((1 + r + r * r / 3) * decay, settings[-1])
+    correlations, part = _matern(np.sqrt(5 * settings[:-1] @ squares).reshape(count, count))
+    root = _inverse_root(correlations, settings[-1])
     inverse = root.T @ root
     alpha = inverse @ targets
     variances = (alpha * targets).sum(axis=0) / count + 1e-12
     value = count * np.log(variances).sum() / 2 - outputs * np.log(root.diagonal()).sum()
     pull = (outputs * inverse - (alpha / variances) @ alpha.T) / 2
-    slope = np.append(squares @ (pull * (1 + r) * decay).ravel() * (-5 / 6), pull.trace())
+    slope = np.append(squares @ (pull * part).ravel() * (-5 / 6), pull.trace())
     return float(value), slope * settings
 
 
 def _inverse_root(correlations: Floats, noise: float) -> Floats:
     """The inverse of the Cholesky factor, with more noise if rounding error calls for it."""
     for extra in (1e-10, 1e-7, 1e-4, 1e-1):
-        noisy = correlations + (noise + extra) * np.eye(len(correlations))
-        factor, failed = lapack.dpotrf(noisy, lower=True)
+        correlations.flat[:: len(correlations) + 1] = 1 + noise + extra
+        factor, failed = lapack.dpotrf(correlations.T, lower=True)
         if not failed:
             return np.asarray(lapack.dtrtri(factor, lower=True)[0])
     return np.eye(len(correlations))
@@ -96,7 +100,7 @@ class Model:
         self._kernel, self._points = kernel, points
         self._root = _inverse_root(kernel(points, points), kernel.noise)
         self._whitened = self._root @ targets
-        self.amplitudes: Floats = np.sqrt((self._whitened**2).mean(axis=0) + 1e-12)
+        self.amplitudes: Floats = np.sqrt((self._whitened**2).sum(axis=0) / len(points) + 1e-12)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means ``(k, m)``, and deviations ``(k, 1)`` in units of ``amplitudes``."""

@@ -8,6 +8,7 @@ a model picks the one to evaluate.
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Self
 
@@ -16,12 +17,14 @@ from numpy.random import Generator
 
 from swarmadapt.core.checks import flag, one_of, whole_number
 from swarmadapt.methods import METHODS, get_method
-from swarmadapt.methods.proposals import propose
-from swarmadapt.tuning.fronts import choose_leaders
+from swarmadapt.tuning.candidates import draw_reach, gather, move
 from swarmadapt.tuning.history import History, last_restart
 from swarmadapt.tuning.knobs import P
 from swarmadapt.tuning.screen import Screen
-from swarmadapt.tuning.space import Floats, Indices, Mask, Space, unseen
+from swarmadapt.tuning.space import Floats, Mask, Space, unseen
+
+
+_moves = cache(get_method)
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,9 @@ class Request:
         return points
 
     def is_new(self, points: Floats) -> Mask:
-        return unseen(self.space.masked(points), np.vstack([self.history.points, self.running]))
+        return unseen(
+            self.space.masked(points), np.concatenate([self.history.points, self.running])
+        )
 
 
 @dataclass(frozen=True)
@@ -82,17 +87,19 @@ class Proposer:
         Parameters whose condition fails have a value too, in case the condition was wrong.
         """
         rng = np.random.default_rng([self.seed, request.number, len(request.fixed), attempt])
-        with np.errstate(under="ignore"):
+        with np.errstate(under="ignore", over="ignore"):
             start = self._swarm_start(request)
             history = request.history[start:]
-            good = history[history.succeeded]
+            good = history if history.succeeded.all() else history[history.succeeded]
             if len(good) < 2 or len(history) + len(request.running) < self.start_size:
                 uniform = [self.design(name, request.number) for name in request.space.names]
                 candidates = request.completed(request.space.draw(np.array([uniform])))
                 candidates = candidates[request.is_new(candidates)]
             else:
                 candidates = self._ranked_candidates(request, history, good, rng)
-            return candidates[0] if len(candidates) else _any_new_point(request, rng)
+            # Workers that keep wanting the same point settle for ever less obvious ones.
+            place = rng.integers(attempt**2 + 1) if attempt else 0
+            return candidates[place] if place < len(candidates) else _any_new_point(request, rng)
 
     def design(self, name: str, number: int) -> float:
         """A uniform number. Successive trials form Latin hypercubes, whatever the space."""
@@ -106,91 +113,26 @@ class Proposer:
         is_last_stretch = self.budget is not None and 0.9 <= request.number / self.budget < 1
         return 0 if is_last_stretch or not self.screen else last_restart(request.history)
 
+    def _progress(self, age: int, number: int) -> float:
+        """The papers' t / T without a T: half at 40 trials, and sooner if the budget is short."""
+        by_budget = 0.0 if self.budget is None else 0.7 * min(number / self.budget, 1)
+        return max(age / (age + P["half"]), by_budget)
+
     def _ranked_candidates(
         self, request: Request, history: History, good: History, rng: Generator
     ) -> Floats:
         """New candidates, the most promising first."""
-        space = request.space
-        progress = len(history) / (len(history) + P["half"])
-        size = self.swarm_size or P["swarm"]
-        ranked = _without_gaps(good.points[good.standing.order], space, rng)
-        swarm, leaders = ranked[:size], None
-        count = P["cands"]
-        if good.values.shape[1] > 1:
-            place = np.zeros(len(good), dtype=np.intp)
-            place[good.standing.order] = np.arange(len(ranked))
-            leaders = ranked[place[choose_leaders(good.standing, count, rng)]]
-            swarm = ranked[: self.swarm_size or max(size, int((good.standing.ranks == 0).sum()))]
-        floor = P["floor"] * (1 - progress)
-        agents = rng.integers(len(swarm), size=count)
-        candidates = self._moved(request, swarm, agents, leaders, progress, floor, rng)
-        if not self.screen:
+        space, progress = request.space, self._progress(len(history), request.number)
+        reach = draw_reach(len(good), progress, self.screen, rng)
+        size = self.swarm_size or min(max(P["swarm"], len(good) // P["grow"]), 8 + 2 * len(space))
+        swarm = gather(space, good, size, reach, rng)
+        candidates = move(space, swarm, _moves(self.method), self.frame, reach, rng)
+        candidates = candidates[request.is_new(request.completed(candidates))]
+        if not (self.screen and len(candidates)):
             return candidates
         screen = Screen(history, good, request.running, space.categorical)
-        merits = screen.merits(space.masked(candidates))
-        for _ in range(P["rounds"] - 1):
-            if len(candidates) < 2:
-                break
-            top = np.argsort(-merits)[: P["keep"]]
-            floor *= P["floor2"]
-            more = self._moved(
-                request,
-                candidates[top],
-                rng.integers(len(top), size=count),
-                None,
-                progress,
-                floor,
-                rng,
-            )
-            candidates = np.vstack([candidates[top], more])
-            merits = np.concatenate([merits[top], screen.merits(space.masked(more))])
-        return candidates[np.argsort(-merits)]
-
-    def _moved(
-        self,
-        request: Request,
-        swarm: Floats,
-        agents: Indices,
-        leaders: Floats | None,
-        progress: float,
-        floor: float,
-        rng: Generator,
-    ) -> Floats:
-        space = request.space
-        ordered, labels = ~space.categorical, space.categorical
-        points = swarm[agents]
-        if ordered.any():
-            points[:, ordered] = propose(
-                get_method(self.method),
-                swarm[:, ordered],
-                agents,
-                progress,
-                rng,
-                frame=self.frame,
-                leaders=None if leaders is None else leaders[:, ordered],
-                unit_floor=floor,
-                crossover=P["cross"],
-            )
-        if labels.any():
-            chance = rng.random(points.shape)
-            points = np.where(
-                labels & (chance > 0.7), swarm[0] if leaders is None else leaders, points
-            )
-            points = np.where(
-                labels & (chance < P["mut"]), space.draw(rng.random(points.shape)), points
-            )
-        points = request.completed(space.snap(points))
-        return points[request.is_new(points)]
-
-
-def _without_gaps(ranked: Floats, space: Space, rng: Generator) -> Floats:
-    """Give a trial the parameters it lacks from the best trial that has them, or at random."""
-    absent = np.isnan(ranked)
-    if absent.any():
-        donors = ranked[absent.argmin(axis=0), np.arange(len(space))]
-        donors = np.where(np.isnan(donors), space.draw(rng.random((1, len(space)))), donors)
-        ranked = np.where(absent, donors, ranked)
-    return np.where(space.categorical, ranked, np.clip(ranked, 0, 1))
+        merits = screen.merits(space.masked(candidates), daring=P["sd"] - P["sds"] * progress)
+        return candidates[(-merits).argsort()]
 
 
 def _any_new_point(request: Request, rng: Generator) -> Floats | None:

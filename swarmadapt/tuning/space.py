@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,11 @@ class Dimension(ABC):
         """The coordinate of every value; nothing if the parameter is continuous."""
         return iter(())
 
+    @property
+    def spacing(self) -> float:
+        """The mean distance between neighbouring values; 0 if continuous or unordered."""
+        return 0.0
+
 
 @dataclass(frozen=True)
 class Range(Dimension):
@@ -48,17 +54,13 @@ class Range(Dimension):
     step: float | None = None
 
     def encode(self, values: Floats) -> Floats:
-        """Coordinates of values. One far outside the range is brought near to it."""
-        start, end = self._ends()
-        with np.errstate(all="ignore"):
-            line = np.log(np.maximum(values, 5e-324)) if self.log else values / 2
-            coordinates: Floats = np.clip((line - start) / ((end - start) or 1.0), -1.0, 2.0)
-        return coordinates
+        return _coordinates(values, self.log, *self.line)
 
     def decode(self, coordinate: float) -> float:
-        return float(self._values(np.array([coordinate]))[0])
+        return float(self._values(np.float64(coordinate)))
 
     def snap(self, coordinates: Floats) -> Floats:
+        # A very narrow range holds few floats, which makes it a grid too.
         is_dense = self.high - self.low > 1e-3 * max(abs(self.low), abs(self.high))
         if self.step is None and is_dense:
             return coordinates
@@ -69,21 +71,36 @@ class Range(Dimension):
             for k in range(round((self.high - self.low) / self.step) + 1):
                 yield float(self.encode(np.array([self.low + k * self.step]))[0])
 
-    def _ends(self) -> tuple[float, float]:
+    @property
+    def spacing(self) -> float:
+        return 0.0 if self.step is None else self.step / (self.high - self.low + self.step)
+
+    @cached_property
+    def line(self) -> tuple[float, float]:
+        """The start and the length of the range, in logs or, as a width can overflow, halves."""
         margin = (self.step or 0.0) / 2  # so that the end values get a whole cell each
         low, high = self.low - margin, self.high + margin
-        # Halved, because the width of a finite range can overflow.
-        return (math.log(low), math.log(high)) if self.log else (low / 2, high / 2)
+        start, end = (math.log(low), math.log(high)) if self.log else (low / 2, high / 2)
+        return start, (end - start) or 5e-324
 
-    def _values(self, coordinates: Floats) -> Floats:
-        start, end = self._ends()
-        with np.errstate(over="ignore", under="ignore"):
-            line = start + coordinates * (end - start)
-            values = np.exp(line) if self.log else 2 * line
-            if self.step is not None:
-                values = self.low + np.rint((values - self.low) / self.step) * self.step
-        inside: Floats = np.minimum(np.maximum(values, float(self.low)), float(self.high))
-        return inside
+    def _values(self, coordinates: Any) -> Any:
+        places = self.line[0] + coordinates * self.line[1]
+        values = np.exp(places) if self.log else 2 * places
+        if self.step is not None:
+            values = self.low + np.rint((values - self.low) / self.step) * self.step
+        return clamp(values, float(self.low), float(self.high))
+
+
+def _coordinates(values: Floats, log: Any, start: Any, length: Any) -> Floats:
+    """Values as coordinates. One far outside its range is brought near to it."""
+    with np.errstate(all="ignore"):
+        places = np.where(log, np.log(np.maximum(values, 5e-324)), values / 2)
+        return clamp((places - start) / length, -1.0, 2.0)
+
+
+def clamp(values: Floats, low: float, high: float) -> Floats:
+    """``np.clip`` without its overhead, which counts on the small arrays of one trial."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 class Levels(Dimension):
@@ -104,6 +121,10 @@ class Levels(Dimension):
 
     def levels(self) -> Iterator[float]:
         return iter(self.centres)
+
+    @property
+    def spacing(self) -> float:
+        return 1 / len(self.values)
 
 
 class Categories(Dimension):
@@ -141,6 +162,7 @@ class Space:
         self.names, self.dimensions = list(dimensions), list(dimensions.values())
         self.conditions = dict(conditions or {})
         self.categorical = np.array([isinstance(d, Categories) for d in self.dimensions], bool)
+        self.spacings = np.array([d.spacing for d in self.dimensions])
 
     def __len__(self) -> int:
         return len(self.dimensions)
@@ -150,7 +172,28 @@ class Space:
         return np.column_stack([d.draw(uniform[:, j]) for j, d in enumerate(self.dimensions)])
 
     def snap(self, points: Floats) -> Floats:
-        return np.column_stack([d.snap(points[:, j]) for j, d in enumerate(self.dimensions)])
+        """Snap each column, in place."""
+        for j, dimension in enumerate(self.dimensions):
+            points[:, j] = dimension.snap(points[:, j])
+        return points
+
+    def encode(self, values: Floats) -> Floats:
+        """``(n, d)`` values as points. Only the columns that are a `Range` change."""
+        is_range, log, start, length = self._lines
+        return np.where(is_range, _coordinates(values, log, start, length), values)
+
+    @cached_property
+    def _lines(self) -> Floats:
+        rows = [
+            (1, d.log, *d.line) if isinstance(d, Range) else (0, 0, 0, 1) for d in self.dimensions
+        ]
+        return np.array(rows, dtype=float).T
+
+    def given(self, conditions: Mapping[int, Condition]) -> "Space":
+        """The same dimensions under other conditions."""
+        if conditions == self.conditions:
+            return self
+        return Space(dict(zip(self.names, self.dimensions, strict=True)), conditions)
 
     def masked(self, points: Floats) -> Floats:
         """The points with NaN for each parameter whose condition fails."""
@@ -192,8 +235,8 @@ def unseen(points: Floats, seen: Floats) -> Mask:
     """Which of ``points`` differ from every row of ``seen`` by more than rounding error."""
     # Equal rows have equal projections, and others almost never do.
     direction = 2 + np.sin(np.arange(1.0, points.shape[1] + 1) ** 2)
-    known, asked = (np.where(np.isnan(rows), -np.e, rows) @ direction for rows in (seen, points))
+    known, asked = (np.fmax(rows, -np.e) @ direction for rows in (seen, points))  # NaN too is -e
     known.sort()
     slack = 1e-14 * (1 + np.abs(asked))
-    is_new: Mask = np.searchsorted(known, asked - slack) == np.searchsorted(known, asked + slack)
+    is_new: Mask = known.searchsorted(asked - slack) == known.searchsorted(asked + slack)
     return is_new
