@@ -7,6 +7,8 @@ DEMO_EXTRAS = optuna,sklearn,pymoo
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 export MKL_NUM_THREADS = 1
+# uv installs no bytecode, so without a cache every process would compile SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # uv is several times faster, but only pip reads pip's settings for a mirror or a proxy.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(BIN)/pip install --quiet $(1)

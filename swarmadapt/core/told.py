@@ -27,7 +27,8 @@ def real_array(returned: Any) -> Floats | None:
             return np.array([_real(item) for item in array.flat]).reshape(array.shape)
     except (TypeError, ValueError):
         return None
-    return array.astype(float) if array.dtype.kind in "fiub" else None
+    # One layout, because it changes how sums round.
+    return array.astype(float, order="C") if array.dtype.kind in "fiub" else None
 
 
 def _real(item: Any) -> float:

@@ -29,6 +29,16 @@ def test_arrays_that_were_told_or_returned_can_be_reused():
     assert_same(optimizer.result(), expected)
 
 
+def test_the_layout_of_what_is_told_does_not_matter():
+    def run(order):
+        optimizer = Optimizer(BOX, maxfev=300, rng=0)
+        return finish(
+            optimizer, g=lambda x: np.array(np.sin(np.tile(x, (4, 1))) - 0.3, order=order)
+        )
+
+    assert_same(run("C"), run("F"))
+
+
 def test_calls_out_of_order():
     optimizer = Optimizer(BOX, maxiter=0, swarm_size=5)
     with pytest.raises(RuntimeError, match="no result yet"):

@@ -18,6 +18,7 @@ from joblib import Parallel, delayed
 from joblib.externals.loky.backend import resource_tracker
 from joblib.parallel import LokyBackend, MultiprocessingBackend
 
+from swarmadapt.adapters.durable_scatter import is_dask
 from swarmadapt.adapters.scipy.objective import Objective
 from swarmadapt.adapters.scipy.remote import Scoring, from_file, pack, score
 from swarmadapt.core.arrays import Points
@@ -121,7 +122,7 @@ def open_pool(workers: int, objective: Objective, stack: ExitStack) -> Pool | No
     parallel = stack.enter_context(Parallel(n_jobs=workers, batch_size=1))
     backend = parallel._backend
     pool: Pool
-    if type(backend).__name__ == "DaskDistributedBackend":  # importing it would import Dask
+    if is_dask(backend):
         pool = _Cluster(parallel, _on_cluster(objective, backend.client, stack))
     elif backend.effective_n_jobs(workers) == 1:
         return None

@@ -1,0 +1,127 @@
+"""The README, the pages under docs/ and the docstrings: their code runs and their links lead."""
+
+import doctest
+import importlib
+import inspect
+import os
+import re
+import shlex
+import subprocess
+import sys
+import textwrap
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import swarmadapt
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = sorted(
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in (ROOT / "swarmadapt").rglob("*.py")
+    if ">>> " in path.read_text(encoding="utf-8")
+)
+FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+SETUP = re.compile(r"^(?:make|(?:python3? -m )?pip install) .*$", re.MULTILINE)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def check_without_running(command):
+    """`make test` would run these tests again, and `pip install` would change their environment."""
+    words = shlex.split(command, comments=True)
+    if words[0] == "make":
+        subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
+        return
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = re.fullmatch(r"\.(?:\[(.+)\])?", words[-1])
+    assert extras, f"{command!r} must install from the source folder"
+    assert set(re.findall(r"\w+", extras[1] or "")) <= project["optional-dependencies"].keys()
+
+
+def as_script(text):
+    """A page's blocks as one Python program, whose line numbers are the page's."""
+    lines = []
+    for block in FENCE.finditer(text):
+        language, code = block[2], textwrap.dedent(block[3])
+        assert language in ("python", "bash", "text"), f"a block is marked {language!r}"
+        lines += [""] * (text.count("\n", 0, block.start(3)) - len(lines))
+        if language == "python":
+            lines += code.splitlines()
+        elif language == "bash":
+            for command in SETUP.findall(code):
+                check_without_running(command)
+            shell = ["bash", "-euo", "pipefail", "-c", SETUP.sub("", code)]
+            lines.append(f"if __name__ == '__main__': __import__('subprocess').check_call({shell})")
+    return "\n".join(lines)
+
+
+@every_page
+def test_the_code_of_a_page_runs(page, tmp_path):
+    script, folder = tmp_path / f"page_{page.stem.replace('-', '_')}.py", tmp_path / "empty"
+    script.write_text(as_script(page.read_text(encoding="utf-8")), encoding="utf-8")
+    folder.mkdir()
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    process = subprocess.run(
+        [sys.executable, script],
+        cwd=folder,
+        env={**os.environ, "PATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert process.returncode == 0, process.stderr
+
+
+@every_page
+def test_the_links_of_a_page_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstring_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, attempted = doctest.testmod(
+        importlib.import_module(name),
+        extraglobs={name: getattr(swarmadapt, name) for name in swarmadapt.__all__},
+        optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE,
+    )
+    assert failed == 0 < attempted
+
+
+def documented_parameters(docstring):
+    section = re.search(
+        r"^Parameters\n-{10}\n(.*?)(?=^\w[\w ]*\n-{3,}$|\Z)", docstring, re.M | re.S
+    )
+    entries = re.findall(r"^(\S[^:\n]*)", section[1], re.M) if section else []
+    return set(re.findall(r"\w+", " ".join(entries)))
+
+
+def own_members(kind):
+    """Its public methods and properties, less those that a host's base class documents."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("swarmadapt")]
+    theirs = {name for base in kind.__mro__ if base not in ours for name in vars(base)}
+    names = {name for base in ours for name in vars(base) if not name.startswith("_")} - theirs
+    members = {name: getattr(kind, name) for name in sorted(names)}
+    return {name: one for name, one in members.items() if callable(one) or type(one) is property}
+
+
+@pytest.mark.parametrize("name", [name for name in swarmadapt._PUBLIC if not name.isupper()])
+def test_a_public_name_has_a_numpy_docstring(name):
+    public = getattr(swarmadapt, name)
+    members = own_members(public) if inspect.isclass(public) else {}
+    for label, member in {name: public, **members}.items():
+        docstring = inspect.cleandoc(member.__doc__ or "")
+        assert docstring.split("\n\n")[0].endswith("."), f"{label} has no summary"
+        if callable(member):
+            parameters = set(inspect.signature(member).parameters) - {"self"}
+            assert parameters - documented_parameters(docstring) == set(), label
