@@ -109,8 +109,9 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=[*parts, "budgets"], default=parts)
     options.add_argument("--sampler", default="ao", help="a method; or AO unscreened: plain, paper")
+    options.add_argument("--runs", type=int, default=2, help="instances or seeds of each problem")
     args = options.parse_args()
-    ours, runs = args.sampler, 1 if args.quick else 4
+    ours, runs = args.sampler, 1 if args.quick else args.runs
     if "values" in args.parts:
         groups = [(suite, size, 100) for suite, size in SUITES]
         compare_values(ours, ["random", "tpe", "cmaes"], groups, runs, args.workers)
@@ -120,7 +121,7 @@ def main() -> None:
     if "fronts" in args.parts:
         compare_fronts(ours, runs, args.workers)
     if "time" in args.parts:
-        compare_times(ours, runs)
+        compare_times(ours, 1 if args.quick else 5)
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ def own_cost(name: str, candidates: int) -> float:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=15, help="pairings for each task")
+    options.add_argument("--seeds", type=int, default=12, help="pairings for each task")
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     rows = []

@@ -120,11 +120,12 @@ class SwarmSampler(BaseSampler):
             request, known = self._ledger.request(trial, wanted)
             finished = self._ledger.finished
             withheld = self._ledger.distributions(trial).settled.keys() - wanted.keys()
+        values: dict[str, Any] = {}
         for attempt in range(_MOST_ATTEMPTS):
             asked = _holding(request, withheld) if hold_others and withheld else request
             point = self._proposer.propose(asked, attempt)
             if point is None:  # a finite space is used up, but a sampler has to answer
-                return {name: self._design_value(trial, name, d) for name, d in wanted.items()}
+                break
             columns = zip(known, asked.space.dimensions, point, strict=True)
             values = {name: to_value(known[name], d.decode(x)) for name, d, x in columns}
             claim(study, trial, dict(zip(known, internal_values(values, known), strict=True)))
@@ -135,12 +136,15 @@ class SwarmSampler(BaseSampler):
                 request, known = self._ledger.request(trial, wanted)
             if request.space.names == asked.space.names and request.is_new(point[None])[0]:
                 break
-        return {name: values[name] for name in wanted}
+        return {
+            name: values[name] if name in values else self._design_value(trial, name, distribution)
+            for name, distribution in wanted.items()
+        }
 
 
 def _holding(request: Request, names: set[str]) -> Request:
     """Keep ``names`` at their latest values: a wrapper such as PartialFixedSampler sets them."""
-    latest = request.history.points[-1:].ravel()
+    latest = request.history.points[-1:].ravel().tolist()
     held = {
         j: x for j, x in enumerate(latest) if request.space.names[j] in names and np.isfinite(x)
     }

@@ -15,10 +15,11 @@ from swarmadapt.adapters.optuna_space import (
     internal_values,
     to_dimension,
 )
+from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.tuning.conditions import learn_conditions
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Request
-from swarmadapt.tuning.space import Floats, Indices, Mask, Space
+from swarmadapt.tuning.space import Space
 
 # Stored in studies, so its meaning is fixed: {name: Optuna's internal value} of a proposal.
 CLAIM = "swarmadapt:claim"
@@ -107,7 +108,7 @@ class Ledger:
         order = facts[:, 0].argsort()
         whole = facts[order, 1] > 0
         space, points = self._points(known, order, whole)
-        if gone := _forgotten(space, points[whole]) - wanted.keys():
+        if (gone := _forgotten(space, points[whole])) and len(gone) < len(known):
             known = {name: known[name] for name in known if name not in gone}
             space, points = self._points(known, order, whole)
         # A trial from outside the present ranges would lead the swarm to where it cannot go.
@@ -126,15 +127,15 @@ class Ledger:
         self, kind: str, read: Callable[[FrozenTrial], list[float]], width: int, version: object = 0
     ) -> Floats:
         """A row for each finished trial, remembered for as long as ``version`` stays."""
-        old_version, table = self._tables.get(kind, (None, None))
-        if table is None or old_version != version:
-            table = np.empty((0, width))
+        nothing: Floats = np.empty((0, width))
+        old_version, table = self._tables.get(kind, (version, nothing))
+        table = table if old_version == version else nothing
         if len(table) < len(self._finished):
             table = np.concatenate([table, [read(t) for t in self._finished[len(table) :]]])
             self._tables[kind] = version, table
         return table
 
-    def _points(self, known: Distributions, order: Indices, whole: Mask) -> tuple[Space, Floats]:
+    def _points(self, known: Distributions, order: Rows, whole: Mask) -> tuple[Space, Floats]:
         if known != self._space[0]:
             self._space = known, Space({name: to_dimension(d) for name, d in known.items()})
         space = self._space[1]
@@ -151,7 +152,7 @@ class Ledger:
         conditions = learn_conditions(points[whole], space.categorical | (space.spacings > 0))
         return space.given(conditions), points
 
-    def _history(self, points: Floats, facts: Floats, rows: Indices) -> History:
+    def _history(self, points: Floats, facts: Floats, rows: Rows) -> History:
         names = sorted(self._constraints)
         constraints = np.empty((len(facts), 0))
         if names:
@@ -162,7 +163,7 @@ class Ledger:
             history.values[:, 0] = self._as_if_whole(history, steps, rows)
         return history
 
-    def _as_if_whole(self, history: History, steps: Floats, rows: Indices) -> Floats:
+    def _as_if_whole(self, history: History, steps: Floats, rows: Rows) -> Floats:
         """Put a pruned trial as far behind the best whole one as it was when it stopped."""
         values, pruned = history.values[:, 0], ~np.isnan(steps) & history.succeeded
         whole = np.flatnonzero(np.isnan(steps) & np.isfinite(values))

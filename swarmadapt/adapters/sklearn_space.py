@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
 from swarmadapt.tuning.distributions import identity, locate, to_dimension
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Proposer, Request
-from swarmadapt.tuning.space import Categories, Condition, Dimension, Floats, Space
+from swarmadapt.tuning.space import Categories, Condition, Dimension, Space
 
 Params = dict[str, Any]
 _MOST_REPEATS = 200  # proposals in a row that decode to known candidates, before giving up
@@ -40,11 +41,8 @@ class ParameterSpace:
 
     def decode(self, point: Floats) -> Params:
         branch = int(point[0]) if len(self._branches) > 1 else 0
-        return {
-            name: dimension.decode(point[self._column.get((branch, name), 0)] * varies)
-            for name, dimension in self._branches[branch].items()
-            for varies in [(branch, name) in self._column]
-        }
+        places = {name: point[j] for (b, name), j in self._column.items() if b == branch}
+        return {name: d.decode(places.get(name, 0)) for name, d in self._branches[branch].items()}
 
     def encode(self, params: Params) -> dict[int, float]:
         """The columns that a user's candidate sets, in the dict that suits it best."""
@@ -122,8 +120,9 @@ class Candidates:
             owner = self._index_of.setdefault(identity(params), known)
             self._points = np.vstack([self._points, self._parameters.space.masked(point[None])])
             self._owners = np.append(self._owners, owner)
+            if owner == known:
+                batch.append(params)
             repeats = 0 if owner == known else repeats + 1
-            batch += [params] * (owner == known)
         return batch
 
     def tell(self, scores: Floats) -> None:
@@ -138,5 +137,5 @@ class Candidates:
         request = Request(space, history, self._points[~scored], len(self._points), placed)
         point = self._proposer.propose(request)
         if point is None and fixed:  # the user's values may lie between those of the space
-            return request.completed(space.draw(np.full((1, len(space)), 0.5)))[0]
+            point = request.completed(space.draw(np.full((1, len(space)), 0.5))).ravel()
         return point

@@ -6,20 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
 from swarmadapt.tuning.fronts import choose_leaders
 from swarmadapt.tuning.history import History
-from swarmadapt.tuning.knobs import P
-from swarmadapt.tuning.space import Floats, Indices, Space, clamp
+from swarmadapt.tuning.space import Space, clamp
+
+CANDIDATES = 128
+FLOOR = 0.13  # under the swarm frame's unit at first, as a share of each range
+FLOOR_LIFE = 110  # trials in which the floor falls by a factor of e
+ZOOMS = (0.07, 0.5)  # the range of a close search
 
 
 class Swarm(NamedTuple):
     """The best trials, and for each candidate its agent and its leader."""
 
     points: Floats  # best first, with a value for every parameter
-    agents: Indices
+    agents: Rows
     leaders: Floats
+    absent: Mask  # what each agent lacks for no known reason, as its candidate probably will
 
 
 class Reach(NamedTuple):
@@ -28,26 +34,29 @@ class Reach(NamedTuple):
     progress: float  # the papers' t / T
     floor: float  # under the swarm frame's unit
     zoom: float = 1.0  # below 1, the swarm is drawn in towards its leader before it moves
+    axes: Floats | None = None  # a rotation of the space, in which the moves are then made
 
 
 def draw_reach(age: int, progress: float, screened: bool, rng: Generator) -> Reach:
     """Searches at full width alternate, ever more often, with searches close to the leader."""
-    if screened and rng.random() < min(P["lp"] * progress**2, P["lmax"]):
-        floor = P["floor"] * math.exp(-age / P["decay"])
-        return Reach(progress, floor, P["l0"] * (P["l1"] / P["l0"]) ** rng.random())
+    fall = age / FLOOR_LIFE
+    if not screened:
+        return Reach(progress, FLOOR * math.exp(-fall))
+    if rng.random() < min(1.2 * progress**2, 0.6):
+        zoom = ZOOMS[1] * (ZOOMS[0] / ZOOMS[1]) ** rng.random()
+        return Reach(progress, FLOOR * math.exp(-fall), zoom)
     # Some floors stay high, so that a swarm that has gathered still looks around.
-    return Reach(
-        progress, P["floor"] * math.exp(-age / P["decay"] * (1.5 * rng.random()) ** screened)
-    )
+    return Reach(progress, FLOOR * math.exp(-fall * rng.uniform(0, 1.5)))
 
 
 def gather(space: Space, good: History, size: int, reach: Reach, rng: Generator) -> Swarm:
     """With several objectives the whole front joins the swarm, and leaders are drawn from it."""
-    count, standing = P["cands"], good.standing
-    size = max(size, np.count_nonzero(standing.ranks == 0))
-    points = _without_gaps(good.points[standing.order], space, rng)[:size]
-    agents = np.arange(count) % len(points)
-    leaders = np.zeros(count, dtype=np.intp)
+    count, standing = CANDIDATES, good.standing
+    size = max(size, int(np.count_nonzero(standing.ranks == 0)))
+    ranked = good.points[standing.order]
+    points = _without_gaps(ranked, space, rng)[:size]
+    agents = (np.arange(count) + int(rng.random() * len(points))) % len(points)
+    leaders: Rows = np.zeros(count, dtype=np.intp)
     if good.values.shape[1] > 1:
         in_order = standing._replace(
             ranks=standing.ranks[standing.order], crowding=standing.crowding[standing.order]
@@ -55,45 +64,58 @@ def gather(space: Space, good: History, size: int, reach: Reach, rng: Generator)
         leaders = choose_leaders(in_order, count, rng)
     if reach.zoom < 1:  # a leader that moves itself keeps the coordinates that crossover spares
         agents[: count // 2] = leaders[: count // 2]
-    return Swarm(points, agents, points[leaders])
+    absent = np.isnan(ranked[agents])
+    absent[:, list(space.conditions)] = False
+    return Swarm(points, agents, points[leaders], absent)
 
 
 def move(
     space: Space, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
 ) -> Floats:
     """One candidate for each agent."""
-    ordered = ~space.categorical
     candidates = swarm.points[swarm.agents]
-    if ordered.any():
-        leaders = swarm.leaders[:, ordered]
-        moved = propose(
-            method,
-            swarm.points[:, ordered],
-            swarm.agents,
-            reach.progress,
-            rng,
-            frame=frame,
-            leaders=leaders,
-            seconds=swarm.points[1, ordered],
-            # A step much shorter than a grid's spacing would be rounded away.
-            unit_floor=np.maximum(reach.floor, P["cell"] * space.spacings[ordered] / reach.zoom),
-        )
-        # The swarm frame has no scale, so shrinking the moves is shrinking the swarm.
-        candidates[:, ordered] = clamp(leaders + reach.zoom * (moved - leaders), 0, 1)
-    if not ordered.all():
+    if not space.categorical.all():
+        candidates[:, ~space.categorical] = _move_numbers(space, swarm, method, frame, reach, rng)
+    if space.categorical.any():
         _choose_labels(candidates, swarm.leaders, space, rng)
     return space.snap(candidates)
+
+
+def _move_numbers(
+    space: Space, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
+) -> Floats:
+    ordered = ~space.categorical
+    points, leaders = swarm.points[:, ordered], swarm.leaders[:, ordered]
+    # A step much shorter than a grid's spacing would be rounded away.
+    floor = np.maximum(reach.floor, 0.3 * space.spacings[ordered] / reach.zoom)
+    bounds = None
+    if reach.axes is not None:
+        axes = reach.axes[np.ix_(ordered, ordered)]
+        points, leaders, floor = points @ axes, leaders @ axes, np.sqrt(floor**2 @ axes**2)
+        bounds = np.minimum(axes, 0).sum(axis=0), np.maximum(axes, 0).sum(axis=0)
+    moved = propose(
+        method,
+        points,
+        swarm.agents,
+        reach.progress,
+        rng,
+        frame=frame,
+        leaders=leaders,
+        seconds=points[1],
+        unit_floor=floor,
+        bounds=bounds,
+    )
+    # The swarm frame has no scale, so shrinking the moves is shrinking the swarm.
+    moved = leaders + reach.zoom * (moved - leaders)
+    return clamp(moved if bounds is None else moved @ axes.T, 0, 1)
 
 
 def _choose_labels(candidates: Floats, leaders: Floats, space: Space, rng: Generator) -> None:
     """Labels allow no arithmetic: each stays the agent's, is the leader's, or is drawn afresh."""
     columns = np.flatnonzero(space.categorical)
-    afresh = max(
-        min(P["mut"], 1 / len(columns)), 1 / len(space) if len(columns) == len(space) else 0
-    )
-    for j, (choice, uniform) in zip(
-        columns, rng.random((len(columns), 2, len(leaders))), strict=True
-    ):
+    afresh = 1 / len(columns) if space.categorical.all() else min(0.2, 1 / len(columns))
+    for j in columns:
+        choice, uniform = rng.random((2, len(candidates)))
         inherited = np.where(choice > 0.7, leaders[:, j], candidates[:, j])
         candidates[:, j] = np.where(choice < afresh, space.dimensions[j].draw(uniform), inherited)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from swarmadapt.tuning.space import Condition, Floats, Indices, Mask
+from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.tuning.space import Condition
 
 
 def learn_conditions(points: Floats, discrete: Mask) -> dict[int, Condition]:
@@ -33,7 +34,7 @@ def learn_conditions(points: Floats, discrete: Mask) -> dict[int, Condition]:
     return conditions
 
 
-def _condition(parent: int, levels: Floats, level_of: Indices, rows: Mask) -> Condition | None:
+def _condition(parent: int, levels: Floats, level_of: Rows, rows: Mask) -> Condition | None:
     is_on = np.zeros(len(levels), dtype=bool)
     is_on[level_of[rows]] = True
     if is_on[level_of[~rows]].any() or np.isnan(levels[is_on]).any():

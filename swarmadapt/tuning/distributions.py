@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_continuous, rv_discrete
 
-from swarmadapt.tuning.space import Categories, Dimension, Floats, Levels
+from swarmadapt.core.arrays import Floats
+from swarmadapt.tuning.space import Categories, Dimension, Levels
 
 LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
 TAIL = 1e-9  # the ends of a distribution may be infinite, or outside its support
@@ -36,8 +37,8 @@ def identity(value: Any) -> Hashable:
     """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or isinstance(value, numbers.Number | str | bytes):
-        return type(value), value if value == value else "nan"
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return type(value).__name__, repr(value)
     if isinstance(value, list | tuple):
         return type(value), tuple(map(identity, value))
     if isinstance(value, dict):

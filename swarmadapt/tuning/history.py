@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.tuning import fronts
-from swarmadapt.tuning.space import Floats, Indices, Mask, clamp
+from swarmadapt.tuning.space import clamp
 
 ARCHIVE = 120  # trials kept for ranking several objectives, which takes quadratic time
 ARCHIVE_STRIDE = 40
 STALL_STRIDE = 20
+LEAST_MOVE = 1e-4  # of the best point, as a share of a range, that counts as progress
 LEAST_PATIENCE = 100  # trials without a gain before a restart; more in a larger space
 
 
@@ -26,7 +28,7 @@ class History:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, rows: slice | Indices | Mask) -> Self:
+    def __getitem__(self, rows: slice | Rows | Mask) -> Self:
         return type(self)(*(part[rows] for part in self._parts()))
 
     def __hash__(self) -> int:
@@ -65,10 +67,10 @@ class History:
         ranks[rows], crowding[rows] = ranked.ranks, ranked.crowding
         return fronts.Standing(rows[ranked.order], ranks, crowding)
 
-    def _rank(self, rows: Indices) -> fronts.Standing:
+    def _rank(self, rows: Rows) -> fronts.Standing:
         return fronts.rank_points(np.maximum(self.values[rows], -1e308), self.violations[rows])
 
-    def best_and_newest(self, count: int) -> Indices:
+    def best_and_newest(self, count: int) -> Rows:
         """Up to ``count`` rows: the best half, then those that show where the search now is."""
         priority = np.arange(len(self))
         if len(self) <= count:
@@ -78,7 +80,7 @@ class History:
 
 
 @lru_cache(maxsize=4)
-def _archive(history: History) -> Indices:
+def _archive(history: History) -> Rows:
     rows = np.arange(min(len(history), ARCHIVE))
     for start in range(ARCHIVE, len(history), ARCHIVE_STRIDE):
         rows = np.concatenate([rows, np.arange(start, start + ARCHIVE_STRIDE)])
@@ -98,14 +100,17 @@ def _last_restart(history: History) -> int:
     patience = LEAST_PATIENCE + STALL_STRIDE * (history.points.shape[1] // 2)
     usable = history.succeeded & (history.violations == 0)
     values = np.clip(np.where(usable, history.values[:, 0], np.inf), -1e300, 1e300)
-    start = 0
+    start, lag = 0, patience // STALL_STRIDE
     while True:
-        best = np.minimum.accumulate(values[start:])[STALL_STRIDE - 1 :: STALL_STRIDE]
-        lag = patience // STALL_STRIDE
-        gains = best[:-lag] - best[lag:]
+        record = np.minimum.accumulate(values[start:])
+        best = record[STALL_STRIDE - 1 :: STALL_STRIDE]
+        places = history.points[start + np.searchsorted(-record, -best)]
+        gains, now = best[:-lag] - best[lag:], best[lag:]
+        has_moved = (np.abs(places[:-lag] - places[lag:]) > LEAST_MOVE).any(axis=1)
         # A swarm that trails an earlier one must be closing the gap to be worth its trials.
-        behind = np.maximum(best[lag:] - values[:start].min(initial=1e300), 0)
-        stalled = (gains <= 0.05 * behind + 1e-11 * np.abs(best[lag:])) & (best[lag:] < 1e300)
+        behind = np.maximum(now - values[:start].min(initial=1e300), 0)
+        has_gained = gains > 0.05 * behind + 1e-11 * np.abs(now)
+        stalled = ~(has_moved & has_gained) & (now < 1e300)
         if not stalled.any():
             return start
         start += patience + STALL_STRIDE * (int(stalled.argmax()) + 1)

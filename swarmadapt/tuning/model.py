@@ -10,19 +10,28 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from swarmadapt.tuning.space import Floats, Mask
-from swarmadapt.tuning.knobs import P
+from swarmadapt.core.arrays import Floats, Mask
+
+# Log-normal priors, as (centre, deviation) of the logarithm. A weight is 1 / length scale ** 2,
+# and its centre is for a length scale in units of the points' spread times the root of d.
+WEIGHT_PRIOR = (-0.8, 2.0)
+NOISE_PRIOR = (-5.5, 3.0)
 
 
 class Kernel(NamedTuple):
     categorical: Mask
     weights: Floats  # 1 / length scale ** 2, for each parameter
     noise: float  # as a share of the signal's variance
+    misfit: float  # of the data that it was fitted to
+    axes: Floats | None = None  # a rotation of the ordered parameters, which the weights follow
 
     def squared_distances(self, first: Floats, second: Floats) -> Floats:
         """Between every row of ``first`` and of ``second``; two labels are 0 or 1 apart."""
         scale = np.sqrt(self.weights) * ~self.categorical
-        a, b = (first - second[0]) * scale, (second - second[0]) * scale
+        a, b = first - second[0], second - second[0]
+        if self.axes is not None:
+            a, b = a @ self.axes, b @ self.axes
+        a, b = a * scale, b * scale
         squares: Floats = a @ (-2 * b.T)
         squares += (a * a).sum(axis=1)[:, None]
         squares += (b * b).sum(axis=1)
@@ -53,20 +62,20 @@ def fit_kernel(points: Floats, targets: Floats, categorical: Mask) -> Kernel:
     squares = (gaps * gaps).reshape(len(gaps), -1)
     # Length scales are expected in proportion to the spread, so the model follows a swarm in.
     spread = np.maximum(points.std(axis=0), 1e-10)
-    spread = np.where(categorical, P["catspread"], spread)
-    usual = np.append(-2 * np.log(P["ell"] * np.sqrt(len(gaps)) * spread), P["noise"])
-    doubt = np.append(np.full(len(gaps), P["doubt"]), P["ndoubt"])
+    spread = np.where(categorical, 0.5, spread)
+    usual = np.append(WEIGHT_PRIOR[0] - np.log(len(gaps) * spread**2), NOISE_PRIOR[0])
+    doubt = np.append(np.full(len(gaps), WEIGHT_PRIOR[1]), NOISE_PRIOR[1])
 
     def loss(shift: Floats) -> tuple[float, Floats]:
         value, slope = _misfit(np.exp(usual + doubt * shift), squares, targets)
-        return value + shift @ shift / 2, doubt * slope + shift
+        return value + float(shift @ shift) / 2, doubt * slope + shift
 
     bounds = [(-3.5, 3.5)] * len(usual)
-    options = {"maxfun": P["maxfun"], "ftol": 1e-3}
+    options = {"maxfun": 18, "ftol": 1e-3}
     start = np.zeros(len(usual))
-    shift = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    found = np.exp(usual + doubt * shift)
-    return Kernel(categorical, found[:-1], float(found[-1]))
+    fit = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    found = np.exp(usual + doubt * fit.x)
+    return Kernel(categorical, found[:-1], float(found[-1]), float(fit.fun))
 
 
 def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, Floats]:
@@ -101,6 +110,9 @@ class Model:
         self._root = _inverse_root(kernel(points, points), kernel.noise)
         self._whitened = self._root @ targets
         self.amplitudes: Floats = np.sqrt((self._whitened**2).sum(axis=0) / len(points) + 1e-12)
+
+    def means(self, points: Floats) -> Floats:
+        return self._kernel(points, self._points) @ (self._root.T @ self._whitened)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means ``(k, m)``, and deviations ``(k, 1)`` in units of ``amplitudes``."""

@@ -15,14 +15,17 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
+from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import flag, one_of, whole_number
 from swarmadapt.methods import METHODS, get_method
 from swarmadapt.tuning.candidates import draw_reach, gather, move
 from swarmadapt.tuning.history import History, last_restart
-from swarmadapt.tuning.knobs import P
 from swarmadapt.tuning.screen import Screen
-from swarmadapt.tuning.space import Floats, Mask, Space, unseen
+from swarmadapt.tuning.space import Space, unseen
 
+START = 10  # space-filling trials
+SWARM = 8  # agents at first
+HALF_WAY = 40  # the trial at which t / T is a half, when T is unknown
 
 _moves = cache(get_method)
 
@@ -43,10 +46,11 @@ class Request:
             points[:, column] = coordinate
         return points
 
+    def taken(self) -> Floats:
+        return np.concatenate([self.history.points, self.running])
+
     def is_new(self, points: Floats) -> Mask:
-        return unseen(
-            self.space.masked(points), np.concatenate([self.history.points, self.running])
-        )
+        return unseen(self.space.masked(points), self.taken())
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,7 @@ class Proposer:
     @property
     def start_size(self) -> int:
         """The number of space-filling trials before the swarm moves."""
-        usual = P["start"] if self.budget is None else min(max(self.budget // 3, 3), P["start"])
-        return max(usual, self.swarm_size or 0)
+        return START if self.budget is None else min(max(self.budget // 3, 3), START)
 
     def propose(self, request: Request, attempt: int = 0) -> Floats | None:
         """A point that has not been tried, or None if there is none left.
@@ -114,25 +117,31 @@ class Proposer:
         return 0 if is_last_stretch or not self.screen else last_restart(request.history)
 
     def _progress(self, age: int, number: int) -> float:
-        """The papers' t / T without a T: half at 40 trials, and sooner if the budget is short."""
+        """The papers' t / T, which needs no T but runs faster if the budget is short."""
         by_budget = 0.0 if self.budget is None else 0.7 * min(number / self.budget, 1)
-        return max(age / (age + P["half"]), by_budget)
+        return max(age / (age + HALF_WAY), by_budget)
 
     def _ranked_candidates(
         self, request: Request, history: History, good: History, rng: Generator
     ) -> Floats:
         """New candidates, the most promising first."""
         space, progress = request.space, self._progress(len(history), request.number)
+        screen = Screen(history, good, request.running, space.categorical) if self.screen else None
         reach = draw_reach(len(good), progress, self.screen, rng)
-        size = self.swarm_size or min(max(P["swarm"], len(good) // P["grow"]), 8 + 2 * len(space))
+        if screen and self.frame == "swarm" and rng.random() < 0.8:
+            reach = reach._replace(axes=screen.axes)
+        size = self.swarm_size or min(max(SWARM, len(good) // 12), SWARM + 2 * len(space))
         swarm = gather(space, good, size, reach, rng)
-        candidates = move(space, swarm, _moves(self.method), self.frame, reach, rng)
-        candidates = candidates[request.is_new(request.completed(candidates))]
-        if not (self.screen and len(candidates)):
-            return candidates
-        screen = Screen(history, good, request.running, space.categorical)
-        merits = screen.merits(space.masked(candidates), daring=P["sd"] - P["sds"] * progress)
-        return candidates[(-merits).argsort()]
+        # Auto's differential move alone could never widen a swarm that has gathered.
+        moves = _moves("ao" if self.method == "auto" and rng.random() < 0.5 else self.method)
+        candidates = request.completed(move(space, swarm, moves, self.frame, reach, rng))
+        swarm.absent[:, list(request.fixed)] = False
+        as_run = space.masked(np.where(swarm.absent, np.nan, candidates))
+        is_new = unseen(as_run, request.taken())
+        if not (screen and is_new.any()):
+            return candidates[is_new]
+        merits = screen.merits(as_run[is_new], daring=1.5 - 1.1 * progress)
+        return candidates[is_new][(-merits).argsort()]
 
 
 def _any_new_point(request: Request, rng: Generator) -> Floats | None:

@@ -1,17 +1,15 @@
 """Judge candidates by a model of the finished trials, before any is evaluated."""
 
-import math
-from functools import lru_cache
-
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from swarmadapt.core.arrays import Floats, Mask
+from swarmadapt.tuning import learning
 from swarmadapt.tuning.history import History
-from swarmadapt.tuning.knobs import P
-from swarmadapt.tuning.model import Kernel, Model, filled, fit_kernel
-from swarmadapt.tuning.space import Floats, Indices, Mask, clamp
+from swarmadapt.tuning.model import Model, filled
 
 MOST_RUNNING = 32  # running trials that the model keeps away from
+FAILURE_WEIGHT = 3.0  # a failure teaches little, so its chance counts more than once
 
 
 class Screen:
@@ -21,30 +19,32 @@ class Screen:
     """
 
     def __init__(self, history: History, good: History, running: Floats, categorical: Mask) -> None:
-        self._objectives = good.values.shape[1]
-        self._kernel = _kernel(good[: _last_refit(len(good))], tuple(categorical))
-        rows = good.best_and_newest(P["train"])
+        kernel, m = learning.value_kernel(good, categorical), good.values.shape[1]
+        rows = good.best_and_newest(learning.TRAINING)
         leading = np.flatnonzero((good.standing.ranks == 0) & (good.violations == 0))
-        all_targets, self._limits = _targets(good, np.concatenate([rows, leading]), len(rows))
-        points, targets = filled(good.points[rows]), all_targets[: len(rows)]
-        self._front = all_targets[len(rows) :, : self._objectives]
-        self._model = Model(self._kernel, points, targets)
-        self._amplitudes = self._model.amplitudes
-
-        self._failure = _FailureModel(history, categorical) if len(good) < len(history) else None
+        both = np.concatenate([rows, leading])
+        targets, self._limits = learning.training_targets(good, both, len(rows))
+        self._front, targets = targets[len(rows) :, :m], targets[: len(rows)]
+        points = filled(good.points[rows])
+        self._model = Model(kernel, points, targets)
+        self._amplitudes, self.axes = self._model.amplitudes, kernel.axes
+        if m == 1 and len(leading):  # a noisy best value is partly luck, and too hard to beat
+            self._front = self._model.means(filled(good.points[leading]))[:, :1]
         if len(running):
             # Believing the prediction there leaves nothing to learn nearby, so workers spread out.
             pending = filled(running[-MOST_RUNNING:])
-            believed = self._model.predict(pending)[0]
+            believed = self._model.means(pending)
             self._model = Model(
-                self._kernel, np.vstack([points, pending]), np.vstack([targets, believed])
+                kernel, np.vstack([points, pending]), np.vstack([targets, believed])
             )
-            feasible = (believed[:, self._objectives :] <= self._limits).all(axis=1)
-            self._front = np.vstack([self._front, believed[feasible, : self._objectives]])
+            feasible = (believed[:, m:] <= self._limits).all(axis=1)
+            self._front = np.vstack([self._front, believed[feasible, :m]])
+        is_safe = history.succeeded[-learning.TRAINING :].all()
+        self._failure = None if is_safe else _FailureModel(history, categorical)
 
     def merits(self, candidates: Floats, daring: float) -> Floats:
         """The log of each candidate's promise. ``daring`` scales the worth of uncertainty."""
-        points, m = filled(candidates), self._objectives
+        points, m = filled(candidates), self._front.shape[1]
         means, deviations = self._model.predict(points)
         deviations = deviations * self._amplitudes
         merits = np.zeros(len(points))
@@ -55,7 +55,7 @@ class Screen:
                 *_margins(self._front, means[:, :m], daring * deviations[:, :m])
             )
         if self._failure:
-            merits += 3 * self._failure.log_chance_of_success(points)
+            merits += FAILURE_WEIGHT * self._failure.log_chance_of_success(points)
         return merits
 
 
@@ -63,25 +63,15 @@ class _FailureModel:
     """Learns where trials fail, or that they fail at random and the place does not matter."""
 
     def __init__(self, history: History, categorical: Mask) -> None:
-        points, failures = _recent_failures(history)
+        points, failures = learning.recent_failures(history)
         self._rate = failures.mean()
-        kernel = _failure_kernel(history[: _last_refit(len(history))], tuple(categorical))
+        kernel = learning.failure_kernel(history, categorical)
         self._model, self._noise = Model(kernel, points, failures - self._rate), kernel.noise
 
     def log_chance_of_success(self, points: Floats) -> Floats:
         means, deviations = self._model.predict(points)
         spread = self._model.amplitudes * np.sqrt(deviations**2 + self._noise)
         return np.asarray(log_ndtr((0.5 - self._rate - means) / spread)[:, 0])
-
-
-def _recent_failures(history: History) -> tuple[Floats, Floats]:
-    return filled(history.points[-P["train"] :]), 1.0 - history.succeeded[-P["train"] :, None]
-
-
-@lru_cache(maxsize=8)
-def _failure_kernel(history: History, categorical: tuple[bool, ...]) -> Kernel:
-    points, failures = _recent_failures(history)
-    return fit_kernel(points, failures - failures.mean(), np.array(categorical))
 
 
 def _margins(front: Floats, means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
@@ -96,49 +86,8 @@ def _margins(front: Floats, means: Floats, deviations: Floats) -> tuple[Floats, 
 
 
 def _log_improvement(margin: Floats, deviation: Floats) -> Floats:
+    """The log of the expected positive part of a normal variable."""
     z = margin / deviation
     near = np.maximum(z, -6.0)  # below this the formula cancels to nothing; its tail is Gaussian
     gain = near * ndtr(near) + np.exp(-near * near / 2) / np.sqrt(2 * np.pi)
     return np.asarray(np.log(deviation * gain) - (z * z - near * near) / 2)
-
-
-def _last_refit(count: int) -> int:
-    """Length scales are the costly part, so they are fitted to the history at set lengths."""
-    stride = min(1 << max(count.bit_length() - P["refit"], 0), 32)
-    return count - count % stride
-
-
-@lru_cache(maxsize=8)
-def _kernel(good: History, categorical: tuple[bool, ...]) -> Kernel:
-    rows = good.best_and_newest(P["train"])
-    targets, _ = _targets(good, rows, len(rows))
-    return fit_kernel(filled(good.points[rows]), targets, np.array(categorical))
-
-
-def _targets(good: History, rows: Indices, training: int) -> tuple[Floats, Floats]:
-    """What the model learns for ``rows``, and the constraints' limits on the same scale.
-
-    The first ``training`` rows set the scale. Logarithms keep a few catastrophic values from hiding the differences among the good ones.
-    """
-    values = clamp(good.values[rows], -1e150, 1e150)
-    objectives = values.shape[1]
-    targets = np.empty((len(rows), objectives + good.constraints.shape[1]))
-    for j in range(objectives):
-        targets[:, j] = _compressed(values[:, j], values[:training, j])
-    if good.constraints.size:
-        constraints = clamp(good.constraints[rows], -1e150, 1e150)
-        usual = np.median(np.abs(constraints[:training]), axis=0) + 1e-150
-        targets[:, objectives:] = np.arcsinh(constraints / usual)
-    centre = targets[:training].sum(axis=0) / training
-    spread = np.sqrt(((targets[:training] - centre) ** 2).sum(axis=0) / training) + 1e-12
-    # Where the model knows nothing it expects a poor value, which keeps it out of the corners.
-    centre[:objectives] += P["pess"] * spread[:objectives]
-    return (targets - centre) / spread, (-centre / spread)[objectives:]
-
-
-def _compressed(values: Floats, training: Floats) -> Floats:
-    """Nearly linear up to a good quantile of the distinct values, and logarithmic beyond it."""
-    levels = sorted({*training.tolist()})
-    gap = levels[math.ceil(P["q"] * (len(levels) - 1))] - levels[0] + 1e-150
-    compressed: Floats = np.log1p(np.maximum(values - levels[0], 0) / gap)
-    return compressed

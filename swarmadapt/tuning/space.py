@@ -12,11 +12,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from swarmadapt.core.arrays import Floats, Mask
 
 
 class Dimension(ABC):
@@ -120,7 +117,7 @@ class Levels(Dimension):
         return centres
 
     def levels(self) -> Iterator[float]:
-        return iter(self.centres)
+        return map(float, self.centres)
 
     @property
     def spacing(self) -> float:
