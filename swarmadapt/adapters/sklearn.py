@@ -17,6 +17,7 @@ from sklearn.model_selection._validation import (
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
+from swarmadapt.adapters.durable_scatter import durable_scatter
 from swarmadapt.adapters.sklearn_batches import Batches, Fit
 from swarmadapt.adapters.sklearn_space import Candidates, ParameterSpace, Params
 from swarmadapt.core.checks import unknown
@@ -153,7 +154,8 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
             callback_ctx = callback_ctx.subcontext(task_name="search", max_subtasks=sizes.batches)
             callback_ctx.call_on_fit_task_begin(estimator=self)
         batches = Batches(self, evaluate_candidates, callback_ctx)
-        self._search(candidates, batches, sizes)
+        with durable_scatter():
+            self._search(candidates, batches, sizes)
         if callback_ctx is not None:
             callback_ctx.call_on_fit_task_end(estimator=self)
         self._publish(batches)

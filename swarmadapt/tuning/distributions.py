@@ -45,6 +45,10 @@ def identity(value: Any) -> Hashable:
         return dict, frozenset((key, identity(item)) for key, item in value.items())
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype.str, value.tobytes()
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        settings = value.get_params(deep=False)
+        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
+            return id(type(value)), identity(settings)
     return id(value)
 
 
