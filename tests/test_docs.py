@@ -98,10 +98,10 @@ def test_docstring_examples(name, tmp_path, monkeypatch):
     assert failed == 0 < attempted
 
 
-def documented_parameters(docstring):
-    section = re.search(
-        r"^Parameters\n-{10}\n(.*?)(?=^\w[\w ]*\n-{3,}$|\Z)", docstring, re.M | re.S
-    )
+def documented(heading, public):
+    """The names that one section of a NumPy-style docstring describes."""
+    pattern = rf"^{heading}\n-+\n(.*?)(?=^\w[\w ]*\n---+$|\Z)"
+    section = re.search(pattern, inspect.cleandoc(public.__doc__ or ""), re.M | re.S)
     entries = re.findall(r"^(\S[^:\n]*)", section[1], re.M) if section else []
     return set(re.findall(r"\w+", " ".join(entries)))
 
@@ -124,4 +124,4 @@ def test_a_public_name_has_a_numpy_docstring(name):
         assert docstring.split("\n\n")[0].endswith("."), f"{label} has no summary"
         if callable(member):
             parameters = set(inspect.signature(member).parameters) - {"self"}
-            assert parameters - documented_parameters(docstring) == set(), label
+            assert parameters - documented("Parameters", member) == set(), label

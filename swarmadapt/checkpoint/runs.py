@@ -12,7 +12,7 @@ import time
 import warnings
 from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -69,17 +69,16 @@ def load(path: Path) -> Saved:
     with parsing(path):
         public = decode(content["public"], arrays)
         engine, swarm = _from_public(public)
-        asked, notes, private = (
-            flag("asked", public["asked"]),
-            public["minimize"],
-            content["private"],
-        )
+        asked, notes = flag("asked", public["asked"]), public["minimize"]
         if engine.stop != Stop.RUNNING:
             engine.inherited, engine.pending = Inherited(swarm, None), None
             return Saved(engine, False, notes, False)
-        pending = _points(public["pending"], engine.settings.box)
-        if _resume(engine, private, arrays, pending):
-            return Saved(engine, asked, notes, False)
+        nfev, pending = engine.run.nfev, _points(public["pending"], engine.settings.box)
+        with suppress(Exception):  # a state from another release can fail in any way
+            private = content["private"]
+            if _resume(engine, private, arrays) and _agrees(engine, nfev, swarm, pending):
+                engine.pending = pending
+                return Saved(engine, asked, notes, False)
         engine = _from_public(public)[0]  # the attempt may have left it half changed
         engine.inherit(swarm, pending if asked else None)
         return Saved(engine, asked, notes, True)
@@ -194,25 +193,25 @@ def _private(engine: Engine) -> dict[str, Any]:
     }
 
 
-def _resume(engine: Engine, encoded: Any, arrays: list[np.ndarray], pending: Floats) -> bool:
-    """Put the private part in place. False unless it leads to the points that were saved."""
-    nfev, box = engine.run.nfev, engine.settings.box
-    try:
-        if encoded["version"] != STATE_VERSION:
-            return False
-        private = decode(encoded, arrays)
-        if private["defaults"] != _defaults(engine.settings):
-            return False
-        vars(engine).update({name: private["engine"][name] for name in _ENGINE_FIELDS})
-        vars(engine.run).update({name: private["run"][name] for name in _run_fields(engine)})
-        engine.pending = None
-        engine.replay()
-        replayed: Any = engine.pending
-        if engine.run.nfev != nfev or replayed.shape != pending.shape:
-            return False
-        # Another processor may round differently.
-        is_same = (abs(replayed - pending) <= 1e-9 * (box.upper - box.lower)).all()
-    except Exception:  # a state from another release can fail in any way
+def _resume(engine: Engine, encoded: Any, arrays: list[np.ndarray]) -> bool:
+    """Put the private part in place and replay its step. False if it is from other code."""
+    if encoded["version"] != STATE_VERSION:
         return False
-    engine.pending = pending
-    return bool(is_same)
+    private = decode(encoded, arrays)
+    if private["defaults"] != _defaults(engine.settings):
+        return False
+    vars(engine).update({name: private["engine"][name] for name in _ENGINE_FIELDS})
+    vars(engine.run).update({name: private["run"][name] for name in _run_fields(engine)})
+    engine.pending = None
+    engine.replay()
+    return True
+
+
+def _agrees(engine: Engine, nfev: int, swarm: Scored | None, pending: Floats) -> bool:
+    """Whether the replay has led to the public part."""
+    if engine.run.nfev != nfev or engine.pending is None or engine.pending.shape != pending.shape:
+        return False
+    if swarm is not None and not all(map(np.array_equal, engine.population()[:2], swarm)):
+        return False
+    box = engine.settings.box  # another processor may round differently
+    return bool((abs(engine.pending - pending) <= 1e-9 * (box.upper - box.lower)).all())

@@ -26,7 +26,7 @@ def test_a_lambda_with_args_gives_the_serial_result(method):
     assert_same(minimize(fun, BOX, (2,), method, workers=2, **SHORT), expected)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "sequential"])
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading", "sequential"])
 def test_constraints_and_a_polisher_on_each_backend(backend):
     def slsqp(fun, x, **keywords):
         return scipy_minimize(fun, x, method="SLSQP", **keywords)

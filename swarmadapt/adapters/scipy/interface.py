@@ -168,12 +168,8 @@ def minimize(
     objective = Objective(fun, args, limits, everywhere=engine.settings.penalty.kind == "static")
     saver = None
     if checkpoint is not None:
-        own = {
-            "maxfev": maxfev if polisher else None,
-            "polish": "a function" if polisher else None,
-            "number of constraints": len(limits.parts),
-            "options['equality_tol']": tolerance,
-        }
+        own: dict[str, Any] = {"constraint_count": len(limits.parts), "equality_tol": tolerance}
+        own |= {"polish": "callable", "maxfev": maxfev} if polisher else {}
         saver = Saver(checkpoint, engine, objective, own)
         engine = saver.engine
 

@@ -40,7 +40,7 @@ def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
 class Saver:
     """Takes a snapshot after every batch, and writes the last one when it is due or at the end.
 
-    ``own`` holds the settings that `minimize` has and the engine does not.
+    ``own`` holds the settings that the engine lacks, or is given in another form.
     """
 
     def __init__(
@@ -61,24 +61,28 @@ class Saver:
 
     def _open(self) -> None:
         saved = self._saved = runs.load(self.path)
-        difference = _difference(saved.engine.settings.as_used(), self.engine.settings.as_used())
-        self.engine, box = saved.engine, saved.engine.settings.box
-        if difference is None and saved.notes is not None:  # `Optimizer.save` writes none
-            with runs.parsing(self.path):
-                notes = saved.notes
-                difference = _difference(notes["settings"], self.own)
-                self.callback_due = flag("callback_due", notes["callback_due"])
-                self.polishing = Polishing.read(notes["polishing"], box)
-                self._first = (
-                    None if notes["first"] is None else runs.read_best(notes["first"], box)
-                )
-                self._is_known = str(notes["fingerprint"]) == self.fingerprint
+        now = {**self.engine.settings.as_used(), **self.own}
+        then = {**self.own, **saved.engine.settings.as_used()}
+        self.engine = saved.engine
+        with runs.parsing(self.path):
+            if saved.notes is not None:  # `Optimizer.save` writes none
+                then |= saved.notes["settings"]
+                self._read_notes(saved.notes)
+            difference = _difference(then, now)
         if difference is not None:
             raise container.refusal(
                 self.path,
                 f"is from another problem or other settings: {difference}",
                 "Repeat the call that made it, or name another file",
             )
+
+    def _read_notes(self, notes: Any) -> None:
+        box = self.engine.settings.box
+        self.callback_due = flag("callback_due", notes["callback_due"])
+        self.polishing = Polishing.read(notes["polishing"], box)
+        self._first = None if notes["first"] is None else runs.read_best(notes["first"], box)
+        saved = notes["fingerprint"]
+        self._is_known = isinstance(saved, str) and saved == self.fingerprint
 
     def begin(self, evaluate: Evaluate) -> None:
         """Check a saved run against the functions, or write a new one so that a bad path shows."""
