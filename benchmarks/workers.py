@@ -18,10 +18,14 @@ import joblib
 import numpy as np
 from scipy.optimize import rosen
 
-from swarmadapt import minimize
+from swarmadapt import Optimizer, minimize
 
 BOX = [(-5.0, 5.0)] * 10
 POINT_SECONDS = 0.02
+
+
+def rastrigin(x: Any) -> Any:
+    return ((x - 1) ** 2 - 10 * np.cos(2 * np.pi * (x - 1))).sum(axis=-1)
 
 
 def through_parallel(parallel: joblib.Parallel) -> Callable[..., Any]:
@@ -62,7 +66,7 @@ def slow(busy: bool) -> Callable[[Any], float]:
                 pass
         else:
             time.sleep(POINT_SECONDS)
-        return float((x**2 - 10 * np.cos(2 * np.pi * (x - 1))).sum())
+        return float(rastrigin(x))
 
     return objective
 
@@ -80,6 +84,20 @@ def print_speedup(label: str, method: str, busy: bool, maxfev: int, repeats: int
     ]
     each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
     print(f"{label:<28}{method:<8}{statistics.median(ratios):.2f}  ({each})", flush=True)
+
+
+def print_ceilings() -> None:
+    """What the sizes of the batches allow if workers cost nothing. It takes no timing."""
+    counts = (2, 4, 8, 16, 64)
+    print(f"{'greatest gain, by workers':<28}" + "".join(f"{count:>8}" for count in counts))
+    for method, maxfev in [("auto", 1000), ("auto", 20_000), ("hho", 20_000), ("lshade", 20_000)]:
+        optimizer, sizes = Optimizer(BOX, method, maxfev=maxfev, rng=0), []
+        while not optimizer.done:
+            points = optimizer.ask()
+            optimizer.tell(rastrigin(points))
+            sizes.append(len(points))
+        gains = [maxfev / np.ceil(np.divide(sizes, count)).sum() for count in counts]
+        print(f"{f'{method}, {maxfev} points':<28}" + "".join(f"{gain:>8.1f}" for gain in gains))
 
 
 @contextmanager
@@ -104,6 +122,7 @@ def main() -> None:
     options = parser.parse_args()
     batches, maxfev, repeats = (30, 300, 1) if options.quick else (100, 900, 3)
 
+    print_ceilings()
     heading = f"\n2 workers against 1: {maxfev} points of 20 ms, median (each seed)"
     print(heading + "; the first includes starting the processes")
     for method in ("auto", "hho"):

@@ -65,7 +65,7 @@ class Snapshot(NamedTuple):
     elapsed: float
 
     def as_engine(self) -> "Engine":
-        """An engine to read from, not to run."""
+        """It shares the original's random stream, and can run only after `Engine.replay`."""
         engine, run = object.__new__(Engine), object.__new__(Run)
         vars(run).update(self.run_fields)
         self.best.history = self.fields["record"].history[: 2 * self.rows][:-2] + self.last_row

@@ -109,7 +109,7 @@ class Optimizer:
         *,
         points: ArrayLike | None = None,
     ) -> None:
-        """Report on the points from `ask`, in their order. A refused call changes nothing.
+        """Report on the points from `ask`, in their order. A call that fails changes nothing.
 
         Parameters
         ----------
@@ -132,8 +132,14 @@ class Optimizer:
             constraints = read_violations(violations, count, None if known is None else len(known))
         if points is not None:
             evaluated = read_points(points, count, engine.settings.box)
+        before = engine.snapshot()
+        try:
+            engine.tell(checked, constraints, evaluated)
+        except BaseException:  # Ctrl-C would otherwise leave half a step, which cannot go on
+            self._engine = before.as_engine()
+            self._engine.replay()
+            raise
         self._asked = False
-        engine.tell(checked, constraints, evaluated)
 
     def result(self) -> OptimizeResult:
         """Give the best point so far, at any time after the first `tell`.

@@ -1,20 +1,24 @@
 """Small objectives and checks for the tests of `minimize` and `Optimizer`."""
 
+import os
 import subprocess
 import sys
 import textwrap
 
 import numpy as np
 import pytest
+import scipy.optimize
 
-from swarmadapt import METHODS
+from swarmadapt import METHODS, minimize
 
 PUBLISHED = tuple(name for name in METHODS if name not in ("auto", "lshade", "cmaes"))
 VARIANTS = [(name, None) for name in METHODS] + [(name, "swarm") for name in PUBLISHED]
 every_variant = pytest.mark.parametrize(("method", "frame"), VARIANTS)
 every_method = pytest.mark.parametrize("method", METHODS)
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and files")
 
 BOX = [(-5.0, 5.0)] * 3
+HHO = {"method": "hho", "maxiter": 6, "rng": 0}
 
 
 def sphere(x):
@@ -40,6 +44,15 @@ class Spy:
         self.points.append(np.array(x))
         self.values.append(self.fun(x, *args))
         return self.values[-1]
+
+
+def interrupt(path, at, fun=bumpy, **settings):
+    with pytest.raises(KeyboardInterrupt):
+        minimize(Spy(fun, fail_at=at), BOX, checkpoint=path, **settings)
+
+
+def slsqp(fun, x, **keywords):
+    return scipy.optimize.minimize(fun, x, method="SLSQP", **keywords)
 
 
 def assert_same(result, expected):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from swarmadapt import Optimizer
+from swarmadapt.engine import Engine
 from tests.core.kit import BOX, assert_same, every_method, finish, sphere, step
 
 
@@ -85,6 +86,29 @@ def test_a_refused_tell_loses_nothing(told, message):
     with pytest.raises(ValueError, match=message):
         optimizer.tell(**{"values": [0] * 5, "violations": [0] * 5, **told})
     assert_same(finish(optimizer, g=g), finish(twin, g=g))
+
+
+@every_method
+def test_ctrl_c_inside_tell_loses_nothing(method, monkeypatch):
+    def new():
+        return Optimizer(BOX, method, maxfev=200, swarm_size=12, polish=True, rng=0)
+
+    def cut_short(engine, batch, advance=Engine._advance):
+        monkeypatch.undo()
+        advance(engine, batch)
+        raise KeyboardInterrupt
+
+    optimizer = new()
+    while not optimizer.done:
+        values, nfev = sphere(optimizer.ask().T), optimizer.nfev
+        monkeypatch.setattr(Engine, "_advance", cut_short)
+        try:
+            optimizer.tell(values)
+        except KeyboardInterrupt:
+            assert optimizer.nfev == nfev
+            optimizer.tell(values)
+    monkeypatch.undo()
+    assert_same(optimizer.result(), finish(new()))
 
 
 @every_method

@@ -11,10 +11,9 @@ import joblib
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint, rosen
-from scipy.optimize import minimize as scipy_minimize
 
 from swarmadapt import minimize
-from tests.core.kit import BOX, assert_same, every_method, run_python
+from tests.core.kit import BOX, assert_same, every_method, run_python, slsqp
 
 SHORT = {"maxfev": 120, "rng": 0}
 
@@ -28,9 +27,6 @@ def test_a_lambda_with_args_gives_the_serial_result(method):
 
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading", "sequential"])
 def test_constraints_and_a_polisher_on_each_backend(backend):
-    def slsqp(fun, x, **keywords):
-        return scipy_minimize(fun, x, method="SLSQP", **keywords)
-
     limit = NonlinearConstraint(lambda x: x[:2], -4, 0.25)
     settings = {"constraints": limit, "polish": slsqp, "method": "hho", "maxiter": 3, "rng": 0}
     expected = minimize(lambda x: (x - 1) @ (x - 1), BOX, **settings)

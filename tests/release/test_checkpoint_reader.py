@@ -12,10 +12,9 @@ import warnings
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
-from scipy.optimize import minimize as scipy_minimize
 
 from swarmadapt import Optimizer, minimize
-from tests.core.kit import BOX, Spy, bumpy, finish
+from tests.core.kit import BOX, Spy, bumpy, finish, slsqp
 
 CALL = {"constraints": LinearConstraint([1, 1, 0], ub=1), "maxfev": 300, "x0": [0, 0, 0], "rng": 0}
 HOSTILE = [
@@ -31,9 +30,6 @@ HOSTILE = [
 def sample(request, tmp_path_factory):
     """A call, and the file that it left when it was interrupted."""
 
-    def slsqp(fun, x, **keywords):
-        return scipy_minimize(fun, x, method="SLSQP", **keywords)
-
     call = CALL if request.param == "searching" else {**CALL, "polish": slsqp}
     path, unbroken = tmp_path_factory.mktemp("sample") / "run.ckpt", Spy(bumpy)
     minimize(unbroken, BOX, **call)
@@ -42,11 +38,6 @@ def sample(request, tmp_path_factory):
     with pytest.raises(KeyboardInterrupt):
         minimize(spy, BOX, checkpoint=path, **call)
     return call, path.read_bytes()
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.ckpt"
 
 
 def assert_refused(path, content, reason="damaged"):
