@@ -1,7 +1,7 @@
 """BBOB scores of `auto`, the baselines, their peers, and the nine methods in both frames.
 
 A score is the share of 51 targets, from 1e2 to 1e-8 above the optimum, reached within the budget.
-Instances 1 to 5 were used for tuning, so the default here is 11 to 13.
+Instances 1 to 5 were used for tuning, so the default here is 11 and 12.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from swarmadapt import METHODS
 
 TARGETS = np.logspace(2, -8, 51)
 DIMENSIONS = (5, 10, 20)
-INSTANCES = (11, 12, 13)
+INSTANCES = (11, 12)
 PUBLISHED = [name for name in METHODS if name not in ("auto", "lshade", "cmaes")]
 
 

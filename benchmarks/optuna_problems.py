@@ -15,13 +15,13 @@ FRONTS = {"zdt1": 10, "zdt2": 10, "zdt3": 10, "zdt4": 5, "zdt6": 10, "dtlz2": 8,
 FRONTS |= {"kursawe": 3, "bnh": 2, "tnk": 2, "osy": 6}  # The last three have constraints.
 
 
-def _error(function: int, size: int, instance: int) -> Callable[[Any], float]:
+def bbob_error(function: int, size: int, instance: int) -> Callable[[Any], float]:
     problem = ioh.get_problem(function, instance, size)
     return lambda x: float(problem(x) - problem.optimum.y)
 
 
 def bbob(function: int, size: int, instance: int) -> Objective:
-    error = _error(function, size, instance)
+    error = bbob_error(function, size, instance)
     return lambda trial: error([trial.suggest_float(f"x{i}", -5, 5) for i in range(size)])
 
 
@@ -30,7 +30,7 @@ def mixed(function: int, size: int, instance: int) -> Objective:
 
     A category stands for one of five values in a shuffled order, so its index says nothing.
     """
-    error = _error(function, size, instance)
+    error = bbob_error(function, size, instance)
     rng = np.random.default_rng([function, size, instance])
     meanings = [dict(zip("abcde", rng.permutation(5) * 2.0 - 4, strict=True)) for _ in range(size)]
 
@@ -52,7 +52,7 @@ def mixed(function: int, size: int, instance: int) -> Objective:
 
 def conditional(function: int, size: int, instance: int) -> Objective:
     """A choice among three instances of a function, each with its own variables and handicap."""
-    errors = [_error(function, size, 3 * instance + branch) for branch in range(3)]
+    errors = [bbob_error(function, size, 3 * instance + branch) for branch in range(3)]
     handicaps = np.random.default_rng([function, instance]).permutation([0.0, 0.5, 1.0])
 
     def objective(trial: optuna.Trial) -> float:

@@ -144,6 +144,12 @@ def test_a_finite_space_is_tried_once_and_stops():
     )
 
 
+def test_equal_estimators_are_one_candidate_unless_fitted():
+    fitted = [Ridge().fit(X, Y), Ridge().fit(X, -Y)]
+    with pytest.warns(UserWarning, match="total space of parameters 4 is smaller"):
+        search(None, [{"a": [Ridge(), Ridge(2), *fitted]}, {"a": [Ridge()]}])
+
+
 def test_a_list_of_dicts_tunes_each_step_with_its_own_parameters():
     space = [
         {"model": [LogisticRegression()], "model__C": stats.loguniform(1e-2, 10)},

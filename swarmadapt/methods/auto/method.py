@@ -130,6 +130,7 @@ class Auto(Method[Stages]):
         bids, ledger = self._bids(state, findings, run), state.ledger
         swarm_share = portfolio.swarm_share(run.budget / run.dim)
         parts = portfolio.shares(ledger, bids, swarm_share)
+        swarm_share = max(swarm_share, parts[-1] * (parts[-1] == 1))
         stage = portfolio.next_stage(ledger, parts, run.dim)
         best, nfev = run.leaders.best_score, run.nfev
 
