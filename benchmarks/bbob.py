@@ -23,7 +23,11 @@ def scores(
 ) -> np.ndarray:
     """One run's score for each of the 24 functions (rows) and each instance."""
     runs = [
-        ((suite_problem, ("bbob", f"F{number}", dim, instance)), per_variable * dim, 100 * instance + number)
+        (
+            (suite_problem, ("bbob", f"F{number}", dim, instance)),
+            per_variable * dim,
+            100 * instance + number,
+        )
         for number in range(1, 25)
         for instance in instances
     ]
@@ -32,7 +36,9 @@ def scores(
 
 def _against_peers(instances: Sequence[int], workers: int) -> None:
     ours = {name: {"method": name} for name in ("auto", "cmaes", "lshade")}
-    columns = [f"{budget} x D, {what}" for budget in (100, 1000) for what in ("D = 5 / 10 / 20", "mean")]
+    columns = [
+        f"{budget} x D, {what}" for budget in (100, 1000) for what in ("D = 5 / 10 / 20", "mean")
+    ]
     print_row(["", *columns], header=True)
     for name, solver in {**{peer: peer for peer in PEERS}, **ours}.items():
         cells = [name]
@@ -46,7 +52,9 @@ def _frames(instances: Sequence[int], workers: int) -> None:
     print_row(["D = 10, 1000 x D", "paper frame", "swarm frame"], header=True)
     for name in PUBLISHED:
         solvers = [{"method": name, "frame": frame} for frame in ("paper", "swarm")]
-        print_row([name, *(f"{scores(s, 10, 1000, instances, workers).mean():.3f}" for s in solvers)])
+        print_row(
+            [name, *(f"{scores(s, 10, 1000, instances, workers).mean():.3f}" for s in solvers)]
+        )
 
 
 def main() -> None:

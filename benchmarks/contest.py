@@ -78,7 +78,9 @@ def _differential_evolution(meter: Meter, seed: int) -> None:
     constraints = []
     for given in meter.problem.constraints:
         slack = _EQUALITY_TOLERANCE * np.equal(given.lb, given.ub)
-        constraints.append(optimize.NonlinearConstraint(given.fun, given.lb - slack, given.ub + slack))
+        constraints.append(
+            optimize.NonlinearConstraint(given.fun, given.lb - slack, given.ub + slack)
+        )
     found = optimize.differential_evolution(
         meter.problem,
         meter.bounds,

@@ -43,16 +43,28 @@ def _plot(medians: dict[str, np.ndarray]) -> None:
         centred, shifted = np.transpose([medians[name][column] for name in names])
         rows = np.arange(len(names))
         panel.hlines(rows, centred, shifted, color="0.8", zorder=0)
-        panel.plot(centred, rows, "o", mfc="white", mec="0.3", ms=10, label="optimum where the papers have it")
+        panel.plot(
+            centred,
+            rows,
+            "o",
+            mfc="white",
+            mec="0.3",
+            ms=10,
+            label="optimum where the papers have it",
+        )
         panel.plot(shifted, rows, "o", color="#d55e00", ms=6, label="optimum moved")
         framed = [medians[f"{name}, swarm frame"][column, 1] for name in PUBLISHED]
-        panel.plot(framed, rows[: len(framed)], "D", color="#0072b2", ms=5, label='moved, frame="swarm"')
+        panel.plot(
+            framed, rows[: len(framed)], "D", color="#0072b2", ms=5, label='moved, frame="swarm"'
+        )
         panel.set(title=title, xscale="log", xlabel="median error")
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_yticks(rows, names)
     panels[0].get_yticklabels()[-1].set_fontweight("bold")
     panels[0].invert_yaxis()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
     figure.savefig(PLOT, dpi=110)
 
 
@@ -69,7 +81,9 @@ def main() -> None:
     medians = {}
     for name, solver in solvers.items():
         medians[name] = _medians(solver, arguments.runs, arguments.workers)
-        cells = [" / ".join(f"{e:.2g}" if e > FLOOR else "0" for e in pair) for pair in medians[name]]
+        cells = [
+            " / ".join(f"{e:.2g}" if e > FLOOR else "0" for e in pair) for pair in medians[name]
+        ]
         print_row([name, *cells])
     _plot(medians)
 

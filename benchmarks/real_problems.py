@@ -61,14 +61,18 @@ CURVES: dict[str, tuple[Model, np.ndarray, list[float], list[tuple[float, float]
         [(0, 0.1), (0, 5000), (0, 2e4), (0, 6.3), (-0.1, 0.1)],
     ),
     "rational": (
-        lambda t, a, b, c, d, p, q, r: (a + t * (b + t * (c + t * d))) / (1 + t * (p + t * (q + t * r))),
+        lambda t, a, b, c, d, p, q, r: (
+            (a + t * (b + t * (c + t * d))) / (1 + t * (p + t * (q + t * r)))
+        ),
         np.linspace(-3, 2.2, 37),
         [1290, 1490, 583, 75, 0.97, 0.4, 0.05],
         [(0, 1e4), (0, 1e4), (0, 5e3), (0, 1e3), (0, 10), (0, 5), (0, 1)],
     ),
     "two peaks": (
         lambda t, a, k, b, m, s, c, n, u: (
-            a * np.exp(-k * t) + b * np.exp(-(((t - m) / s) ** 2)) + c * np.exp(-(((t - n) / u) ** 2))
+            a * np.exp(-k * t)
+            + b * np.exp(-(((t - m) / s) ** 2))
+            + c * np.exp(-(((t - n) / u) ** 2))
         ),
         np.linspace(1, 250, 80),
         [99, 0.0105, 100, 67, 23, 72, 179, 18],

@@ -52,7 +52,9 @@ def _ours(method: str, vectorized: bool = False, dim: int = DIM, **settings: Any
         settings = {"maxfev": POINTS} if by_points else {"maxiter": ITERATIONS}
         settings |= {} if method == "auto" else {"swarm_size": AGENTS}
     objective = sphere.vectorized if vectorized else sphere.plain
-    result = minimize(objective, sphere.bounds, method=method, vectorized=vectorized, rng=0, **settings)
+    result = minimize(
+        objective, sphere.bounds, method=method, vectorized=vectorized, rng=0, **settings
+    )
     return result.nfev
 
 

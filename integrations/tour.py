@@ -60,7 +60,11 @@ def optuna_study(trials: int = 100) -> None:
 
 def sklearn_search(candidates: int = 40) -> None:
     features, target = load_diabetes(return_X_y=True)
-    space = {"alpha": loguniform(1e-6, 1e3), "gamma": loguniform(1e-4, 1e3), "kernel": ["rbf", "laplacian", "poly"]}
+    space = {
+        "alpha": loguniform(1e-6, 1e3),
+        "gamma": loguniform(1e-4, 1e3),
+        "kernel": ["rbf", "laplacian", "poly"],
+    }
     print(f"\nscikit-learn: kernel ridge, best R² of {candidates} candidates (higher is better)")
     for search_class in (swarmadapt.SwarmSearchCV, RandomizedSearchCV):
         search = search_class(KernelRidge(), space, n_iter=candidates, cv=3, random_state=SEED)

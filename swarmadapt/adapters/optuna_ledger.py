@@ -154,7 +154,7 @@ class Ledger:
 
     def _history(self, points: Floats, facts: Floats, rows: Rows) -> History:
         names = sorted(self._constraints)
-        constraints = np.empty((len(facts), 0))
+        constraints: Floats = np.empty((len(facts), 0))
         if names:
             constraints = self._table("constraints", lambda t: _limits(t, names), len(names), names)
         history = History(points, facts[rows, 3:], constraints[rows])

@@ -211,7 +211,9 @@ def _agrees(engine: Engine, nfev: int, swarm: Scored | None, pending: Floats) ->
     """Whether the replay has led to the public part."""
     if engine.run.nfev != nfev or engine.pending is None or engine.pending.shape != pending.shape:
         return False
-    if swarm is not None and not all(map(np.array_equal, engine.population()[:2], swarm)):
-        return False
+    if swarm is not None:
+        points, scores, _ = engine.population()
+        if not (np.array_equal(points, swarm.points) and np.array_equal(scores, swarm.scores)):
+            return False
     box = engine.settings.box  # another processor may round differently
     return bool((abs(engine.pending - pending) <= 1e-9 * (box.upper - box.lower)).all())

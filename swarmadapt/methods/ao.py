@@ -42,7 +42,9 @@ class Aquila(AquilaExploration, Memoryless):
     delta: float = option(0.1)
 
     def low_flight(self, view: View) -> Points:
-        return aquila.low_flight(view.best(), view.mean(), view.box(), self.alpha, self.delta, view.r())
+        return aquila.low_flight(
+            view.best(), view.mean(), view.box(), self.alpha, self.delta, view.r()
+        )
 
     def walk_and_grab(self, view: View) -> Points:
         qf = aquila.quality(view.scene.iteration, view.scene.horizon, view.rng.random())

@@ -33,7 +33,9 @@ class Flock:
         rng, scene = frame.rng, frame.scene
         draws = rng.random((3, frame.count))
         self.leaders = np.where(frame.widen(draws[0] < options.l1), scene.best, scene.second)
-        hunger = vultures.hunger_rate(frame.progress, options.w, rng.random(), rng.random(), draws[1])
+        hunger = vultures.hunger_rate(
+            frame.progress, options.w, rng.random(), rng.random(), draws[1]
+        )
         self.hunger = frame.widen(hunger)
         # The band of hunger is the whole part, and the coin between its two moves the fraction.
         self.lots = _HUNGER_BANDS.searchsorted(np.abs(hunger), "right") + draws[2]
@@ -41,7 +43,14 @@ class Flock:
     def trials(self) -> Points:
         options = self.options
         edges = np.array([options.p3, 1.0, 1 + options.p2, 2.0, 2 + options.p1])
-        moves = (self.gather, self.attack, self.compete, self.rotate, self.explore_near, self.explore_far)
+        moves = (
+            self.gather,
+            self.attack,
+            self.compete,
+            self.rotate,
+            self.explore_near,
+            self.explore_far,
+        )
         return self.frame.trials(moves, edges.searchsorted(self.lots, "right"))
 
     def aim(self, view: View, leader: Points) -> Points:
@@ -56,7 +65,9 @@ class Flock:
         return vultures.follow_leader(leader, gap, self.hunger.take(view.rows, 0))
 
     def explore_far(self, view: View) -> Points:
-        return vultures.roam(view.own(self.leaders), view.box(), self.hunger.take(view.rows, 0), view.r())
+        return vultures.roam(
+            view.own(self.leaders), view.box(), self.hunger.take(view.rows, 0), view.r()
+        )
 
     def compete(self, view: View) -> Points:
         leader, x = view.own(self.leaders), view.x()
@@ -72,7 +83,9 @@ class Flock:
 
     def attack(self, view: View) -> Points:
         levy = view.levy(self.options.levy_beta)
-        return vultures.attack(view.own(self.leaders), view.x(), self.hunger.take(view.rows, 0), levy)
+        return vultures.attack(
+            view.own(self.leaders), view.x(), self.hunger.take(view.rows, 0), levy
+        )
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,8 @@ def _fold(points: Points) -> Points:
     depth = np.minimum(shifted, period - shifted)  # from the mirror just below 0
     height = period / 2 - depth
     folded = np.where(depth < 2 * _EDGE, depth**2 / (4 * _EDGE), depth - _EDGE)
-    return np.where(height < 2 * _EDGE, 1 - height**2 / (4 * _EDGE), folded)
+    inside: Points = np.where(height < 2 * _EDGE, 1 - height**2 / (4 * _EDGE), folded)
+    return inside
 
 
 def _unfold(point: Point) -> Point:
@@ -91,12 +92,9 @@ def _unfold(point: Point) -> Point:
     return np.where(point < _EDGE, low, np.where(point > 1 - _EDGE, high, point))
 
 
-def start(mean: Point, sigma: float, size: int, shape: Floats | None = None) -> Gaussian:
-    """A new run; ``shape`` is a guess at the covariance, of any scale."""
+def start(mean: Point, sigma: float, size: int) -> Gaussian:
     dim = len(mean)
     covariance = np.eye(dim) if dim <= FULL_COVARIANCE_LIMIT else np.ones(dim)
-    if shape is not None:
-        covariance = shape / (shape.diagonal() if shape.ndim == 2 else shape).mean()
     zeros = np.zeros(dim)
     return Gaussian(_unfold(mean), sigma, size, covariance, _square_root(covariance), zeros, zeros)
 

@@ -67,7 +67,7 @@ class EAOAHHO(Arithmetic, Lens, LevyOptions, Memoryless):
             state = state.keep_better((yield frame_of(state, run).apply(self.lens)))
         state = yield from self._hunt(frame_of(state, run)).run(state, greedy=self.greedy)
         if self.cms:
-            trials = yield self._mutate(frame_of(state, run)).reshape(-1, run.dim)
+            trials = yield self.mutate(frame_of(state, run)).reshape(-1, run.dim)
             state = state.keep_better(trials.best_of(3))
         return state
 
@@ -76,13 +76,13 @@ class EAOAHHO(Arithmetic, Lens, LevyOptions, Memoryless):
         if self.piobl:
             batches.append(frame.apply(self.lens))
         if self.cms:
-            batches.extend(self._mutate(frame))
+            batches.extend(self.mutate(frame))
         return any_of(frame, *batches)
 
     def _hunt(self, frame: Frame) -> Hunt:
         return Hunt(frame, self.levy_beta, lambda view: self.operate(view, view.r(), view.r()))
 
-    def _mutate(self, frame: Frame) -> Points:
+    def mutate(self, frame: Frame) -> Points:
         """CMS, as ``(3, n, d)``. It uses differences only, so it needs no local coordinates."""
         x, points, rng = frame.scene.x, frame.scene.points, frame.rng
         picks = _donors(rng, len(points), len(x))

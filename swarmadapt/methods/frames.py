@@ -101,7 +101,8 @@ class LocalView(View):
         self.anchor, self.unit = frame.anchors.take(rows, 0), frame.units.take(rows, 0)
 
     def local(self, points: Points) -> Points:
-        return (points - self.anchor) / self.unit
+        local: Points = (points - self.anchor) / self.unit
+        return local
 
     def own(self, points: Points) -> Points:
         return self.local(super().own(points))
@@ -191,7 +192,8 @@ class SwarmFrame(Frame):
 
     def _make(self, move: Move, rows: Rows) -> Points:
         view = LocalView(self, rows)
-        return view.anchor + view.unit * move(view)
+        trials: Points = view.anchor + view.unit * move(view)
+        return trials
 
     def finish(self, trials: Points, x: Points) -> Points:
         rates = self.scene.crossover

@@ -24,4 +24,4 @@ class HAO(Aquila):
     def propose(self, frame: Frame) -> Points:
         moves = (self.high_soar, self.contour_flight, self.low_flight, self.walk_and_grab)
         edges = np.array([self.p1 * self.p2, self.p1, self.p1 + (1 - self.p1) * self.p3])
-        return frame.trials(moves, edges.searchsorted(frame.rng.random(frame.count), "right"))
+        return frame.trials(moves, edges.searchsorted(frame.rng.random((frame.count,)), "right"))

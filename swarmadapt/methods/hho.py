@@ -51,7 +51,9 @@ class Hunt:
         elif self.other is None:
             moved = trials.replace(rows, swarm.take(rows)) if len(rows) else trials
         else:
-            moved = swarm.accept(trials, better | ~(_IS_DIVE[self.choice] | (self.choice == _OTHER)))
+            moved = swarm.accept(
+                trials, better | ~(_IS_DIVE[self.choice] | (self.choice == _OTHER))
+            )
         if not len(rows):
             return moved
 

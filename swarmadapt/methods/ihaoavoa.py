@@ -59,14 +59,14 @@ class IHAOAVOA(AquilaExploration, VultureOptions, Lens, Memoryless):
     def step(self, state: Scored, run: Run) -> Step[Scored]:
         """Algorithm 1."""
         if self.cobl:
-            state = state.keep_better((yield self._composite_opposites(frame_of(state, run))))
+            state = state.keep_better((yield self.composite_opposites(frame_of(state, run))))
         frame = frame_of(state, run)
         return replace(state, (yield SoaringFlock(self, frame).trials()), frame)
 
     def propose(self, frame: Frame) -> Points:
         trials = SoaringFlock(self, frame).trials()
-        return any_of(frame, trials, self._composite_opposites(frame)) if self.cobl else trials
+        return any_of(frame, trials, self.composite_opposites(frame)) if self.cobl else trials
 
-    def _composite_opposites(self, frame: Frame) -> Points:
+    def composite_opposites(self, frame: Frame) -> Points:
         """COBL, Eq. (32)."""
         return frame.trials((random_opposite, self.lens), frame.chance(0.5))

@@ -81,7 +81,7 @@ class LSHADE(Method[Shade]):
         first, second = scene.points[random_rows(rng, len(scene.points), (2, frame.count))]
         return frame.finish(scene.x + factors * (scene.best - scene.x + first - second), scene.x)
 
-    def breed(self, state: Shade, run: Run, pbest: float | None = None) -> Generation:
+    def breed(self, state: Shade, run: Run) -> Generation:
         """current-to-pbest/1 with an archive, and binomial crossover."""
         rng, x = run.rng, state.swarm.points
         size = len(x)
@@ -94,7 +94,7 @@ class LSHADE(Method[Shade]):
         lowest = np.arctan(-10 * centres)
         factors = np.minimum(centres + 0.1 * np.tan(lowest + draws[1] * (np.pi / 2 - lowest)), 1.0)
 
-        elite = max(2, round((self.pbest if pbest is None else pbest) * size))
+        elite = max(2, round(self.pbest * size))
         pool = np.concatenate([x, state.archive])
         own = np.arange(size)
         first = (own + 1 + (draws[2] * (size - 1)).astype(np.intp)) % size

@@ -9,7 +9,7 @@ from swarmadapt.core.scores import make_scores
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.frames import Frame, Scene, SwarmFrame
 
-_HORIZON = 500.0  # the papers' T, for the few equations that need t itself
+HORIZON = 500.0  # the papers' T, for the few equations that need t itself
 
 
 def propose(
@@ -44,8 +44,8 @@ def propose(
         second=seconds,
         lower=lower,
         upper=upper,
-        iteration=min(max(progress * _HORIZON, 1.0), _HORIZON),
-        horizon=_HORIZON,
+        iteration=min(max(progress * HORIZON, 1.0), HORIZON),
+        horizon=HORIZON,
         rng=rng,
         agents=agents,
         unit_floor=unit_floor,

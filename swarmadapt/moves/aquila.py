@@ -57,4 +57,5 @@ def walk_and_grab(
     r2: Column,
 ) -> Points:
     """Narrowed exploitation, Eq. (9). ``motion`` is G1, uniform on [-1, 1)."""
-    return qf * best + motion * (r2 - x * r1) - 2 * (1 - progress) * levy
+    moved: Points = qf * best + motion * (r2 - x * r1) - 2 * (1 - progress) * levy
+    return moved

@@ -9,7 +9,6 @@ from swarmadapt.core.arrays import Point
 from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, beats
 from swarmadapt.methods import local
-from swarmadapt.methods._tune import P
 from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local import Local
 
@@ -26,7 +25,7 @@ class Descent(NamedTuple):
 
 class Hops(NamedTuple):
     descents: tuple[Descent, ...] = ()  # those of the last turn
-    count: int = 0
+    started: int = 0
     repeats: int = 0  # searches from random points that ended at the best value, less the others
 
 
@@ -62,9 +61,9 @@ def _hop_start(number: int, run: Run) -> Point:
     rng = run.rng
     if number % 2 or run.leaders.best_score == WORST:
         return run.uniform(1).reshape(-1)
-    shake = 10 ** rng.uniform(P("hlo", -1.5), P("hhi", -0.7)) * rng.standard_normal(run.dim)
+    shake = 10 ** rng.uniform(-1.5, -0.7) * rng.standard_normal(run.dim)
     if number % 4 == 0:
-        shake *= P("few", 3) * (rng.permutation(run.dim) < rng.integers(1, 4))
+        shake *= 3 * (rng.permutation(run.dim) < rng.integers(1, 4))
     if run.has_integers:
         neighbour = rng.choice(np.flatnonzero(run.grid))
         shake[neighbour] = math.copysign(run.grid[neighbour], rng.random() - 0.5)
@@ -84,9 +83,9 @@ def hop(state: Hops, run: Run, resolution: float) -> Step[Hops]:
     Values within ``resolution`` of each other count as the same minimum.
     """
     descents = [descent for descent in state.descents if descent.search is not None]
-    count, repeats, best = state.count, state.repeats, run.leaders.best_score
-    while len(descents) < min(_MOST_HOPS, 1 + state.count // P("side", 5)):
-        descents.append(Descent(number=(count := count + 1)))
+    started, repeats, best = state.started, state.repeats, run.leaders.best_score
+    while len(descents) < min(_MOST_HOPS, 1 + state.started // 5):
+        descents.append(Descent(number=(started := started + 1)))
     descents = yield from together(_hop(descent, run) for descent in descents)
 
     for index, descent in enumerate(descents):
@@ -96,4 +95,4 @@ def hop(state: Hops, run: Run, resolution: float) -> Step[Hops]:
             descents[index] = descent = descent._replace(search=None)
         if descent.search is None and descent.number % 2 and descent.reached.real == 0:
             repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
-    return Hops(tuple(descents), count, repeats)
+    return Hops(tuple(descents), started, repeats)

@@ -1,4 +1,4 @@
-"""The stage that learns a covariance: CMA-ES runs with growing populations."""
+"""The stage that learns a covariance: CMA-ES runs, by turns wide and near the best point."""
 
 import math
 from typing import NamedTuple
@@ -6,35 +6,35 @@ from typing import NamedTuple
 from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods import covariance
-from swarmadapt.methods._tune import P
 from swarmadapt.methods.covariance import Gaussian
+
+_POINTS_A_VARIABLE = 200  # that a run at the default size is expected to need
 
 
 class Gaussians(NamedTuple):
     current: Gaussian | None = None
-    count: int = 0
+    started: int = 0
     record: complex = WORST
 
 
-def _restart(count: int, run: Run) -> Gaussian:
-    smallest = covariance.default_size(run.dim)
-    per_variable = max(run.budget - run.nfev, 1) / run.dim
-    affordable = max(1.0, per_variable / P("afford", 200))
-    growth = min(affordable, P("g0", 2) * P("grow", 2.0) ** min(count, 6))
-    size = 2 * round(smallest * growth / 2)
-    best = run.leaders.best
-    if affordable < P("localbelow", 1.01) or count % 2 == 1 and P("alt", 1):
-        return covariance.start(best, P("sl", 0.1) * (1 if count == 0 else 10 ** run.rng.uniform(-1, 0)), smallest if P("altsmall",1) else size)
-    mean = (best + 0.5) / 2 if count == 0 else run.rng.uniform(0.2, 0.8, run.dim)
-    return covariance.start(mean, P("s0", 0.2), size)
+def _restart(started: int, run: Run) -> Gaussian:
+    """Wide runs grow as far as the budget left allows; with too little left, all runs are near."""
+    best, smallest = run.leaders.best, covariance.default_size(run.dim)
+    affordable = (run.budget - run.nfev) / run.dim / _POINTS_A_VARIABLE
+    if started % 2 or affordable <= 1:
+        sigma = 10 ** run.rng.uniform(-2, -1) if started else 0.1
+        return covariance.start(best, sigma, smallest)
+    growth = min(affordable, 2 ** (1 + min(started, 6)))
+    mean = run.rng.uniform(0.2, 0.8, run.dim) if started else (best + 0.5) / 2
+    return covariance.start(mean, 0.2, 2 * round(smallest * growth / 2))
 
 
 def sample(state: Gaussians, run: Run) -> Step[Gaussians]:
-    """One generation. A run that has settled above the best point is not taken to full precision."""
-    current, count, _ = state
+    """One generation. A run that settles above the best point is not taken to full precision."""
+    current, started, _ = state
     if current is None:
-        current, count = _restart(count, run), count + 1
+        current, started = _restart(started, run), started + 1
     behind = current.record.imag - run.leaders.best_score.imag
-    precision = P("prec", 0.05) * behind if math.isfinite(behind) else 0.0
+    precision = 0.05 * behind if math.isfinite(behind) else 0.0
     current, _ = yield from covariance.generation(current, run, precision)
-    return Gaussians(None if current.done else current, count, current.record)
+    return Gaussians(None if current.done else current, started, current.record)

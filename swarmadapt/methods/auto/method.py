@@ -10,13 +10,13 @@ from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.methods import local
-from swarmadapt.methods._tune import P
 from swarmadapt.methods.auto import descents, gaussians, portfolio, swarm
 from swarmadapt.methods.auto.descents import Descent, Hops
 from swarmadapt.methods.auto.examination import Findings, examine
+from swarmadapt.methods.auto.families import FAMILIES
 from swarmadapt.methods.auto.gaussians import Gaussians
-from swarmadapt.methods.auto.portfolio import COVARIANCE, HOPS, REFINE, SWEEP, Bid, Ledger
-from swarmadapt.methods.auto.swarm import BREEDER, FAMILIES, Swarm
+from swarmadapt.methods.auto.portfolio import COVARIANCE, HOPS, REFINE, SWARM, SWEEP, Bid, Ledger
+from swarmadapt.methods.auto.swarm import BREEDER, Swarm
 from swarmadapt.methods.auto.sweep import sweep
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.frames import Frame
@@ -59,6 +59,14 @@ class Auto(Method[Stages]):
     covariance: bool = True
     hops: bool = True
     swarm: bool = True
+
+    aquila: bool = True
+    vultures: bool = True
+    hawks: bool = True
+    hunting: bool = True
+    arithmetic: bool = False
+    opposition: bool = False
+    mutation: bool = False
 
     @property
     def min_size(self) -> int:
@@ -114,15 +122,15 @@ class Auto(Method[Stages]):
         sweeping = self.sweep and not findings.noisy and run.leaders.best_score.real == 0
         # Local searches follow a constraint's boundary far better than sampling does, but
         # there is little point in more of them while they keep finding the same minimum.
-        hopping = (self.hops and smooth) * (P("whc", 3) if run.constrained else 1) / (1 + P("rep", 0.5) * hops.repeats**2)
+        hopping = (self.hops and smooth) * (3 if run.constrained else 1) / (1 + hops.repeats**2 / 2)
         hop_age = max((descent.age for descent in hops.descents), default=0)
+        refine_boost = _fading(3 if refinement.number <= 1 else 0.3, refinement.age)
+        sweep_boost = (10, 0.5 ** (8 / max(run.dim, 4))) if findings.separable else (0.2, 0.2)
         return [
-            Bid(0.03 * refining, _fading(3 if refinement.number <= 1 else P("later", 0.3), refinement.age), 0.5),
-            Bid(0.02 * sweeping, 10, 0.5 ** (P("ks", 8) / max(run.dim, 4)))
-            if findings.separable
-            else Bid(0.02 * sweeping, P("ba", 0.2), 0.2),
-            Bid(P("wc", 0.5) * self.covariance, P("bc", 2), 0.9),
-            Bid(P("wh", 0.15) * hopping, _fading(2, hop_age), 0.5),
+            Bid(0.03 * refining, refine_boost, 0.5),
+            Bid(0.02 * sweeping, *sweep_boost),
+            Bid(0.5 * self.covariance, 2, 0.9),
+            Bid(0.15 * hopping, _fading(2, hop_age), 0.5),
             Bid(self.swarm, 0, 0),
         ]
 
@@ -130,7 +138,8 @@ class Auto(Method[Stages]):
         bids, ledger = self._bids(state, findings, run), state.ledger
         swarm_share = portfolio.swarm_share(run.budget / run.dim)
         parts = portfolio.shares(ledger, bids, swarm_share)
-        swarm_share = max(swarm_share, parts[-1] * (parts[-1] == 1))
+        if parts[SWARM] == 1:  # no other stage can run
+            swarm_share = 1.0
         stage = portfolio.next_stage(ledger, parts, run.dim)
         best, nfev = run.leaders.best_score, run.nfev
 
@@ -147,7 +156,6 @@ class Auto(Method[Stages]):
             state, found = yield from self._explore(stage, state, swarm_share, run)
             if gained := _gains(found, ledger.explored, state.spread):
                 ledger = ledger._replace(explored=found)
-        P("log", lambda *a: None)(stage, run.nfev - nfev, run.leaders.best_score)
         ledger = portfolio.book(ledger, stage, parts, run.nfev - nfev, gained, bids[stage].memory)
         return state._replace(ledger=ledger)
 
@@ -163,7 +171,8 @@ class Auto(Method[Stages]):
             hops = yield from descents.hop(state.hops, run, resolution)
             found = np.min([descent.reached for descent in hops.descents])
             return state._replace(hops=hops), complex(found)
-        flock = yield from swarm.fly(state.swarm, run, swarm_share, P("families", tuple(FAMILIES)))
+        allowed = [getattr(self, family) for family in FAMILIES]
+        flock = yield from swarm.fly(state.swarm, run, swarm_share, allowed)
         return state._replace(swarm=flock), flock.shade.swarm.scores.item(0)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from swarmadapt.core.scores import WORST
-from swarmadapt.methods._tune import P
 
 REFINE, SWEEP, COVARIANCE, HOPS, SWARM = range(5)
 
@@ -27,14 +26,13 @@ class Bid(NamedTuple):
 
 def swarm_share(per_variable: float) -> float:
     """A swarm is slow but sure, so its share grows with the evaluations for each variable."""
-    share = P("sw0", 0.05) + (P("sw1", 0.75) - P("sw0", 0.05)) * math.log10(per_variable / 1000)
-    return min(max(share, 0.03), P("sw1", 0.75))
+    return min(max(0.05 + 0.7 * math.log10(per_variable / 1000), 0.03), 0.75)
 
 
 def shares(ledger: Ledger, bids: Sequence[Bid], swarm: float) -> list[float]:
     """Each stage's part of the next points. ``swarm`` is the swarm's, before any boost."""
     weights = [bid.base for bid in bids]
-    weights[ledger.holder] *= P("holds", 2) if ledger.holder == SWARM else P("hold", 4)
+    weights[ledger.holder] *= 2 if ledger.holder == SWARM else 4
     others = sum(weights[:SWARM])
     weights[SWARM] = weights[SWARM] * others * swarm / (1 - swarm) if others else 1.0
     weights = [

@@ -26,7 +26,7 @@ def _next_positions(at: Floats, heights: Floats) -> Floats:
     scale = np.sort(heights)[len(heights) // 2]
     dips = (slopes[:-1] < 0) & (slopes[1:] > 0)
     promising = dips & (gains > 1e-7 * scale) & (depths < 0)
-    chosen = vertices[promising][depths[promising].argsort()[: _BATCH // 2]]
+    chosen: Floats = vertices[promising][depths[promising].argsort()[: _BATCH // 2]]
     if not len(chosen) and (bends > 0).all():  # a convex line hides nothing
         return chosen
 
@@ -43,7 +43,7 @@ def _search_line(x: Point, value: float, axis: int, rounds: int, run: Run) -> St
     """The best position found on the line through ``x`` along ``axis``."""
     grid, best = float(run.grid[axis]), float(x[axis])
     at, values = _on_grid(x[axis : axis + 1], grid), np.array([value])
-    positions = np.clip((np.arange(_SCAN) - 1 + run.rng.random(_SCAN)) / (_SCAN - 2), 0, 1)
+    positions: Floats = np.clip((np.arange(_SCAN) - 1 + run.rng.random(_SCAN)) / (_SCAN - 2), 0, 1)
     for _ in range(rounds):
         positions = np.array(sorted({*_on_grid(positions, grid).tolist()} - {*at.tolist()}))
         if not len(positions):
@@ -67,7 +67,7 @@ def sweep(first: int, count: int, rounds: int, run: Run) -> Step[bool]:
     The answer is whether one of them held a better valley.
     """
     x, value = run.leaders.best, run.leaders.best_score.imag
-    axes = (first + np.arange(count)) % run.dim
+    axes = [(first + step) % run.dim for step in range(count)]
     moved = x.copy()
     moved[axes] = yield from together(_search_line(x, value, axis, rounds, run) for axis in axes)
     if np.count_nonzero(moved != x) > 1:

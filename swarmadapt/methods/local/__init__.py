@@ -9,15 +9,15 @@ from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods.local import feasible_sqp, quasi_newton
 from swarmadapt.methods.local.feasible_sqp import Sqp
-from swarmadapt.methods.local.quasi_newton import Descent
+from swarmadapt.methods.local.quasi_newton import Bfgs
 
-Local: TypeAlias = Descent | Sqp
+Local: TypeAlias = Bfgs | Sqp
 
 _LARGEST_GRADIENT = 25_000_000  # coordinates in one batch of probes
 
 
 def is_possible(run: Run) -> bool:
-    return 0 < np.count_nonzero(run.grid == 0) * run.dim <= _LARGEST_GRADIENT
+    return 0 < int(np.count_nonzero(run.grid == 0)) * run.dim <= _LARGEST_GRADIENT
 
 
 def start(x: Point, run: Run, score: complex | None = None) -> Step[Local]:
@@ -27,7 +27,7 @@ def start(x: Point, run: Run, score: complex | None = None) -> Step[Local]:
     if score is None:
         batch = yield x[None]
         x, score = batch.points[0], complex(batch.scores[0])
-    return Descent(x, score.imag, done=score == WORST)
+    return Bfgs(x, score.imag, done=score == WORST)
 
 
 def iterate(state: Local, run: Run) -> Step[Local]:

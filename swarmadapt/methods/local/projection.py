@@ -84,9 +84,10 @@ def constrained_step(
         solved = _least_distance(rows if root is None else rows @ root, limits)
         if solved is None:
             return None
-        step = wish + (solved[0] if root is None else root @ solved[0])
+        z, multipliers = solved
+        step = wish + (z if root is None else root @ z)
         crossed = np.array([at + step < 0, at + step > 1]) & ~sides
         if not crossed.any():
             break
         sides |= crossed
-    return np.clip(at + step, 0, 1) - at, solved[1][: len(room)]
+    return np.clip(at + step, 0, 1) - at, multipliers[: len(room)]

@@ -18,7 +18,7 @@ _PAIRS = 12
 _EPSILON = float(np.finfo(float).eps)
 
 
-class Descent(NamedTuple):
+class Bfgs(NamedTuple):
     x: Point
     value: float
     curvature: Point | None = None  # second derivatives along the continuous axes
@@ -32,7 +32,7 @@ class Descent(NamedTuple):
     done: bool = False
 
 
-def _gradient(state: Descent, run: Run, axes: Rows) -> Step[tuple[Point, Point]]:
+def _gradient(state: Bfgs, run: Run, axes: Rows) -> Step[tuple[Point, Point]]:
     """The gradient, and the curvature that both sizes its steps and removes their bias."""
     at, noise = state.x[axes], _EPSILON * abs(state.value)
     if state.curvature is None:
@@ -74,7 +74,7 @@ def _first_inverse(gradient: Point, curvature: Point) -> Floats:
     return np.diag(diagonal) if len(diagonal) <= _DENSE_LIMIT else diagonal
 
 
-def _learn(state: Descent, gradient: Point, curvature: Point) -> Descent:
+def _learn(state: Bfgs, gradient: Point, curvature: Point) -> Bfgs:
     state = state._replace(curvature=curvature)
     if state.inverse is None:
         return state._replace(inverse=_first_inverse(gradient, curvature), pairs=(), fresh=True)
@@ -98,7 +98,7 @@ def _learn(state: Descent, gradient: Point, curvature: Point) -> Descent:
     return state._replace(inverse=inverse + cross + cross.T, fresh=False)
 
 
-def _direction(state: Descent, gradient: Point, at: Point) -> Point:
+def _direction(state: Bfgs, gradient: Point, at: Point) -> Point:
     assert state.inverse is not None
     held = ((at <= 0) & (gradient > 0)) | ((at >= 1) & (gradient < 0))
     pull = np.where(held, 0.0, gradient)
@@ -143,7 +143,7 @@ def _next_lengths(tried: list[tuple[float, float]], slope: float) -> tuple[float
 
 
 def _line_search(
-    state: Descent, run: Run, axes: Rows, direction: Point, slope: float
+    state: Bfgs, run: Run, axes: Rows, direction: Point, slope: float
 ) -> Step[tuple[Point, float]]:
     """Two points at a time: as cheap as one beside a gradient, and a second worker has work."""
     reach = min(1.0, 0.5 / abs(direction).max())
@@ -166,7 +166,7 @@ def _line_search(
     return x, value
 
 
-def iterate(state: Descent, run: Run) -> Step[Descent]:
+def iterate(state: Bfgs, run: Run) -> Step[Bfgs]:
     """One gradient and one line search."""
     axes = continuous(run)
     gradient, curvature = yield from _gradient(state, run, axes)
@@ -180,7 +180,10 @@ def iterate(state: Descent, run: Run) -> Step[Descent]:
     gained = state.value - value
     step = (x - state.x)[axes]
     mean_gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
-    if gained > (1e-12 if state.failures else 8 * _EPSILON) * abs(value) and abs(step).max() > 1e-15:
+    if (
+        gained > (1e-12 if state.failures else 8 * _EPSILON) * abs(value)
+        and abs(step).max() > 1e-15
+    ):
         return state._replace(
             x=x,
             value=value,

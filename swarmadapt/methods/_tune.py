@@ -1,5 +1,0 @@
-PARAMS: dict = {}
-
-
-def P(name, default):
-    return PARAMS.get(name, default)
