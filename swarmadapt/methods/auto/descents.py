@@ -1,14 +1,14 @@
 """The two stages that run local searches: from the best point, and from fresh ones."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Point
+from swarmadapt.core.arrays import Rows
 from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, beats
 from swarmadapt.methods import local
+from swarmadapt.methods.auto.hop_starts import hop_start, is_random, stepped_axes
 from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local import Local
 
@@ -27,6 +27,7 @@ class Hops(NamedTuple):
     descents: tuple[Descent, ...] = ()  # those of the last turn
     started: int = 0
     repeats: int = 0  # searches from random points that ended at the best value, less the others
+    stepped: Rows = np.arange(0)  # the axes that a search cannot move along
 
 
 def _is_hopeless(search: Local, age: int, run: Run) -> bool:
@@ -56,24 +57,10 @@ def refine(state: Descent, run: Run) -> Step[Descent]:
     return (yield from _iterate(search, age, number, run))
 
 
-def _hop_start(number: int, run: Run) -> Point:
-    """By turns a random point, and the best one shaken in all or in a few coordinates."""
-    rng = run.rng
-    if number % 2 or run.leaders.best_score == WORST:
-        return run.uniform(1).reshape(-1)
-    shake = 10 ** rng.uniform(-1.5, -0.7) * rng.standard_normal(run.dim)
-    if number % 4 == 0:
-        shake *= 3 * (rng.permutation(run.dim) < rng.integers(1, 4))
-    if run.has_integers:
-        neighbour = rng.choice(np.flatnonzero(run.grid))
-        shake[neighbour] = math.copysign(run.grid[neighbour], rng.random() - 0.5)
-    return 1 - abs(1 - abs(run.leaders.best + shake))
-
-
-def _hop(state: Descent, run: Run) -> Step[Descent]:
+def _hop(state: Descent, stepped: Rows, run: Run) -> Step[Descent]:
     search = state.search
     if search is None:
-        search = yield from local.start(_hop_start(state.number, run), run)
+        search = yield from local.start((yield from hop_start(state.number, stepped, run)), run)
     return (yield from _iterate(search, state.age, state.number, run))
 
 
@@ -83,16 +70,20 @@ def hop(state: Hops, run: Run, resolution: float) -> Step[Hops]:
     Values within ``resolution`` of each other count as the same minimum.
     """
     descents = [descent for descent in state.descents if descent.search is not None]
-    started, repeats, best = state.started, state.repeats, run.leaders.best_score
+    _, started, repeats, stepped = state
+    if ((started == 1 and not descents) or started == 5) and run.leaders.best_score != WORST:
+        stepped = yield from stepped_axes(run)
+    best = run.leaders.best_score
     while len(descents) < min(_MOST_HOPS, 1 + state.started // 5):
         descents.append(Descent(number=(started := started + 1)))
-    descents = yield from together(_hop(descent, run) for descent in descents)
+    descents = yield from together(_hop(descent, stepped, run) for descent in descents)
 
     for index, descent in enumerate(descents):
         search, above = descent.search, descent.reached.imag - best.imag
         at_best = abs(above) <= resolution and (search is None or search.gain <= 100 * resolution)
         if at_best and above >= 0:
             descents[index] = descent = descent._replace(search=None)
-        if descent.search is None and descent.number % 2 and descent.reached.real == 0:
+        ended_feasible = descent.search is None and descent.reached.real == 0
+        if ended_feasible and is_random(descent.number, stepped):
             repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
-    return Hops(tuple(descents), started, repeats)
+    return Hops(tuple(descents), started, repeats, stepped)
