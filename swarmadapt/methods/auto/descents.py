@@ -13,7 +13,7 @@ from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local import Local
 
 _PATIENCE = 20  # iterations, at its present pace, in which a search must be able to catch up
-_MOST_HOPS = 4
+_MOST_HOPS = 8
 
 
 class Descent(NamedTuple):
@@ -71,10 +71,11 @@ def hop(state: Hops, run: Run, resolution: float) -> Step[Hops]:
     """
     descents = [descent for descent in state.descents if descent.search is not None]
     _, started, repeats, stepped = state
-    if ((started == 1 and not descents) or started == 5) and run.leaders.best_score != WORST:
+    if started == 1 and not descents and run.leaders.best_score != WORST:
         stepped = yield from stepped_axes(run)
     best = run.leaders.best_score
-    while len(descents) < min(_MOST_HOPS, 1 + state.started // 5):
+    # Under constraints a search asks for many tiny batches, so more of them run side by side.
+    while len(descents) < min(_MOST_HOPS, 1 + state.started // (2 if run.constrained else 5)):
         descents.append(Descent(number=(started := started + 1)))
     descents = yield from together(_hop(descent, stepped, run) for descent in descents)
 

@@ -13,7 +13,6 @@ from swarmadapt.methods.lshade import LSHADE, Shade
 
 BREEDER = LSHADE()
 _MOST_COORDINATES = 2_000_000
-_POINTS_AN_AGENT = 300  # what a shrinking swarm needs to converge, for each agent at its start
 _OUTING_CHANCE = 0.33  # the papers' moves cost more time than the rest of a generation
 
 
@@ -26,7 +25,8 @@ class Swarm(NamedTuple):
 
 def _fill(state: Swarm, kept: Scored, run: Run, share: float) -> Step[Swarm]:
     """Add random agents, up to a size that the budget left can bring to convergence."""
-    affordable = share * (run.budget - run.nfev) / _POINTS_AN_AGENT
+    points_an_agent = 30 * min(run.dim, 10)
+    affordable = share * (run.budget - run.nfev) / points_an_agent
     size = int(max(min(affordable, 18 * run.dim, _MOST_COORDINATES / run.dim), 12))
     if size > len(kept.scores):
         kept = kept.join((yield run.uniform(size - len(kept.scores))))

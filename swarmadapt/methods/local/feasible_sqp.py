@@ -74,7 +74,7 @@ def _derivatives(state: Sqp, run: Run, axes: Rows) -> Step[tuple[Point, Floats]]
             base = _inward(here.x, axes, here.constraints, model, margin)
         base = here.x if base is None else base
         steps = np.where(base[axes] + sizes > 1, -sizes, sizes)
-        batch = yield np.vstack([probe_points(base, axes, steps), base])
+        batch = yield np.concatenate([probe_points(base, axes, steps), base[None]])
         constraints, values = _constraints(batch), batch.scores.imag
         jacobian = (constraints[:-1] - constraints[-1]).T / steps
         jacobian[~np.isfinite(jacobian)] = 0.0
@@ -96,11 +96,12 @@ def _projected(points: Points, axes: Rows, model: Linearised, to_beat: complex) 
         best = found if best is None or beats(found.score, best.score) else best
         corrected, remaining = [], []
         for x, values, was in zip(batch.points, _constraints(batch), before, strict=True):
-            outside = model.distances(values).max(initial=0.0)
+            distances = model.distances(values)
+            outside = distances.max(initial=0.0)
             if outside <= 0 and np.isfinite(values).all() and beats(best.score, to_beat):
                 break  # the points come longest step first, and a shorter one is not needed
             if 0 < outside < 0.7 * was:
-                margin = np.where(model.distances(values) > -outside, 0.1 * outside + 1e-15, 0.0)
+                margin = np.where(distances > -outside, 0.1 * outside + 1e-15, 0.0)
                 if (moved := _inward(x, axes, values, model, margin)) is not None:
                     corrected.append(moved)
                     remaining.append(outside)

@@ -49,7 +49,7 @@ def _least_distance(rows: Floats, limits: Floats) -> tuple[Point, Floats] | None
     scale = -limits.min(initial=0.0)
     if scale == 0:
         return np.zeros(rows.shape[1]), np.zeros(len(rows))
-    system = -np.vstack([rows.T / norms, np.minimum(limits / scale, 1e8)])
+    system = np.concatenate([rows.T / -norms, np.maximum(limits / -scale, -1e8)[None]])
     if not np.isfinite(system).all():
         return None
     target = np.zeros(len(system))
@@ -72,22 +72,23 @@ def constrained_step(
     Distance is measured in z, where ``step = wish + root @ z``. None means that there is no such
     step. Only bounds that a trial solution crosses enter the problem, which keeps it small.
     """
-    dim = len(at)
-    wish = np.zeros(dim) if wish is None else wish
-    sides = np.zeros((2, dim), bool)
+    rows, limits = normals, room
+    entered = np.zeros(len(at), bool), np.zeros(len(at), bool)
     for _ in range(_ROUNDS):
-        upper, axis = sides.nonzero()
-        faces = np.zeros((len(axis), dim))
-        faces[np.arange(len(axis)), axis] = 2.0 * upper - 1
-        rows = np.vstack([normals, faces])
-        limits = np.concatenate([room, np.where(upper, 1 - at[axis], at[axis])]) - rows @ wish
-        solved = _least_distance(rows if root is None else rows @ root, limits)
+        left = limits if wish is None else limits - rows @ wish
+        solved = _least_distance(rows if root is None else rows @ root, left)
         if solved is None:
             return None
         z, multipliers = solved
-        step = wish + (z if root is None else root @ z)
-        crossed = np.array([at + step < 0, at + step > 1]) & ~sides
-        if not crossed.any():
+        step = z if root is None else root @ z
+        target = at + (step if wish is None else step + wish)
+        below, above = (target < 0) & ~entered[0], (target > 1) & ~entered[1]
+        axes = (below | above).nonzero()[0]
+        if not len(axes):
             break
-        sides |= crossed
-    return np.clip(at + step, 0, 1) - at, multipliers[: len(room)]
+        entered = entered[0] | below, entered[1] | above
+        faces = np.zeros((len(axes), len(at)))
+        faces[np.arange(len(axes)), axes] = 2.0 * above[axes] - 1
+        rows = np.concatenate([rows, faces])
+        limits = np.concatenate([limits, np.where(above, 1 - at, at)[axes]])
+    return np.minimum(np.maximum(target, 0.0), 1.0) - at, multipliers[: len(room)]
