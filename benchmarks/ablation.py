@@ -1,0 +1,65 @@
+"""`auto` with one stage or one family of moves switched, on instances and seeds it was not tuned on.
+
+A change in the BBOB score comes with the standard error of the paired runs.
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from benchmarks.bbob import scores
+from benchmarks.contest import print_row
+from benchmarks.default_method import FIRST_SEED, designs_solved, real_work, solved
+from swarmadapt.methods.auto.families import FAMILIES
+from swarmadapt.methods.auto.method import Auto
+
+STAGES = ("refine", "sweep", "covariance", "hops", "swarm")
+INSTANCES = (11, 12, 13, 14)
+DESIGN_SEEDS = range(FIRST_SEED, FIRST_SEED + 5)
+REAL_SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
+KINDS = ("curve fits", "clusters", "g1 to g24")
+
+
+def variants() -> dict[str, dict[str, Any]]:
+    rows: dict[str, dict[str, Any]] = {"`auto`": {}}
+    rows |= {f"without `{stage}`": {"options": {stage: False}} for stage in STAGES}
+    rows["without the polish"] = {"polish": False}
+    for family in FAMILIES:
+        on = getattr(Auto(), family)
+        rows[f"{'without' if on else 'with'} `{family}`"] = {"options": {family: not on}}
+    no_moves = dict.fromkeys(FAMILIES, False)
+    alone = {stage: stage == "swarm" for stage in STAGES}
+    rows["without any of the papers' moves"] = {"options": no_moves}
+    rows["the swarm alone"] = {"options": alone, "polish": False}
+    rows["the swarm alone, without those moves"] = {"options": alone | no_moves, "polish": False}
+    return rows
+
+
+def _change(ours: np.ndarray, whole: np.ndarray) -> str:
+    if ours is whole:
+        return f"{ours.mean():.3f}"
+    difference = (ours - whole).ravel()
+    return f"{difference.mean():+.3f} ± {difference.std(ddof=1) / len(difference) ** 0.5:.3f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--workers", type=int, default=1)
+    workers = parser.parse_args().workers
+    real = {kind: list(real_work(kind, FIRST_SEED).values()) for kind in KINDS}
+    totals = [f"{kind}, of {len(recipes) * len(REAL_SEEDS)}" for kind, recipes in real.items()]
+    header = ["", "BBOB, 100 x D", "BBOB, 1000 x D", f"designs, of {9 * len(DESIGN_SEEDS)}"]
+    print_row([*header, *totals], header=True)
+
+    whole: list[np.ndarray] = []
+    for name, solver in variants().items():
+        bbob = [scores(solver, 10, budget, INSTANCES, workers) for budget in (100, 1000)]
+        whole = whole or bbob
+        designs = sum(designs_solved(solver, DESIGN_SEEDS, workers).values())
+        counts = [sum(solved(solver, r, REAL_SEEDS, workers) for r in real[kind]) for kind in KINDS]
+        print_row([name, *map(_change, bbob, whole), designs, *counts])
+
+
+if __name__ == "__main__":
+    main()
