@@ -1,4 +1,4 @@
-"""`auto` with one stage or one family of moves switched, on instances and seeds it was not tuned on.
+"""`auto` with one stage or one family of moves switched, on cases that it was not tuned on.
 
 A change in the BBOB score comes with the standard error of the paired runs.
 """
