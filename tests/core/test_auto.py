@@ -69,6 +69,17 @@ def test_equalities_and_integers_together(seed):
     np.testing.assert_allclose(result.x, [1, 1, 2, 1], atol=1e-3)
 
 
+@seeds
+def test_local_search_strides_along_wide_integer_ranges(seed):
+    def fun(x):
+        return (x[0] - 0.3) ** 2 + abs(x[1] - 417) + abs(x[2] + 88)
+
+    options = {stage: stage == "refine" for stage in STAGES}
+    box = [(-1, 1), (-500, 500), (-500, 500)]
+    result = minimize(fun, box, integrality=[0, 1, 1], maxfev=400, options=options, rng=seed)
+    np.testing.assert_allclose(result.x, [0.3, 417, -88], atol=1e-4)
+
+
 @pytest.mark.parametrize("stage", STAGES)
 def test_any_stage_can_be_left_out_or_run_alone(stage):
     without = solve(sphere, 4, 1500, polish=False, options={stage: False})

@@ -9,6 +9,7 @@ from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, beats
 from swarmadapt.methods import local
 from swarmadapt.methods.auto.hop_starts import hop_start, is_random, stepped_axes
+from swarmadapt.methods.auto.integer_descent import descend_integers
 from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local import Local
 
@@ -40,8 +41,14 @@ def _is_hopeless(search: Local, age: int, run: Run) -> bool:
 def _iterate(search: Local, age: int, number: int, run: Run) -> Step[Descent]:
     if not search.done:
         search = yield from local.iterate(search, run)
-    over = search.done or _is_hopeless(search, age + 1, run)
-    return Descent(None if over else search, age + 1, number, local.position(search)[1])
+    x, score = local.position(search)
+    if not (search.done or _is_hopeless(search, age + 1, run)):
+        return Descent(search, age + 1, number, score)
+    if score.real == 0 and run.grid.any():
+        x, lower = yield from descend_integers(x, score, run)
+        if beats(lower, score):
+            return Descent((yield from local.start(x, run, lower)), 0, number, lower)
+    return Descent(None, age + 1, number, score)
 
 
 def can_refine(state: Descent, run: Run) -> bool:
