@@ -1,6 +1,6 @@
 """`auto` with one stage or one family of moves switched, on cases that it was not tuned on.
 
-A change in the BBOB score comes with the standard error of the paired runs.
+A change in a score comes with the standard error of the paired runs.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.bbob import scores
 from benchmarks.contest import print_row
-from benchmarks.default_method import FIRST_SEED, designs_solved, real_work, solved
+from benchmarks.default_method import FIRST_SEED, cec2017_errors, designs_solved, real_work, solved
 from swarmadapt.methods.auto.families import FAMILIES
 from swarmadapt.methods.auto.method import Auto
 
@@ -43,10 +43,18 @@ def _change(ours: np.ndarray, whole: np.ndarray) -> str:
     return f"{difference.mean():+.3f} ± {difference.std(ddof=1) / len(difference) ** 0.5:.3f}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, default=1)
-    workers = parser.parse_args().workers
+def _long_runs(workers: int) -> None:
+    """The swarm gets most of its turns at budgets too dear for every row."""
+    print_row(["", "CEC2017, mean log10 error"], header=True)
+    seeds, rows = range(FIRST_SEED, FIRST_SEED + 5), variants()
+    whole = None
+    for name in ("`auto`", "without `swarm`", "without any of the papers' moves"):
+        logs = cec2017_errors(rows[name], seeds, workers)
+        whole = logs if whole is None else whole
+        print_row([name, _change(logs, whole)])
+
+
+def _every_row(workers: int) -> None:
     real = {kind: list(real_work(kind, FIRST_SEED).values()) for kind in KINDS}
     totals = [f"{kind}, of {len(recipes) * len(REAL_SEEDS)}" for kind, recipes in real.items()]
     header = ["", "BBOB, 100 x D", "BBOB, 1000 x D", f"designs, of {9 * len(DESIGN_SEEDS)}"]
@@ -59,6 +67,14 @@ def main() -> None:
         designs = sum(designs_solved(solver, DESIGN_SEEDS, workers).values())
         counts = [sum(solved(solver, r, REAL_SEEDS, workers) for r in real[kind]) for kind in KINDS]
         print_row([name, *map(_change, bbob, whole), designs, *counts])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cec2017", action="store_true", help="three rows at 10,000 x D instead")
+    parser.add_argument("--workers", type=int, default=1)
+    arguments = parser.parse_args()
+    (_long_runs if arguments.cec2017 else _every_row)(arguments.workers)
 
 
 if __name__ == "__main__":

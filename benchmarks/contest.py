@@ -97,9 +97,10 @@ def _differential_evolution(meter: Meter, seed: int) -> None:
         meter.point(x.clip(meter.lower, meter.upper))
         return float(meter.problem(x))
 
-    optimize.minimize(
-        counted, found.x, method="trust-constr", bounds=meter.bounds, constraints=constraints
-    )
+    with contextlib.suppress(ValueError):  # at a NaN; it then starts again with the budget left
+        optimize.minimize(
+            counted, found.x, method="trust-constr", bounds=meter.bounds, constraints=constraints
+        )
 
 
 def _dual_annealing(meter: Meter, seed: int) -> None:
