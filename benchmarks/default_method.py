@@ -78,7 +78,7 @@ def _real(seeds: Sequence[int], workers: int) -> None:
 
 
 def main() -> None:
-    tables = {"cec2017": (_cec2017, 5), "engineering": (_engineering, 30), "real": (_real, 3)}
+    tables = {"cec2017": (_cec2017, 10), "engineering": (_engineering, 30), "real": (_real, 3)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--runs", type=int)

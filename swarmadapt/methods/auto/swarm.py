@@ -27,7 +27,9 @@ def _fill(state: Swarm, kept: Scored, run: Run, share: float) -> Step[Swarm]:
     """Add random agents, up to a size that the budget left can bring to convergence."""
     points_an_agent = 30 * min(run.dim, 10)
     affordable = share * (run.budget - run.nfev) / points_an_agent
-    size = int(max(min(affordable, 18 * run.dim, _MOST_COORDINATES / run.dim), 12))
+    # Beyond a few variables, more generations pay better than L-SHADE's 18 agents for each.
+    useful = min(18 * run.dim, 9 * max(run.dim, 10))
+    size = int(max(min(affordable, useful, _MOST_COORDINATES / run.dim), 12))
     if size > len(kept.scores):
         kept = kept.join((yield run.uniform(size - len(kept.scores))))
     return Swarm(BREEDER.begin(kept, run), size, min(run.nfev / run.budget, 0.99), state.merits)
