@@ -1,7 +1,7 @@
 """SwarmAlgorithm against pymoo's GA, DE and PSO on g1 to g24, all at their defaults.
 
-Each has 10,000 evaluations, on seeds 1 to 5. On each problem the solvers are ranked by their
-median run: by violation and then by value, with a tie where six digits agree. An entry is the
+Each has 10,000 evaluations, on seeds 101 to 105. On each problem the solvers are ranked by
+their median run: by violation and then by value, with a tie where six digits agree. An entry is the
 value's excess over the best known one, or the violation in brackets.
 """
 
@@ -30,7 +30,7 @@ def ranks_of(outcomes: list[Outcome]) -> np.ndarray:
 
 def main() -> None:
     args = campaign_parser(__doc__).parse_args()
-    budget, seeds = (500, range(1, 2)) if args.quick else (10_000, range(1, 6))
+    budget, seeds = (500, range(1, 2)) if args.quick else (10_000, range(101, 106))
     solvers = (args.method, "GA", "DE", "PSO")
     print(" " * 10 + "".join(f"{solver:>12}" for solver in solvers))
     totals = np.zeros((3, len(solvers)))

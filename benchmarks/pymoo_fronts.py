@@ -1,7 +1,7 @@
 """SwarmAlgorithm against NSGA-II: median IGD on ten problems, as published and moved.
 
-Both have a population of 100 and 20,000 evaluations, on seeds 1 to 11. A moved run takes its
-seed as the shift. IGD is given with each objective scaled by the true front's range, and the
+Both have a population of 100 and 20,000 evaluations, on seeds 101 to 111. A moved run takes
+its seed as the shift. IGD is given with each objective scaled by the true front's range, and the
 ratio also in the problem's own units.
 """
 
@@ -65,7 +65,7 @@ def main() -> None:
     parser = campaign_parser(__doc__)
     parser.add_argument("--plot", type=Path, help="draw three of the moved fronts to this file")
     args = parser.parse_args()
-    budget, seeds = (2000, range(1, 2)) if args.quick else (20_000, range(1, 12))
+    budget, seeds = (2000, range(1, 2)) if args.quick else (20_000, range(101, 112))
     for moved in (False, True):
         fronts = compare(args.method, moved, budget, seeds, args.workers)
     if args.plot:
