@@ -19,6 +19,7 @@ CASES = (
     ("rosenbrock", {"n_var": 30}, "DE"),
     ("g1", {}, "DE"),
     ("g5", {}, "DE"),
+    ("g10", {}, "DE"),
     ("zdt1", {}, "NSGA-II"),
     ("dtlz2", {}, "NSGA-II"),
     ("welded_beam", {}, "NSGA-II"),
