@@ -63,8 +63,10 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     script.write_text(as_script(page.read_text(encoding="utf-8")), encoding="utf-8")
     folder.mkdir()
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    # As in a console: were the page a main file, Dask's workers would run its other blocks again.
+    run = "import sys; exec(compile(open(sys.argv[1], 'rb').read(), sys.argv[1], 'exec'))"
     process = subprocess.run(
-        [sys.executable, script],
+        [sys.executable, "-c", run, script],
         cwd=folder,
         env={**os.environ, "PATH": path},
         stdin=subprocess.DEVNULL,

@@ -7,6 +7,7 @@ default backend, or to the Dask client.
 
 import functools
 import os
+import queue
 import tempfile
 import time
 import uuid
@@ -54,6 +55,11 @@ class _ProcessPool(Pool):
 
     def close(self) -> None:
         if not all(future.done() for future in self._futures):
+            # Killing the workers forgets the waiting tasks but not their queued ids, on which
+            # loky's manager thread would then die with a KeyError.
+            with suppress(queue.Empty, AttributeError):
+                while True:
+                    self.backend._workers._work_ids.get_nowait()
             self.backend.abort_everything(ensure_ready=False)
 
 
