@@ -1,3 +1,4 @@
+import inspect
 import pickle
 import time
 import warnings
@@ -285,11 +286,13 @@ def test_progress_is_printed_only_under_verbose(capsys):
 @pytest.mark.filterwarnings("ignore")
 def test_callbacks_see_every_fit():
     callback = pytest.importorskip("sklearn.callback")
-    monitor = callback.ScoringMonitor(scoring="accuracy")
+    keyword = next(iter(inspect.signature(callback.ScoringMonitor).parameters))  # renamed in 1.10
+    monitor = callback.ScoringMonitor(**{keyword: "accuracy"})
     model = LogisticRegression(max_iter=2).set_callbacks(monitor)
     fitted = SwarmSearchCV(model, {"C": UNIT}, n_iter=6, cv=2, refit=False)
     fitted.set_callbacks(callback.ProgressBar()).fit(X, Y)
-    rows = monitor.get_logs(include_lineage=True).data
+    log = monitor.get_logs(include_lineage=True)
+    rows = log.data if keyword == "scoring" else log.train_scores
     assert len({row["task_id_path"][:4] for row in rows if len(row["task_id_path"]) > 3}) == 12
 
 

@@ -32,7 +32,8 @@ def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
                 for key in (*value, *then)
                 if then.get(key) != value.get(key)
             )
-        if not np.array_equal(then, value):
+        # NumPy 2.0's array_equal raises when it compares text with anything else.
+        if isinstance(then, str) != isinstance(value, str) or not np.array_equal(then, value):
             return f"its {name} is {_show(then)}, and this call's is {_show(value)}"
     return None
 
