@@ -50,3 +50,11 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, but got {value!r}.")
     return bool(value)
+
+
+def same_values(first: Any, second: Any) -> bool:
+    """``np.array_equal``, which in NumPy 2.0 raises when it compares a number with text."""
+    try:
+        return np.array_equal(first, second)
+    except AttributeError:
+        return False

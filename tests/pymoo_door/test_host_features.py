@@ -1,6 +1,7 @@
 """What pymoo's users expect of any algorithm."""
 
 import logging
+import pickle
 from multiprocessing.pool import ThreadPool
 
 import numpy as np
@@ -60,6 +61,14 @@ def test_pymoos_mixed_sampling_gives_back_the_real_options(n_obj):
     algorithm = SwarmAlgorithm("ao", sampling=MixedVariableSampling(), pop_size=12)
     result = minimize(Mixed(n_obj, ["a", 1, 2.5]), algorithm, ("n_gen", 1), seed=1)
     assert {x["kind"] for x in result.pop.get("X")} == {"a", 1, 2.5}
+
+
+def test_a_copy_of_a_ragged_option_is_recognised():
+    options = [(8, (3, 3)), (16, (5, 5))]
+    start = [{"on": True, "count": 2, "kind": pickle.loads(pickle.dumps(options[1])), "size": 1.0}]
+    algorithm = SwarmAlgorithm("ao", sampling=Population.new(X=start), pop_size=12)
+    result = minimize(Mixed(1, options), algorithm, ("n_gen", 1), seed=1)
+    assert start[0] in list(result.pop.get("X"))
 
 
 @one_or_two

@@ -252,10 +252,3 @@ def test_the_objectives_exception_saves_too(path):
     with pytest.raises(ZeroDivisionError):
         minimize(Spy(fail_at=70, error=ZeroDivisionError), BOX, method="ao", checkpoint=path)
     assert Optimizer.load(path).nfev == 60
-
-
-def test_a_polish_of_another_kind_is_refused_by_name(tmp_path):
-    path = tmp_path / "run.ckpt"
-    minimize(bumpy, BOX, checkpoint=path, polish=True, **HHO)
-    with pytest.raises(ValueError, match="polish"):
-        minimize(bumpy, BOX, checkpoint=path, polish=slsqp, **HHO)

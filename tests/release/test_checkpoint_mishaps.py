@@ -71,6 +71,12 @@ def test_another_call_is_refused_and_leaves_the_file_alone(other, named, finishe
     assert path.read_bytes() == before
 
 
+def test_a_polish_of_another_kind_is_refused_by_name(path):
+    minimize(bumpy, BOX, checkpoint=path, polish=True, **HHO)
+    with pytest.raises(ValueError, match="its polish is True, and this call's is 'callable'"):
+        minimize(bumpy, BOX, checkpoint=path, polish=slsqp, **HHO)
+
+
 CENTRE = np.zeros(3)
 
 

@@ -11,6 +11,7 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from swarmadapt.core.arrays import Mask, Points
 from swarmadapt.core.box import Box
+from swarmadapt.core.checks import same_values
 
 
 class ArrayVariables:
@@ -143,19 +144,13 @@ def _value_of(variable: Any, number: float) -> Any:
     return variable.vtype(number)
 
 
-def _same_values(first: Any, second: Any) -> bool:
-    """NumPy 2.0's ``array_equal`` raises when it compares a number with text."""
-    one, other = np.asarray(first), np.asarray(second)
-    return one.shape == other.shape and bool(np.all(one == other))
-
-
 def _same_text(first: Any, second: Any) -> bool:
     return str(first) == str(second)
 
 
 def _index_of(value: Any, options: Sequence[Any]) -> int:
     """Identity comes first, since 1 equals True; text last, which pymoo makes of mixed options."""
-    for same in (operator.is_, _same_values, _same_text):
+    for same in (operator.is_, same_values, _same_text):
         for index, option in enumerate(options):
             if same(option, value):
                 return index

@@ -12,7 +12,7 @@ from swarmadapt.adapters.scipy.identity import disagreement, fingerprint
 from swarmadapt.adapters.scipy.objective import Objective
 from swarmadapt.adapters.scipy.workers import Evaluate
 from swarmadapt.checkpoint import container, runs
-from swarmadapt.core.checks import flag
+from swarmadapt.core.checks import flag, same_values
 from swarmadapt.core.record import Record
 from swarmadapt.engine import Engine, Snapshot
 
@@ -32,8 +32,7 @@ def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
                 for key in (*value, *then)
                 if then.get(key) != value.get(key)
             )
-        # NumPy 2.0's array_equal raises when it compares text with anything else.
-        if isinstance(then, str) != isinstance(value, str) or not np.array_equal(then, value):
+        if not same_values(then, value):
             return f"its {name} is {_show(then)}, and this call's is {_show(value)}"
     return None
 
