@@ -10,7 +10,14 @@ import numpy as np
 
 from benchmarks.bbob import scores
 from benchmarks.contest import print_row
-from benchmarks.default_method import FIRST_SEED, cec2017_errors, designs_solved, real_work, solved
+from benchmarks.default_method import (
+    FIRST_SEED,
+    KINDS,
+    cec2017_errors,
+    designs_solved,
+    real_work,
+    solved,
+)
 from swarmadapt.methods.auto.families import FAMILIES
 from swarmadapt.methods.auto.method import Auto
 
@@ -18,7 +25,6 @@ STAGES = ("refine", "sweep", "covariance", "hops", "swarm")
 INSTANCES = (11, 12, 13, 14)
 DESIGN_SEEDS = range(FIRST_SEED, FIRST_SEED + 5)
 REAL_SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
-KINDS = ("curve fits", "clusters", "g1 to g24")
 
 
 def variants() -> dict[str, dict[str, Any]]:

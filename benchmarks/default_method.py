@@ -14,6 +14,7 @@ from benchmarks import real_problems
 from benchmarks.contest import Recipe, Solver, errors, print_row, suite_problem
 
 FIRST_SEED = 100
+KINDS = ("curve fits", "clusters", "g1 to g24")
 _SCIPY = ("SciPy differential_evolution", "SciPy dual_annealing")
 
 
@@ -71,7 +72,7 @@ def _engineering(seeds: Sequence[int], workers: int) -> None:
 
 def _real(seeds: Sequence[int], workers: int) -> None:
     print_row(["runs solved", "runs", "auto", *_SCIPY], header=True)
-    for kind in ("curve fits", "clusters", "g1 to g24"):
+    for kind in KINDS:
         recipes = real_work(kind, seeds[0]).values()
         counts = [sum(solved(s, r, seeds, workers) for r in recipes) for s in ({}, *_SCIPY)]
         print_row([kind, len(recipes) * len(seeds), *counts])

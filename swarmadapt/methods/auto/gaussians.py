@@ -23,6 +23,7 @@ def _restart(started: int, run: Run) -> Gaussian:
     affordable = (run.budget - run.nfev) / run.dim / _POINTS_A_VARIABLE
     if started % 2 or affordable <= 1:
         sigma = 10 ** run.rng.uniform(-2, -1) if started else 0.1
+        # Constraints make each batch dearer to score, so there are fewer and larger ones.
         return covariance.start(best, sigma, smallest * (3 if run.constrained else 1))
     growth = min(affordable, 2 ** (1 + min(started, 6)))
     mean = run.rng.uniform(0.2, 0.8, run.dim) if started else (best + 0.5) / 2
