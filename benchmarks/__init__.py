@@ -1,4 +1,4 @@
-"""The campaigns behind every figure in the docs. Run one with ``python -m benchmarks.NAME``."""
+"""The campaigns behind the manual's figures. Run one with ``python -m benchmarks.PAGE.NAME``."""
 
 import os
 

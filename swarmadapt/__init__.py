@@ -6,14 +6,16 @@ The names exported here are the public interface. Every submodule is private.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from swarmadapt.migrations import names as _old_names
+
 if TYPE_CHECKING:
-    from swarmadapt.adapters.optuna import AOSampler as AOSampler
-    from swarmadapt.adapters.optuna import SwarmSampler as SwarmSampler
+    from swarmadapt.adapters.optuna.sampler import AOSampler as AOSampler
+    from swarmadapt.adapters.optuna.sampler import SwarmSampler as SwarmSampler
     from swarmadapt.adapters.pymoo import SwarmAlgorithm as SwarmAlgorithm
     from swarmadapt.adapters.pymoo import from_pymoo as from_pymoo
     from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
     from swarmadapt.adapters.scipy import minimize
-    from swarmadapt.adapters.sklearn import SwarmSearchCV as SwarmSearchCV
+    from swarmadapt.adapters.sklearn.search import SwarmSearchCV as SwarmSearchCV
     from swarmadapt.experiments.audit import audit as audit
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from swarmadapt.problems import Problem, get_problem, get_suite
 
 __version__ = "0.1.0"
+
+_old_names.install()
 
 # A star import has to work without extras, so it offers only the names that need none.
 __all__ = ["METHODS", "Optimizer", "Problem", "get_problem", "get_suite", "minimize"]
@@ -36,9 +40,9 @@ _PUBLIC = {
     "get_problem": ("problems", None),
     "get_suite": ("problems", None),
     "audit": ("experiments.audit", None),
-    "AOSampler": ("adapters.optuna", "optuna"),
-    "SwarmSampler": ("adapters.optuna", "optuna"),
-    "SwarmSearchCV": ("adapters.sklearn", "sklearn"),
+    "AOSampler": ("adapters.optuna.sampler", "optuna"),
+    "SwarmSampler": ("adapters.optuna.sampler", "optuna"),
+    "SwarmSearchCV": ("adapters.sklearn.search", "sklearn"),
     "SwarmAlgorithm": ("adapters.pymoo", "pymoo"),
     "from_pymoo": ("adapters.pymoo", "pymoo"),
     "to_pymoo": ("adapters.pymoo", "pymoo"),

@@ -12,9 +12,10 @@ from swarmadapt.checkpoint import runs
 from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.arrays import Points, Scores
 from swarmadapt.core.start import own_generator
-from swarmadapt.core.told import read_points, read_values, read_violations
-from swarmadapt.engine import Engine
-from swarmadapt.settings import read_settings
+from swarmadapt.core.told import read_values, read_violations
+from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.settings import read_settings
+from swarmadapt.variables.points import read_points
 
 
 class Optimizer:

@@ -22,15 +22,15 @@ from swarmadapt import __version__
 from swarmadapt.checkpoint import container
 from swarmadapt.checkpoint.values import Encoder, decode
 from swarmadapt.core.arrays import Floats
-from swarmadapt.core.box import Box
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import own_generator
-from swarmadapt.core.told import read_points
-from swarmadapt.engine import Engine, Inherited, Snapshot
-from swarmadapt.settings import Settings, read_settings
+from swarmadapt.engine.loop import Engine, Inherited, Snapshot
+from swarmadapt.engine.settings import Settings, read_settings
+from swarmadapt.variables.box import Box
+from swarmadapt.variables.points import read_points
 
 # Raise it when a method's state, or the way a step uses it, changes its meaning.
 STATE_VERSION = 1

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import swarmadapt
 from swarmadapt.cli import targets
 from swarmadapt.core.checks import one_of
-from swarmadapt.experiments.contestants import Own, read_method
-from swarmadapt.experiments.journal import results_path
+from swarmadapt.experiments.running.contestants import Own, read_method
+from swarmadapt.experiments.running.journal import results_path
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import SUITES
 
@@ -99,7 +99,8 @@ def solve(flags: Namespace) -> Outcome:
 
 def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
     """A slip in these must not come to light only after the campaign."""
-    from swarmadapt.experiments import comparison, formats, statistics
+    from swarmadapt.experiments import comparison, statistics
+    from swarmadapt.experiments.presenting import formats
 
     one_of("table", flags.table or "ranks", comparison.TABLES)
     one_of("format", flags.format, formats.FORMATS)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.checks import unknown, whole_number
-from swarmadapt.experiments.contestants import settings_from
+from swarmadapt.experiments.running.contestants import settings_from
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import MAX_DIM, SUITES, named_problem, named_problems
 

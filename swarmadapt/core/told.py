@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Scores
-from swarmadapt.core.box import Box
 from swarmadapt.core.scores import make_scores
 
 CONSTRAINT_HANDLING = ("feasibility", "death", "static")
@@ -40,7 +39,7 @@ def _real(item: Any) -> float:
         return math.inf if item > 0 else -math.inf
 
 
-def _floats(name: str, told: Any) -> Floats:
+def told_floats(name: str, told: Any) -> Floats:
     array = real_array(told)
     if array is None:
         raise ValueError(
@@ -51,7 +50,7 @@ def _floats(name: str, told: Any) -> Floats:
 
 
 def read_values(values: Any, count: int) -> Floats:
-    array = _floats("values", values)
+    array = told_floats("values", values)
     if array.shape != (count,):
         raise ValueError(
             f"tell() needs one value for each of the {count} points from ask(), but got shape "
@@ -67,7 +66,7 @@ def read_violations(violations: Any, count: int, columns: int | None) -> Floats:
             "tell() got no violations, but it got them before. Tell them every time, "
             "with zeros for feasible points."
         )
-    array = _floats("violations", violations)
+    array = told_floats("violations", violations)
     if array.ndim not in (1, 2) or len(array) != count:
         raise ValueError(
             f"tell() needs violations of shape ({count},) or ({count}, constraints), one row for "
@@ -78,23 +77,6 @@ def read_violations(violations: Any, count: int, columns: int | None) -> Floats:
         raise ValueError(
             f"tell() got {array.shape[1]} violations for each point, but {columns} before. "
             "Tell the same constraints every time."
-        )
-    return array
-
-
-def read_points(points: Any, count: int, box: Box) -> Floats:
-    array = _floats("points", points)
-    if array.shape != (count, box.dim):
-        raise ValueError(
-            f"tell() needs points of the shape {(count, box.dim)} that ask() gave, "
-            f"but got shape {array.shape}."
-        )
-    outside = ~((array >= box.lower) & (array <= box.upper))
-    if outside.any():
-        row, i = np.argwhere(outside)[0]
-        raise ValueError(
-            f"points[{row}, {i}] is {array[row, i]}, outside its bounds ({box.lower[i]}, "
-            f"{box.upper[i]}). Clip the points before you evaluate them."
         )
     return array
 

@@ -10,9 +10,15 @@ from scipy import stats
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import whole_number
-from swarmadapt.experiments.contestants import Budget, read_method
-from swarmadapt.experiments.formats import render
-from swarmadapt.experiments.runs import Entry, as_finished, campaign_seed, check_workers, run_seed
+from swarmadapt.experiments.presenting.formats import render
+from swarmadapt.experiments.running.contestants import Budget, read_method
+from swarmadapt.experiments.running.runs import (
+    Entry,
+    as_finished,
+    campaign_seed,
+    check_workers,
+    run_seed,
+)
 from swarmadapt.experiments.statistics import holm, median
 from swarmadapt.problems import get_problem
 

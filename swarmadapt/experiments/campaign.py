@@ -13,14 +13,33 @@ import numpy as np
 from swarmadapt import __version__
 from swarmadapt.core.checks import whole_number
 from swarmadapt.experiments.comparison import Comparison
-from swarmadapt.experiments.contestants import Budget, Outside, describe, digest, read_methods
-from swarmadapt.experiments.journal import Journal, open_journal, results_path
-from swarmadapt.experiments.names import check_name, defuse, restore
-from swarmadapt.experiments.results import FORMAT, MAX_CELLS, MAX_RUNS, Collector, Task, write_curve
-from swarmadapt.experiments.runs import Entry, as_finished, campaign_seed, check_workers, run_seed
-from swarmadapt.experiments.sheets import MAX_BYTES, Row
+from swarmadapt.experiments.reading.results import (
+    FORMAT,
+    MAX_CELLS,
+    MAX_RUNS,
+    Collector,
+    Task,
+    write_curve,
+)
+from swarmadapt.experiments.running.contestants import (
+    Budget,
+    Outside,
+    describe,
+    digest,
+    read_methods,
+)
+from swarmadapt.experiments.running.journal import Journal, open_journal, results_path
+from swarmadapt.experiments.running.runs import (
+    Entry,
+    as_finished,
+    campaign_seed,
+    check_workers,
+    run_seed,
+)
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import named_problems
+from swarmadapt.tables.names import check_name, defuse, restore
+from swarmadapt.tables.sheets import MAX_BYTES, Row
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
 _MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters

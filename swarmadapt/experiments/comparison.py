@@ -13,12 +13,12 @@ import pandas as pd
 from swarmadapt.core.checks import one_of, real_number
 from swarmadapt.core.extras import needs_extra
 from swarmadapt.experiments import statistics
-from swarmadapt.experiments.formats import FORMATS, render
-from swarmadapt.experiments.journal import results_path
-from swarmadapt.experiments.names import defuse
-from swarmadapt.experiments.results import Collector, Results, Task
-from swarmadapt.experiments.runs import Entry
-from swarmadapt.experiments.sheets import REQUIRED, Row, find_columns, open_sheet
+from swarmadapt.experiments.presenting.formats import FORMATS, render
+from swarmadapt.experiments.reading.results import Collector, Results, Task
+from swarmadapt.experiments.running.journal import results_path
+from swarmadapt.experiments.running.runs import Entry
+from swarmadapt.tables.names import defuse
+from swarmadapt.tables.sheets import REQUIRED, Row, find_columns, open_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,7 +157,7 @@ class Comparison:
         matplotlib.figure.Figure
         """
         with needs_extra("bench", "Comparison.plot"):
-            from swarmadapt.experiments import plots, search_panel
+            from swarmadapt.experiments.presenting import plots, search_panel
 
         kind, results = one_of("plot", kind, PLOTS), self._results
         methods = results.methods if method is None else [self._method("method", method)]
@@ -185,7 +185,7 @@ class Comparison:
             The page.
         """
         with needs_extra("bench", "Comparison.report"):
-            from swarmadapt.experiments import report
+            from swarmadapt.experiments.presenting import report
 
         target = None if path is None else report.check_target(path)
         page = report.page(self._results, self._method("baseline", baseline))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments.results import Cell, Results, Task
+from swarmadapt.experiments.reading.results import Cell, Results, Task
 
 TESTS = ("rank-sum", "signed-rank")
 _OUTCOMES = {1: "win", 0: "tie", -1: "loss"}

@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from swarmadapt.core.checks import one_of
-from swarmadapt.methods.ao import AO
-from swarmadapt.methods.aoa import AOA
 from swarmadapt.methods.auto import Auto
-from swarmadapt.methods.avoa import AVOA
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.cmaes import CMAES
-from swarmadapt.methods.eaoahho import EAOAHHO
-from swarmadapt.methods.hao import HAO
-from swarmadapt.methods.hho import HHO
-from swarmadapt.methods.ihaoavoa import IHAOAVOA
-from swarmadapt.methods.ihaohho import IHAOHHO
 from swarmadapt.methods.lshade import LSHADE
-from swarmadapt.methods.tavoa import TAVOA
+from swarmadapt.methods.published.ao import AO
+from swarmadapt.methods.published.aoa import AOA
+from swarmadapt.methods.published.avoa import AVOA
+from swarmadapt.methods.published.eaoahho import EAOAHHO
+from swarmadapt.methods.published.hao import HAO
+from swarmadapt.methods.published.hho import HHO
+from swarmadapt.methods.published.ihaoavoa import IHAOAVOA
+from swarmadapt.methods.published.ihaohho import IHAOHHO
+from swarmadapt.methods.published.tavoa import TAVOA
 
 _CLASSES: tuple[type[Method[Any]], ...] = (
     Auto,

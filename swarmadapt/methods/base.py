@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Generic, Self
 
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import flag, real_number, unknown, whole_number
-from swarmadapt.core.run import Run, State, Step
 from swarmadapt.core.scores import Scored
-from swarmadapt.methods.frames import Frame
+from swarmadapt.methods.published.frames import Frame
+from swarmadapt.methods.run import Run, State, Step
 
 
 def option(default: float, low: float = -math.inf, high: float = math.inf) -> Any:

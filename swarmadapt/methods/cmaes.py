@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods import covariance
 from swarmadapt.methods.base import Method, option
 from swarmadapt.methods.covariance import Gaussian
+from swarmadapt.methods.run import Run, Step
 
 _LARGEST_GROWTH = 128
 

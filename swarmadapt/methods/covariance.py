@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, Scored, beats
+from swarmadapt.methods.run import Run, Step
 
 FULL_COVARIANCE_LIMIT = 100  # above it only variances are learnt, at linear cost
 _EDGE = 0.03

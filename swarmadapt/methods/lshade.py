@@ -9,10 +9,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Scores
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.base import Method, option
-from swarmadapt.methods.frames import Frame, cross_one_at_least, random_rows
+from swarmadapt.methods.published.frames import Frame, cross_one_at_least, random_rows
+from swarmadapt.methods.run import Run, Step
 
 _DEFAULT_COORDINATES = 2_000_000  # the most that a default population holds
 

@@ -7,7 +7,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.scores import make_scores
 from swarmadapt.methods.base import Method
-from swarmadapt.methods.frames import Frame, Scene, SwarmFrame
+from swarmadapt.methods.published.frames import Frame, Scene, SwarmFrame
 
 HORIZON = 500.0  # the papers' T, for the few equations that need t itself
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
-from swarmadapt.core.box import Box, read_bounds
 from swarmadapt.core.checks import flag, real_number
 from swarmadapt.core.told import real_array
+from swarmadapt.variables.box import Box, read_bounds
 
 
 class Problem:

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.fronts.ranking import choose_leaders
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
-from swarmadapt.tuning.fronts import choose_leaders
 from swarmadapt.tuning.history import History
-from swarmadapt.tuning.space import Space, clamp
+from swarmadapt.variables.space import Space, clamp
 
 CANDIDATES = 128
 FLOOR = 0.13  # under the swarm frame's unit at first, as a share of each range

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.tuning.space import Condition
+from swarmadapt.variables.space import Condition
 
 
 def learn_conditions(points: Floats, discrete: Mask) -> dict[int, Condition]:

@@ -21,7 +21,7 @@ from swarmadapt.methods import METHODS, get_method
 from swarmadapt.tuning.candidates import draw_reach, gather, move
 from swarmadapt.tuning.history import History, last_restart
 from swarmadapt.tuning.screen import Screen
-from swarmadapt.tuning.space import Space, unseen
+from swarmadapt.variables.space import Space, unseen
 
 START = 10  # space-filling trials
 SWARM = 8  # agents at first

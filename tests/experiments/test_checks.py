@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.front_doors import doors, random_search
-from benchmarks.papers.designs import audits
-from benchmarks.papers.tables import is_reproduced
+from benchmarks.comparing.interfaces import doors, random_search
+from benchmarks.reproduction.designs import audits
+from benchmarks.reproduction.tables import is_reproduced
 from swarmadapt import Problem, audit, check_bias, compare, get_problem, get_suite
 
 

@@ -113,7 +113,7 @@ def test_a_point_costs_once_for_its_value_and_its_constraints():
 
 def test_the_papers_comparators_plug_in_from_other_libraries():
     pytest.importorskip("pygmo")
-    from benchmarks.comparators import comparators
+    from benchmarks.comparing.comparators import comparators
 
     runs = compare(comparators(), "classic/F16", runs=1, maxfev=300, rng=0).runs
     assert len(runs) >= 2 and set(runs.nfev) == {300} and (runs.error < 2).all()

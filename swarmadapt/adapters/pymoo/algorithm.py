@@ -31,8 +31,8 @@ from swarmadapt.adapters.pymoo.single import OneObjective
 from swarmadapt.adapters.pymoo.variables import read_variables
 from swarmadapt.core.checks import one_of, unknown, whole_number
 from swarmadapt.core.scores import WORST, beats
+from swarmadapt.fronts.search import check_size
 from swarmadapt.methods import METHODS, get_method
-from swarmadapt.tuning.front_search import check_size
 
 
 class SwarmAlgorithm(Algorithm):  # type: ignore[misc]

@@ -9,9 +9,9 @@ from pymoo.core.problem import Problem
 
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.core.box import Box
 from swarmadapt.core.scores import WORST, make_scores, total_violation
 from swarmadapt.core.start import design
+from swarmadapt.variables.box import Box
 
 
 class Batch(NamedTuple):

@@ -16,8 +16,8 @@ from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import Variables
 from swarmadapt.core.arrays import Floats, Points, Rows
-from swarmadapt.tuning.front_search import FrontSearch, Outcomes
-from swarmadapt.tuning.fronts import shifted_spacing
+from swarmadapt.fronts.ranking import shifted_spacing
+from swarmadapt.fronts.search import FrontSearch, Outcomes
 
 _DEFAULT_SIZE = 100
 _DEFAULT_SCHEDULE = Span(generations=250)

@@ -10,8 +10,8 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from swarmadapt.core.arrays import Mask, Points
-from swarmadapt.core.box import Box
 from swarmadapt.core.checks import same_values
+from swarmadapt.variables.box import Box
 
 
 class ArrayVariables:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.budget import Stop
-from swarmadapt.engine import Engine
+from swarmadapt.engine.loop import Engine
 
 _SCIPY_TOL = 0.01
 _EPSILON = float(np.finfo(float).eps)

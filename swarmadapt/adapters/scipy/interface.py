@@ -9,21 +9,21 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.adapters.scipy.callbacks import ProgressBar
-from swarmadapt.adapters.scipy.constraints import EQUALITY_TOLERANCE, Constraints
-from swarmadapt.adapters.scipy.custom_polish import SHARE, custom_polish
 from swarmadapt.adapters.scipy.dialects import in_both_dialects
-from swarmadapt.adapters.scipy.objective import Objective, evaluate_noting
-from swarmadapt.adapters.scipy.saving import Saver
 from swarmadapt.adapters.scipy.watch import Watch
-from swarmadapt.adapters.scipy.workers import Evaluate, evaluator
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import real_number, whole_number
 from swarmadapt.core.scores import WORST
-from swarmadapt.engine import Engine
+from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.settings import PENALTY_OPTIONS
+from swarmadapt.evaluation.constraints import EQUALITY_TOLERANCE, Constraints
+from swarmadapt.evaluation.custom_polish import SHARE, custom_polish
+from swarmadapt.evaluation.objective import Objective, evaluate_noting
+from swarmadapt.evaluation.saving import Saver
+from swarmadapt.evaluation.workers import Evaluate, evaluator
 from swarmadapt.methods import get_method, read_options
 from swarmadapt.optimizer import Optimizer
-from swarmadapt.settings import PENALTY_OPTIONS
 
 
 @in_both_dialects

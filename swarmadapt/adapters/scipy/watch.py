@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from swarmadapt.adapters.scipy.callbacks import ProgressBar
-from swarmadapt.adapters.scipy.custom_polish import Polishing
-from swarmadapt.adapters.scipy.saving import Saver
-from swarmadapt.engine import Engine
+from swarmadapt.engine.loop import Engine
+from swarmadapt.evaluation.custom_polish import Polishing
+from swarmadapt.evaluation.saving import Saver
 
 
 class Watch:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Rows
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, beats
 from swarmadapt.methods import local
 from swarmadapt.methods.auto.hop_starts import hop_start, is_random, stepped_axes
 from swarmadapt.methods.auto.integer_descent import descend_integers
 from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local import Local
+from swarmadapt.methods.run import Run, Step
 
 _PATIENCE = 20  # iterations, at its present pace, in which a search must be able to catch up
 _MOST_HOPS = 8

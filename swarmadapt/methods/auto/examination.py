@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.run import Run, Step
+from swarmadapt.methods.run import Run, Step
 
 
 class Findings(NamedTuple):

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows, Scores
-from swarmadapt.core.run import Run
 from swarmadapt.core.scores import Scored
-from swarmadapt.methods.aoa import AOA
-from swarmadapt.methods.avoa import AVOA
-from swarmadapt.methods.eaoahho import EAOAHHO
-from swarmadapt.methods.frames import Frame, SwarmFrame, scene_of
-from swarmadapt.methods.hao import HAO
-from swarmadapt.methods.hho import HHO
-from swarmadapt.methods.ihaoavoa import IHAOAVOA
-from swarmadapt.methods.ihaohho import IHAOHHO
 from swarmadapt.methods.proposals import HORIZON
+from swarmadapt.methods.published.aoa import AOA
+from swarmadapt.methods.published.avoa import AVOA
+from swarmadapt.methods.published.eaoahho import EAOAHHO
+from swarmadapt.methods.published.frames import Frame, SwarmFrame, scene_of
+from swarmadapt.methods.published.hao import HAO
+from swarmadapt.methods.published.hho import HHO
+from swarmadapt.methods.published.ihaoavoa import IHAOAVOA
+from swarmadapt.methods.published.ihaohho import IHAOHHO
+from swarmadapt.methods.run import Run
 
 FAMILIES: dict[str, Callable[[Frame], Points]] = {
     "aquila": HAO().propose,

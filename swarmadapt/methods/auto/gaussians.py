@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods import covariance
 from swarmadapt.methods.covariance import Gaussian
+from swarmadapt.methods.run import Run, Step
 
 _POINTS_A_VARIABLE = 200  # that a run at the default size is expected to need
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Point, Rows
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods.local.probes import continuous, probe_points
+from swarmadapt.methods.run import Run, Step
 
 _OFFSETS = 0.5 ** np.arange(10, 0, -1)  # doubling, so the first past a step lies on the next one
 

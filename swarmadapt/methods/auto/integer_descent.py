@@ -3,9 +3,9 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Point
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import beats
 from swarmadapt.methods.local.probes import probe_points
+from swarmadapt.methods.run import Run, Step
 
 _MOST_AXES = 8
 _ROUNDS = 12

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.run import State, Step
 from swarmadapt.core.scores import Scored
+from swarmadapt.methods.run import State, Step
 
 
 def together(steps: Iterable[Step[State]]) -> Step[list[State]]:

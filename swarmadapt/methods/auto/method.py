@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.methods import local
@@ -19,7 +18,8 @@ from swarmadapt.methods.auto.portfolio import COVARIANCE, HOPS, REFINE, SWARM, S
 from swarmadapt.methods.auto.swarm import BREEDER, Swarm
 from swarmadapt.methods.auto.sweep import sweep
 from swarmadapt.methods.base import Method
-from swarmadapt.methods.frames import Frame
+from swarmadapt.methods.published.frames import Frame
+from swarmadapt.methods.run import Run, Step
 
 _OPENING_ITERATIONS = 60
 _AXES_AT_ONCE = 4

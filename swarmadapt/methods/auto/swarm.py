@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.auto import families
 from swarmadapt.methods.lshade import LSHADE, Shade
+from swarmadapt.methods.run import Run, Step
 
 BREEDER = LSHADE()
 _MOST_COORDINATES = 2_000_000

@@ -7,9 +7,9 @@ least curvature could hide one, after Brent-STEP by Baudis and Posik (2015).
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
-from swarmadapt.core.run import Run, Step
 from swarmadapt.methods.auto.lockstep import together
 from swarmadapt.methods.local.probes import probe_points
+from swarmadapt.methods.run import Run, Step
 
 _SCAN = 10
 _BATCH = 6

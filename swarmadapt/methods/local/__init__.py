@@ -5,11 +5,11 @@ from typing import TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Point
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods.local import feasible_sqp, quasi_newton
 from swarmadapt.methods.local.feasible_sqp import Sqp
 from swarmadapt.methods.local.quasi_newton import Bfgs
+from swarmadapt.methods.run import Run, Step
 
 Local: TypeAlias = Bfgs | Sqp
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows
-from swarmadapt.core.run import Run, Step
 from swarmadapt.core.scores import WORST, Scored, beats
 from swarmadapt.methods.local.probes import continuous, probe_points
 from swarmadapt.methods.local.projection import Linearised, constrained_step
+from swarmadapt.methods.run import Run, Step
 
 _DENSE_LIMIT = 150  # variables; above it the Hessian is a multiple of the identity
 _STEP = 3e-8

@@ -5,9 +5,9 @@ import copy
 import numpy as np
 
 from swarmadapt.core.arrays import Point
-from swarmadapt.core.run import Run, Step
 from swarmadapt.methods import local
 from swarmadapt.methods.local import Local
+from swarmadapt.methods.run import Run, Step
 
 
 def _advance(state: Local | None, best: Point, score: complex, run: Run) -> Step[Local]:

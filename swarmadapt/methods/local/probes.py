@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows
-from swarmadapt.core.run import Run
+from swarmadapt.methods.run import Run
 
 
 def continuous(run: Run) -> Rows:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Rows
-from swarmadapt.core.run import Run, Step
 from swarmadapt.methods.local.probes import continuous, probe_points
+from swarmadapt.methods.run import Run, Step
 
 _DENSE_LIMIT = 100  # variables; above it only the latest pairs are kept
 _PAIRS = 12

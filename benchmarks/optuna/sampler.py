@@ -1,0 +1,128 @@
+"""The samplers beside Optuna's own, all at default settings and paired by problem and seed."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from itertools import product
+
+import numpy as np
+import optuna
+
+import swarmadapt
+from benchmarks import optuna_problems as problems
+from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
+
+PEERS = {
+    "random": optuna.samplers.RandomSampler,
+    "tpe": optuna.samplers.TPESampler,
+    "cmaes": optuna.samplers.CmaEsSampler,
+    "nsga2": optuna.samplers.NSGAIISampler,
+}
+FIRST_INSTANCE = 11  # The defaults were chosen on lower instances and seeds.
+SUITES = [("bbob", 5), ("bbob", 10), ("mixed", 6), ("mixed", 10), ("conditional", 3)]
+
+
+def new_study(name: str, seed: int, objectives: int = 1) -> optuna.Study:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    if name in PEERS:
+        sampler = PEERS[name](seed=seed)
+    elif name == "ao":
+        sampler = swarmadapt.AOSampler(seed=seed)
+    elif name in ("plain", "paper"):
+        frame = "paper" if name == "paper" else "swarm"
+        sampler = swarmadapt.AOSampler(seed=seed, screen=False, frame=frame)
+    else:
+        sampler = swarmadapt.SwarmSampler(name, seed=seed)
+    return optuna.create_study(directions=["minimize"] * objectives, sampler=sampler)
+
+
+def best_value(name: str, suite: str, size: int, function: int, instance: int, n: int) -> float:
+    study = new_study(name, 100 * instance + function)
+    with warnings.catch_warnings(action="ignore"):
+        study.optimize(getattr(problems, suite)(function, size, instance), n_trials=n)
+    return study.best_value
+
+
+def hypervolume(name: str, problem: str, seed: int) -> float:
+    objective, measure = problems.front(problem)
+    study = new_study(name, seed, objectives=2)
+    study.optimize(objective, n_trials=300)
+    return measure(study)
+
+
+def compare_values(
+    ours: str, peers: list[str], groups: Iterable[tuple[str, int, int]], runs: int, workers: int
+) -> None:
+    rows = []
+    for suite, size, trials in groups:
+        instances = range(FIRST_INSTANCE, FIRST_INSTANCE + runs)
+        cases = list(product([suite], [size], range(1, 25), instances, [trials]))
+        best = {
+            name: run_all(best_value, [(name, *case) for case in cases], workers, name in PEERS)
+            for name in (ours, *peers)
+        }
+        wins = [f"{share_higher(best[peer], best[ours]):.0%}" for peer in peers]
+        rows.append([suite, str(size), str(trials), str(len(cases)), *wins])
+    print_table(["Suite", "Size", "Trials", "Pairs", *(f"{ours} beats {p}" for p in peers)], rows)
+
+
+def compare_fronts(ours: str, runs: int, workers: int) -> None:
+    rows, names = [], (ours, "nsga2", "tpe", "random")
+    for problem in problems.FRONTS:
+        seeds = range(FIRST_INSTANCE, FIRST_INSTANCE + runs)
+        volumes = {
+            name: run_all(hypervolume, [(name, problem, s) for s in seeds], workers, name in PEERS)
+            for name in names
+        }
+        ratios = [np.mean(volumes[ours]) / np.mean(volumes[name]) for name in names[1:]]
+        wins = share_higher(volumes[ours], volumes["nsga2"])
+        rows.append([problem, *(f"{ratio:.3f}" for ratio in ratios), f"{wins:.0%}"])
+    print_table(["Problem", *(f"Hypervolume over {n}'s" for n in names[1:]), "Beats nsga2"], rows)
+
+
+def milliseconds(name: str, suite: str, size: int, trials: int) -> float:
+    """CPU time a trial over the last 100 of ``trials``, Optuna's own share included."""
+    objective = getattr(problems, suite)(8, size, FIRST_INSTANCE)
+    # TPE would take minutes to fill the history, and its cost depends only on the length.
+    study = new_study("random" if name == "tpe" else name, 0)
+    study.optimize(objective, n_trials=trials - 100)
+    if name == "tpe":
+        study.sampler = PEERS[name](seed=0)
+    start = time.process_time()
+    study.optimize(objective, n_trials=100)
+    return 10 * (time.process_time() - start)
+
+
+def compare_times(ours: str, repeats: int) -> None:
+    rows = []
+    for trials, (suite, size) in product((100, 2000), [("bbob", 2), *SUITES[:3]]):
+        cases = [(name, suite, size, trials) for name in (ours, "tpe")]
+        cases *= repeats if trials == 100 else 1
+        times = np.reshape(run_all(milliseconds, cases, 1, cache=False), (-1, 2))
+        mine, tpe = np.median(times, axis=0)
+        rows.append([suite, str(size), str(trials), *(f"{x:.2f}" for x in (mine, tpe, mine / tpe))])
+    print_table(["Suite", "Size", "Trials", f"{ours}, ms", "tpe, ms", "Ratio"], rows)
+
+
+def main() -> None:
+    parts = ["values", "fronts", "time"]
+    options = parser(__doc__)
+    options.add_argument("--parts", nargs="+", choices=[*parts, "budgets"], default=parts)
+    options.add_argument("--sampler", default="ao", help="a method; or AO unscreened: plain, paper")
+    options.add_argument("--runs", type=int, default=2, help="instances or seeds of each problem")
+    args = options.parse_args()
+    ours, runs = args.sampler, 1 if args.quick else args.runs
+    if "values" in args.parts:
+        groups = [(suite, size, 100) for suite, size in SUITES]
+        compare_values(ours, ["random", "tpe", "cmaes"], groups, runs, args.workers)
+    if "budgets" in args.parts:
+        compare_values(ours, ["tpe", "cmaes"], [("bbob", 5, 50)], runs, args.workers)
+        compare_values(ours, ["random", "cmaes"], [("bbob", 5, 5000)], 1, args.workers)
+    if "fronts" in args.parts:
+        compare_fronts(ours, runs, args.workers)
+    if "time" in args.parts:
+        compare_times(ours, 1 if args.quick else 5)
+
+
+if __name__ == "__main__":
+    main()

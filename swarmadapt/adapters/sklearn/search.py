@@ -1,0 +1,278 @@
+"""A hyperparameter search for scikit-learn."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.model_selection import RandomizedSearchCV
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import (
+    _insert_error_scores,
+    _warn_or_raise_about_fit_failures,
+)
+from sklearn.utils import check_random_state
+from sklearn.utils._param_validation import Interval
+
+from swarmadapt.adapters.sklearn.batches import Batches, Fit
+from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace, Params
+from swarmadapt.core.checks import unknown
+from swarmadapt.evaluation.durable_scatter import durable_scatter
+from swarmadapt.tuning.proposer import Proposer
+
+_COUNT = Interval(Integral, 1, None, closed="left")
+
+
+class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
+    """A cross-validated search that learns from its scores; a drop-in for `RandomizedSearchCV`.
+
+    After a space-filling start, the method's moves make new candidates from the best so far, and
+    a model of the scores picks which to fit. All candidates get the same folds, and none is
+    fitted twice.
+
+    Parameters
+    ----------
+    estimator : estimator
+        The model to tune.
+    param_distributions : dict or list of dicts
+        For each parameter name, a list of values, a `scipy.stats` distribution of either
+        generation, or any object with ``rvs``.
+    n_iter : int, default 50
+        The number of candidates. A smaller finite space stops when it is exhausted.
+    method : str, default "auto"
+        Whose moves make the candidates: any of `swarmadapt.METHODS` but "cmaes".
+    scoring, n_jobs, refit, cv, verbose, pre_dispatch, random_state, error_score, \
+return_train_score
+        As for `sklearn.model_selection.RandomizedSearchCV`.
+    steer_by : str, optional
+        Which of several metrics to maximize. By default, the one that ``refit`` names.
+    initial_params : dict or list of dicts, optional
+        Candidates to try first. They count towards ``n_iter``; the search fills in the
+        parameters that they leave out.
+    max_time : float, optional
+        Seconds after which no further batch starts.
+    patience : int, optional
+        Stop after this many candidates in a row, past the start, without a better score.
+    batch_size : int, optional
+        Candidates fitted between updates of the model; ``batch_size`` times the number of folds
+        can run at once. By default 2, rising to 8 as ``n_iter`` goes from 50 to 200.
+    frame : {"swarm", "paper"}, default "swarm"
+        The coordinates of the moves; only the nine published methods have "paper".
+    screen : bool, default True
+        If False there is no model, and each candidate is one plain move.
+
+    Attributes
+    ----------
+    cv_results_, best_estimator_, best_score_, best_params_, best_index_, scorer_, n_splits_, \
+refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
+        As for `RandomizedSearchCV`. The rows of ``cv_results_`` are in the order tried.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from swarmadapt import SwarmSearchCV
+    >>> space = {"C": loguniform(1e-3, 1e3), "gamma": loguniform(1e-4, 10)}
+    >>> search = SwarmSearchCV(SVC(), space, n_iter=20, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **RandomizedSearchCV._parameter_constraints,
+        "method": [str],
+        "steer_by": [str, None],
+        "initial_params": [dict, list, None],
+        "max_time": [Interval(Real, 0, None, closed="neither"), None],
+        "patience": [_COUNT, None],
+        "batch_size": [_COUNT, None],
+        "frame": [str],
+        "screen": ["boolean"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Mapping[str, Any] | list[dict[str, Any]],
+        *,
+        n_iter: int = 50,
+        method: str = "auto",
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[[dict[str, Any]], int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.RandomState | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        steer_by: str | None = None,
+        initial_params: dict[str, Any] | list[dict[str, Any]] | None = None,
+        max_time: float | None = None,
+        patience: int | None = None,
+        batch_size: int | None = None,
+        frame: str = "swarm",
+        screen: bool = True,
+    ) -> None:
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.method = method
+        self.random_state = random_state
+        self.steer_by = steer_by
+        self.initial_params = initial_params
+        self.max_time = max_time
+        self.patience = patience
+        self.batch_size = batch_size
+        self.frame = frame
+        self.screen = screen
+
+    def _run_search(
+        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
+    ) -> None:
+        candidates, start_size = self._candidates()
+        if isinstance(self.scoring, list | tuple | dict):
+            self._steering_metric(list(self.scoring))
+        elif not callable(self.scoring):
+            self._steering_metric([self.scoring or "score"])
+        sizes = _Schedule(self, start_size)
+        if callback_ctx is not None:
+            callback_ctx = callback_ctx.subcontext(task_name="search", max_subtasks=sizes.batches)
+            callback_ctx.call_on_fit_task_begin(estimator=self)
+        batches = Batches(self, evaluate_candidates, callback_ctx)
+        with durable_scatter():
+            self._search(candidates, batches, sizes)
+        if callback_ctx is not None:
+            callback_ctx.call_on_fit_task_end(estimator=self)
+        self._publish(batches)
+
+    def _candidates(self) -> tuple[Candidates, int]:
+        """The source of candidates, and how many come before it starts to learn."""
+        rng = check_random_state(self.random_state)
+        seed = int(rng.randint(2**31 - 1))
+        proposer = Proposer.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
+        draws = min(max(200, 2 * self.n_iter), 10_000)
+        parameters = ParameterSpace(self.param_distributions, draws, rng)
+        parameters.check_names(self.estimator)
+        given = self.initial_params or []
+        initial = [given] if isinstance(given, dict) else given
+        if not all(isinstance(params, dict) for params in initial):
+            raise TypeError(f"initial_params must be a dict or a list of dicts, but got {given!r}.")
+        if len(initial) > self.n_iter:
+            raise ValueError(
+                f"initial_params has {len(initial)} candidates, but n_iter={self.n_iter} counts "
+                "them too. Raise n_iter."
+            )
+        return Candidates(parameters, proposer, initial), max(proposer.start_size, len(initial))
+
+    def _search(self, candidates: Candidates, batches: Batches, schedule: "_Schedule") -> None:
+        while not batches.stop_requested and (size := schedule.next_size()):
+            batch = candidates.ask(size)
+            if batch:
+                scores = np.array([self._mean_score(fits) for fits in batches.run(batch)])
+                candidates.tell(scores)
+                schedule.record(scores)
+                if self.verbose > 0:
+                    print(schedule.progress())
+            if len(batch) < size:
+                warnings.warn(
+                    f"The total space of parameters {schedule.done} is smaller than "
+                    f"n_iter={self.n_iter}. Every candidate has been tried.",
+                    stacklevel=2,
+                )
+                return
+
+    def _mean_score(self, fits: list[Fit]) -> float:
+        """A failed fit is NaN whatever ``error_score`` is, so that it never attracts the swarm."""
+        if any(fit["fit_error"] is not None for fit in fits):
+            return math.nan
+        scores = [fit["test_scores"] for fit in fits]
+        names = next((list(score) for score in scores if isinstance(score, dict)), None)
+        if names is not None:
+            metric = self._steering_metric(names)
+            scores = [score[metric] if isinstance(score, dict) else score for score in scores]
+        return sum(map(float, scores)) / len(scores)
+
+    def _steering_metric(self, names: list[str]) -> str:
+        if self.steer_by is not None:
+            if self.steer_by not in names:
+                raise unknown("metric in steer_by:", self.steer_by, names)
+            return self.steer_by
+        if len(names) == 1:
+            return names[0]
+        if self.refit not in names:
+            raise ValueError(
+                f"The search needs one of the metrics {names} to steer by, but "
+                f"refit={self.refit!r} names none. Pass one as steer_by, or as refit."
+            )
+        return str(self.refit)
+
+    def _format_results(
+        self,
+        candidate_params: list[Params],
+        n_splits: int,
+        out: list[Fit],
+        more_results: Any = None,
+    ) -> dict[str, Any]:
+        """Put off the table, which would be rebuilt after every batch, until `_publish`."""
+        return {"fits": out}
+
+    def _publish(self, batches: Batches) -> None:
+        """Warn or raise as one large batch would, and fill in the results that ``fit`` holds."""
+        _warn_or_raise_about_fit_failures(batches.fits, self.error_score)
+        _insert_error_scores(batches.fits, self.error_score)
+        folds = len(batches.fits) // len(batches.candidates)
+        batches.host_results.clear()
+        batches.host_results.update(
+            super()._format_results(batches.candidates, folds, batches.fits)
+        )
+
+
+class _Schedule:
+    """The size of each batch, and when to stop. Neither depends on ``n_jobs``."""
+
+    def __init__(self, search: SwarmSearchCV, start_size: int) -> None:
+        self._total, self._patience = search.n_iter, search.patience or math.inf
+        self._started, self._max_time = time.monotonic(), search.max_time or math.inf
+        self._size = search.batch_size or min(max(search.n_iter // 25, 2), 8)
+        self._start_size = min(max(start_size, self._size), self._total)
+        # The start needs no scores, so it is one batch unless the clock has to be watched.
+        self._start_step = self._size if search.max_time else self._start_size
+        self.batches = math.ceil(self._start_size / self._start_step)
+        self.batches += math.ceil((self._total - self._start_size) / self._size)
+        self.done, self._best, self._last_gain = 0, -math.inf, self._start_size
+
+    def next_size(self) -> int:
+        """0 when the search is over."""
+        if self.done and time.monotonic() - self._started >= self._max_time:
+            return 0
+        if self.done < self._start_size:
+            return min(self._start_step, self._start_size - self.done)
+        # Until a fit has worked there is nothing to stall at.
+        last = self._last_gain + self._patience if self._best > -math.inf else math.inf
+        return int(min(self._size, self._total - self.done, last - self.done))
+
+    def record(self, scores: Any) -> None:
+        for score in scores:
+            self.done += 1
+            if score > self._best:
+                self._best, self._last_gain = score, max(self.done, self._start_size)
+
+    def progress(self) -> str:
+        best = f"best score {self._best:.6g}" if self._best > -math.inf else "no score yet"
+        seconds = time.monotonic() - self._started
+        return f"[SwarmSearchCV] {self.done}/{self._total} candidates, {best}, {seconds:.1f}s"

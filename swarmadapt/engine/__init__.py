@@ -1,0 +1,1 @@
+"""One loop for all methods: budget, bounds, best point and polish."""

@@ -1,0 +1,77 @@
+"""Whether a checkpoint's run was made with the functions that `minimize` has now."""
+
+import functools
+import hashlib
+import inspect
+import types
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.core.record import Record
+from swarmadapt.evaluation.objective import Objective
+from swarmadapt.evaluation.remote import pack
+from swarmadapt.evaluation.workers import Evaluate
+
+_ROUNDING = 1e-9  # relative; another processor may sum in another order
+
+
+def fingerprint(objective: Objective) -> str | None:
+    """A hash of the functions with their code, data and source files; None if they hide any."""
+    parts = [] if objective.constraints is None else objective.constraints.parts
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            contents = [_contents(fun) for fun in (objective.fun, *(part.fun for part in parts))]
+            return hashlib.sha256(pack((objective, contents))).hexdigest()
+    except Exception:  # whatever cannot be pickled or read
+        return None
+
+
+def _contents(fun: Any) -> tuple[Any, ...]:
+    """What pickling by name leaves out."""
+    if isinstance(fun, functools.partial):
+        return _contents(fun.func)
+    if isinstance(fun, types.MethodType):
+        return _contents(fun.__func__)
+    if not isinstance(fun, types.FunctionType):
+        call = inspect.getattr_static(fun, "__call__", None)
+        return _contents(call) if isinstance(call, types.FunctionType) else ()
+    # A copy cannot be found by name, so it is pickled with its code and the globals that it reads.
+    copy = types.FunctionType(
+        fun.__code__, fun.__globals__, None, fun.__defaults__, fun.__closure__
+    )
+    source = Path(fun.__code__.co_filename)
+    return copy, source.read_bytes() if source.is_file() else None
+
+
+def _numbers(record: Record) -> Floats:
+    return np.append(record.score.imag, [] if record.constraints is None else record.constraints)
+
+
+def disagreement(evaluate: Evaluate, witnesses: list[Record]) -> str | None:
+    """Score saved points again, and describe a difference that is not noise or rounding."""
+
+    def scored_again(x: Floats) -> Floats:
+        record = Record()
+        record.consider(x[None], *evaluate(x[None]))
+        return _numbers(record)
+
+    # Near a minimum of zero, rounding is relative to the function's size at the start.
+    floor = np.nan_to_num(abs(_numbers(witnesses[0])), posinf=0.0) * _ROUNDING**1.5
+    for witness in witnesses:
+        assert witness.x is not None
+        then, now = _numbers(witness), scored_again(witness.x)
+        if not len(then) == len(now) == len(floor):
+            return "it has other constraints"
+        with np.errstate(all="ignore"):
+            differs = ~np.isclose(now, then, _ROUNDING, floor, equal_nan=True)
+        if differs.any():
+            if not np.array_equal(now, scored_again(witness.x), equal_nan=True):
+                return None  # noise: values cannot tell problems apart
+            column = differs.nonzero()[0][-1]
+            what = "a constraint" if column else "fun"
+            return f"at one of its points {what} gave {then[column]} then, and {now[column]} now"
+    return None

@@ -1,0 +1,141 @@
+"""`minimize`'s checkpoint: when it is written, and whether a call may go on from it."""
+
+import reprlib
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.checkpoint import container, runs
+from swarmadapt.core.checks import flag, same_values
+from swarmadapt.core.record import Record
+from swarmadapt.engine.loop import Engine, Snapshot
+from swarmadapt.evaluation.custom_polish import Polishing
+from swarmadapt.evaluation.identity import disagreement, fingerprint
+from swarmadapt.evaluation.objective import Objective
+from swarmadapt.evaluation.workers import Evaluate
+
+_INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
+
+
+def _show(value: Any) -> str:
+    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
+    for name, value in now.items():
+        then: Any = saved.get(name)
+        if isinstance(value, dict) and isinstance(then, dict) and value != then:
+            name, then, value = next(
+                (f"{name}[{key!r}]", then.get(key), value.get(key))
+                for key in (*value, *then)
+                if then.get(key) != value.get(key)
+            )
+        if not same_values(then, value):
+            return f"its {name} is {_show(then)}, and this call's is {_show(value)}"
+    return None
+
+
+class Saver:
+    """Takes a snapshot after every batch, and writes the last one when it is due or at the end.
+
+    ``own`` holds the settings that the engine lacks, or is given in another form.
+    """
+
+    def __init__(
+        self, path: Any, engine: Engine, objective: Objective, own: dict[str, Any]
+    ) -> None:
+        self.path = container.read_path("checkpoint", path)
+        self.engine, self.own, self.fingerprint = engine, own, fingerprint(objective)
+        self.callback_due = False
+        self.polishing: Polishing | None = None
+        self._first: Record | None = None  # the best of the first batch
+        self._saved: runs.Saved | None = None
+        self._unsaved: tuple[Snapshot, bool, Polishing | None] | None = None
+        self._is_known = False  # whether the functions are surely those of the saved run
+        self._has_warned = False
+        self._pace = 0.0  # seconds a point in the last batch
+        if self.path.exists():
+            self._open()
+
+    def _open(self) -> None:
+        saved = self._saved = runs.load(self.path)
+        now = {**self.engine.settings.as_used(), **self.own}
+        then = {**self.own, **saved.engine.settings.as_used()}
+        self.engine = saved.engine
+        with runs.parsing(self.path):
+            if saved.notes is not None:  # `Optimizer.save` writes none
+                then |= saved.notes["settings"]
+                self._read_notes(saved.notes)
+            difference = _difference(then, now)
+        if difference is not None:
+            raise container.refusal(
+                self.path,
+                f"is from another problem or other settings: {difference}",
+                "Repeat the call that made it, or name another file",
+            )
+
+    def _read_notes(self, notes: Any) -> None:
+        box = self.engine.settings.box
+        self.callback_due = flag("callback_due", notes["callback_due"])
+        self.polishing = Polishing.read(notes["polishing"], box)
+        self._first = None if notes["first"] is None else runs.read_best(notes["first"], box)
+        saved = notes["fingerprint"]
+        self._is_known = isinstance(saved, str) and saved == self.fingerprint
+
+    def begin(self, evaluate: Evaluate) -> None:
+        """Check a saved run against the functions, or write a new one so that a bad path shows."""
+        if self._saved is None:
+            runs.save(self.path, self.engine.snapshot(), notes=self._notes(False, None))
+        elif not self._is_known:
+            records = (self._first, self.engine.record)
+            witnesses = [record for record in records if record and record.x is not None]
+            if witnesses and (difference := disagreement(evaluate, witnesses)):
+                raise container.refusal(self.path, f"is from another problem: {difference}")
+        if self._saved is not None:
+            self._saved.warn_if_inexact(self.path, stacklevel=4)
+        container.remove_partials(self.path)
+        self._written_at = self._kept_at = time.perf_counter()
+        self._kept_nfev = self.engine.run.nfev
+
+    def keep(self, callback_due: bool = False, polishing: Polishing | None = None) -> None:
+        engine, now = self.engine, time.perf_counter()
+        if self._first is None and engine.record.x is not None:
+            self._first = engine.record.best_only()
+        self._unsaved = engine.snapshot(), callback_due, polishing
+        if engine.run.nfev > self._kept_nfev:
+            self._pace = (now - self._kept_at) / (engine.run.nfev - self._kept_nfev)
+        coming = self._pace * (1 if engine.pending is None else len(engine.pending))
+        if now + coming - self._written_at >= _INTERVAL:
+            self.flush()
+            now = self._written_at = time.perf_counter()
+        self._kept_at, self._kept_nfev = now, engine.run.nfev
+
+    def flush(self) -> None:
+        """Write the last snapshot. A disk that has filled up does not end the run."""
+        if self._unsaved is None:
+            return
+        snapshot, callback_due, polishing = self._unsaved
+        try:
+            runs.save(self.path, snapshot, notes=self._notes(callback_due, polishing))
+        except OSError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    f"{error}. The previous checkpoint is whole. The run goes on, and saves "
+                    "again when it can.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+        else:
+            self._unsaved, self._has_warned = None, False
+
+    def _notes(self, callback_due: bool, polishing: Polishing | None) -> dict[str, Any]:
+        return {
+            "settings": self.own,
+            "fingerprint": self.fingerprint,
+            "first": None if self._first is None else runs.describe_best(self._first),
+            "callback_due": callback_due,
+            "polishing": None if polishing is None else polishing.describe(),
+        }

@@ -1,0 +1,90 @@
+"""One run of one method on one problem, and the pool that makes many."""
+
+import copy
+import dataclasses
+import numbers
+import time
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from swarmadapt.core.checks import flag
+from swarmadapt.core.start import own_generator, seed_label
+from swarmadapt.experiments.running.contestants import Budget, Contestant
+from swarmadapt.experiments.running.meter import Meter
+from swarmadapt.problems import Problem
+from swarmadapt.problems.definition import Columns, Noise
+
+
+class Entry(NamedTuple):
+    """A method on a problem."""
+
+    method: str
+    contestant: Contestant
+    problem: Problem
+    budget: Budget
+
+    def run(self, seed: int, snapshots: bool = False) -> tuple[Meter, float]:
+        """The run's meter, and its time in seconds."""
+        meter = Meter(_with_fresh_noise(self.problem), self.budget.maxfev)
+        meter.swarms = [] if snapshots else None
+        began = time.perf_counter()
+        try:
+            self.contestant.run(meter, self.budget, seed)
+        except Exception as error:
+            error.add_note(
+                f"swarmadapt: raised by {self.method} on {self.problem._label} with "
+                f"{self.problem.dim} variables and seed {seed}, after {meter.nfev} evaluations."
+            )
+            raise
+        return meter, time.perf_counter() - began
+
+
+def _with_fresh_noise(problem: Problem) -> Problem:
+    """A run must not depend on the runs that this process made before it."""
+    fun = problem._fun
+    if isinstance(fun, Columns) and fun.noise is not None:
+        problem = copy.copy(problem)
+        problem._fun = dataclasses.replace(fun, noise=Noise())
+    return problem
+
+
+def campaign_seed(rng: Any) -> int:
+    drawn = int(own_generator(rng).integers(2**31))  # this also checks rng
+    label = seed_label(rng)
+    return drawn if label is None else label
+
+
+def run_seed(campaign: int, problem: str, dim: int, run: int) -> int:
+    """The same for every method, and short enough for a spreadsheet to keep."""
+    entropy = [campaign, zlib.crc32(problem.encode()), dim, run]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
+def check_workers(workers: Any) -> None:
+    is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+    if workers is not None and not (is_count and workers != 0):
+        raise ValueError(
+            f"workers must be a number of processes or -1 for every core, but got {workers!r}."
+        )
+
+
+def as_finished(
+    function: Callable[..., Any],
+    jobs: Iterable[tuple[Any, ...]],
+    workers: int | None,
+    disp: bool | None,
+    count: tuple[int, int],
+) -> Iterator[Any]:
+    """``function(*job)`` for each job, as soon as it ends. ``count`` is (done before, total)."""
+    hidden = None if disp is None else not flag("disp", disp)
+    calls = (delayed(function)(*job) for job in jobs)
+    pool = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
+    with tqdm(initial=count[0], total=count[1], unit="run", disable=hidden) as bar:
+        for outcome in pool(calls):
+            yield outcome
+            bar.update()

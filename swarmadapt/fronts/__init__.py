@@ -1,0 +1,1 @@
+"""Several objectives: Pareto ranks, and a population that moves towards a front."""

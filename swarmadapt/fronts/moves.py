@@ -1,0 +1,138 @@
+"""The moves for several objectives, and the share of the trials that each one gets."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Mask, Points, Rows
+from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
+from swarmadapt.methods.base import Method
+from swarmadapt.methods.proposals import propose
+from swarmadapt.methods.published.frames import bounce, cross_one_at_least, random_rows
+from swarmadapt.variables.box import Box
+
+_LEAST_SHARE = 0.05
+_MEMORY = 0.9  # how much of a move's record outlasts a generation
+_SURVIVAL_CREDIT = 0.1  # for a trial that stays without beating its agent
+_NEIGHBOURS = 10
+_JUMP_DECADES = (-2.3, 0.0)  # of a variable's range
+_UNIT_FLOOR = 1e-3  # of a variable's range, at the start of the schedule
+
+
+class Swarm(NamedTuple):
+    """One generation, sorted best first, in a method's coordinates."""
+
+    points: Points
+    values: Floats
+    standing: Standing
+    progress: float
+    rng: np.random.Generator
+
+    def leaders(self, count: int) -> Points:
+        """From the front; from the best tenth while the front is smaller than that."""
+        elite = len(self.points) // 10
+        if self.standing.ranks[elite - 1] > 0 and elite:
+            return self.points[random_rows(self.rng, elite, count)]
+        return self.points[choose_leaders(self.standing, count, self.rng)]
+
+
+class Breeder:
+    """Gives each agent one of several moves, in proportion to how often each has lately won.
+
+    A named method has its own moves, at a low and a high crossover rate; ``auto`` adds two
+    differential ones. Both keep a fixed share for `_hop`. It seldom wins, but a front
+    that has agreed on the wrong basin of one variable has no other way out.
+    """
+
+    def __init__(self, method: Method[Any], frame: str, box: Box) -> None:
+        self._method, self._frame, self._box = method, frame, box
+        self._moves: list[Callable[[Swarm, Rows], Points]]
+        if method.name == "auto":
+            self._moves = [self._hop, partial(self._follow, 0.9), self._blend, self._glide]
+        else:
+            self._moves = [self._hop, partial(self._follow, 0.9), partial(self._follow, 0.2)]
+        self._least = np.full(len(self._moves), _LEAST_SHARE)
+        self._least[0] = 0.5 if method.name == "auto" else 0.25
+        self._wins, self._tries = np.ones((2, len(self._moves)))
+        self._chosen: Rows = np.empty(0, dtype=np.intp)
+
+    def trials(self, swarm: Swarm, agents: Rows) -> Points:
+        """One point inside the box for each row of ``swarm`` that ``agents`` lists."""
+        rates = (self._wins + 1e-9) / (self._tries + 1e-3)
+        shares = self._least + (1 - self._least.sum()) * rates / rates.sum()
+        self._chosen = swarm.rng.choice(len(shares), len(agents), p=shares)
+        trials = swarm.points[agents]
+        for number, move in enumerate(self._moves):
+            rows = np.flatnonzero(self._chosen == number)
+            if len(rows):
+                with np.errstate(all="ignore"):
+                    trials[rows] = move(swarm, agents[rows])
+        return trials
+
+    def learn(self, won: Mask, survived: Mask) -> None:
+        """Credit the moves of the last trials; ``won`` marks those that beat their agents."""
+        chosen, moves = self._chosen[: len(won)], len(self._moves)
+        credit = survived * np.where(won, 1.0, _SURVIVAL_CREDIT)
+        self._wins = _MEMORY * self._wins + np.bincount(chosen, credit, moves)
+        self._tries = _MEMORY * self._tries + np.bincount(chosen, minlength=moves)
+
+    def jumped(self, points: Points, rng: np.random.Generator) -> Points:
+        """Each point moved along one axis, by a length that is uniform on a log scale."""
+        box = self._box
+        lengths = (box.high - box.low) * 10 ** rng.uniform(*_JUMP_DECADES, (len(points), 1))
+        steps = np.copysign(np.maximum(lengths, box.grid), rng.random((len(points), 1)) - 0.5)
+        with np.errstate(over="ignore"):
+            return self._crossed(points, points + steps, 0.0, rng)
+
+    def _follow(self, crossover: float, swarm: Swarm, agents: Rows) -> Points:
+        """The method's own moves, with leaders from the front as its best and second best."""
+        box = self._box
+        floor = _UNIT_FLOOR * (box.high - box.low) * (1 - swarm.progress) ** 2
+        return propose(
+            self._method,
+            swarm.points,
+            agents,
+            swarm.progress,
+            swarm.rng,
+            frame=self._frame,
+            leaders=swarm.leaders(len(agents)),
+            seconds=swarm.leaders(len(agents)),
+            unit_floor=np.maximum(floor, box.grid / 4),
+            crossover=crossover,
+            bounds=(box.low, box.high),
+        )
+
+    def _hop(self, swarm: Swarm, agents: Rows) -> Points:
+        """Take half the coordinates from a leader, some of them blurred, and then jump."""
+        rng, x, leaders = swarm.rng, swarm.points[agents], swarm.leaders(len(agents))
+        blur = 0.3 * rng.standard_normal(x.shape) * (rng.random(x.shape) < 0.5)
+        return self.jumped(self._crossed(x, leaders + blur * (leaders - x), 0.5, rng), rng)
+
+    def _blend(self, swarm: Swarm, agents: Rows) -> Points:
+        """Take half the coordinates from a leader that a mostly short difference has moved."""
+        rng, count = swarm.rng, len(agents)
+        first, second = swarm.points[random_rows(rng, len(swarm.points), (2, count))]
+        factors = rng.uniform(0.3, 0.9, (count, 1)) * rng.random((count, 1)) ** 2
+        mutants = swarm.leaders(count) + factors * (first - second)
+        return self._crossed(swarm.points[agents], mutants, 0.5, rng)
+
+    def _glide(self, swarm: Swarm, agents: Rows) -> Points:
+        """Step by the difference of two neighbours on the front, which follows a curved set."""
+        rng, x, count = swarm.rng, swarm.points[agents], len(agents)
+        places = normalized(np.nan_to_num(swarm.values))
+        distances = ((places[agents, None] - places) ** 2).sum(axis=2)
+        nearest = distances.argsort(axis=1, kind="stable")
+        # A quarter look along the whole front, which lets a short one grow quickly.
+        reach = np.where(rng.random(count) < 0.25, len(places), min(_NEIGHBOURS, len(places)))
+        picks = (rng.random((2, count)) * reach).astype(np.intp)
+        first, second = swarm.points[nearest[np.arange(count), picks]]
+        return self._crossed(x, x + rng.uniform(0.3, 0.9, (count, 1)) * (first - second), 1.0, rng)
+
+    def _crossed(self, x: Points, mutants: Points, rate: float, rng: np.random.Generator) -> Points:
+        """Cross over. Half of what leaves the box lands on the bound, where fronts often end."""
+        low, high = self._box.low, self._box.high
+        trials = cross_one_at_least(x, mutants, rate, rng)
+        trials = np.where(rng.random(x.shape) < 0.5, trials.clip(low, high), trials)
+        return bounce(trials, x, low, high, rng)

@@ -1,0 +1,1 @@
+"""What earlier releases stored: their names for things, and their states."""

@@ -1,0 +1,1 @@
+"""Delimited text as spreadsheets save it, and users' names in it. It needs no extra."""

@@ -1,0 +1,148 @@
+"""Dimensions from lists of values and from ``scipy.stats`` distributions."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import rv_continuous, rv_discrete
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.variables.space import Categories, Dimension, Levels
+
+LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
+TAIL = 1e-9  # the ends of a distribution may be infinite, or outside its support
+
+
+@dataclass(frozen=True)
+class Quantiles(Dimension):
+    """A distribution, whose coordinate is the cumulative probability."""
+
+    inverse: Callable[[float], Any]
+    cumulative: Callable[[Any], Any]
+    kind: type
+
+    def decode(self, coordinate: float) -> Any:
+        return self.kind(self.inverse(min(max(coordinate, TAIL), 1 - TAIL)))
+
+    def snap(self, coordinates: Floats) -> Floats:
+        return coordinates
+
+
+def identity(value: Any) -> Hashable:
+    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return type(value).__name__, repr(value)
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(identity, value))
+    if isinstance(value, dict):
+        return dict, frozenset((key, identity(item)) for key, item in value.items())
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        settings = value.get_params(deep=False)
+        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
+            return id(type(value)), identity(settings)
+    return id(value)
+
+
+def locate(dimension: Dimension, value: Any) -> float:
+    """The coordinate of a value, or NaN if the dimension has no place for it."""
+    if isinstance(dimension, Quantiles):
+        return float(dimension.cumulative(value)) if _is_number(value) else math.nan
+    assert isinstance(dimension, Levels | Categories)
+    if isinstance(dimension, Levels) and _is_number(value):
+        return float(np.interp(value, np.array(dimension.values, float), dimension.centres))
+    keys = [identity(known) for known in dimension.values]
+    return float(keys.index(identity(value))) if identity(value) in keys else math.nan
+
+
+def to_dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
+    """One entry of a search space. One that can only be sampled is, ``draws`` times."""
+    if hasattr(entry, "rvs") or (hasattr(entry, "icdf") and hasattr(entry, "sample")):
+        try:
+            return _from_formulas(entry) or _from_draws(entry, draws, rng)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"The distribution of {name!r} cannot be sampled ({error}). Check its arguments."
+            ) from error
+    if isinstance(entry, str | bytes | Mapping | Set) or not _is_sized(entry):
+        raise TypeError(
+            f"Parameter {name!r} needs a list or a distribution, but got {entry!r}. "
+            "Wrap a single value in a list."
+        )
+    if len(entry) == 0:
+        raise ValueError(f"The list for parameter {name!r} is empty. Give it at least one value.")
+    if isinstance(entry, range) and len(entry) > LONGEST_TABLE:
+        return Quantiles(
+            lambda u: entry[int(u * len(entry))],
+            lambda value: np.clip((value - entry.start) / (entry.stop - entry.start), 0, 1),
+            int,
+        )
+    return _from_values(entry, weighted=False)
+
+
+def _is_sized(entry: Any) -> bool:
+    return hasattr(entry, "__len__") and getattr(entry, "ndim", 1) > 0
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:
+    """Numbers are put in order, so that the search can learn a trend. Other values have none."""
+    keyed = [(identity(value), value) for value in values]
+    counts, distinct = Counter(key for key, _ in keyed), list(dict(keyed).values())
+    if len(distinct) < 3 or not all(map(_is_number, distinct)) or len({*distinct}) < len(distinct):
+        return Categories(distinct)
+    distinct.sort()
+    weights = np.array([counts[identity(value)] for value in distinct], float) if weighted else None
+    return Levels(distinct, weights)
+
+
+def _from_draws(entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
+    if hasattr(entry, "rvs"):
+        draw = partial(entry.rvs, random_state=rng)
+        return _from_values([draw() for _ in range(draws)], weighted=True)
+    sample = entry.sample(draws, rng=np.random.default_rng(rng.randint(2**31)))
+    if np.isnan(sample).any():
+        raise ValueError("it gives NaN")
+    return _from_values(map(_whole_if_possible, sample), weighted=True)
+
+
+def _from_formulas(entry: Any) -> Dimension | None:
+    """None unless ``entry`` is one of SciPy's own, since a wrapper's ``rvs`` may differ."""
+    family = getattr(entry, "dist", None) if type(entry).__module__[:6] == "scipy." else None
+    family = family or entry
+    is_classic = isinstance(family, rv_continuous | rv_discrete)
+    if not is_classic and hasattr(entry, "rvs"):
+        return None
+    inverse = entry.ppf if is_classic else entry.icdf
+    median = inverse(0.5)
+    if np.ndim(median) or not np.isfinite(median):
+        return None
+    # SciPy does not export the base of its newer discrete classes.
+    if not {"rv_discrete", "DiscreteDistribution"} & {c.__name__ for c in type(family).__mro__}:
+        return Quantiles(inverse, entry.cdf, float)
+    low, high = entry.support()
+    if hasattr(family, "xk"):  # rv_discrete(values=...)
+        values, weights = family.xk + (low - family.xk[0]), family.pk
+    elif high - low < LONGEST_TABLE:
+        values = np.arange(low, high + 1)
+        weights = entry.pmf(values)
+    else:
+        is_wide = np.isfinite(high - low) and inverse(0.75) - inverse(0.25) > LONGEST_TABLE / 4
+        return Quantiles(inverse, entry.cdf, int) if is_wide else None
+    likely = weights > TAIL
+    return Levels([_whole_if_possible(value) for value in values[likely]], weights[likely])
+
+
+def _whole_if_possible(value: Any) -> Any:
+    return int(value) if np.ndim(value) == 0 and value == int(value) else value

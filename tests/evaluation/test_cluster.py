@@ -1,0 +1,143 @@
+"""A real Dask scheduler and worker processes on loopback, some of which are killed."""
+
+import logging
+import os
+import runpy
+import signal
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from scipy.optimize import LinearConstraint
+from scipy.stats import loguniform
+from sklearn.linear_model import Ridge
+
+from swarmadapt import Problem, SwarmSearchCV, compare, minimize
+from tests.kit import BOX, assert_same, posix_only
+
+pytestmark = posix_only
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **settings
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as client:
+        client.wait_for_workers(2, timeout=120)
+        with joblib.parallel_config(backend="dask", wait_for_workers_timeout=120):
+            yield client
+
+
+@pytest.fixture
+def sabotage(client, tmp_path):
+    """Makes a function for the workers to call. Call number ``at`` kills both of them.
+
+    That is the worst case: whatever only the workers held is gone.
+    """
+    victims, caller = list(client.run(os.getpid).values()), os.getpid()
+    calls, killed = tmp_path / "calls", tmp_path / "killed"
+
+    def make(at):
+        def call():
+            if os.getpid() == caller:
+                return
+            with calls.open("a") as file:
+                file.write(".")
+            if calls.stat().st_size >= at and not killed.exists():
+                killed.touch()
+                for pid in sorted(victims, key=os.getpid().__eq__):  # itself last
+                    os.kill(pid, signal.SIGKILL)
+
+        return call
+
+    yield make
+    assert killed.exists()
+
+
+def test_minimize_survives_and_sends_its_data_once_a_worker(client, sabotage, tmp_path):
+    call, log = sabotage(at=40), tmp_path / "log"
+
+    def arrive():
+        with log.open("a") as file:
+            file.write(f"{os.getpid()}\n")
+        return np.linspace(0, 2, 10**6)
+
+    class Data:
+        def __reduce__(self):
+            return arrive, ()
+
+    def fun(x, data):
+        call()
+        return ((x - data[-3:]) ** 2).sum()
+
+    settings = {"constraints": LinearConstraint([1, 1, 0], ub=3), "maxfev": 120, "rng": 0}
+    result = minimize(fun, BOX, (Data(),), workers=-1, **settings)
+    arrivals = log.read_text().split()
+    assert 2 <= len(arrivals) == len(set(arrivals)) <= 4
+    assert_same(result, minimize(fun, BOX, (arrive(),), **settings))
+    for plugins in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+        assert not [name for name in plugins if name.startswith("swarmadapt")]
+
+
+def test_compare_survives(sabotage):
+    call, weights = sabotage(at=300), np.linspace(1, 2, 10**4)
+    problem = Problem(lambda x: call() or weights[:3] @ x**2, BOX, name="bowl")
+
+    def table(workers):
+        result = compare(["ao", "auto"], problem, runs=4, maxfev=90, rng=0, workers=workers)
+        return result.runs[["method", "run", "value", "nfev"]].to_numpy().tolist()
+
+    assert table(-1) == table(1)
+
+
+def test_the_search_survives(sabotage):
+    call, rng = sabotage(at=14), np.random.default_rng(0)
+    features = rng.normal(size=(400, 10))
+    targets = features[:, 0] + rng.normal(size=400)
+
+    def scores(n_jobs):
+        search = SwarmSearchCV(
+            Ridge(),
+            {"alpha": loguniform(1e-2, 1e3)},
+            n_iter=16,
+            cv=2,
+            scoring=lambda model, x, y: call() or model.score(x, y),
+            random_state=0,
+            n_jobs=n_jobs,
+        )
+        results = search.fit(features, targets).cv_results_
+        return results["params"], results["mean_test_score"].tolist()
+
+    assert scores(-1) == scores(1)
+
+
+def test_an_exception_comes_back_with_its_type_and_notes(client):
+    class DivergedError(Exception):
+        def __init__(self, step, residual):
+            super().__init__(f"step {step}: {residual}")
+
+    def fun(x):
+        raise DivergedError(3, x[0])
+
+    with pytest.raises(DivergedError, match=r"step 3: 0\.5") as caught:
+        minimize(fun, BOX, x0=[0.5, 1, 2], workers=2)
+    assert "[0.5, 1.0, 2.0]" in caught.value.__notes__[0]
+
+
+def test_the_worked_program(client, monkeypatch, capsys):
+    program = Path(__file__).parents[2] / "integrations" / "dask" / "on_a_cluster.py"
+    monkeypatch.setattr(sys, "argv", [program.name, "--scheduler", client.scheduler.address])
+    with joblib.parallel_config(backend="loky"):  # the program must choose Dask itself
+        runpy.run_path(str(program), run_name="__main__")
+    output = capsys.readouterr().out
+    assert output.count("(the same as a serial run)") == 3
