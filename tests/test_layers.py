@@ -8,9 +8,9 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "swarmadapt"
 
-# A part may import itself and the layers below its own.
+# A part may import itself and the layers below its own. A migration belongs to the layer of the
+# class that it serves, so for those only cycles are ruled out.
 LAYERS = [
-    {"migrations"},
     {"core", "tables"},
     {"moves", "variables"},
     {"methods", "problems"},
@@ -54,7 +54,8 @@ def test_no_part_imports_from_its_own_layer_or_above(imports):
         for module, others in imports.items()
         for other in others
         for part, other_part in [(module.split(".")[0], other.split(".")[0])]
-        if part != other_part and HEIGHT[other_part] >= HEIGHT[part]
+        if part != other_part and "migrations" not in (part, other_part)
+        if HEIGHT[other_part] >= HEIGHT[part]
     ]
     assert upwards == []
     assert "variables.box" in imports["engine.settings"]

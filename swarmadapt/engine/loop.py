@@ -17,8 +17,8 @@ from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import WORST, Leaders, Scored, make_scores, total_violation
-from swarmadapt.core.start import design
-from swarmadapt.engine.settings import Settings
+from swarmadapt.core.start import design, own_generator
+from swarmadapt.engine.settings import Settings, read_settings
 from swarmadapt.methods import local
 from swarmadapt.methods.local import Local
 from swarmadapt.methods.local.polish import polish_step
@@ -96,6 +96,12 @@ class Engine:
         self.began = time.perf_counter()
         self._quiet = _quiet_context()
         self._next_step()
+
+    @classmethod
+    def start(cls, bounds: Any, method: str = "auto", **given: Any) -> "Engine":
+        """A new run, from the arguments of `Optimizer`."""
+        seed = given.get("seed") if given.get("rng") is None else given["rng"]
+        return cls(read_settings(bounds, method, given), own_generator(seed))
 
     @property
     def elapsed(self) -> float:
