@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from swarmadapt.adapters.pymoo import SwarmAlgorithm as SwarmAlgorithm
     from swarmadapt.adapters.pymoo import from_pymoo as from_pymoo
     from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
-    from swarmadapt.adapters.scipy import minimize
+    from swarmadapt.adapters.scipy.interface import minimize
     from swarmadapt.adapters.sklearn.search import SwarmSearchCV as SwarmSearchCV
     from swarmadapt.experiments.audit import audit as audit
     from swarmadapt.experiments.bias import check_bias as check_bias
@@ -33,7 +33,7 @@ __all__ = ["METHODS", "Optimizer", "Problem", "get_problem", "get_suite", "minim
 
 # Public name: (its module, the extra that it needs).
 _PUBLIC = {
-    "minimize": ("adapters.scipy", None),
+    "minimize": ("adapters.scipy.interface", None),
     "METHODS": ("methods", None),
     "Optimizer": ("optimizer", None),
     "Problem": ("problems", None),

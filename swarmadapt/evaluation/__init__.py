@@ -1,1 +1,1 @@
-"""Calling users' functions: constraints, workers and saving."""
+"""Calling users' functions: the loop, constraints, workers and saving."""

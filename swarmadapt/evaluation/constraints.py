@@ -1,13 +1,12 @@
-"""Every form of SciPy constraint, as signed values that are feasible at zero and below."""
+"""The user's constraints, as signed values that are feasible at zero and below."""
 
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.checks import one_of
 from swarmadapt.core.told import real_array
 
 EQUALITY_TOLERANCE = 1e-4
@@ -74,19 +73,9 @@ class Constraint:
 class Constraints:
     """All of a problem's constraints. Each finite limit of each component is one column."""
 
-    def __init__(self, given: Any, dim: int, tolerance: float) -> None:
-        if given is None:
-            given = ()
-        elif isinstance(given, Mapping) or not hasattr(given, "__iter__"):
-            given = [given]
-        self.given = list(given)
-        self.parts = [_read(f"constraints[{i}]", one, dim) for i, one in enumerate(self.given)]
-        self.tolerance = tolerance
+    def __init__(self, parts: list[Constraint], tolerance: float) -> None:
+        self.parts, self.tolerance = parts, tolerance
         self._sizes: list[int] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Workers need no more than the parts; the originals may hold Jacobians and the like."""
-        return {**vars(self), "given": []}
 
     def at(self, x: Point) -> Floats:
         return self._signed([part.at(x)[None] for part in self.parts]).reshape(-1)
@@ -95,7 +84,7 @@ class Constraints:
         return self._signed([part.over(points) for part in self.parts])
 
     def excess_by_constraint(self, signed: Floats, x: Point) -> list[Floats]:
-        """SciPy's ``constr``: by how much each component of each constraint is broken."""
+        """By how much each component of each constraint is broken."""
         if self._sizes is None:  # only workers, or an earlier process, have called them
             self.at(x)
         assert self._sizes is not None
@@ -127,30 +116,3 @@ class Constraints:
         self._limits, self._signs = limits[side, self._components], 1.0 - 2.0 * side
         self._slack = self.tolerance * (lower == upper)[self._components]
         self._sizes = sizes
-
-
-def _read(label: str, given: Any, dim: int) -> Constraint:
-    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint  # not in workers
-
-    if isinstance(given, NonlinearConstraint):
-        return Constraint(label, given.fun, (given.lb, given.ub))
-    if isinstance(given, LinearConstraint):
-        if given.A.shape[1] != dim:
-            raise ValueError(
-                f"{label} has a matrix of shape {given.A.shape}. "
-                f"Give it one column for each of the {dim} variables."
-            )
-        # Point by point even when vectorized: a matrix product would round differently.
-        return Constraint(label, given.A.dot, (given.lb, given.ub), batched=False)
-    if isinstance(given, Bounds):
-        return Constraint(label, np.asarray, (given.lb, given.ub))
-    if isinstance(given, Mapping):
-        kind = one_of(f"{label}['type']", given.get("type"), ("eq", "ineq"))
-        args = given.get("args", ())
-        args = tuple(args) if isinstance(args, list | tuple) else (args,)
-        fun: Any = given.get("fun")
-        return Constraint(label, fun, (0.0, 0.0 if kind == "eq" else np.inf), args)
-    raise ValueError(
-        f"{label} is {reprlib.repr(given)}. Pass a NonlinearConstraint, a LinearConstraint, "
-        "a Bounds or a dict such as {'type': 'ineq', 'fun': f}."
-    )

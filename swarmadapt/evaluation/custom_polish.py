@@ -2,10 +2,9 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.budget import Stop
@@ -17,6 +16,8 @@ from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import read_points
 
 SHARE = 0.1  # of maxfev, held back from the search
+# Is given the objective, a start and the box's corners; gives its answer and gradient, or Nones.
+Polisher: TypeAlias = Callable[[Any, Point, Point, Point], tuple[Any, Floats | None]]
 
 
 class Polishing(NamedTuple):
@@ -97,10 +98,9 @@ class _Counted:
 
 
 def custom_polish(
-    polisher: Callable[..., Any],
+    polisher: Polisher,
     evaluate: Evaluate,
     engine: Engine,
-    constraints: list[Any],
     maxfev: int | None,
     polishing: Polishing | None,
     report: Callable[[Polishing], None],
@@ -115,26 +115,13 @@ def custom_polish(
     if polishing.done:
         return polishing.jac
     counted, jac = _Counted(evaluate, engine, maxfev, polishing, report), None
-    bounds = Bounds(counted.lower.copy(), counted.upper.copy())
     try:
-        polished = polisher(counted, polishing.start.copy(), bounds=bounds, constraints=constraints)
-        if not isinstance(polished, OptimizeResult):
-            raise ValueError(
-                "The result from a user defined polishing function must be an OptimizeResult, "
-                f"but polish returned {type(polished).__name__}."
-            )
-        if polished.get("x") is not None:
-            answer = counted.inside(polished.x)
-            if zlib.crc32(answer.tobytes()) not in dict(counted.calls):  # it was never tried
-                counted(answer)
+        x, gradient = polisher(counted, *np.array([polishing.start, counted.lower, counted.upper]))
+        if x is not None and zlib.crc32(counted.inside(x).tobytes()) not in dict(counted.calls):
+            counted(x)  # it was never tried
         if not np.array_equal(record.x, polishing.start):
-            jac = _gradient(polished)
+            jac = gradient
     except _Finished:
         pass
     report(polishing._replace(done=True, jac=jac))
     return jac
-
-
-def _gradient(polished: OptimizeResult) -> Floats | None:
-    """trust-constr calls it ``grad``, and keeps the constraints' Jacobians in ``jac``."""
-    return real_array(polished.get("grad", polished.get("jac")))

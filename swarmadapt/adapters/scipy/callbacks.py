@@ -1,4 +1,4 @@
-"""SciPy's several callback conventions, and the progress bar."""
+"""SciPy's conventions for the user's callback and polish."""
 
 import inspect
 import math
@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult
 
+from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.core.budget import Stop
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.told import real_array
 
 _SCIPY_TOL = 0.01
 _EPSILON = float(np.finfo(float).eps)
@@ -64,32 +65,15 @@ class Callback:
         return (answer is True or answer is np.True_) if self.local else bool(answer)
 
 
-class ProgressBar:
-    """Shows evaluations if they limit the run, and iterations otherwise."""
-
-    def __init__(self, engine: Engine, maxfev: int | None) -> None:
-        from tqdm.auto import tqdm
-
-        self.engine, limits = engine, engine.settings.limits
-        self.by_points = limits.maxfev is not None
-        self.bar = tqdm(
-            desc=engine.settings.method.name,
-            total=(maxfev or limits.maxfev) if self.by_points else limits.maxiter,
-            initial=self._position(),
-            unit=" points" if self.by_points else " iterations",
+def call_polish(
+    polish: Any, constraints: list[Any], fun: Any, start: Point, lower: Point, upper: Point
+) -> tuple[Any, Floats | None]:
+    """The user's polish, called as `differential_evolution` would. Gives its point and gradient."""
+    polished = polish(fun, start, bounds=Bounds(lower, upper), constraints=constraints)
+    if not isinstance(polished, OptimizeResult):
+        raise ValueError(
+            "The result from a user defined polishing function must be an OptimizeResult, "
+            f"but polish returned {type(polished).__name__}."
         )
-
-    def _position(self) -> int:
-        return self.engine.run.nfev if self.by_points else max(self.engine.record.completed - 1, 0)
-
-    def update(self) -> None:
-        score = self.engine.record.score
-        best = (
-            f"violation {score.real:.6g}" if 0 < score.real < math.inf else f"best {score.imag:.8g}"
-        )
-        self.bar.set_postfix_str(best, refresh=False)
-        self.bar.update(self._position() - self.bar.n)
-
-    def close(self) -> None:
-        self.update()
-        self.bar.close()
+    # trust-constr calls it ``grad``, and keeps the constraints' Jacobians in ``jac``.
+    return polished.get("x"), real_array(polished.get("grad", polished.get("jac")))

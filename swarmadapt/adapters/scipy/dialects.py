@@ -1,15 +1,15 @@
 """Reads a call written for `differential_evolution` or for `scipy.optimize.minimize`."""
 
 import functools
-import inspect
 import reprlib
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds
 
+from swarmadapt.adapters.scipy.arguments import DEFAULTS, PARAMETERS, UNUSED
 from swarmadapt.adapters.scipy.callbacks import Callback
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.told import real_array
@@ -30,7 +30,6 @@ _STRATEGIES = tuple(
     for base in ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
     for crossover in ("bin", "exp")
 )
-_UNUSED = ("strategy", "mutation", "recombination", "updating", "jac", "hess", "hessp")
 _ALIASES = {"func": "fun", "maxfun": "maxfev"}
 
 
@@ -67,16 +66,16 @@ def _bind(positional: tuple[Any, ...], keywords: dict[str, Any], local: bool) ->
     return call
 
 
-def _sort_options(call: dict[str, Any], parameters: tuple[str, ...], from_scipy: bool) -> None:
+def _sort_options(call: dict[str, Any], from_scipy: bool) -> None:
     """SciPy keeps limits in ``options``, and hands a custom method its options as keywords."""
     options = read_options(call.pop("options", None))
     for key in list(options):
-        if _ALIASES.get(key, key) in parameters:
+        if _ALIASES.get(key, key) in PARAMETERS:
             _add(call, key, options.pop(key))
     options.update(read_options(call.pop("options", None)))
-    for key in [key for key in call if key not in (*parameters, *_UNUSED)]:
+    for key in [key for key in call if key not in (*PARAMETERS, *UNUSED)]:
         if not from_scipy:
-            raise TypeError(*unknown("argument", key, parameters).args)
+            raise TypeError(*unknown("argument", key, PARAMETERS).args)
         options[key] = call.pop(key)
     call["options"] = options
 
@@ -92,7 +91,7 @@ def _drop_unused(call: dict[str, Any]) -> None:
         one_of("strategy", call["strategy"], _STRATEGIES)
     if call.get("jac") is True:
         call["fun"] = functools.partial(_value_only, call["fun"])
-    given = {key: call.pop(key, None) for key in _UNUSED}
+    given = {key: call.pop(key, None) for key in UNUSED}
     ignored = [key for key, value in given.items() if value is not None and value is not False]
     if ignored:
         warnings.warn(
@@ -125,12 +124,11 @@ def _moved_inside(x0: Any, bounds: Any) -> Any:
     return inside
 
 
-def _translate(
-    positional: tuple[Any, ...], keywords: dict[str, Any], parameters: tuple[str, ...]
-) -> dict[str, Any]:
+def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
+    """A call in either dialect, as a value for each of `PARAMETERS`."""
     local = _starts_from_a_point(positional, keywords)
     call = _bind(positional, keywords, local)
-    _sort_options(call, parameters, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
+    _sort_options(call, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
     _drop_unused(call)
     bounds, args = call.get("bounds"), call.get("args", ())
     call["bounds"] = _box_around_x0(bounds, call.get("x0"), local)
@@ -143,15 +141,4 @@ def _translate(
         call.pop("method", None)
     if call.get("callback") is not None:
         call["callback"] = Callback(call["callback"], local, call.get("tol"))
-    return call
-
-
-def in_both_dialects(function: Callable[..., OptimizeResult]) -> Callable[..., OptimizeResult]:
-    """Let ``function`` be called in either dialect. It receives keywords only."""
-    parameters = tuple(inspect.signature(function).parameters)
-
-    @functools.wraps(function)
-    def translated(*positional: Any, **keywords: Any) -> OptimizeResult:
-        return function(**_translate(positional, keywords, parameters))
-
-    return translated
+    return DEFAULTS | call

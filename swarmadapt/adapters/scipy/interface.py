@@ -1,60 +1,21 @@
-"""`minimize`: the loop between an `Optimizer` and the user's functions."""
+"""`minimize`: SciPy's calls in, and SciPy's results out."""
 
-import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, Unpack
 
-from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.adapters.scipy.callbacks import ProgressBar
-from swarmadapt.adapters.scipy.dialects import in_both_dialects
-from swarmadapt.adapters.scipy.watch import Watch
-from swarmadapt.core.arrays import Floats
-from swarmadapt.core.budget import Stop
-from swarmadapt.core.checks import real_number, whole_number
-from swarmadapt.core.scores import WORST
-from swarmadapt.engine.loop import Engine
-from swarmadapt.engine.settings import PENALTY_OPTIONS
-from swarmadapt.evaluation.constraints import EQUALITY_TOLERANCE, Constraints
-from swarmadapt.evaluation.custom_polish import SHARE, custom_polish
-from swarmadapt.evaluation.objective import Objective, evaluate_noting
-from swarmadapt.evaluation.saving import Saver
-from swarmadapt.evaluation.workers import Evaluate, evaluator
-from swarmadapt.methods import get_method, read_options
-from swarmadapt.optimizer import Optimizer
+from swarmadapt.adapters.scipy.arguments import SIGNATURE, Keywords
+from swarmadapt.adapters.scipy.callbacks import call_polish
+from swarmadapt.adapters.scipy.constraints import listed, read_constraint
+from swarmadapt.adapters.scipy.dialects import translate
+from swarmadapt.evaluation.constraints import Constraints
+from swarmadapt.evaluation.driver import drive, start
 
 
-@in_both_dialects
 def minimize(
-    fun: Callable[..., Any],
-    bounds: Any,
-    args: tuple[Any, ...] = (),
-    method: str = "auto",
-    *,
-    x0: ArrayLike | None = None,
-    constraints: Any = (),
-    integrality: ArrayLike | None = None,
-    maxfev: int | None = None,
-    maxiter: int | None = None,
-    max_time: float | None = None,
-    target: float | None = None,
-    tol: float | None = None,
-    atol: float | None = None,
-    swarm_size: int | None = None,
-    popsize: int | None = None,
-    init: str | ArrayLike | None = None,
-    frame: str | None = None,
-    polish: bool | Callable[..., OptimizeResult] | None = None,
-    options: Mapping[str, Any] | None = None,
-    rng: Any = None,
-    seed: Any = None,
-    vectorized: bool = False,
-    workers: int | Callable[..., Any] = 1,
-    callback: Callable[..., Any] | None = None,
-    disp: bool = False,
-    checkpoint: str | os.PathLike[str] | None = None,
+    fun: Callable[..., Any] | None = None, /, *positional: Any, **keywords: Unpack[Keywords]
 ) -> OptimizeResult:
     """Find the minimum of a function inside a box, without derivatives.
 
@@ -140,86 +101,24 @@ def minimize(
     >>> minimize(rosen, [(-5, 5)] * 3, rng=0).x.round(4)
     array([1., 1., 1.])
     """
-    options, tolerance = _read_options(method, options)
-    polisher = polish if callable(polish) else None
-    maxfev = None if maxfev is None else whole_number("maxfev", maxfev, 1)
-    optimizer = Optimizer(
-        bounds,
-        method,
-        x0=x0,
-        integrality=integrality,
-        maxfev=maxfev - int(SHARE * maxfev) if polisher and maxfev else maxfev,
-        maxiter=maxiter,
-        max_time=max_time,
-        target=target,
-        tol=tol,
-        atol=atol,
-        swarm_size=swarm_size,
-        popsize=popsize,
-        init=init,
-        frame=frame,
-        polish=False if callable(polish) else polish,
-        options=options,
-        rng=rng,
-        seed=seed,
-    )
-    engine = optimizer._engine
-    limits = Constraints(constraints, engine.settings.box.dim, tolerance)
-    objective = Objective(fun, args, limits, everywhere=engine.settings.penalty.kind == "static")
-    saver = None
-    if checkpoint is not None:
-        own: dict[str, Any] = {"constraint_count": len(limits.parts), "equality_tol": tolerance}
-        own |= {"polish": "callable", "maxfev": maxfev} if polisher else {}
-        saver = Saver(checkpoint, engine, objective, own)
-        engine = saver.engine
+    call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
+    (engine, tolerance), given = start(call), listed(call["constraints"])
+    dim, callback = engine.settings.box.dim, call["callback"]
+    parts = [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
+    constraints = Constraints(parts, tolerance)
+    if callback is not None:
+        call["callback"] = lambda engine: callback(engine.result())
+    if callable(call["polish"]):
+        call["polish"] = functools.partial(call_polish, call["polish"], given)
+    engine, jac = drive(engine, constraints, call)
 
-    with ExitStack() as stack:
-        evaluate = evaluator(objective, workers, vectorized, engine.record.consider, stack)
-        if saver is not None:
-            saver.begin(evaluate)
-            stack.callback(saver.flush)
-        bar = ProgressBar(engine, maxfev) if disp else None
-        if bar is not None:
-            stack.callback(bar.close)
-        watch = Watch(engine, callback, bar, saver)
-        _search(engine, evaluate, watch)
-        jac = None
-        if polisher and (watch.polishing or _is_worth_polishing(engine)):
-            objective.everywhere = True  # local optimizers step across the boundary
-            jac = custom_polish(
-                polisher, evaluate, engine, limits.given, maxfev, watch.polishing, watch.polished
-            )
-    return _result(engine, limits, jac)
-
-
-def _read_options(method: str, given: Any) -> tuple[dict[str, Any], float]:
-    """The options for `Optimizer`, and the tolerance of equalities."""
-    options = read_options(given)
-    tolerance = options.pop("equality_tol", EQUALITY_TOLERANCE)
-    if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
-        # Checked here too, so that a misspelling is compared with every key that would do.
-        get_method(method, own, (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp"))
-    return options, real_number("options['equality_tol']", tolerance, 0)
-
-
-def _search(engine: Engine, evaluate: Evaluate, watch: Watch) -> None:
-    after_batch = watch.after_batch if watch.is_needed else None
-    watch.catch_up()
-    while engine.pending is not None:
-        engine.tell(*evaluate_noting(evaluate, engine.pending, engine.record))
-        if after_batch is not None:
-            after_batch()
-
-
-def _is_worth_polishing(engine: Engine) -> bool:
-    return engine.stop != Stop.TARGET and engine.record.score != WORST
-
-
-def _result(engine: Engine, limits: Constraints, jac: Floats | None) -> OptimizeResult:
     result = engine.result()
     if jac is not None:
         result.jac = jac
-    if limits.parts and engine.record.constraints is not None:
-        result.constr = limits.excess_by_constraint(engine.record.constraints, result.x)
+    if parts and engine.record.constraints is not None:
+        result.constr = constraints.excess_by_constraint(engine.record.constraints, result.x)
         result.constr_violation = result.maxcv
     return result
+
+
+minimize.__signature__ = SIGNATURE  # type: ignore[attr-defined]

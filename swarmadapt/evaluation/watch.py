@@ -1,11 +1,10 @@
 """What happens between two batches: the progress bar, the checkpoint and the callback."""
 
 from collections.abc import Callable
-from typing import Any
 
-from swarmadapt.adapters.scipy.callbacks import ProgressBar
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.custom_polish import Polishing
+from swarmadapt.evaluation.progress import ProgressBar
 from swarmadapt.evaluation.saving import Saver
 
 
@@ -13,7 +12,7 @@ class Watch:
     def __init__(
         self,
         engine: Engine,
-        callback: Callable[..., Any] | None,
+        callback: Callable[[Engine], bool] | None,
         bar: ProgressBar | None,
         saver: Saver | None,
     ) -> None:
@@ -36,7 +35,7 @@ class Watch:
             self._reported = engine.record.completed
             if saver is not None:
                 saver.keep(callback_due=True)
-            if self.callback(engine.result()):
+            if self.callback(engine):
                 engine.halt()
                 if engine.pending is None:
                     return  # the file holds a paused run, and the next call asks again
