@@ -1,6 +1,32 @@
 """Swarm optimizers behind the SciPy, Optuna, scikit-learn and pymoo interfaces.
 
 The names exported here are the public interface. Every submodule is private.
+
+With no extra:
+    minimize        finds the minimum of a function, called as SciPy's optimizers are
+    Optimizer       the same search as a loop of ask and tell
+    METHODS         the names of the methods
+    Problem         a function with its bounds and constraints
+    get_problem     one built-in benchmark or engineering problem
+    get_suite       a suite of them
+    audit           checks a claimed design against its constraints
+
+With swarmadapt[optuna]:
+    SwarmSampler    an Optuna sampler for any method
+    AOSampler       that sampler with the moves of the Aquila Optimizer
+
+With swarmadapt[sklearn]:
+    SwarmSearchCV   a search over an estimator's parameters
+
+With swarmadapt[pymoo]:
+    SwarmAlgorithm  a pymoo algorithm, for one objective or several
+    from_pymoo      turns a pymoo problem into a Problem
+    to_pymoo        and the reverse
+
+With swarmadapt[bench]:
+    compare         runs several methods on several problems
+    Comparison      their results, with tables, tests and plots
+    check_bias      whether an optimizer depends on where the optimum lies
 """
 
 from importlib import import_module as _import_module
@@ -51,17 +77,18 @@ _PUBLIC = {
     "check_bias": ("experiments.bias", "bench"),
 }
 
+if not TYPE_CHECKING:  # to a type checker it would vouch for any name, however misspelt
 
-def __getattr__(name: str) -> object:
-    if name not in _PUBLIC:
-        raise AttributeError(f"module 'swarmadapt' has no attribute {name!r}")
-    from swarmadapt.core.extras import needs_extra
+    def __getattr__(name: str) -> object:
+        if name not in _PUBLIC:
+            raise AttributeError(f"module 'swarmadapt' has no attribute {name!r}")
+        from swarmadapt.core.extras import needs_extra
 
-    module, extra = _PUBLIC[name]
-    with needs_extra(extra, f"swarmadapt.{name}"):
-        value = getattr(_import_module(f"swarmadapt.{module}"), name)
-    globals()[name] = value
-    return value
+        module, extra = _PUBLIC[name]
+        with needs_extra(extra, f"swarmadapt.{name}"):
+            value = getattr(_import_module(f"swarmadapt.{module}"), name)
+        globals()[name] = value
+        return value
 
 
 def __dir__() -> list[str]:
