@@ -3,38 +3,21 @@
 import dataclasses
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import swarmadapt
-from swarmadapt.cli import targets
+from swarmadapt.cli import comparing, targets
+from swarmadapt.cli.outcome import REJECTED, Outcome, aligned
 from swarmadapt.core.checks import one_of
 from swarmadapt.experiments.running.contestants import Own, read_method
-from swarmadapt.experiments.running.journal import results_path
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import SUITES
-
-if TYPE_CHECKING:
-    from swarmadapt.experiments.comparison import Comparison
-
-REJECTED = 1
-
-
-class Outcome(NamedTuple):
-    text: str
-    data: Any  # what --json prints
-    code: int = 0
-
-
-def _aligned(rows: Sequence[Sequence[Any]]) -> str:
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def _listing(records: list[dict[str, Any]]) -> str:
     rows = [[f"{v:.10g}" if isinstance(v, float) else v for v in r.values()] for r in records]
-    return _aligned([list(records[0]), *rows])
+    return aligned([list(records[0]), *rows])
 
 
 def _describe_problems(suite: str) -> list[dict[str, Any]]:
@@ -93,71 +76,8 @@ def solve(flags: Namespace) -> Outcome:
     data |= {"message": result.message, "fun": result.fun, "f_opt": problem.f_opt, "x": x.tolist()}
     data |= {"maxcv": result.get("maxcv"), "nfev": result.nfev, "nit": result.nit}
     shown = data | {"x": " ".join(map(repr, x.tolist()))}  # all digits, or it may be infeasible
-    text = _aligned([item for item in shown.items() if item[1] is not None])
+    text = aligned([item for item in shown.items() if item[1] is not None])
     return Outcome(text, data, 0 if result.success else REJECTED)
-
-
-def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
-    """A slip in these must not come to light only after the campaign."""
-    from swarmadapt.experiments import comparison, statistics
-    from swarmadapt.experiments.presenting import formats
-
-    one_of("table", flags.table or "ranks", comparison.TABLES)
-    one_of("format", flags.format, formats.FORMATS)
-    one_of("test", flags.test, statistics.TESTS)
-    if methods and flags.baseline is not None:
-        one_of("baseline", flags.baseline, methods)
-
-
-def _tables(result: "Comparison", flags: Namespace, default: Sequence[str]) -> Outcome:
-    def table(kind: str, format: str | None = None) -> Any:
-        return result.table(kind, format, baseline=flags.baseline, test=flags.test)
-
-    if flags.json:
-        kinds = ["summary", "ranks", "friedman", "tests", "wins"]
-        return Outcome(
-            "", {k: table(k) for k in [*([flags.table] if flags.table else kinds), "missing"]}
-        )
-    one_only = flags.table or flags.format.lower() == "csv"
-    kinds = [flags.table or "summary"] if one_only else list(default)
-    return Outcome("\n".join(table(kind, flags.format) for kind in kinds), {})
-
-
-def compare(flags: Namespace) -> Outcome:
-    run = swarmadapt.compare  # a missing extra is the first thing to say
-    methods = {}
-    for label, method in targets.labelled_methods(flags.methods):
-        name = label or read_method(method).default_name
-        if name in methods:
-            raise ValueError(f"Two methods are called {name!r}. Put LABEL= before one of them.")
-        methods[name] = method
-    _check_table_flags(flags, list(methods))
-    result = run(
-        methods,
-        targets.many_problems(flags),
-        runs=flags.runs,
-        maxfev=flags.maxfev,
-        maxiter=flags.maxiter,
-        rng=flags.seed,
-        workers=flags.workers,
-        out=flags.out,
-        disp=False if flags.quiet else None,
-    )
-    return _tables(result, flags, ["paper", "ranks", "wins"] if len(methods) > 1 else ["summary"])
-
-
-def report(flags: Namespace) -> Outcome:
-    read = swarmadapt.Comparison
-    _check_table_flags(flags)
-    result = read(flags.results, encoding=flags.encoding)
-    text, data, _ = _tables(result, flags, ["ranks"])
-    tables_only = flags.table is not None or flags.format.lower() != "text"
-    if flags.out is not None or not tables_only:
-        path = flags.out or results_path(flags.results).with_suffix(".html")
-        result.report(path, baseline=flags.baseline)
-        data["report"] = str(path)
-        text += f"\nThe report is in {path}" * (not tables_only)
-    return Outcome(text, data)
 
 
 def bias(flags: Namespace) -> Outcome:
@@ -185,8 +105,8 @@ def audit(flags: Namespace) -> Outcome:
 COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "list": list_,
     "solve": solve,
-    "compare": compare,
-    "report": report,
+    "compare": comparing.compare,
+    "report": comparing.report,
     "bias": bias,
     "audit": audit,
 }
