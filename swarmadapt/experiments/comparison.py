@@ -14,11 +14,12 @@ from swarmadapt.core.checks import one_of, real_number
 from swarmadapt.core.extras import needs_extra
 from swarmadapt.experiments import statistics
 from swarmadapt.experiments.presenting.formats import FORMATS, render
+from swarmadapt.experiments.reading.layout import REQUIRED, RESULTS, find_columns
 from swarmadapt.experiments.reading.results import Collector, Results, Task
 from swarmadapt.experiments.running.journal import results_path
 from swarmadapt.experiments.running.runs import Entry
 from swarmadapt.tables.names import defuse
-from swarmadapt.tables.sheets import REQUIRED, Row, find_columns, open_sheet
+from swarmadapt.tables.sheets import Row, open_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +57,7 @@ class Comparison:
         if isinstance(source, pd.DataFrame):
             self._results = Collector().take(_frame_rows(source))
         else:
-            with open_sheet(results_path(source), encoding) as sheet:
+            with open_sheet(results_path(source), RESULTS, encoding) as sheet:
                 self._results = Collector(sheet.mark).take(sheet)
         if len(missing := self._results.missing):
             shown = render(missing.head(10), "text") + "..." * (len(missing) > 10)

@@ -14,7 +14,8 @@ import pandas as pd
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.tables.names import check_name, restore
-from swarmadapt.tables.sheets import Row, fault, to_number
+from swarmadapt.tables.numbers import to_number
+from swarmadapt.tables.sheets import Row, fault
 
 FORMAT = 1
 MAX_RUNS = 1_000_000

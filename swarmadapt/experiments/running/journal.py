@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from swarmadapt.experiments.reading.layout import COLUMNS, RESULTS
 from swarmadapt.tables.names import csv_line
-from swarmadapt.tables.sheets import COLUMNS, Row, open_sheet
+from swarmadapt.tables.sheets import Row, open_sheet
 
 _HEADER = csv_line(list(COLUMNS)).encode()
 _TAIL = 200_000  # longer than any row
@@ -42,7 +43,7 @@ class Journal:
             return
         if head.splitlines()[:1] != _HEADER.splitlines():
             raise self.refusal("is not a results table in the form that compare() writes")
-        with open_sheet(self.path) as sheet:
+        with open_sheet(self.path, RESULTS) as sheet:
             for row in sheet:
                 self._torn = row.torn
                 if not self._torn:
