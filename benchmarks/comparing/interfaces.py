@@ -1,6 +1,6 @@
-"""One campaign that drives the same problems through all four front doors.
+"""One campaign that drives the same problems through all four interfaces.
 
-Each door is an outside optimizer to `compare`, so one referee counts and scores their points.
+Each interface is an outside optimizer to `compare`, so one referee counts and scores their points.
 """
 
 import argparse
@@ -25,7 +25,7 @@ Box: TypeAlias = Sequence[tuple[float, float]]
 OUTPUT = Path(__file__).parents[1] / "output"
 
 
-def scipy_door(
+def through_scipy(
     fun: Objective,
     bounds: Box,
     maxfev: int,
@@ -48,7 +48,7 @@ def scipy_door(
     )
 
 
-def optuna_door(
+def through_optuna(
     fun: Objective,
     bounds: Box,
     maxfev: int,
@@ -94,10 +94,10 @@ class Candidate(BaseEstimator):
         return -self.fun([self.point[f"x{i}"] for i in range(len(self.point))])
 
 
-def sklearn_door(
+def through_sklearn(
     fun: Objective, bounds: Box, maxfev: int, seed: int, integrality: Any, method: str
 ) -> None:
-    """A search has no constraints, so this door gets the penalized objective."""
+    """A search has no constraints, so this interface gets the penalized objective."""
     space = {
         f"x{i}": stats.randint(low, high + 1) if integrality[i] else stats.uniform(low, high - low)
         for i, (low, high) in enumerate(bounds)
@@ -114,7 +114,7 @@ def sklearn_door(
     ).fit(np.zeros((2, 1)))
 
 
-def pymoo_door(
+def through_pymoo(
     fun: Objective,
     bounds: Box,
     maxfev: int,
@@ -134,18 +134,18 @@ def random_search(fun: Objective, bounds: Box, maxfev: int, rng: np.random.Gener
 
 
 def _frame(method: str) -> str | None:
-    """The two tuners' default, so that a published method is the same behind every door."""
+    """The two tuners' default, so that a published method is the same in every interface."""
     return "swarm" if method in swarmadapt.METHODS[1:10] else None
 
 
-def doors(method: str = "auto") -> dict[str, Objective]:
+def interfaces(method: str = "auto") -> dict[str, Objective]:
     hosts = {
-        "scipy": scipy_door,
-        "optuna": optuna_door,
-        "sklearn": sklearn_door,
-        "pymoo": pymoo_door,
+        "scipy": through_scipy,
+        "optuna": through_optuna,
+        "sklearn": through_sklearn,
+        "pymoo": through_pymoo,
     }
-    return {host: partial(door, method=method) for host, door in hosts.items()}
+    return {host: partial(solve, method=method) for host, solve in hosts.items()}
 
 
 def problems() -> list[Problem]:
@@ -166,7 +166,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args()
     runs, maxfev = (1, 50) if arguments.quick else (5, 200)
-    entries = doors(arguments.method) | {"random": random_search}
+    entries = interfaces(arguments.method) | {"random": random_search}
     result = swarmadapt.compare(
         entries, problems(), runs=runs, maxfev=maxfev, rng=0, workers=arguments.workers
     )
@@ -174,7 +174,7 @@ def main() -> None:
     print(f"Median error of {runs} runs of {maxfev} evaluations")
     print(errors.to_string(float_format="{:.2g}".format), end="\n\n")
     print(result.table("ranks", "text"))
-    result.report(OUTPUT / "front_doors.html")
+    result.report(OUTPUT / "interfaces.html")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,9 @@
-"""EAOAHHO (2022): ablations, classic at D = 30 to 500, CEC 2017 and four designs."""
+"""EAOAHHO (Yao et al., 2022): ablations, classic at D = 30 to 500, CEC 2017 and four designs.
+
+J. Yao, Y. Sha, Y. Chen and X. Zhao, "A Novel Ensemble of Arithmetic Optimization Algorithm and
+Harris Hawks Optimization for Solving Industrial Engineering Optimization Problems", Machines 10(8),
+602, 2022, doi:10.3390/machines10080602.
+"""
 
 from benchmarks.reproduction.designs import redesign
 from benchmarks.reproduction.runs import runner_from_arguments

@@ -16,8 +16,8 @@ import numpy as np
 
 from swarmadapt.core.checks import unknown, whole_number
 from swarmadapt.experiments.running.contestants import settings_from
-from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import MAX_DIM, SUITES, named_problem, named_problems
+from swarmadapt.problems.problem import Problem, label_of
 
 _MODULE = re.compile(r"[A-Za-z_][\w.]*")
 
@@ -133,7 +133,7 @@ def many_problems(flags: argparse.Namespace) -> list[Problem]:
             built_in = named_problems(
                 word, dim, shift=flags.shift, instance=flags.instance, lenient=True
             )
-            found |= {(problem._label, problem.dim): problem for problem in built_in}
+            found |= {(label_of(problem), problem.dim): problem for problem in built_in}
     return list(found.values())
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
-from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import definition_of, named_problem
+from swarmadapt.problems.problem import Problem, label_of, one_point, snapped
 
 _LEAST_DIGITS = 5  # tables drop trailing zeros, so 3.5 is taken for 3.5000
 _FLOAT_SLACK = 1e-12
@@ -84,9 +84,9 @@ def audit(problem: Problem | str, x: Any, *, claimed: float | str | None = None)
     printed = _read_design(x)
     if not isinstance(problem, Problem):
         problem = named_problem(problem, len(printed) or None, lenient=True)
-    given = problem._point("x", [float(number) for number in printed])
+    given = one_point(problem, "x", [float(number) for number in printed])
     claim = None if claimed is None else _read_number("claimed", claimed)
-    point, steps = problem._snapped(given)
+    point, steps = snapped(problem, given)
     slack = np.where(steps, 0, [_half_digit(number, _LEAST_DIGITS) for number in printed])
     lower, upper = np.array(problem.bounds).T
     box = np.maximum(point - slack, lower), np.minimum(point + slack, upper)
@@ -107,7 +107,7 @@ def audit(problem: Problem | str, x: Any, *, claimed: float | str | None = None)
         holds = math.isfinite(value) and bool(abs(float(claim) - value) <= reach)
         notes.append(f"The claimed {claim} is {'' if holds else 'not '}the value of this point.")
     feasible = verdict != "infeasible"
-    return Audit(problem._label, point, value, g, verdict, feasible, holds, tuple(notes))
+    return Audit(label_of(problem), point, value, g, verdict, feasible, holds, tuple(notes))
 
 
 def _remarks(problem: Problem, given: Point, point: Point, value: float) -> Iterator[str]:

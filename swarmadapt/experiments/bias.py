@@ -45,7 +45,7 @@ class Bias:
     method : str
     table : pandas.DataFrame
         For each function the median error ``centred`` and ``shifted``, their ``ratio`` with both
-        raised to 1e-8, and ``p_holm``, from a one-sided rank-sum test.
+        raised to 1e-8 (which counts as solved), and ``p_holm``, from a one-sided rank-sum test.
     biased : bool
     verdict : str
     """

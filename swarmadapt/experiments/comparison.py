@@ -4,20 +4,21 @@ import dataclasses
 import os
 import reprlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from swarmadapt.core.checks import one_of, real_number
 from swarmadapt.core.extras import needs_extra
+from swarmadapt.core.pickles import public, stamped, upgraded
 from swarmadapt.experiments import statistics
 from swarmadapt.experiments.presenting.formats import FORMATS, render
 from swarmadapt.experiments.reading.layout import REQUIRED, RESULTS, find_columns
-from swarmadapt.experiments.reading.results import Collector, Results, Task
+from swarmadapt.experiments.reading.results import Cell, Collector, Results, Task
 from swarmadapt.experiments.running.journal import results_path
-from swarmadapt.experiments.running.runs import Entry
+from swarmadapt.migrations.comparison import UPGRADES
 from swarmadapt.tables.names import defuse
 from swarmadapt.tables.sheets import Row, open_sheet
 
@@ -28,6 +29,7 @@ TABLES = ("summary", "paper", "ranks", "friedman", "tests", "wins", "best", "mis
 PLOTS = ("convergence", "box", "ranks", "ecdf", "scaling", "search")
 
 
+@public
 class Comparison:
     """The runs of several methods on several problems. `compare` returns one.
 
@@ -51,23 +53,21 @@ class Comparison:
     """
 
     def __init__(
-        self, source: "str | os.PathLike[str] | pd.DataFrame", *, encoding: str | None = None
+        self,
+        source: str | os.PathLike[str] | pd.DataFrame | Results,
+        *,
+        encoding: str | None = None,
     ) -> None:
-        self._entries: Mapping[tuple[str, Task], Entry] = {}
-        if isinstance(source, pd.DataFrame):
+        if isinstance(source, Results):
+            self._results = source
+        elif isinstance(source, pd.DataFrame):
             self._results = Collector().take(_frame_rows(source))
         else:
             with open_sheet(results_path(source), RESULTS, encoding) as sheet:
                 self._results = Collector(sheet.mark).take(sheet)
-        if len(missing := self._results.missing):
+        if len(missing := self._results.missing) and not self._results.entries:
             shown = render(missing.head(10), "text") + "..." * (len(missing) > 10)
             warnings.warn(f"Runs are missing from the table:\n{shown.rstrip()}", stacklevel=2)
-
-    @classmethod
-    def _of(cls, results: Results, entries: Mapping[tuple[str, Task], Entry]) -> Self:
-        comparison = cls.__new__(cls)
-        comparison._results, comparison._entries = results, entries
-        return comparison
 
     @cached_property
     def runs(self) -> pd.DataFrame:
@@ -164,7 +164,7 @@ class Comparison:
         methods = results.methods if method is None else [self._method("method", method)]
         results = dataclasses.replace(results, methods=methods, tasks=self._tasks(problem, dim))
         if kind == "search":
-            return search_panel.draw(results, self._entries)
+            return search_panel.draw(results)
         figure: Figure = getattr(plots, kind)(results)
         return figure
 
@@ -200,7 +200,14 @@ class Comparison:
 
     def __getstate__(self) -> dict[str, Any]:
         """Users' functions may not pickle, and only the search panel needs them."""
-        return {**vars(self), "_entries": {}}
+        cells = {key: vars(cell) for key, cell in self._results.cells.items()}
+        results = vars(self._results) | {"cells": cells, "entries": {}}
+        return stamped(vars(self) | {"_results": results}, UPGRADES)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        state = upgraded(saved, UPGRADES)
+        cells = {key: Cell(**cell) for key, cell in state["_results"]["cells"].items()}
+        vars(self).update(state, _results=Results(**state["_results"] | {"cells": cells}))
 
     def _method(self, argument: str, name: str | None) -> str:
         methods = self._results.methods

@@ -1,4 +1,4 @@
-"""The arithmetic optimizer's move, numbered as in the EAOAHHO paper (2022)."""
+"""The arithmetic optimizer's move, numbered as in Yao et al. (2022)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Harris hawks' moves, numbered as in the EAOAHHO paper (2022). ``energy`` is its E."""
+"""The Harris hawks' moves, numbered as in Yao et al. (2022). ``energy`` is its E."""
 
 import numpy as np
 

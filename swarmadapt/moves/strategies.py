@@ -49,7 +49,7 @@ def opposite(x: Points, lower: Point, upper: Point, r: Column | float = 1.0) -> 
 def lens_opposite(x: Points, lower: Point, upper: Point, k: Column | float) -> Points:
     """The image of ``x`` behind the box's centre, ``k`` times nearer to it.
 
-    It is Eq. (30) of Xiao et al. (2022) and PIOBL, Eq. (21) of the EAOAHHO paper.
+    It is Eq. (30) of Xiao et al. (2022) and PIOBL, Eq. (21) of Yao et al. (2022).
     """
     centre = (lower + upper) / 2
     return centre + (centre - x) / k
@@ -86,7 +86,7 @@ def representative_hunt(
 def composite_mutants(
     x: Points, points: Points, picks: Rows, factors: tuple[float, float, float]
 ) -> Points:
-    """CMS's three mutants, Eqs. (24) to (26) of the EAOAHHO paper, as ``(3, n, d)``.
+    """CMS's three mutants, Eqs. (24) to (26) of Yao et al. (2022), as ``(3, n, d)``.
 
     ``picks`` is ``(11, n)``: the rows of ``points`` that the paper calls R1 to R11.
     """
@@ -99,5 +99,5 @@ def composite_mutants(
 
 
 def crossover(x: Points, mutants: Points, rate: Floats | float, r: Points) -> Points:
-    """Take the mutant's coordinate where ``r < rate``, Eq. (27) of the EAOAHHO paper."""
+    """Take the mutant's coordinate where ``r < rate``, Eq. (27) of Yao et al. (2022)."""
     return np.where(r < rate, mutants, x)

@@ -3,9 +3,11 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from swarmadapt.core.checks import one_of, whole_number
+from swarmadapt.core.pickles import public
 from swarmadapt.problems import classic, engineering, hao
 from swarmadapt.problems.backends import CEC2019_SIZES, Backend
 from swarmadapt.problems.definition import Definition
@@ -50,6 +52,7 @@ SUITES = {
 }
 
 
+@public
 def get_problem(
     suite: str,
     name: str | int,
@@ -93,17 +96,18 @@ def get_problem(
     if entry.definitions:
         shift = None if shift is None else whole_number("shift", shift, 0)
         problem = entry.definitions[name].build(name, dim, shift)
-        problem._variant = "" if shift is None else f"shift {shift}"
+        problem.variant = "" if shift is None else f"shift {shift}"
     else:
         if shift is not None:
             cure = "Pass instance= for another optimum" if suite == "bbob" else "Leave it out"
             raise ValueError(f"shift={shift!r} is not for {suite}, which has its own. {cure}.")
-        instance = 1 if instance is None else whole_number("instance", instance, 1)
-        if instance > MAX_INSTANCE:
+        number = 1 if instance is None else whole_number("instance", instance, 1)
+        if number > MAX_INSTANCE:
             raise ValueError(f"instance must be at most {MAX_INSTANCE}, but got {instance}.")
-        problem = Backend(suite, int(name[1:]), dim, instance).build()
-        problem._variant = "" if instance == 1 else f"instance {instance}"
+        problem = Backend(suite, int(name[1:]), dim, number).build()
+        problem.variant = "" if number == 1 else f"instance {number}"
     problem.suite = suite
+    problem.recipe = partial(get_problem, suite, name, dim, shift=shift, instance=instance)
     return problem
 
 

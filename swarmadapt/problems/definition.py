@@ -56,7 +56,7 @@ class Definition:
             x_opt=home if optimum is None else optimum,
             vectorized=True,
         )
-        problem._grid = self.grid
+        problem.grid = self.grid
         return problem
 
 

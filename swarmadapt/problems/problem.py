@@ -1,5 +1,6 @@
 """`Problem`: an objective together with its box, its constraints and its known optimum."""
 
+import copyreg
 import reprlib
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +11,13 @@ from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import flag, real_number
+from swarmadapt.core.pickles import public, stamped, upgraded
 from swarmadapt.core.told import real_array
+from swarmadapt.migrations import problem as problem_states
 from swarmadapt.variables.box import Box, read_bounds
 
 
+@public
 class Problem:
     """A function to minimize, with all that an optimizer or a comparison needs to know of it.
 
@@ -83,21 +87,21 @@ class Problem:
         lower, upper = read_bounds(bounds)
         self.name: str = name or str(getattr(fun, "__name__", type(fun).__name__))
         self.suite: str | None = None
-        self._variant = ""  # such as "shift 7"
+        self.variant = ""  # such as "shift 7"
         self.dim = len(lower)
         self.bounds: list[tuple[float, float]] = list(
             zip(lower.tolist(), upper.tolist(), strict=True)
         )
         self.integrality: Mask = Box(self.bounds, integrality, normalised=False).integer
         self.f_opt = None if f_opt is None else real_number("f_opt", f_opt)
-        self.x_opt = None if x_opt is None else self._point("x_opt", x_opt)
-        self._fun, self._g, self._vectorized = fun, g, flag("vectorized", vectorized)
-        self._grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
-        self._integers = np.flatnonzero(self.integrality)
+        self.x_opt = None if x_opt is None else one_point(self, "x_opt", x_opt)
+        self.fun, self.constraint_fun, self.vectorized = fun, g, flag("vectorized", vectorized)
+        self.grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
+        self.recipe: Callable[[], Problem] | None = None  # makes a built-in one again
 
     def __call__(self, x: ArrayLike) -> Any:
         """The objective: a float for x of shape (D,), or shape (S,) for (D, S)."""
-        points, single = self._rows(x)
+        points, single = as_rows(self, x)
         values = self._values(points)
         return float(values[0]) if single else values
 
@@ -113,78 +117,105 @@ class Problem:
         ndarray of shape (M,) or (M, S)
             M is 0 for a problem without constraints.
         """
-        points, single = self._rows(x)
+        points, single = as_rows(self, x)
         values = self._constraint_values(points)
         return values[:, 0] if single else values
 
     @property
     def constraints(self) -> tuple[NonlinearConstraint, ...]:
         """The constraints as `minimize` and SciPy take them."""
-        return () if self._g is None else (NonlinearConstraint(self.g, -np.inf, 0.0),)
+        return () if self.constraint_fun is None else (NonlinearConstraint(self.g, -np.inf, 0.0),)
 
     def __repr__(self) -> str:
-        return f"<Problem {self._label}, {self.dim} variables>"
+        return f"<Problem {label_of(self)}, {self.dim} variables>"
 
-    @property
-    def _label(self) -> str:
-        """The name that tells it from the like-named problems of other suites."""
-        name = self.name if self.suite is None else f"{self.suite}/{self.name}"
-        return f"{name} ({self._variant})" if self._variant else name
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in problem is stored as the call that makes it, and not as private formulas."""
+        state = stamped(vars(self), problem_states.UPGRADES)
+        if self.recipe is None:
+            return copyreg.__newobj__, (type(self),), state  # type: ignore[attr-defined]
+        del state["constraint_fun"]
+        noise = getattr(state.pop("fun"), "noise", None)
+        state |= {} if noise is None else {"drawn": noise.drawn}
+        return self.recipe, (), state
 
-    def _point(self, name: str, given: Any) -> Point:
-        point = real_array(given)
-        if point is None or point.shape != (self.dim,) or not np.isfinite(point).all():
-            raise ValueError(
-                f"{name} must be {self.dim} finite numbers, one for each variable of "
-                f"{self._label}, but got {reprlib.repr(given)}."
-            )
-        return point
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(upgraded(saved, problem_states.UPGRADES))
+        if self.recipe is not None and "drawn" in saved:
+            self.fun.noise.drawn = vars(self).pop("drawn")  # type: ignore[attr-defined]
+
+    _label = property(lambda self: label_of(self))
+    _vectorized = property(lambda self: self.vectorized)
 
     def _snapped(self, x: Point) -> tuple[Point, Floats]:
-        """The allowed point that x is evaluated as, and each variable's step or 0."""
-        steps = self.integrality + np.array(self._grid or 0.0)
-        origin = self.x_opt if self._grid and self.x_opt is not None else 0
-        snapped = origin + np.rint((x - origin) / np.where(steps, steps, 1)) * steps
-        return np.where(steps, snapped, x), steps
+        return snapped(self, x)
 
     def _rows(self, x: ArrayLike) -> tuple[Points, bool]:
-        """A copy with each point a contiguous row, so that it rounds the same in any batch."""
-        given = real_array(x)
-        if given is None or given.ndim not in (1, 2) or len(given) != self.dim:
-            raise ValueError(
-                f"{self._label} takes x of shape ({self.dim},), or ({self.dim}, S) with one point "
-                f"a column, but got {reprlib.repr(x) if given is None else given.shape}."
-            )
-        single = given.ndim == 1
-        points = given[None] if single else np.ascontiguousarray(given.T)
-        if len(self._integers):
-            points[:, self._integers] = np.rint(points[:, self._integers])
-        return points, single
+        return as_rows(self, x)
 
     def _values(self, points: Points) -> Floats:
         count = len(points)
         if not count:
             return np.empty(0)
-        returned = self._fun(points.T) if self._vectorized else [self._fun(x) for x in points]
+        returned = self.fun(points.T) if self.vectorized else [self.fun(x) for x in points]
         values = real_array(returned)
         if values is None or values.size != count:
             raise ValueError(
-                f"fun of {self._label} must give one number a point, but gave "
+                f"fun of {label_of(self)} must give one number a point, but gave "
                 f"{reprlib.repr(returned)} for {count}."
             )
         return values.reshape(count)
 
     def _constraint_values(self, points: Points) -> Floats:
         count = len(points)
-        if self._g is None or not (count or self._vectorized):
+        if (g := self.constraint_fun) is None or not (count or self.vectorized):
             return np.empty((0, count))
-        returned = self._g(points.T) if self._vectorized else [self._g(x) for x in points]
+        returned = g(points.T) if self.vectorized else [g(x) for x in points]
         values = real_array(returned)
         if values is not None:
-            values = np.atleast_2d(values) if self._vectorized else values.reshape(count, -1).T
+            values = np.atleast_2d(values) if self.vectorized else values.reshape(count, -1).T
         if values is None or values.shape[1:] != (count,):
             raise ValueError(
-                f"g of {self._label} must give equally many numbers for every point, as shape "
+                f"g of {label_of(self)} must give equally many numbers for every point, as shape "
                 f"(M, S) if vectorized, but gave {reprlib.repr(returned)} for {count}."
             )
         return np.where(np.isfinite(values), values, np.inf)
+
+
+def label_of(problem: Problem) -> str:
+    """The name that tells it from the like-named problems of other suites."""
+    name = problem.name if problem.suite is None else f"{problem.suite}/{problem.name}"
+    return f"{name} ({problem.variant})" if problem.variant else name
+
+
+def one_point(problem: Problem, name: str, given: Any) -> Point:
+    point = real_array(given)
+    if point is None or point.shape != (problem.dim,) or not np.isfinite(point).all():
+        raise ValueError(
+            f"{name} must be {problem.dim} finite numbers, one for each variable of "
+            f"{label_of(problem)}, but got {reprlib.repr(given)}."
+        )
+    return point
+
+
+def snapped(problem: Problem, x: Point) -> tuple[Point, Floats]:
+    """The allowed point that x is evaluated as, and each variable's step or 0."""
+    steps = problem.integrality + np.array(problem.grid or 0.0)
+    origin = problem.x_opt if problem.grid and problem.x_opt is not None else 0
+    nearest = origin + np.rint((x - origin) / np.where(steps, steps, 1)) * steps
+    return np.where(steps, nearest, x), steps
+
+
+def as_rows(problem: Problem, x: ArrayLike) -> tuple[Points, bool]:
+    """A copy with each point a contiguous row, so that it rounds the same in any batch."""
+    given = real_array(x)
+    if given is None or given.ndim not in (1, 2) or len(given) != problem.dim:
+        raise ValueError(
+            f"{label_of(problem)} takes x of shape ({problem.dim},), or ({problem.dim}, S) with "
+            f"one point a column, but got {reprlib.repr(x) if given is None else given.shape}."
+        )
+    single = given.ndim == 1
+    points = given[None] if single else np.ascontiguousarray(given.T)
+    if np.count_nonzero(problem.integrality):
+        points[:, problem.integrality] = np.rint(points[:, problem.integrality])
+    return points, single

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.comparing.interfaces import doors, random_search
+from benchmarks.comparing.interfaces import interfaces, random_search
 from benchmarks.reproduction.designs import audits
 from benchmarks.reproduction.tables import is_reproduced
 from swarmadapt import Problem, audit, check_bias, compare, get_problem, get_suite
@@ -74,9 +74,9 @@ def test_the_criterion_for_a_reproduced_cell(median, mean, std, f_opt, expected)
     assert is_reproduced(median, mean, std, f_opt) == expected
 
 
-def test_all_four_front_doors_solve_the_same_problems():
+def test_all_four_interfaces_solve_the_same_problems():
     problems = [get_problem("classic", "F1", 2, shift=1), "three_bar_truss"]
-    entries = doors() | {"random": random_search}
+    entries = interfaces() | {"random": random_search}
     runs = compare(entries, problems, runs=1, maxfev=90, rng=0).runs
     assert set(runs.nfev) == {90} and set(runs.violation) == {0}
     errors = runs.pivot(index="problem", columns="method", values="error")

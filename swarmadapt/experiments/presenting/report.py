@@ -159,7 +159,7 @@ def _pictures(results: Results) -> Iterator[tuple[str, str]]:
         note = _text(
             "The first run of the first method on the first problem, made again from its seed."
         )
-        yield "One run", note + _image(lambda r: search_panel.draw(r, {}), results, "One search")
+        yield "One run", note + _image(search_panel.draw, results, "One search")
 
 
 def _details(results: Results) -> tuple[str, str]:

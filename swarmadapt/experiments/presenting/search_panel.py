@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,9 +48,9 @@ def rebuild(results: Results, method: str, task: Task) -> Entry | None:
     return entry
 
 
-def draw(results: Results, entries: Mapping[tuple[str, Task], Entry]) -> Figure:
+def draw(results: Results) -> Figure:
     method, task = results.methods[0], results.tasks[0]
-    entry = entries.get((method, task)) or rebuild(results, method, task)
+    entry = results.entries.get((method, task)) or rebuild(results, method, task)
     if entry is None:
         raise ValueError(
             f"The search panel repeats a run, and the table cannot say how to repeat {method} on "

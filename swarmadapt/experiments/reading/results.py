@@ -5,7 +5,7 @@ import math
 import re
 import reprlib
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -55,6 +55,7 @@ class Results:
     cells: dict[tuple[str, Task], Cell]  # only those with runs
     f_opt: dict[Task, float]  # NaN where unknown
     missing: pd.DataFrame
+    entries: Mapping[tuple[str, Task], Any] = field(default_factory=dict)  # to repeat a run with
 
     def frame(self) -> pd.DataFrame:
         keys = [(m, task) for task in self.tasks for m in self.methods if (m, task) in self.cells]

@@ -15,9 +15,9 @@ from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.scores import total_violation
+from swarmadapt.engine.loop import Engine
 from swarmadapt.experiments.running.meter import BudgetSpent, Gate, Meter
 from swarmadapt.methods import METHODS, read_options
-from swarmadapt.optimizer import Optimizer
 from swarmadapt.problems import Problem
 from swarmadapt.tables.names import check_name
 
@@ -94,26 +94,19 @@ class Own:
         self._start(problem, budget, 0)
 
     def run(self, meter: Meter, budget: Budget, seed: int) -> None:
-        optimizer = self._start(meter.problem, budget, seed)
-        meter.everywhere = optimizer._engine.settings.penalty.kind == "static"
-        while not optimizer.done:
-            points = optimizer.ask()
+        engine = self._start(meter.problem, budget, seed)
+        meter.everywhere = engine.settings.penalty.kind == "static"
+        while (points := engine.pending) is not None:
             values, signed = meter.evaluate(points)
             meter.count(points, values, None if signed is None else total_violation(signed))
-            optimizer.tell(values, signed)
-            if meter.swarms is not None and optimizer._completed > len(meter.swarms):
-                swarm, scores = optimizer._population()
-                meter.swarms.append((meter.nfev, swarm, scores.imag))
+            engine.tell(values, signed)
+            if meter.swarms is not None and engine.record.completed > len(meter.swarms):
+                swarm = engine.population()
+                meter.swarms.append((meter.nfev, swarm.points, swarm.scores.imag))
 
-    def _start(self, problem: Problem, budget: Budget, seed: int) -> Optimizer:
-        return Optimizer(
-            problem.bounds,
-            integrality=problem.integrality,
-            maxfev=budget.maxfev,
-            maxiter=budget.maxiter,
-            rng=seed,
-            **self.settings,
-        )
+    def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
+        given = {"integrality": problem.integrality, "rng": seed, **budget._asdict()}
+        return Engine.start(problem.bounds, **given, **self.settings)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.scores import WORST, beats, make_scores, total_violation
-from swarmadapt.problems import Problem
+from swarmadapt.problems.problem import Problem, as_rows
 
 PENALTY = 1e12  # an optimizer that takes no constraints sees PENALTY * (1 + violation)
 _MARKS_A_DECADE = 16
@@ -53,7 +53,7 @@ class Meter:
 
     def evaluate(self, points: Points) -> tuple[Floats, Floats | None]:
         """Values and ``(n, M)`` constraint values, without counting them."""
-        if self.problem._g is None:
+        if self.problem.constraint_fun is None:
             return self.problem(points.T), None
         signed = self.problem.g(points.T).T.copy()  # in rows, so that sums round as in minimize
         wanted = (signed <= 0).all(axis=1) | self.everywhere
@@ -94,8 +94,8 @@ class Gate:
         self._credits: dict[tuple[str, bytes], Any] = {}  # halves paid for but not yet collected
 
     def fun(self, x: ArrayLike) -> Any:
-        points, single = self.meter.problem._rows(x)
-        if self.meter.problem._g is None or self.penalize:
+        points, single = as_rows(self.meter.problem, x)
+        if self.meter.problem.constraint_fun is None or self.penalize:
             values, signed = self._charge(points)
             if signed is not None:
                 violations = total_violation(signed)
@@ -105,7 +105,7 @@ class Gate:
         return float(values[0]) if single else values
 
     def g(self, x: ArrayLike) -> Floats:
-        points, single = self.meter.problem._rows(x)
+        points, single = as_rows(self.meter.problem, x)
         signed = np.array([self._half("g", point) for point in points]).T
         return signed[:, 0] if single else signed
 

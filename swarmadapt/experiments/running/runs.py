@@ -16,8 +16,8 @@ from swarmadapt.core.checks import flag
 from swarmadapt.core.start import own_generator, seed_label
 from swarmadapt.experiments.running.contestants import Budget, Contestant
 from swarmadapt.experiments.running.meter import Meter
-from swarmadapt.problems import Problem
 from swarmadapt.problems.definition import Columns, Noise
+from swarmadapt.problems.problem import Problem, label_of
 
 
 class Entry(NamedTuple):
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
             self.contestant.run(meter, self.budget, seed)
         except Exception as error:
             error.add_note(
-                f"swarmadapt: raised by {self.method} on {self.problem._label} with "
+                f"swarmadapt: raised by {self.method} on {label_of(self.problem)} with "
                 f"{self.problem.dim} variables and seed {seed}, after {meter.nfev} evaluations."
             )
             raise
@@ -46,10 +46,9 @@ class Entry(NamedTuple):
 
 def _with_fresh_noise(problem: Problem) -> Problem:
     """A run must not depend on the runs that this process made before it."""
-    fun = problem._fun
-    if isinstance(fun, Columns) and fun.noise is not None:
+    if isinstance(problem.fun, Columns) and problem.fun.noise is not None:
         problem = copy.copy(problem)
-        problem._fun = dataclasses.replace(fun, noise=Noise())
+        problem.fun = dataclasses.replace(problem.fun, noise=Noise())  # type: ignore[type-var]
     return problem
 
 

@@ -1,4 +1,9 @@
-"""EAOAHHO: AOA and HHO with pinhole opposites and composite mutation (2022)."""
+"""EAOAHHO: AOA and HHO with pinhole opposites and composite mutation.
+
+J. Yao, Y. Sha, Y. Chen and X. Zhao, "A Novel Ensemble of Arithmetic Optimization Algorithm and
+Harris Hawks Optimization for Solving Industrial Engineering Optimization Problems", Machines 10(8),
+602, 2022, doi:10.3390/machines10080602.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
