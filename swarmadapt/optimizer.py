@@ -1,6 +1,5 @@
 """The public ask/tell interface."""
 
-import copy
 import os
 from collections.abc import Mapping
 from typing import Any, Self
@@ -11,13 +10,14 @@ from scipy.optimize import OptimizeResult
 from swarmadapt.checkpoint import runs
 from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.arrays import Points, Scores
-from swarmadapt.core.start import own_generator
+from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.told import read_values, read_violations
 from swarmadapt.engine.loop import Engine
-from swarmadapt.engine.settings import read_settings
+from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.variables.points import read_points
 
 
+@public
 class Optimizer:
     """A run of any method that leaves the evaluating to you.
 
@@ -70,8 +70,7 @@ class Optimizer:
         rng: Any = None,
         seed: Any = None,
     ) -> None:
-        settings = read_settings(bounds, method, locals())
-        self._engine = Engine(settings, own_generator(seed if rng is None else rng))
+        self._engine = Engine.start(**{k: v for k, v in locals().items() if k != "self"})
         self._asked = False
 
     @property
@@ -87,7 +86,7 @@ class Optimizer:
     @property
     def nit(self) -> int:
         """The number of iterations that have ended, not counting the starting swarm."""
-        return max(self._completed - 1, 0)
+        return max(self._engine.record.completed - 1, 0)
 
     def ask(self) -> Points:
         """Give the next points to evaluate. Until they are told, it gives the same ones again.
@@ -192,6 +191,13 @@ class Optimizer:
     def _population(self) -> tuple[Points, Scores]:
         return self._engine.population()[:2]
 
-    def __copy__(self) -> Self:
-        """A copy that shared its state would be the same run, so every copy is deep."""
-        return copy.deepcopy(self)
+    def __getstate__(self) -> State:
+        state = vars(self).copy()  # a subclass may have more
+        checkpoint = runs.to_bytes(state.pop("_engine").snapshot(), state.pop("_asked"))
+        return stamped({**state, "checkpoint": checkpoint}, UPGRADES)
+
+    def __setstate__(self, stored: State) -> None:
+        state = upgraded(stored, UPGRADES)
+        saved = runs.from_bytes(state.pop("checkpoint"))
+        saved.warn_if_inexact(runs.IN_A_PICKLE, stacklevel=2)
+        vars(self).update(state, _engine=saved.engine, _asked=saved.asked)

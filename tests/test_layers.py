@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "swarmadapt"
 LAYERS = [
     {"core", "tables"},
     {"moves", "variables"},
-    {"methods", "problems"},
+    {"methods", "problems", "logs"},
     {"fronts"},
     {"engine", "tuning"},
     {"checkpoint"},

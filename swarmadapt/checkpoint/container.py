@@ -39,21 +39,21 @@ def refusal(path: Path, fault: str, cure: str = "Delete it, or name another file
     return ValueError(f"The checkpoint {path} {fault}. It was left untouched. {cure}.")
 
 
-def write(path: Path, content: Any, arrays: list[np.ndarray]) -> None:
-    """Replace ``path`` in one step. If anything fails, the file that was there stays whole."""
+def pack(content: Any, arrays: list[np.ndarray]) -> bytes:
     # Fortran order is kept because it changes how sums round.
     table = [(array.dtype.str, array.shape, _order(array)) for array in arrays]
     header = json.dumps({"content": content, "arrays": table}, separators=(",", ":"))
     blocks: list[Any] = [b"%s%d\n%s\n" % (_TITLE, FORMAT, header.encode())]
-    blocks += [array.ravel(_order(array)).view(np.uint8) for array in arrays]
-    digest = hashlib.sha256()
+    body = b"".join(blocks + [array.ravel(_order(array)).view(np.uint8) for array in arrays])
+    return body + hashlib.sha256(body).digest()
+
+
+def write(path: Path, data: bytes) -> None:
+    """Replace ``path`` in one step. If anything fails, the file that was there stays whole."""
     partial = path.with_name(f"{path.name}.{secrets.token_hex(_TOKEN_BYTES)}.partial")
     try:
         with open(partial, "xb") as file:
-            for block in blocks:
-                digest.update(block)
-                file.write(block)
-            file.write(digest.digest())
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         with suppress(OSError):
@@ -75,20 +75,21 @@ def remove_partials(path: Path) -> None:
             partial.unlink()
 
 
-def read(path: Path) -> tuple[Any, list[np.ndarray]]:
-    """The content and the arrays that `write` was given."""
+def read(path: Path) -> bytes:
     with open(path, "rb") as file:
-        title = file.readline(64)
-        _check_title(path, title)
-        rest = file.read()
-    body = memoryview(rest)[:-_DIGEST_SIZE]
-    digest = hashlib.sha256(title)
-    digest.update(body)
-    if digest.digest() != rest[-_DIGEST_SIZE:]:
+        _check_title(path, title := file.readline(64))  # before a large file of another kind
+        return title + file.read()
+
+
+def unpack(path: Path, data: bytes) -> tuple[Any, list[np.ndarray]]:
+    """The content and the arrays that `pack` was given."""
+    body = memoryview(data)[:-_DIGEST_SIZE]
+    if hashlib.sha256(body).digest() != data[-_DIGEST_SIZE:]:
         raise refusal(path, "is damaged: it was cut short or changed after it was written")
     try:
-        end = rest.index(b"\n")
-        header = json.loads(rest[:end])
+        start = data.index(b"\n") + 1
+        end = data.index(b"\n", start)
+        header = json.loads(data[start:end])
         return header["content"], _arrays(header["arrays"], body[end + 1 :])
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise refusal(path, f"is damaged ({error})") from error

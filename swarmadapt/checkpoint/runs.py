@@ -27,13 +27,16 @@ from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import own_generator
-from swarmadapt.engine.loop import Engine, Inherited, Snapshot
+from swarmadapt.engine import polishing
+from swarmadapt.engine.loop import Engine, Snapshot
+from swarmadapt.engine.opening import Inherited
 from swarmadapt.engine.settings import Settings, read_settings
+from swarmadapt.migrations.checkpoints import upgraded_private
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import read_points
 
-# Raise it when a method's state, or the way a step uses it, changes its meaning.
-STATE_VERSION = 1
+STATE_VERSION = 2  # of the engine's own part; each method and the polish have theirs
+IN_A_PICKLE = Path("inside this pickle")
 
 _ENGINE_FIELDS = ("state", "polish", "held_back", "journal", "mark", "inherited")
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
@@ -55,17 +58,25 @@ class Saved(NamedTuple):
 
 
 def save(path: Path, snapshot: Snapshot, asked: bool = False, notes: Any = None) -> None:
+    container.write(path, to_bytes(snapshot, asked, notes))
+
+
+def load(path: Path) -> Saved:
+    return from_bytes(container.read(path), path)
+
+
+def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> bytes:
     engine, encode = snapshot.as_engine(), Encoder()
     content = {
         "written_by": __version__,
         "public": encode({**_public(engine, snapshot.elapsed), "asked": asked, "minimize": notes}),
         "private": None if engine.pending is None else encode(_private(engine)),
     }
-    container.write(path, content, encode.arrays)
+    return container.pack(content, encode.arrays)
 
 
-def load(path: Path) -> Saved:
-    content, arrays = container.read(path)
+def from_bytes(data: bytes, path: Path = IN_A_PICKLE) -> Saved:
+    content, arrays = container.unpack(path, data)
     with parsing(path):
         public = decode(content["public"], arrays)
         engine, swarm = _from_public(public)
@@ -75,7 +86,7 @@ def load(path: Path) -> Saved:
             return Saved(engine, False, notes, False)
         nfev, pending = engine.run.nfev, _points(public["pending"], engine.settings.box)
         with suppress(Exception):  # a state from another release can fail in any way
-            private = content["private"]
+            private = upgraded_private(content["private"])
             if _resume(engine, private, arrays) and _agrees(engine, nfev, swarm, pending):
                 engine.pending = pending
                 return Saved(engine, asked, notes, False)
@@ -187,6 +198,8 @@ def _run_fields(engine: Engine) -> dict[str, Any]:
 def _private(engine: Engine) -> dict[str, Any]:
     return {
         "version": STATE_VERSION,
+        "method_version": engine.settings.method.state_version,
+        "polish_version": polishing.STATE_VERSION,
         "defaults": _defaults(engine.settings),
         "engine": {name: getattr(engine, name) for name in _ENGINE_FIELDS},
         "run": _run_fields(engine),
@@ -195,7 +208,10 @@ def _private(engine: Engine) -> dict[str, Any]:
 
 def _resume(engine: Engine, encoded: Any, arrays: list[np.ndarray]) -> bool:
     """Put the private part in place and replay its step. False if it is from other code."""
-    if encoded["version"] != STATE_VERSION:
+    versions = encoded["version"], encoded["method_version"]
+    if versions != (STATE_VERSION, engine.settings.method.state_version):
+        return False
+    if encoded["engine"]["polish"] and encoded["polish_version"] != polishing.STATE_VERSION:
         return False
     private = decode(encoded, arrays)
     if private["defaults"] != _defaults(engine.settings):

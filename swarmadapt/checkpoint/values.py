@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.budget import Stop
-from swarmadapt.migrations.names import present_module
 
 
 class Encoder:
@@ -71,7 +70,6 @@ def decode(encoded: Any, arrays: list[np.ndarray]) -> Any:
 
 def _named_tuple(module: str, name: str, fields: list[str]) -> Any:
     """A file can name only this package's own named tuples, and causes no import."""
-    module = present_module(module)
     is_ours = module.startswith("swarmadapt.") and module in sys.modules
     found = vars(sys.modules[module]).get(name) if is_ours else None
     is_tuple = isinstance(found, type) and issubclass(found, tuple)

@@ -17,15 +17,13 @@ from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import WORST, Leaders, Scored, make_scores, total_violation
-from swarmadapt.core.start import design, own_generator
+from swarmadapt.core.start import own_generator
+from swarmadapt.engine import clock, polishing
+from swarmadapt.engine.opening import Inherited, opening_step, restore_given
+from swarmadapt.engine.polishing import Polish
 from swarmadapt.engine.settings import Settings, read_settings
-from swarmadapt.methods import local
-from swarmadapt.methods.local import Local
 from swarmadapt.methods.local.polish import polish_step
 from swarmadapt.methods.run import Run, Step
-
-_POLISH_GRADIENTS = 200  # the most that a polish may spend, in gradients
-_POLISH_SHARE = 0.1  # of maxfev, for a method that does no refining of its own
 
 
 class Mark(NamedTuple):
@@ -34,21 +32,6 @@ class Mark(NamedTuple):
     rng_state: Mapping[str, Any]
     leaders: Leaders
     nfev: int
-
-
-class Polish(NamedTuple):
-    """A polish under way."""
-
-    search: Local | None
-    limit: int  # the count of evaluations at which it must end
-    then: Stop | None  # why the run ends after it; None hands what is left back to the search
-
-
-class Inherited(NamedTuple):
-    """What is left of a saved run whose method state is gone, in the user's coordinates."""
-
-    swarm: Scored | None
-    owed: Points | None  # points that the caller has been given, and will tell
 
 
 class Snapshot(NamedTuple):
@@ -89,8 +72,8 @@ class Engine:
         self.stop = Stop.RUNNING
         self.state: Any = None  # the method's, from the end of the last iteration
         self.polish: Polish | None = None
-        self.inherited = Inherited(None, None)
-        self.held_back = self._polish_reserve() if self._wants_polish(Stop.BUDGET) else 0
+        self.inherited = Inherited()
+        self.held_back = polishing.reserve(self.run, settings)
         self.journal: list[Scored] = []
         self.pending: Points | None = None  # in the user's coordinates; None once the run has ended
         self.began = time.perf_counter()
@@ -129,7 +112,7 @@ class Engine:
         """Start the method afresh under the present record, by scoring ``swarm`` again."""
         self.inherited = Inherited(None if swarm is None else self.record.best_first(swarm), owed)
         self.run.guided |= swarm is not None
-        self._set_clock()
+        clock.set_clock(self.run, self.settings, self.record, self.elapsed)
         self._begin_step()
 
     def tell(
@@ -174,45 +157,21 @@ class Engine:
             self.record.close_iteration(self.run.nfev)
         self.stop, self.pending = reason, None
 
-    def _wants_polish(self, reason: Stop | None) -> bool:
-        settings = self.settings
-        if not local.is_possible(self.run) or settings.box.is_point:
-            return False
-        if settings.polish is not None:
-            return settings.polish
-        return settings.method.polishes and reason != Stop.CALLBACK and settings.limits.maxiter != 0
-
-    def _polish_reserve(self) -> int:
-        share = _POLISH_SHARE / (4 if self.settings.method.polishes else 1)
-        reserve = min(int(share * (self.settings.limits.maxfev or 0)), self._polish_allowance())
-        return reserve if reserve > 2 * self.run.dim + 2 else 0
-
-    def _polish_allowance(self) -> int:
-        return _POLISH_GRADIENTS * (self.run.dim + 3)
-
-    def _reason_to_stop(self) -> Stop | None:
-        limits, record = self.settings.limits, self.record
-        if limits.maxiter is not None and record.completed > limits.maxiter:
-            return Stop.BUDGET
-        if (limits.tol or limits.atol) and self.state is not None:
-            scores = self.settings.method.population(self.state).scores
-            return limits.settled(record.history, scores, self.run.dim)
-        return None
-
     def _next_step(self, reason: Stop | None = None) -> None:
         """Begin steps until one asks for points, or the run ends."""
         run = self.run
         while True:
             if self.polish is None or reason is not None:
-                reason = self._reason_to_stop() if reason is None else reason
+                if reason is None:
+                    reason = clock.reason_to_stop(run, self.settings, self.record, self.state)
                 self.polish = self._polish_if_due(reason)
-            elif self._polish_is_over(self.polish):
+            elif self.polish.is_over(run):
                 reason, self.polish = self.polish.then, None
                 self.record.amend_iteration(run.nfev)
             if self.polish is None:
                 if reason is not None:
                     return self._end(reason)
-                self._set_clock()
+                clock.set_clock(self.run, self.settings, self.record, self.elapsed)
             reason = None
             if self._begin_step():
                 return None
@@ -224,63 +183,28 @@ class Engine:
         self._steps = self._step()
         return self._advance(None)
 
-    def _polish_is_over(self, polish: Polish) -> bool:
-        return self.run.nfev >= polish.limit or (polish.search is not None and polish.search.done)
-
     def _polish_if_due(self, reason: Stop | None) -> Polish | None:
         """Polish when the search ends, or when another iteration would eat the polish's reserve."""
         run, maxfev = self.run, self.settings.limits.maxfev
         if reason is None:
             if not self.held_back or self.state is None or maxfev is None:
                 return None
-            if run.nfev + self._iteration_cost() <= maxfev - self.held_back:
+            if (
+                run.nfev + clock.iteration_cost(self.settings, self.record)
+                <= maxfev - self.held_back
+            ):
                 return None
-        if not self._wants_polish(reason) or run.leaders.best_score == WORST:
+        if not polishing.is_wanted(run, self.settings, reason) or run.leaders.best_score == WORST:
             return None
         self.held_back = 0
-        return Polish(None, run.nfev + self._polish_allowance(), reason)
-
-    def _iteration_cost(self) -> float:
-        done, history = self.record.completed - 1, self.record.history
-        if done < 1:
-            return self.settings.method.cost(self.settings.size)
-        return (history[-2] - history[0]) / done
-
-    def _set_clock(self) -> None:
-        run, limits = self.run, self.settings.limits
-        run.iteration = iteration = self.record.completed
-        cost = self._iteration_cost()
-        if limits.maxfev is None and limits.maxiter:
-            run.horizon = limits.maxiter
-        else:
-            run.horizon = max(limits.horizon(iteration, run.nfev, cost, self.elapsed), 1.0)
-        run.budget = run.nfev + (run.horizon - iteration + 1) * cost
-        if limits.maxfev is not None and (limits.maxiter is None or run.budget > limits.maxfev):
-            run.budget = limits.maxfev
+        return Polish(None, run.nfev + polishing.allowance(run), reason)
 
     def _step(self) -> Step[Any]:
         if self.polish is not None:
             return polish_step(self.polish.search, self.run)
         if self.state is None:
-            return self._start()
+            return opening_step(self.run, self.settings, self.inherited)
         return self.settings.method.step(self.state, self.run)
-
-    def _start(self) -> Step[Any]:
-        settings, run, (swarm, owed) = self.settings, self.run, self.inherited
-        if owed is not None:
-            yield settings.box.encode(owed)
-        if settings.init is None:
-            points = settings.method.first_points(run)
-        elif isinstance(settings.init, str):
-            unit = design(settings.init, run.size, run.dim, run.rng)
-            points = run.lower + unit * (run.upper - run.lower)
-        else:
-            points = settings.box.encode(settings.init)
-        if swarm is not None:
-            points[: len(swarm.points)] = settings.box.encode(swarm.points[: len(points)])
-        elif settings.x0 is not None:
-            points[0] = settings.box.encode(settings.x0[None])[0]
-        return settings.method.begin((yield points), run)
 
     def _advance(self, batch: Scored | None) -> bool:
         """Resume the step; true if it asks for another batch, false if it has finished."""
@@ -300,29 +224,14 @@ class Engine:
         return True
 
     def _offer(self, points: Points) -> None:
-        settings = self.settings
-        room = (
-            len(points)
-            if settings.limits.maxfev is None
-            else settings.limits.maxfev - self.run.nfev
-        )
+        settings, maxfev = self.settings, self.settings.limits.maxfev
+        room = len(points) if maxfev is None else maxfev - self.run.nfev
         room = 1 if settings.box.is_point else room
         self._is_whole = len(points) <= room
         self._asked = self.run.clip(points[:room])
         self.pending = settings.box.decode(self._asked)
         if self.state is None:
-            self._offer_as_given(self.pending)
-
-    def _offer_as_given(self, pending: Points) -> None:
-        """The user's own points are scored exactly, without the rounding of a translation."""
-        settings, (swarm, owed) = self.settings, self.inherited
-        if owed is not None and not self.journal:
-            pending[:] = owed[: len(pending)]
-        elif swarm is None:
-            if isinstance(settings.init, np.ndarray):
-                pending[:] = settings.init[: len(pending)]
-            if settings.x0 is not None:
-                pending[0] = settings.x0
+            restore_given(self.pending, settings, self.inherited, not self.journal)
 
     def __getstate__(self) -> dict[str, Any]:
         plain = {key: value for key, value in vars(self).items() if not key.startswith("_")}

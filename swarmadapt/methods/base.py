@@ -26,6 +26,7 @@ class Method(Generic[State]):
     frames: ClassVar[tuple[str, ...]] = ("swarm",)  # the first is the default
     can_propose: ClassVar[bool] = True
     polishes: ClassVar[bool] = False  # by default
+    state_version: ClassVar[int] = 1  # raise it when a step would misread a saved state
 
     @classmethod
     def with_options(cls, options: Mapping[str, Any], others: tuple[str, ...] = ()) -> Self:
