@@ -9,7 +9,7 @@ import numpy as np
 import optuna
 
 import swarmadapt
-from benchmarks import optuna_problems as problems
+from benchmarks.optuna import problems
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
 
 PEERS = {

@@ -58,10 +58,8 @@ def gather(space: Space, good: History, size: int, reach: Reach, rng: Generator)
     agents = (np.arange(count) + int(rng.random() * len(points))) % len(points)
     leaders: Rows = np.zeros(count, dtype=np.intp)
     if good.values.shape[1] > 1:
-        in_order = standing._replace(
-            ranks=standing.ranks[standing.order], crowding=standing.crowding[standing.order]
-        )
-        leaders = choose_leaders(in_order, count, rng)
+        ranks, crowding = standing.ranks[standing.order], standing.crowding[standing.order]
+        leaders = choose_leaders(standing._replace(ranks=ranks, crowding=crowding), count, rng)
     if reach.zoom < 1:  # a leader that moves itself keeps the coordinates that crossover spares
         agents[: count // 2] = leaders[: count // 2]
     absent = np.isnan(ranked[agents])

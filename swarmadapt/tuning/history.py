@@ -29,7 +29,7 @@ class History:
         return len(self.points)
 
     def __getitem__(self, rows: slice | Rows | Mask) -> Self:
-        return type(self)(*(part[rows] for part in self._parts()))
+        return type(self)(self.points[rows], self.values[rows], self.constraints[rows])
 
     def __hash__(self) -> int:
         return hash((self.points.shape, self.values[-8:].tobytes()))
@@ -38,10 +38,7 @@ class History:
         return isinstance(other, History) and self._contents() == other._contents()
 
     def _contents(self) -> list[bytes]:
-        return [part.tobytes() for part in self._parts()]
-
-    def _parts(self) -> tuple[Floats, ...]:
-        return self.points, self.values, self.constraints
+        return [part.tobytes() for part in (self.points, self.values, self.constraints)]
 
     @cached_property
     def succeeded(self) -> Mask:

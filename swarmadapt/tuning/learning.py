@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.core.arrays import Floats, Rows
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.model import Kernel, filled, fit_kernel
 from swarmadapt.variables.space import clamp
@@ -16,35 +16,25 @@ LINEAR_SHARE = 0.3  # of the distinct values, the best, that are hardly compress
 PESSIMISM = 0.8  # deviations above the mean that the model expects where it knows nothing
 
 
-def value_kernel(good: History, categorical: Mask) -> Kernel:
-    """The kernel for the objectives and constraints of trials that succeeded."""
-    return _value_kernel(_at_last_refit(good), tuple(categorical))
-
-
-def failure_kernel(history: History, categorical: Mask) -> Kernel:
-    """The kernel for `recent_failures`."""
-    return _failure_kernel(_at_last_refit(history), tuple(categorical))
-
-
 def recent_failures(history: History) -> tuple[Floats, Floats]:
     """The newest points, and a column with 1 for each that failed and 0 for the others."""
     return filled(history.points[-TRAINING:]), 1.0 - history.succeeded[-TRAINING:, None]
 
 
-def _at_last_refit(history: History) -> History:
+def at_last_refit(history: History) -> History:
     """Kernels are the costly part, so they are fitted at set lengths of history, and cached."""
     stride = min(1 << max(len(history).bit_length() - 3, 0), 32)
     return history[: len(history) - len(history) % stride]
 
 
 @lru_cache(maxsize=8)
-def _failure_kernel(history: History, categorical: tuple[bool, ...]) -> Kernel:
+def failure_kernel(history: History, categorical: tuple[bool, ...]) -> Kernel:
     points, failures = recent_failures(history)
     return fit_kernel(points, failures - failures.mean(), np.array(categorical))
 
 
 @lru_cache(maxsize=8)
-def _value_kernel(good: History, categorical: tuple[bool, ...]) -> Kernel:
+def value_kernel(good: History, categorical: tuple[bool, ...]) -> Kernel:
     rows = good.best_and_newest(TRAINING)
     targets, _ = training_targets(good, rows, len(rows))
     points, is_label = filled(good.points[rows]), np.array(categorical)

@@ -25,8 +25,8 @@ class Kernel(NamedTuple):
     misfit: float  # of the data that it was fitted to
     axes: Floats | None = None  # a rotation of the ordered parameters, which the weights follow
 
-    def squared_distances(self, first: Floats, second: Floats) -> Floats:
-        """Between every row of ``first`` and of ``second``; two labels are 0 or 1 apart."""
+    def __call__(self, first: Floats, second: Floats) -> Floats:
+        """Correlations of every row of ``first`` and of ``second``. Labels are 0 or 1 apart."""
         scale = np.sqrt(self.weights) * ~self.categorical
         a, b = first - second[0], second - second[0]
         if self.axes is not None:
@@ -37,10 +37,7 @@ class Kernel(NamedTuple):
         squares += (b * b).sum(axis=1)
         for j in np.flatnonzero(self.categorical):
             squares += self.weights[j] * (first[:, j, None] != second[:, j])
-        return np.abs(squares, out=squares)
-
-    def __call__(self, first: Floats, second: Floats) -> Floats:
-        return _matern(np.sqrt(5 * self.squared_distances(first, second)))[0]
+        return _matern(np.sqrt(5 * np.abs(squares)))[0]
 
 
 def _matern(r: Floats) -> tuple[Floats, Floats]:
@@ -61,8 +58,7 @@ def fit_kernel(points: Floats, targets: Floats, categorical: Mask) -> Kernel:
     gaps[categorical] = gaps[categorical] != 0
     squares = (gaps * gaps).reshape(len(gaps), -1)
     # Length scales are expected in proportion to the spread, so the model follows a swarm in.
-    spread = np.maximum(points.std(axis=0), 1e-10)
-    spread = np.where(categorical, 0.5, spread)
+    spread = np.where(categorical, 0.5, np.maximum(points.std(axis=0), 1e-10))
     usual = np.append(WEIGHT_PRIOR[0] - np.log(len(gaps) * spread**2), NOISE_PRIOR[0])
     doubt = np.append(np.full(len(gaps), WEIGHT_PRIOR[1]), NOISE_PRIOR[1])
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -66,7 +66,7 @@ class Proposer:
 
     @classmethod
     def checked(
-        cls, method: str, frame: str, screen: bool, size: int | None, budget: int | None, seed: int
+        cls, method: str, frame: str, screen: bool, swarm_size: Any, n_trials: Any, seed: int
     ) -> Self:
         """A proposer from settings as a user gave them."""
         if isinstance(method, str) and not get_method(method).can_propose:
@@ -76,7 +76,8 @@ class Proposer:
             )
         moves = get_method(one_of("method", method, METHODS))
         frame = one_of(f"frame for method {moves.name!r}:", frame, moves.frames)
-        size = None if size is None else whole_number("swarm_size", size, 2)
+        size = None if swarm_size is None else whole_number("swarm_size", swarm_size, 2)
+        budget = None if n_trials is None else whole_number("n_trials", n_trials, 1)
         return cls(moves.name, frame, flag("screen", screen), size, budget, seed)
 
     @property

@@ -19,8 +19,8 @@ class Screen:
     """
 
     def __init__(self, history: History, good: History, running: Floats, categorical: Mask) -> None:
-        kernel, m = learning.value_kernel(good, categorical), good.values.shape[1]
-        rows = good.best_and_newest(learning.TRAINING)
+        kernel = learning.value_kernel(learning.at_last_refit(good), tuple(categorical))
+        rows, m = good.best_and_newest(learning.TRAINING), good.values.shape[1]
         leading = np.flatnonzero((good.standing.ranks == 0) & (good.violations == 0))
         both = np.concatenate([rows, leading])
         targets, self._limits = learning.training_targets(good, both, len(rows))
@@ -34,9 +34,8 @@ class Screen:
             # Believing the prediction there leaves nothing to learn nearby, so workers spread out.
             pending = filled(running[-MOST_RUNNING:])
             believed = self._model.means(pending)
-            self._model = Model(
-                kernel, np.vstack([points, pending]), np.vstack([targets, believed])
-            )
+            points, targets = np.vstack([points, pending]), np.vstack([targets, believed])
+            self._model = Model(kernel, points, targets)
             feasible = (believed[:, m:] <= self._limits).all(axis=1)
             self._front = np.vstack([self._front, believed[feasible, :m]])
         is_safe = history.succeeded[-learning.TRAINING :].all()
@@ -65,7 +64,7 @@ class _FailureModel:
     def __init__(self, history: History, categorical: Mask) -> None:
         points, failures = learning.recent_failures(history)
         self._rate = failures.mean()
-        kernel = learning.failure_kernel(history, categorical)
+        kernel = learning.failure_kernel(learning.at_last_refit(history), tuple(categorical))
         self._model, self._noise = Model(kernel, points, failures - self._rate), kernel.noise
 
     def log_chance_of_success(self, points: Floats) -> Floats:

@@ -116,9 +116,7 @@ class Ledger:
         inside = ~((np.abs(points - 0.5) > 0.5 + 1e-9) & bounded).any(axis=1)
         history = self._history(points[inside], facts, order[inside])
 
-        plans = [
-            _plan(other, known, other.system_attrs.get(CLAIM, {})) for other in self.running(trial)
-        ]
+        plans = [_plan(t, known, t.system_attrs.get(CLAIM, {})) for t in self.running(trial)]
         unfinished = space.encode(np.array([_plan(trial, known, {}), *plans]))
         fixed = {j: x for j, x in enumerate(unfinished[0].tolist()) if not math.isnan(x)}
         return Request(space, history, space.masked(unfinished[1:]), trial.number, fixed), known
@@ -141,12 +139,8 @@ class Ledger:
         space = self._space[1]
         # New ranges change the encoding, but only new choices change Optuna's internal values.
         version = [(name, getattr(d, "choices", None)) for name, d in known.items()]
-        table = self._table(
-            f"{len(known)} parameters",
-            lambda t: internal_values(t.params, known),
-            len(known),
-            version,
-        )
+        kind = f"{len(known)} parameters"
+        table = self._table(kind, lambda t: internal_values(t.params, known), len(known), version)
         points = space.encode(table[order])
         # Only a whole trial is sure to have asked for all its parameters.
         conditions = learn_conditions(points[whole], space.categorical | (space.spacings > 0))

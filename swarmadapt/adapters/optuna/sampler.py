@@ -1,6 +1,7 @@
 """Optuna samplers."""
 
 import dataclasses
+import inspect
 import secrets
 import threading
 from typing import Any
@@ -14,11 +15,14 @@ from optuna.trial import FrozenTrial
 from swarmadapt.adapters.optuna.ledger import Ledger, claim
 from swarmadapt.adapters.optuna.space import Distributions, internal_values, to_dimension, to_value
 from swarmadapt.core.checks import whole_number
+from swarmadapt.core.pickles import State, public, stamped, upgraded
+from swarmadapt.migrations.optuna import UPGRADES
 from swarmadapt.tuning.proposer import Proposer, Request
 
 _MOST_ATTEMPTS = 50  # at a point that no other worker claims in the same instant
 
 
+@public
 class SwarmSampler(BaseSampler):
     """An Optuna sampler that moves the best trials as a swarm.
 
@@ -62,19 +66,31 @@ class SwarmSampler(BaseSampler):
         screen: bool = True,
         swarm_size: int | None = None,
     ) -> None:
-        budget = None if n_trials is None else whole_number("n_trials", n_trials, 1)
-        seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
-        self._proposer = Proposer.checked(method, frame, screen, swarm_size, budget, seed)
+        self._settings: State = {"method": method, "n_trials": n_trials, "seed": seed}
+        self._settings |= {"frame": frame, "screen": screen, "swarm_size": swarm_size}
+        self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
+        self._start()
+
+    def _start(self) -> None:
+        self._proposer = Proposer.checked(**{**self._settings, "seed": self._seed})
         self._ledger, self._lock = Ledger(), threading.Lock()
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Plain settings only, so that a pickle names no private class and outlives this release.
-        state = {key: value for key, value in vars(self).items() if key not in ("_ledger", "_lock")}
-        return {**state, "_proposer": dataclasses.asdict(self._proposer)}
+    def __repr__(self) -> str:
+        defaults = inspect.signature(SwarmSampler).parameters
+        shown = {k: v for k, v in self._settings.items() if v != defaults[k].default}
+        if isinstance(self, AOSampler):
+            del shown["method"]
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _proposer=Proposer(**state["_proposer"]))
-        self._ledger, self._lock = Ledger(), threading.Lock()
+    __str__ = __repr__
+
+    def __getstate__(self) -> State:
+        rebuilt = ("_proposer", "_ledger", "_lock")
+        return stamped({k: v for k, v in vars(self).items() if k not in rebuilt}, UPGRADES)
+
+    def __setstate__(self, saved: State) -> None:
+        vars(self).update(upgraded(saved, UPGRADES))
+        self._start()
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         """Every parameter seen so far whose range is settled, conditional ones included."""
@@ -151,6 +167,7 @@ def _holding(request: Request, names: set[str]) -> Request:
     return dataclasses.replace(request, fixed={**held, **request.fixed})
 
 
+@public
 class AOSampler(SwarmSampler):
     """`SwarmSampler` with the moves of the Aquila Optimizer.
 

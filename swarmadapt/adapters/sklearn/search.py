@@ -20,12 +20,15 @@ from sklearn.utils._param_validation import Interval
 from swarmadapt.adapters.sklearn.batches import Batches, Fit
 from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace, Params
 from swarmadapt.core.checks import unknown
+from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.evaluation.durable_scatter import durable_scatter
+from swarmadapt.migrations.sklearn import UPGRADES
 from swarmadapt.tuning.proposer import Proposer
 
 _COUNT = Interval(Integral, 1, None, closed="left")
 
 
+@public
 class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
     """A cross-validated search that learns from its scores; a drop-in for `RandomizedSearchCV`.
 
@@ -141,6 +144,12 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         self.frame = frame
         self.screen = screen
 
+    def __getstate__(self) -> State:
+        return stamped(super().__getstate__(), UPGRADES)
+
+    def __setstate__(self, saved: State) -> None:
+        super().__setstate__(upgraded(saved, UPGRADES))
+
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
@@ -236,10 +245,9 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         _warn_or_raise_about_fit_failures(batches.fits, self.error_score)
         _insert_error_scores(batches.fits, self.error_score)
         folds = len(batches.fits) // len(batches.candidates)
+        table = super()._format_results(batches.candidates, folds, batches.fits)
         batches.host_results.clear()
-        batches.host_results.update(
-            super()._format_results(batches.candidates, folds, batches.fits)
-        )
+        batches.host_results.update(table)
 
 
 class _Schedule:

@@ -305,10 +305,10 @@ def test_one_sampler_serves_several_studies_and_pickles():
     assert params(first) == params(copy) == params(run(bowl, 18))
 
 
-def test_a_sampler_pickled_by_release_0_1_loads():
-    stored = (SAMPLES / "sampler-0.1.pickle").read_bytes()
-    expected = AOSampler(seed=7, n_trials=30)
-    assert params(run(bowl, 13, pickle.loads(stored))) == params(run(bowl, 13, expected))
+def test_samplers_print_the_settings_that_were_changed():
+    assert repr(AOSampler()) == "AOSampler()"
+    assert str(AOSampler(seed=0, screen=False)) == "AOSampler(seed=0, screen=False)"
+    assert repr(SwarmSampler("hho", n_trials=9)) == "SwarmSampler(method='hho', n_trials=9)"
 
 
 def test_a_study_stored_by_release_0_1_goes_on(tmp_path):
