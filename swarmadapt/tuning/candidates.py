@@ -11,7 +11,8 @@ from swarmadapt.fronts.ranking import choose_leaders
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
 from swarmadapt.tuning.history import History
-from swarmadapt.variables.space import Space, clamp
+from swarmadapt.variables.dimensions import clamp
+from swarmadapt.variables.space import Space
 
 CANDIDATES = 128
 FLOOR = 0.13  # under the swarm frame's unit at first, as a share of each range

@@ -8,7 +8,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Rows
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.model import Kernel, filled, fit_kernel
-from swarmadapt.variables.space import clamp
+from swarmadapt.variables.dimensions import clamp
 
 TRAINING = 64  # trials in a model, which bounds its cost however long the study is
 LEAST_TO_ROTATE = 48  # trials needed to see the directions of a valley

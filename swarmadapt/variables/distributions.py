@@ -1,9 +1,8 @@
 """Dimensions from lists of values and from ``scipy.stats`` distributions."""
 
 import math
-import numbers
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_continuous, rv_discrete
 
-from swarmadapt.core.arrays import Floats
-from swarmadapt.variables.space import Categories, Dimension, Levels
+from swarmadapt.variables.dimensions import Categories, Dimension, Levels, identity, is_number
 
 LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
 TAIL = 1e-9  # the ends of a distribution may be infinite, or outside its support
@@ -29,38 +27,8 @@ class Quantiles(Dimension):
     def decode(self, coordinate: float) -> Any:
         return self.kind(self.inverse(min(max(coordinate, TAIL), 1 - TAIL)))
 
-    def snap(self, coordinates: Floats) -> Floats:
-        return coordinates
-
-
-def identity(value: Any) -> Hashable:
-    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, int | float | complex | str | bytes):
-        return type(value).__name__, repr(value)
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(identity, value))
-    if isinstance(value, dict):
-        return dict, frozenset((key, identity(item)) for key, item in value.items())
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, value.tobytes()
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        settings = value.get_params(deep=False)
-        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
-            return id(type(value)), identity(settings)
-    return id(value)
-
-
-def locate(dimension: Dimension, value: Any) -> float:
-    """The coordinate of a value, or NaN if the dimension has no place for it."""
-    if isinstance(dimension, Quantiles):
-        return float(dimension.cumulative(value)) if _is_number(value) else math.nan
-    assert isinstance(dimension, Levels | Categories)
-    if isinstance(dimension, Levels) and _is_number(value):
-        return float(np.interp(value, np.array(dimension.values, float), dimension.centres))
-    keys = [identity(known) for known in dimension.values]
-    return float(keys.index(identity(value))) if identity(value) in keys else math.nan
+    def locate(self, value: Any) -> float:
+        return float(self.cumulative(value)) if is_number(value) else math.nan
 
 
 def to_dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
@@ -92,15 +60,11 @@ def _is_sized(entry: Any) -> bool:
     return hasattr(entry, "__len__") and getattr(entry, "ndim", 1) > 0
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:
     """Numbers are put in order, so that the search can learn a trend. Other values have none."""
     keyed = [(identity(value), value) for value in values]
     counts, distinct = Counter(key for key, _ in keyed), list(dict(keyed).values())
-    if len(distinct) < 3 or not all(map(_is_number, distinct)) or len({*distinct}) < len(distinct):
+    if len(distinct) < 3 or not all(map(is_number, distinct)) or len({*distinct}) < len(distinct):
         return Categories(distinct)
     distinct.sort()
     weights = np.array([counts[identity(value)] for value in distinct], float) if weighted else None

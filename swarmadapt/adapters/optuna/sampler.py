@@ -13,7 +13,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from swarmadapt.adapters.optuna.ledger import Ledger, claim
-from swarmadapt.adapters.optuna.space import Distributions, internal_values, to_dimension, to_value
+from swarmadapt.adapters.optuna.space import Distributions, internal_values, to_dimension
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.migrations.optuna import UPGRADES
@@ -125,7 +125,7 @@ class SwarmSampler(BaseSampler):
     def _design_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
         dimension = to_dimension(distribution)
         uniform = np.array([self._proposer.design(name, trial.number)])
-        return to_value(distribution, dimension.decode(dimension.draw(uniform)[0]))
+        return dimension.decode(dimension.draw(uniform)[0])
 
     def _sample(
         self, study: Study, trial: FrozenTrial, wanted: Distributions, hold_others: bool
@@ -143,7 +143,7 @@ class SwarmSampler(BaseSampler):
             if point is None:  # a finite space is used up, but a sampler has to answer
                 break
             columns = zip(known, asked.space.dimensions, point, strict=True)
-            values = {name: to_value(known[name], d.decode(x)) for name, d, x in columns}
+            values = {name: d.decode(x) for name, d, x in columns}
             claim(study, trial, dict(zip(known, internal_values(values, known), strict=True)))
             with self._lock:
                 self._ledger.update(study)

@@ -11,7 +11,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from swarmadapt.variables.space import Categories, Dimension, Range
+from swarmadapt.variables.dimensions import Categories, Dimension, Range
 
 Distributions = dict[str, BaseDistribution]
 
@@ -52,16 +52,8 @@ def to_dimension(distribution: BaseDistribution) -> Dimension:
         )
     if not all(map(math.isfinite, (distribution.low, distribution.high))):
         raise ValueError(f"Cannot sample {distribution}. Give the parameter finite limits.")
-    return Range(distribution.low, distribution.high, distribution.log, distribution.step)
-
-
-def to_value(distribution: BaseDistribution, decoded: Any) -> Any:
-    """What a dimension decoded, in the type that Optuna expects."""
-    if isinstance(distribution, IntDistribution):
-        # In whole numbers, since floats lose the grid and the ends beyond 2 ** 53.
-        steps = round((int(decoded) - distribution.low) / distribution.step)
-        return min(distribution.low + max(steps, 0) * distribution.step, distribution.high)
-    return decoded
+    whole = isinstance(distribution, IntDistribution)
+    return Range(distribution.low, distribution.high, distribution.log, distribution.step, whole)
 
 
 def internal_values(params: Mapping[str, Any], distributions: Distributions) -> list[float]:

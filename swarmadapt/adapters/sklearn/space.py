@@ -10,8 +10,9 @@ from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Proposer, Request
-from swarmadapt.variables.distributions import identity, locate, to_dimension
-from swarmadapt.variables.space import Categories, Condition, Dimension, Space
+from swarmadapt.variables.dimensions import Categories, Dimension, identity
+from swarmadapt.variables.distributions import to_dimension
+from swarmadapt.variables.space import Condition, Space
 
 Params = dict[str, Any]
 _MOST_REPEATS = 200  # proposals in a row that decode to known candidates, before giving up
@@ -47,7 +48,7 @@ class ParameterSpace:
     def encode(self, params: Params) -> dict[int, float]:
         """The columns that a user's candidate sets, in the dict that suits it best."""
         places = {
-            branch: {name: locate(dimensions[name], value) for name, value in params.items()}
+            branch: {name: dimensions[name].locate(value) for name, value in params.items()}
             for branch, dimensions in enumerate(self._branches)
             if params.keys() <= dimensions.keys()
         }
