@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from swarmadapt.core.arrays import Floats, Mask, Points
+from swarmadapt.fronts.memory import Learner
 from swarmadapt.variables.box import Box
 
 _REMEMBERED = 400
@@ -16,7 +17,7 @@ _MOST_STEPS = 5  # from one trial
 _RIDGE = 1e-8
 
 
-class Mender:
+class Mender(Learner):
     """Remembers recent points with their residuals h, in a method's coordinates."""
 
     def __init__(self, box: Box) -> None:

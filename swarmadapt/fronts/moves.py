@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
+from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
@@ -38,7 +39,7 @@ class Swarm(NamedTuple):
         return self.points[choose_leaders(self.standing, count, self.rng)]
 
 
-class Breeder:
+class Breeder(Learner):
     """Gives each agent one of several moves, in proportion to how often each has lately won.
 
     A named method has its own moves, at a low and a high crossover rate; ``auto`` adds two

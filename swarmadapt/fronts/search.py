@@ -9,6 +9,7 @@ from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.start import design
 from swarmadapt.fronts.equalities import Mender
+from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.moves import Breeder, Swarm
 from swarmadapt.fronts.ranking import Standing, dominates, rank_points
 from swarmadapt.methods import get_method
@@ -36,7 +37,7 @@ def check_size(size: int) -> None:
         )
 
 
-class FrontSearch:
+class FrontSearch(Learner):
     """Proposes one trial for each agent, and keeps the rows that the host lets survive.
 
     The population is also the archive: no point leaves it but for a better or a lonelier one.
@@ -77,6 +78,8 @@ class FrontSearch:
     @property
     def best(self) -> Rows:
         """The rows of the feasible non-dominated front, which may be none."""
+        if not len(self._points):
+            return self._parents[:0]
         return np.flatnonzero((self._standing.ranks == 0) & (self._violations == 0))
 
     def propose(self, progress: float, rng: np.random.Generator) -> Points:
@@ -127,6 +130,15 @@ class FrontSearch:
         self._points, self._values, self._violations = points[kept], values[kept], violations[kept]
         self._standing = rank_points(self._values, self._violations)
         return kept
+
+    def state(self) -> list[dict[str, Any]]:
+        return [part.arrays() for part in (self, self._breeder, self._mender)]
+
+    def restore(self, state: list[dict[str, Any]]) -> None:
+        for part, arrays in zip((self, self._breeder, self._mender), state, strict=True):
+            part.set_arrays(arrays)
+        if len(self._points):
+            self._standing = rank_points(self._values, self._violations)
 
     def _bred(self, count: int, progress: float, rng: np.random.Generator) -> Points:
         order, ranks, crowding = self._standing

@@ -121,6 +121,10 @@ class Box:
         )
         return points
 
+    def nearest(self, points: Points) -> Points:
+        """A new array of the allowed points that are nearest to these of the user's."""
+        return self.snap(points.clip(self.lower, self.upper))
+
     def encode(self, points: Points) -> Points:
         """A method's points, from the user's."""
         moved: Points = points.take(self.free, 1).clip(self._origin, self._top)

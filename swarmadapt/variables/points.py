@@ -46,7 +46,7 @@ def read_init(init: Any, box: Box) -> Points:
             f"init must be one of {DESIGNS} or an array of shape (agents, {box.dim}), "
             f"but has shape {points.shape}."
         )
-    return box.snap(points.clip(box.lower, box.upper))
+    return box.nearest(points)
 
 
 def read_points(points: Any, count: int, box: Box) -> Floats:

@@ -1,4 +1,4 @@
-"""The pymoo front door."""
+"""The pymoo interface."""
 
 from swarmadapt.adapters.pymoo.algorithm import SwarmAlgorithm
 from swarmadapt.adapters.pymoo.convert import from_pymoo, to_pymoo

@@ -4,6 +4,7 @@ import inspect
 import math
 import time
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +18,6 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from swarmadapt.adapters.pymoo.batches import (
     Batch,
-    Start,
     best_row,
     filled,
     mark_failures,
@@ -28,13 +28,17 @@ from swarmadapt.adapters.pymoo.infills import new_infills, population_of
 from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
 from swarmadapt.adapters.pymoo.several import SeveralObjectives
 from swarmadapt.adapters.pymoo.single import OneObjective
-from swarmadapt.adapters.pymoo.variables import read_variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
+from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import one_of, unknown, whole_number
+from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.scores import WORST, beats
 from swarmadapt.fronts.search import check_size
 from swarmadapt.methods import METHODS, get_method
+from swarmadapt.migrations.pymoo import UPGRADES
 
 
+@public
 class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     """Any of the methods as a pymoo algorithm, for one objective or several.
 
@@ -137,6 +141,29 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         self._told = read_batch(infills, self.problem, self._variables)
         return super().advance(infills, **kwargs)
 
+    def __getstate__(self) -> State:
+        state = {k: tuple(v) if isinstance(v, Span) else v for k, v in vars(self).items()}
+        state.pop("_variables", None)
+        if "_search" in state:
+            state["_stored_search"] = state.pop("_search").state(self._asked is not None)
+        return stamped(state, UPGRADES)
+
+    def __setstate__(self, saved: State) -> None:
+        state = upgraded(saved, UPGRADES)
+        spans = {key: Span(*state[key]) for key in ("_horizon", "_limits") if state.get(key)}
+        vars(self).update(state, **spans)
+
+    @cached_property
+    def _variables(self) -> ProblemVariables:
+        return read_variables(self.problem)
+
+    @cached_property
+    def _search(self) -> OneObjective | SeveralObjectives:
+        """A copy rebuilds its search only if it is run, which those in a history never are."""
+        search = self._new_search(self.problem)
+        search.restore(vars(self).pop("_stored_search"))
+        return search
+
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         check_limits(self.termination)
         if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
@@ -171,14 +198,14 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         limits = self._horizon or limits_of(self.termination)
         return OneObjective(self._variables, size, limits, **settings)
 
-    def _sample(self, problem: Problem) -> Start:
+    def _sample(self, problem: Problem) -> tuple[Points, list[Any]]:
         search, variables, rng = self._search, self._variables, self.random_state
-        start = read_sampling(self.sampling, search.size, problem, variables, rng)
+        points, evaluated = read_sampling(self.sampling, search.size, problem, variables, rng)
         if problem.n_obj > 1:
-            check_size(len(start.points))
-        if self.pop_size is None and len(start.points) >= max(search.min_size, 4):
-            return start
-        return filled(start, search.size, variables, rng)
+            check_size(len(points))
+        if self.pop_size is not None or len(points) < max(search.min_size, 4):
+            points = filled(points, search.size, variables.box, rng)
+        return points, evaluated
 
     def _infill(self) -> Population:
         if self._asked is None:
@@ -188,8 +215,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     _initialize_infill = _infill
 
     def _next_batch(self) -> Population:
-        start, self._start, rng = self._start, None, self.random_state
-        evaluated = [] if start is None else start.evaluated
+        (start, evaluated), self._start, rng = self._start or (None, []), None, self.random_state
         # Evaluated starting points are free, so they come on top of the limit.
         count = self.evaluator.n_eval - len(evaluated)
         spent = Span(self.n_iter - 1, count, time.time() - self.start_time)
@@ -199,7 +225,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
             raise RuntimeError("The evaluations are used up. Check has_next() before ask().")
         if self._search.needs_schedule:
             limits = left if self._horizon is None else self._horizon
-            self._search.schedule(limits, None if start is None else start.points, rng)
+            self._search.schedule(limits, start, rng)
 
         points = self._search.ask(spent, rng)
         if len(points) > left.evaluations:

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
-from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.scores import WORST, make_scores, total_violation
 from swarmadapt.core.start import design
@@ -32,7 +32,7 @@ def signed_constraints(g: Floats, h: Floats, config: dict[str, Any]) -> Floats:
     return np.concatenate([g - config["cv_ieq"]["eps"], h - slack, -h - slack], axis=1)
 
 
-def read_batch(individuals: Population, problem: Problem, variables: Variables) -> Batch:
+def read_batch(individuals: Population, problem: Problem, variables: ProblemVariables) -> Batch:
     members = individuals.tolist()
     points = variables.encode([member.X for member in members])
     values = _columns(members, "F", problem.n_obj)
@@ -79,17 +79,17 @@ def _columns(members: list[Any], name: str, width: int) -> Floats:
     return rows
 
 
-class Start(NamedTuple):
-    """The points of the first batch, led by any that came already evaluated."""
-
-    points: Points
-    evaluated: list[Any]
-
-
 def read_sampling(
-    sampling: Any, size: int, problem: Problem, variables: Variables, rng: np.random.Generator
-) -> Start:
-    """The user's sampling, moved into the box. A point that had to move is evaluated again."""
+    sampling: Any,
+    size: int,
+    problem: Problem,
+    variables: ProblemVariables,
+    rng: np.random.Generator,
+) -> tuple[Points, list[Any]]:
+    """The user's sampling, moved into the box, and the individuals that need no evaluation.
+
+    Those come first. A point that had to move is evaluated again.
+    """
     if callable(sampling) and not isinstance(sampling, type):
         sampling = sampling(problem, size, random_state=rng)
     if not isinstance(sampling, np.ndarray | list | tuple) or not _has_rows(sampling):
@@ -103,24 +103,22 @@ def read_sampling(
     elif np.isscalar(sampling[0]):
         sampling = [sampling]
     given = variables.encode(sampling)
-    box = Box(variables.bounds, variables.integrality, normalised=True)
-    points = box.snap(given.clip(box.lower, box.upper))
+    points = variables.box.nearest(given)
 
     known = (points == given).all(axis=1) & ([_is_evaluated(m, problem) for m in members] or False)
     evaluated = [copy.deepcopy(members[row]) for row in np.flatnonzero(known)]
     for member in evaluated:
         member.evaluated.update("FGH")
-    return Start(np.concatenate([points[known], points[~known]]), evaluated)
+    return np.concatenate([points[known], points[~known]]), evaluated
 
 
-def filled(start: Start, size: int, variables: Variables, rng: np.random.Generator) -> Start:
-    """``start`` with space-filling points added, if it has fewer than ``size``."""
-    missing = size - len(start.points)
+def filled(points: Points, size: int, box: Box, rng: np.random.Generator) -> Points:
+    """``points`` with space-filling ones added, if there are fewer than ``size``."""
+    missing = size - len(points)
     if missing <= 0:
-        return start
-    box = Box(variables.bounds, variables.integrality, normalised=True)
+        return points
     added = box.decode(design("latinhypercube", missing, len(box.free), rng))
-    return start._replace(points=np.concatenate([start.points, added]))
+    return np.concatenate([points, added])
 
 
 def _has_rows(sampling: Any) -> bool:

@@ -1,5 +1,6 @@
 """Problems translated between swarmadapt and pymoo."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.adapters.pymoo.batches import signed_constraints
-from swarmadapt.adapters.pymoo.variables import ArrayVariables, read_variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.problems import Problem
 
@@ -99,7 +100,7 @@ class FromPymoo(Problem):
             source.variables.bounds,
             name=problem.name(),
             g=source.signed if problem.has_constraints() else None,
-            integrality=source.variables.integrality,
+            integrality=source.variables.box.integer,
             f_opt=f_opt,
             x_opt=x_opt,
             vectorized=True,
@@ -132,8 +133,12 @@ class _Source:
     """A pymoo problem, which gives F, G and H at once to callers who ask for each in turn."""
 
     def __init__(self, problem: PymooProblem) -> None:
-        self.problem, self.variables = problem, read_variables(problem)
+        self.problem = problem
         self._recent: dict[bytes, Floats] = {}
+
+    @cached_property
+    def variables(self) -> ProblemVariables:
+        return read_variables(self.problem)
 
     def objective(self, columns: Floats) -> Floats:
         return self.evaluate(columns.T)[0][:, 0]
@@ -162,12 +167,15 @@ class _Source:
     def optimum(self) -> tuple[float | None, Floats | None]:
         """The least value and a point that reaches it, as far as the problem knows them."""
         front = _finite_rows(self.problem.pareto_front, 1)
-        is_array = isinstance(self.variables, ArrayVariables)
+        is_array = not self.variables.named
         points = _finite_rows(self.problem.pareto_set, self.problem.n_var) if is_array else None
         return None if front is None else float(front.min()), None if points is None else points[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_recent": {}}
+        return {"problem": self.problem}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.problem, self._recent = state["problem"], {}
 
 
 def _finite_rows(fetch: Any, width: int) -> Floats | None:

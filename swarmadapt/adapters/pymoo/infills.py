@@ -38,6 +38,9 @@ class Infills(Population):  # type: ignore[misc]
             return np.array([member.X for member in self.tolist()])
         return super().get(*args, **kwargs)
 
+    def __reduce__(self) -> Any:
+        return self.view(Population).__reduce__()
+
 
 def population_of(members: list[Individual], kind: type = Population) -> Population:
     """``Population(members)``, without NumPy asking each member whether it is an array."""

@@ -1,6 +1,5 @@
 """Several objectives: the host-free `FrontSearch`, with survival by a pymoo operator."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,9 @@ from pymoo.operators.survival.rank_and_crowding.metrics import CrowdingDiversity
 from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
-from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points, Rows
+from swarmadapt.core.pickles import State
 from swarmadapt.fronts.ranking import shifted_spacing
 from swarmadapt.fronts.search import FrontSearch, Outcomes
 
@@ -31,22 +31,17 @@ class SeveralObjectives:
     def __init__(
         self,
         problem: Problem,
-        variables: Variables,
+        variables: ProblemVariables,
         size: int | None,
         survival: Survival | None,
-        *,
-        method: Any,
-        frame: Any,
-        options: Mapping[str, Any] | None,
+        **settings: Any,
     ) -> None:
         if not (survival is None or isinstance(survival, Survival)):
             raise ValueError(
                 f"survival must be a Survival such as RankAndCrowding(), but got {survival!r}."
             )
         self.size = size or _DEFAULT_SIZE
-        self._front = FrontSearch(
-            variables.bounds, variables.integrality, self.size, method, frame, options
-        )
+        self._front = FrontSearch(variables.bounds, variables.box.integer, self.size, **settings)
         self._problem = problem
         self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
         self._members = Population()
@@ -91,6 +86,17 @@ class SeveralObjectives:
 
     def front(self) -> list[Any]:
         return list(self._members[self._front.best])
+
+    def state(self, asked: bool) -> State:
+        began = self._began and tuple(self._began)
+        schedule = tuple(self._limits), began, self._start, self.needs_schedule
+        return {"front": self._front.state(), "members": self._members, "schedule": schedule}
+
+    def restore(self, state: State) -> None:
+        self._front.restore(state["front"])
+        limits, began, self._start, self.needs_schedule = state["schedule"]
+        self._members, self._limits = state["members"], Span(*limits)
+        self._began = began and Span(*began)
 
 
 class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]

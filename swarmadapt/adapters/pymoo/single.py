@@ -1,4 +1,4 @@
-"""One objective: the core `Optimizer`, driven by pymoo's generations."""
+"""One objective: the engine, driven by pymoo's generations."""
 
 import math
 from typing import Any
@@ -9,52 +9,53 @@ from pymoo.core.population import Population
 from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
-from swarmadapt.adapters.pymoo.variables import Variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables
+from swarmadapt.checkpoint import runs
 from swarmadapt.core.arrays import Points
-from swarmadapt.optimizer import Optimizer
+from swarmadapt.core.pickles import State
+from swarmadapt.engine.loop import Engine
 
 
 class OneObjective:
-    """Runs one `Optimizer` after another, for as long as pymoo's termination asks for more."""
+    """Runs one engine after another, for as long as pymoo's termination asks for more."""
 
     def __init__(
-        self, variables: Variables, size: int | None, limits: Span, **settings: Any
+        self, variables: ProblemVariables, size: int | None, limits: Span, **settings: Any
     ) -> None:
         self._settings: dict[str, Any] = dict(
-            settings, bounds=variables.bounds, integrality=variables.integrality
+            settings, bounds=variables.bounds, integrality=variables.box.integer
         )
         self._given_size = size
-        checked = self._optimizer(limits, swarm_size=size, rng=0)._engine.settings
-        self.size, self.min_size, self._box = checked.size, checked.method.min_size, checked.box
-        self._core: Optimizer | None = None
+        checked = self._start(limits, swarm_size=size, rng=0).settings
+        self.size, self.min_size = checked.size, checked.method.min_size
+        self._core: Engine | None = None
         self._last_generation = math.inf
         self._seen: dict[bytes, Any] = {}  # the individuals that the swarm may hold, by point
 
     @property
     def needs_schedule(self) -> bool:
-        return self._core is None or self._core.done
+        return self._core is None or self._core.pending is None
 
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         """Begin a run of the given length; any but the first starts from the best point."""
         size = self._given_size if start is None else None
         x0 = None if self._core is None else self._core.result().x
-        self._core = self._optimizer(limits, swarm_size=size, init=start, x0=x0, rng=rng)
+        self._core = self._start(limits, swarm_size=size, init=start, x0=x0, rng=rng)
         self._last_generation = limits.generations
 
     def ask(self, spent: Span, rng: np.random.Generator) -> Points:
-        assert self._core is not None
-        return self._core.ask()
+        assert self._core is not None and self._core.pending is not None
+        return self._core.pending
 
     def tell(self, batch: Batch, algorithm: Any) -> bool:
         """Take a batch, and say whether it ends a generation."""
-        core, box = self._core, self._box
-        assert core is not None
-        asked, before = core.ask(), core._completed
-        points = batch.points
-        values, constraints = batch.values[:, 0], batch.constraints
+        core = self._core
+        assert core is not None and core.pending is not None
+        asked, before = core.pending, core.record.completed
+        points, values, constraints = batch.points, batch.values[:, 0], batch.constraints
         unchanged = np.array_equal(points, asked)
         if not unchanged:
-            points = box.snap(points.clip(box.lower, box.upper))
+            points = core.settings.box.nearest(points)
         self._seen.update(
             zip(map(np.ndarray.tobytes, points), batch.individuals.tolist(), strict=True)
         )
@@ -67,12 +68,12 @@ class OneObjective:
                 constraints = np.pad(constraints, ((0, cut), (0, 0)), constant_values=np.nan)
         core.tell(values, constraints, points=None if unchanged else points)
         # The last generation stays open for the polish that follows it.
-        return core.done or before < core._completed < self._last_generation
+        return self.needs_schedule or before < core.record.completed < self._last_generation
 
     def population(self) -> Population:
         """The individuals of the method's swarm."""
         assert self._core is not None
-        keys = [point.tobytes() for point in self._core._population()[0]]
+        keys = [point.tobytes() for point in self._core.population().points]
         held = {key: self._seen[key] for key in keys if key in self._seen}
         members = [held[key] for key in keys if key in held]
         if len(self._seen) > 8 * max(len(keys), self.size):
@@ -83,9 +84,17 @@ class OneObjective:
         """Empty, since one objective has a best point and no front."""
         return []
 
-    def _optimizer(self, limits: Span, **start: Any) -> Optimizer:
+    def state(self, asked: bool) -> State:
+        saved = self._core and runs.to_bytes(self._core.snapshot(), asked)
+        return {"checkpoint": saved, "last_generation": self._last_generation, "seen": self._seen}
+
+    def restore(self, state: State) -> None:
+        self._core = state["checkpoint"] and runs.from_bytes(state["checkpoint"]).engine
+        self._last_generation, self._seen = state["last_generation"], state["seen"]
+
+    def _start(self, limits: Span, **start: Any) -> Engine:
         generations, evaluations, seconds = (None if x == math.inf else x for x in limits)
-        return Optimizer(
+        return Engine.start(
             maxiter=None if generations is None else max(math.ceil(generations) - 1, 0),
             maxfev=None if evaluations is None else max(int(evaluations), 1),
             max_time=None if seconds is None else max(seconds, 0.0),

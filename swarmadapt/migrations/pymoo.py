@@ -1,0 +1,36 @@
+"""The states in which earlier releases pickled a `SwarmAlgorithm`."""
+
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.core.pickles import State
+
+
+def _from_release(state: State) -> State:
+    """Release 0.1.0 stored its private objects whole."""
+    if "_search" not in state:  # it had not been set up
+        return state
+    state.pop("_variables")
+    old = vars(state.pop("_search"))
+    if "_front" in old:
+        front = vars(old["_front"])
+        search = {
+            "front": list(map(_arrays, (old["_front"], front["_breeder"], front["_mender"]))),
+            "members": old["_members"],
+            "schedule": (old["_limits"], old["_began"], old["_start"], old["needs_schedule"]),
+        }
+    else:
+        search = {
+            "checkpoint": old["_core"] and old["_core"].__getstate__()["checkpoint"],
+            "last_generation": old["_last_generation"],
+            "seen": old["_seen"],
+        }
+    return {**state, "_stored_search": search, "_start": state["_start"] and tuple(state["_start"])}
+
+
+def _arrays(old: Any) -> State:
+    return {name: value for name, value in vars(old).items() if isinstance(value, np.ndarray)}
+
+
+UPGRADES = (_from_release,)
