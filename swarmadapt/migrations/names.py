@@ -22,6 +22,7 @@ HEIRS: dict[str, dict[str, str]] = {
     "adapters.sklearn": {"SwarmSearchCV": "swarmadapt"},
     "experiments.comparison": {"Comparison": "swarmadapt"},
     "problems.problem": {"Problem": "swarmadapt"},
+    "tuning.front_moves": {"Breeder": "swarmadapt.fronts.moves"},  # stored with bound methods
     # The release's manual imports these, to show how a method is added.
     "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.methods.published.frames"),
     "methods.published": {"Memoryless": "swarmadapt.methods.published.base"},

@@ -15,10 +15,11 @@ def _from_release(state: State) -> State:
     old = vars(state.pop("_search"))
     if "_front" in old:
         front = vars(old["_front"])
+        limits, began = tuple(old["_limits"]), old["_began"] and tuple(old["_began"])
         search = {
             "front": list(map(_arrays, (old["_front"], front["_breeder"], front["_mender"]))),
             "members": old["_members"],
-            "schedule": (old["_limits"], old["_began"], old["_start"], old["needs_schedule"]),
+            "schedule": (limits, began, old["_start"], old["needs_schedule"]),
         }
     else:
         search = {

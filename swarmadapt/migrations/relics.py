@@ -79,7 +79,7 @@ RELEASE_CLASSES: dict[str, dict[str, str]] = {
     },
     "tuning.distributions": {"Quantiles": ""},
     "tuning.front_equalities": {"Mender": ""},
-    "tuning.front_moves": {"Breeder": "", "Swarm": "points values standing progress rng"},
+    "tuning.front_moves": {"Swarm": "points values standing progress rng"},
     "tuning.front_search": {"FrontSearch": "", "Outcomes": "points values violations residuals"},
     "tuning.fronts": {"Standing": "order ranks crowding"},
     "tuning.history": {"History": ""},

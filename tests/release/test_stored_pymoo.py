@@ -24,7 +24,7 @@ def test_an_algorithm_goes_on(name):
     result = minimize(get_problem("g6"), algorithm, ("n_eval", 120), seed=1)
     assert result.algorithm.evaluator.n_eval == 120
     final = result.algorithm.opt.get("F")
-    if name.startswith("auto"):  # which may improve
+    if "auto" in name:  # which may improve
         assert (final.min(axis=0) <= stored["best"].min(axis=0)).all()
     else:
         assert final == pytest.approx(stored["final"], rel=1e-6)

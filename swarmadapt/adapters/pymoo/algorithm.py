@@ -142,7 +142,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         return super().advance(infills, **kwargs)
 
     def __getstate__(self) -> State:
-        state = {k: tuple(v) if isinstance(v, Span) else v for k, v in vars(self).items()}
+        state: State = {k: tuple(v) if isinstance(v, Span) else v for k, v in vars(self).items()}
         state.pop("_variables", None)
         if "_search" in state:
             state["_stored_search"] = state.pop("_search").state(self._asked is not None)
@@ -151,7 +151,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     def __setstate__(self, saved: State) -> None:
         state = upgraded(saved, UPGRADES)
         spans = {key: Span(*state[key]) for key in ("_horizon", "_limits") if state.get(key)}
-        vars(self).update(state, **spans)
+        self.__dict__.update(state, **spans)
 
     @cached_property
     def _variables(self) -> ProblemVariables:
@@ -161,7 +161,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     def _search(self) -> OneObjective | SeveralObjectives:
         """A copy rebuilds its search only if it is run, which those in a history never are."""
         search = self._new_search(self.problem)
-        search.restore(vars(self).pop("_stored_search"))
+        search.restore(self.__dict__.pop("_stored_search"))
         return search
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:

@@ -11,7 +11,7 @@ from scipy.optimize import NonlinearConstraint
 from swarmadapt.adapters.pymoo.batches import signed_constraints
 from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
 from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.problems import Problem
+from swarmadapt.problems.problem import Problem, as_rows
 
 _REMEMBERED_COORDINATES = 200_000
 
@@ -123,7 +123,7 @@ class FromPymoo(Problem):
         return self._part(x, 2)
 
     def _part(self, x: Floats, which: int) -> Floats:
-        points, single = self._rows(x)
+        points, single = as_rows(self, x)
         values = self._source.evaluate(points)[which]
         values = np.where(np.isnan(values), np.inf, values)  # SciPy would let a NaN pass
         return values[0] if single else values.T
