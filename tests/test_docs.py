@@ -92,8 +92,14 @@ def test_the_readme_lists_every_page():
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(name)
+    # Public classes give the package as their module, so doctest would pass them over.
+    defined = re.findall(r"^(?:class|def) (\w+)", inspect.getsource(module), re.MULTILINE)
+    public = {key: one for key in defined if (one := vars(module)[key]).__module__ != name}
+    docstrings = {key: inspect.getdoc(one) for key, one in public.items()}
+    monkeypatch.setattr(module, "__test__", docstrings, raising=False)
     failed, attempted = doctest.testmod(
-        importlib.import_module(name),
+        module,
         extraglobs={name: getattr(swarmadapt, name) for name in swarmadapt.__all__},
         optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE,
     )

@@ -13,6 +13,7 @@ from swarmadapt.core.checks import one_of
 from swarmadapt.experiments.running.contestants import Own, read_method
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import SUITES
+from swarmadapt.problems.problem import label_of, snapped
 
 
 def _listing(records: list[dict[str, Any]]) -> str:
@@ -65,14 +66,14 @@ def solve(flags: Namespace) -> Outcome:
         max_time=flags.max_time,
         target=flags.target,
         rng=flags.seed,
-        vectorized=problem._vectorized and flags.workers == 1,
+        vectorized=problem.vectorized and flags.workers == 1,
         workers=flags.workers,
         disp=sys.stderr.isatty() and not flags.quiet,
         checkpoint=flags.checkpoint,
         **method.settings,
     )
-    x = problem._snapped(result.x)[0]
-    data = {"problem": problem._label, "method": method.default_name, "success": result.success}
+    x = snapped(problem, result.x)[0]
+    data = {"problem": label_of(problem), "method": method.default_name, "success": result.success}
     data |= {"message": result.message, "fun": result.fun, "f_opt": problem.f_opt, "x": x.tolist()}
     data |= {"maxcv": result.get("maxcv"), "nfev": result.nfev, "nit": result.nit}
     shown = data | {"x": " ".join(map(repr, x.tolist()))}  # all digits, or it may be infeasible
