@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from swarmadapt.checkpoint import runs
 from swarmadapt.checkpoint.container import read_path
-from swarmadapt.core.arrays import Points, Scores
+from swarmadapt.core.arrays import Points
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.told import read_values, read_violations
 from swarmadapt.engine.loop import Engine
@@ -183,13 +183,6 @@ class Optimizer:
         saved.warn_if_inexact(file, stacklevel=2)
         optimizer._engine, optimizer._asked = saved.engine, saved.asked
         return optimizer
-
-    @property
-    def _completed(self) -> int:
-        return self._engine.record.completed
-
-    def _population(self) -> tuple[Points, Scores]:
-        return self._engine.population()[:2]
 
     def __getstate__(self) -> State:
         state = vars(self).copy()  # a subclass may have more
