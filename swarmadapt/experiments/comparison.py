@@ -187,8 +187,9 @@ class Comparison:
         """
         with needs_extra("bench", "Comparison.report"):
             from swarmadapt.experiments.presenting import report
+            from swarmadapt.experiments.presenting.page import check_target
 
-        target = None if path is None else report.check_target(path)
+        target = None if path is None else check_target(path)
         page = report.page(self._results, self._method("baseline", baseline))
         if target is not None:
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,62 +1,21 @@
-"""A comparison as one HTML page, with no script and nothing to fetch."""
+"""A comparison as one HTML page."""
 
-import base64
 import dataclasses
-import html
-import io
-import os
-import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
 from swarmadapt.experiments import statistics
 from swarmadapt.experiments.presenting import plots, search_panel
 from swarmadapt.experiments.presenting.formats import render
+from swarmadapt.experiments.presenting.page import document, image, text
 from swarmadapt.experiments.reading.results import Results, Task
 
-_START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="swarmadapt">\n'
-_HEAD = """<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Comparison of optimizers</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-  max-width: 1240px; margin: 2em auto; padding: 0 1em }
-h2 { margin-top: 1.8em; border-bottom: 1px solid #ddd }
-p { max-width: 52em }
-nav a { margin-right: 1em; color: #0065a0; display: inline-block }
-img { max-width: 100%; display: block; margin: 1em 0 }
-summary { cursor: pointer; margin: .6em 0; color: #0065a0 }
-.scroll { overflow: auto; max-height: 85vh; margin: 1em 0 }
-.warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5em 1em }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: 3px 10px; text-align: left; white-space: nowrap }
-th { position: sticky; top: 0; background: #eef2f5 }
-tbody tr:nth-child(even) { background: #f8f8f8 }
-.n { text-align: right }
-</style>
-"""
 _PANELS_A_FIGURE = 24
 _MAX_PLOTTED = 96  # problems; the tables always hold them all
 _MAX_PLOTTED_METHODS = 40
 _ALPHA = 0.05
-
-
-def check_target(given: str | os.PathLike[str]) -> Path:
-    path = Path(given).expanduser()
-    path = path / "report.html" if path.is_dir() else path
-    if path.is_file():
-        with path.open(encoding="utf-8", errors="replace") as file:
-            if file.read(len(_START)) not in ("", _START):
-                raise FileExistsError(
-                    f"{path} is not a report, and is left as it is. Choose another name."
-                )
-    return path
 
 
 def page(results: Results, baseline: str) -> str:
@@ -64,16 +23,9 @@ def page(results: Results, baseline: str) -> str:
     counts = (("method", len(results.methods)), ("problem", len(results.tasks)), ("run", runs))
     extent = ", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts)
     sections = [*_tables(results, baseline), *_pictures(results), _details(results)]
-    links = "".join(f'<a href="#s{i}">{title}</a>' for i, (title, _) in enumerate(sections))
-    body = "".join(
-        f'<h2 id="s{i}">{title}</h2>\n{content}\n' for i, (title, content) in enumerate(sections)
+    return document(
+        "Comparison of optimizers", text(f"{extent}. Lower values are better."), sections
     )
-    top = f"<h1>Comparison of optimizers</h1>\n<p>{extent}. Lower values are better.</p>\n"
-    return f"{_START}{_HEAD}{top}<nav>{links}</nav>\n{body}</html>\n"
-
-
-def _text(text: str, warning: bool = False) -> str:
-    return ('<p class="warning">' if warning else "<p>") + html.escape(text, quote=False) + "</p>\n"
 
 
 def _table(frame: pd.DataFrame, folded: str | None = None) -> str:
@@ -82,40 +34,33 @@ def _table(frame: pd.DataFrame, folded: str | None = None) -> str:
 
 
 def _image(draw: Callable[[Results], Figure], results: Results, description: str) -> str:
-    """The browser sets the text, so names in any script show; in an img, SVG runs nothing."""
-    svg = io.BytesIO()
-    fixed = {"svg.fonttype": "none", "svg.hashsalt": "swarmadapt", "text.usetex": False}
-    with matplotlib.rc_context(fixed), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        draw(results).savefig(svg, format="svg", dpi=150, metadata={"Date": None})
-    data = base64.b64encode(svg.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">\n'
+    return image(lambda: draw(results), description)
 
 
 def _tables(results: Results, baseline: str) -> Iterator[tuple[str, str]]:
     if len(results.missing):
         note = "These runs are not in the table, and no figure below includes them."
-        yield "Missing runs", _text(note, warning=True) + _table(results.missing)
+        yield "Missing runs", text(note, warning=True) + _table(results.missing)
 
     ranks, friedman = statistics.ranks(results), statistics.friedman(results).iloc[0]
-    content = _text(
+    content = text(
         "Methods are ranked by their mean value on each problem that all of them ran. mae is the "
         "mean absolute error of those means; nfev and seconds are for an average run."
     )
     if ranks.nfev.max() > 1.05 * ranks.nfev.min():
-        content += _text("The methods did not use equally many evaluations: see nfev.", True)
+        content += text("The methods did not use equally many evaluations: see nfev.", True)
     content += _table(ranks)
     if pd.notna(friedman.p):
-        content += _text(f"Friedman's test: chi-squared {friedman.chi2:.4g}, p = {friedman.p:.3g}.")
+        content += text(f"Friedman's test: chi-squared {friedman.chi2:.4g}, p = {friedman.p:.3g}.")
     if 1 < len(results.methods) <= _MAX_PLOTTED_METHODS:
         content += _image(plots.ranks, results, "Mean rank of each method")
     yield "Ranks", content
 
     note = "The best mean is bold. A run that found no feasible point counts as inf."
-    yield "Means", _text(note) + _table(statistics.paper(results))
+    yield "Means", text(note) + _table(statistics.paper(results))
 
     if len(results.methods) > 1:
-        content = _text(
+        content = text(
             f"{baseline} against each rival. A win or a loss needs p_holm below {_ALPHA}, with "
             "Holm's correction over that rival's problems. The p beside the counts is from a "
             "signed-rank test on the problems' means."
@@ -137,26 +82,26 @@ def _in_parts(
         tasks = [task for group in groups[start : start + _PANELS_A_FIGURE] for task in group]
         content += _image(draw, dataclasses.replace(results, tasks=tasks), description)
     if len(groups) > _MAX_PLOTTED:
-        content += _text(f"Only the first {_MAX_PLOTTED} problems are drawn.", warning=True)
+        content += text(f"Only the first {_MAX_PLOTTED} problems are drawn.", warning=True)
     return content
 
 
 def _pictures(results: Results) -> Iterator[tuple[str, str]]:
     if len(results.methods) > _MAX_PLOTTED_METHODS:
-        yield "Plots", _text(f"None are drawn for over {_MAX_PLOTTED_METHODS} methods.", True)
+        yield "Plots", text(f"None are drawn for over {_MAX_PLOTTED_METHODS} methods.", True)
         return
     singly = [[task] for task in results.tasks]
     if any(cell.curves for cell in results.cells.values()):
-        note = _text("The median run, with a band between the quartiles.")
+        note = text("The median run, with a band between the quartiles.")
         yield "Convergence", note + _in_parts(plots.convergence, results, singly, "Convergence")
-    note = _text("Each run's result. A number with a cross counts runs with no feasible point.")
+    note = text("Each run's result. A number with a cross counts runs with no feasible point.")
     yield "Spread", note + _in_parts(plots.box, results, singly, "Box plots")
     if plots.has_targets(results):
         yield "Targets", _image(plots.ecdf, results, "Share of targets reached")
     if groups := list(plots.scalable(results).values()):
         yield "Scaling", _in_parts(plots.scaling, results, groups, "Error against dimension")
     if search_panel.rebuild(results, results.methods[0], results.tasks[0]):
-        note = _text(
+        note = text(
             "The first run of the first method on the first problem, made again from its seed."
         )
         yield "One run", note + _image(search_panel.draw, results, "One search")
