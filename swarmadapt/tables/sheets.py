@@ -1,38 +1,18 @@
-"""Reads delimited text as spreadsheets save it: any encoding, separator and decimal mark."""
+"""Reads delimited text as spreadsheets save it: any separator and decimal mark."""
 
-import codecs
 import contextlib
 import csv
 import itertools
-import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
+from swarmadapt.tables.lines import fault as fault
+from swarmadapt.tables.lines import open_lines
 from swarmadapt.tables.numbers import own_mark
 
-MAX_BYTES = 500_000_000
-_MAX_LINE = 1_000_000
-_MAX_LINES = 3_000_000  # empty ones included
 _TITLE_LINES = 100
 _SNIFFED_ROWS = 200
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF": "a PDF",
-}
-_UNDECODED = re.compile("[\udc80-\udcff]")
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 
 
 class Layout(NamedTuple):
@@ -52,38 +32,12 @@ class Row(NamedTuple):
     torn: bool = False  # the file ends in the middle of this row
 
 
-def fault(line: int, cause: str) -> ValueError:
-    return ValueError(f"line {line}: {cause}")
-
-
-def _guess_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(4096)
-    for start, kind in _NOT_TEXT.items():
-        if head.startswith(start):
-            raise ValueError(f"it is {kind}, not text. Save the table as CSV.")
-    for start, encoding in _MARKS:
-        if head.startswith(start):
-            return encoding
-    if head[:200].count(0) > len(head[:200]) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8"
-
-
-def _code_page(line: str, number: int, cure: str) -> str:
-    """Reread a line that is not UTF-8 as Windows-1252, unless it looks like another script."""
-    raw = line.encode("utf-8", "surrogateescape")
-    if _NOT_WESTERN.search(raw):
-        raise fault(number, f"the text is neither UTF-8 nor Western European. {cure}.")
-    return raw.decode("cp1252")
-
-
 class Sheet:
     """The rows under the first line that names the required columns."""
 
-    def __init__(self, file: TextIO, layout: Layout, guessed: bool) -> None:
+    def __init__(self, lines: Iterator[str], layout: Layout) -> None:
         self._layout, self._last_line = layout, "\n"
-        self._lines = self._read_lines(file, guessed)
+        self._lines = self._watched(lines)
         self.header_line, self.delimiter, self.header, self._columns = self._find_header()
         self._rows = self._read_rows()
         self._head = list(itertools.islice(self._rows, _SNIFFED_ROWS))
@@ -92,33 +46,9 @@ class Sheet:
     def __iter__(self) -> Iterator[Row]:
         return itertools.chain(self._head, self._rows)
 
-    def _read_lines(self, file: TextIO, guessed: bool) -> Iterator[str]:
-        warned, cure = False, self._layout.recode
-        for number in itertools.count(1):
-            try:
-                line = file.readline(_MAX_LINE)
-            except UnicodeError:
-                cause = f"the text here or further on is not valid {file.encoding}"
-                raise fault(number, f"{cause}. {cure}.") from None
-            if not line:
-                return
-            if number > _MAX_LINES:
-                raise fault(number, f"the file passes the limit of {_MAX_LINES:,} lines. Split it.")
-            if len(line) == _MAX_LINE:
-                raise fault(number, f"it is longer than the limit of {_MAX_LINE:,} characters.")
-            if not line.isascii() and _UNDECODED.search(line):
-                if not (guessed and file.encoding.startswith("utf-8")):
-                    raise fault(number, f"the text is not valid {file.encoding}. {cure}.")
-                line = _code_page(line, number, cure)
-                if not warned:
-                    warned = True
-                    warnings.warn(
-                        f"Line {number} is not UTF-8, and was read as Windows-1252. "
-                        f"If names look wrong: {cure}.",
-                        stacklevel=1,
-                    )
-            self._last_line = line
-            yield line.lstrip("\ufeff").rstrip("\x1a\0")
+    def _watched(self, lines: Iterator[str]) -> Iterator[str]:
+        for self._last_line in lines:
+            yield self._last_line
 
     def _find_header(self) -> tuple[int, str, list[str], dict[str, int]]:
         for number, line in enumerate(itertools.islice(self._lines, _TITLE_LINES), 1):
@@ -167,7 +97,8 @@ class Sheet:
                     f"and put quotes around a cell that holds {self.delimiter!r}.",
                 )
             unsealed = self._layout.ours in known and "format" in self._columns.keys() - known
-            yield Row(line, known, self._is_cut() and (len(cells) < width or unsealed))
+            short = len(cells) < width or unsealed or cells[-1].endswith("\ufffd")
+            yield Row(line, known, self._is_cut() and short)
 
     def _is_cut(self) -> bool:
         return not self._last_line.endswith(("\n", "\r"))
@@ -190,21 +121,5 @@ class Sheet:
 @contextlib.contextmanager
 def open_sheet(path: Path, layout: Layout, encoding: str | None = None) -> Iterator[Sheet]:
     """Any ValueError inside the block gets the file's name put before it."""
-    try:
-        if path.exists() and not path.is_file():
-            raise ValueError("it is not an ordinary file. Pass the path of a CSV file.")
-        if (size := path.stat().st_size) > MAX_BYTES:
-            raise ValueError(
-                f"it has {size:,} bytes, and the limit is {MAX_BYTES // 10**6} MB. "
-                f"{layout.too_large}."
-            )
-        try:
-            file = path.open(
-                encoding=encoding or _guess_encoding(path), errors="surrogateescape", newline=""
-            )
-        except LookupError:
-            raise ValueError(f"encoding {encoding!r} is unknown. Try cp1252 or utf-8.") from None
-        with file:
-            yield Sheet(file, layout, guessed=encoding is None)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    with open_lines(path, encoding, layout.too_large, layout.recode) as lines:
+        yield Sheet(lines, layout)

@@ -32,8 +32,9 @@ from swarmadapt.experiments.running.runs import (
 )
 from swarmadapt.problems.catalog import named_problems
 from swarmadapt.problems.problem import Problem, label_of, snapped
+from swarmadapt.tables.lines import MAX_BYTES
 from swarmadapt.tables.names import check_name, defuse, restore
-from swarmadapt.tables.sheets import MAX_BYTES, Row
+from swarmadapt.tables.sheets import Row
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
 _MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters

@@ -118,11 +118,13 @@ def test_numbers_in_any_locale(tmp_path, cells, values):
         ("ao,P,4,1\n", "3", "no row"),
         ("hho,P,2,1\n", "1", "no row"),
         ("ao,P,3", "unknown", "the file ends in the middle of line 4"),
+        ("ao,Tr\udcc3", "unknown", "the file ends in the middle of line 4"),
     ],
+    ids=ascii,
 )
 def test_missing_runs_are_reported(tmp_path, more, runs, reason):
     with pytest.warns(UserWarning, match=reason):
-        missing = read(tmp_path, SHORT + more).table("missing")
+        missing = read(tmp_path, (SHORT + more).encode(errors="surrogateescape")).table("missing")
     assert missing[["runs", "reason"]].to_numpy().tolist() == [[runs, reason]]
 
 
@@ -150,6 +152,7 @@ def test_a_method_that_never_got_a_row_is_reported(sample, tmp_path):
         ("method,problem,value,Value\n", "line 1: two columns"),
         ("method,problem\nao,P\n", "the columns method, problem, value"),
         ("method,problem,value\n", "no run"),
+        (b"\n" * 3_000_001, "limit of 3,000,000 lines"),
         (b"PK\x03\x04", "workbook"),
     ],
     ids=lambda value: str(value)[-24:],
