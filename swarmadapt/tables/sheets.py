@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     ours: str  # a row that has this cell was written by swarmadapt, and ends with its format
     too_large: str  # the cure for a file past the limit
     recode: str  # the cure for text in an unknown encoding
+    no_header: Callable[[], str] | None = None  # a more exact message for a file without one
 
 
 class Row(NamedTuple):
@@ -62,6 +63,8 @@ class Sheet:
                     raise fault(number, str(error)) from None
                 if columns:
                     return number, delimiter, header, columns
+        if self._layout.no_header is not None:
+            raise ValueError(self._layout.no_header())
         raise ValueError(
             f"no line from line 1 to line {_TITLE_LINES} is a header with the columns "
             f"{', '.join(self._layout.required)}, separated by commas, semicolons or tabs."
