@@ -14,7 +14,8 @@ from swarmadapt.core.checks import flag, real_number
 from swarmadapt.core.pickles import public, stamped, upgraded
 from swarmadapt.core.told import real_array
 from swarmadapt.migrations import problem as problem_states
-from swarmadapt.variables.box import Box, read_bounds
+from swarmadapt.variables.bounds import read_bounds
+from swarmadapt.variables.box import Box
 
 
 @public

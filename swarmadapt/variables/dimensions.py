@@ -6,20 +6,27 @@ copied or compared.
 
 import math
 import numbers
-import operator
+import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats
+from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import same_values
+from swarmadapt.core.told import real_array
+from swarmadapt.variables.options import identity, labels_of
+
+_MOST_DECIMALS = 12  # a step with more, such as 1 / 3, was not written in decimals
 
 
 class Dimension(ABC):
+    width: ClassVar[int] = 1  # its columns in a row
+
     @abstractmethod
     def decode(self, coordinate: float) -> Any:
         """The value at a coordinate."""
@@ -81,13 +88,51 @@ class Range(Dimension):
     def limits(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def value(self, number: float) -> float:
-        return int(number) if self.whole else number
+    def value(self, cells: Floats) -> float:
+        return round(cells.item(0)) if self.whole else cells.item(0)
 
-    def number(self, value: Any) -> float:
-        if not math.isfinite(value):
-            raise ValueError(value)
-        return float(value)
+    def values_of(self, cells: Floats) -> Any:
+        return cells[:, 0].astype(int if self.whole else float)
+
+    def cells(self, value: Any) -> list[float]:
+        """A value outside the range, or between two steps, stays as it is."""
+        number = real_array(value)
+        if number is None or number.ndim or not math.isfinite(number):
+            raise ValueError(f"{reprlib.repr(value)} is not a finite number")
+        if self.step is not None and abs(self.on_grid(number) - number) <= 1e-6 * self.step:
+            stepped = float(self.on_grid(number))
+            return [self.high if 0 < stepped - self.high <= 1e-6 * self.step else stepped]
+        return [float(number)]
+
+    def is_valid(self, cells: Floats) -> Mask:
+        """Which rows of ``cells`` are on the steps."""
+        valid: Mask = cells == (
+            cells if self.step is None else self.on_grid(cells).clip(*self.limits)
+        )
+        return valid[:, 0]
+
+    def text(self, cells: Floats) -> str:
+        return repr(self.value(cells))
+
+    def parse(self, text: str, number: Callable[[str], float] = float) -> list[float]:
+        try:
+            return self.cells(number(text))
+        except ValueError:
+            raise ValueError(f"{reprlib.repr(text)} is not a finite number") from None
+
+    def on_grid(self, values: Any) -> Any:
+        """The nearest steps, as people write them: 0.3, and not 0.30000000000000004."""
+        first = self.low if math.isfinite(self.low) else 0
+        steps = first + np.rint((values - first) / self.step) * self.step
+        return (steps if self._decimals is None else np.round(steps, self._decimals)) + 0.0
+
+    @cached_property
+    def _decimals(self) -> int | None:
+        if self.whole:
+            return None
+        exponents = (Decimal(str(number)).as_tuple().exponent for number in (self.low, self.step))
+        decimals = -min(map(int, exponents))
+        return decimals if 0 < decimals <= _MOST_DECIMALS else None
 
     def levels(self) -> Iterator[float]:
         if self.step is not None:
@@ -103,14 +148,17 @@ class Range(Dimension):
         """The start and the length of the range, in logs or, as a width can overflow, halves."""
         margin = (self.step or 0.0) / 2  # so that the end values get a whole cell each
         low, high = self.low - margin, self.high + margin
-        start, end = (math.log(low), math.log(high)) if self.log else (low / 2, high / 2)
+        if self.log:
+            start, end = math.log(max(low, self.low / 2)), math.log(high)
+        else:
+            start, end = low / 2, high / 2
         return start, (end - start) or 5e-324
 
     def _values(self, coordinates: Any) -> Any:
         places = self.line[0] + coordinates * self.line[1]
         values = np.exp(places) if self.log else 2 * places
         if self.step is not None:
-            values = self.low + np.rint((values - self.low) / self.step) * self.step
+            values = self.on_grid(values)
         return clamp(values, float(self.low), float(self.high))
 
 
@@ -164,24 +212,71 @@ class Categories(Dimension):
     def decode(self, coordinate: float) -> Any:
         return self.values[int(coordinate)]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Categories, (self.values,)  # the tables hold addresses, which a copy changes
+
     def locate(self, value: Any) -> float:
-        keys = [identity(known) for known in self.values]
-        return float(keys.index(identity(value))) if identity(value) in keys else math.nan
+        return float(self._by_identity.get(identity(value), math.nan))
 
     @property
     def limits(self) -> tuple[float, float]:
         return 0, len(self.values) - 1
 
-    def value(self, number: float) -> Any:
-        return self.values[min(max(int(number), 0), len(self.values) - 1)]
+    @cached_property
+    def labels(self) -> list[str]:
+        return labels_of(self.values)
 
-    def number(self, value: Any) -> float:
+    def value(self, cells: Floats) -> Any:
+        return self.values[min(max(int(cells.item(0)), 0), len(self.values) - 1)]
+
+    def values_of(self, cells: Floats) -> Any:
+        return np.fromiter(map(self.value, cells), dtype=object, count=len(cells))
+
+    def cells(self, value: Any) -> list[float]:
         """The option that is ``value``, or else equals it, or else has the same text."""
-        for same in (operator.is_, same_values, lambda a, b: str(a) == str(b)):
+        index = self._by_address.get(id(value))
+        if index is not None or (index := self._by_identity.get(identity(value))) is not None:
+            return [float(index)]
+        for same in (same_values, lambda option, given: str(option) == str(given)):
             for index, option in enumerate(self.values):
                 if same(option, value):
-                    return float(index)
-        raise LookupError(value)
+                    return [float(index)]
+        label = labels_of([value])[0]  # a copy of an object that has no equality
+        if label in self._by_label and type(value) is type(self.values[self._by_label[label]]):
+            return [float(self._by_label[label])]
+        raise self._no_option(value)
+
+    def is_valid(self, cells: Floats) -> Mask:
+        valid: Mask = cells[:, 0] == np.rint(cells[:, 0])
+        return valid
+
+    def text(self, cells: Floats) -> str:
+        return self.labels[int(cells.item(0))]
+
+    def parse(self, text: str, number: Callable[[str], float] = float) -> list[float]:
+        """A spreadsheet writes True as TRUE, and 0.00001 as 1E-05."""
+        if text.strip() in self._by_label:
+            return [float(self._by_label[text.strip()])]
+        plain = _plain(text, number)
+        matches = [i for i, label in enumerate(self.labels) if _plain(label, float) == plain]
+        if len(matches) != 1:
+            raise self._no_option(text)
+        return [float(matches[0])]
+
+    def _no_option(self, value: Any) -> ValueError:
+        return ValueError(f"{reprlib.repr(value)} is not one of {reprlib.repr(self.labels)}")
+
+    @cached_property
+    def _by_address(self) -> dict[int, int]:
+        return {id(option): index for index, option in enumerate(self.values)}
+
+    @cached_property
+    def _by_identity(self) -> dict[Hashable, int]:
+        return {identity(option): i for i, option in reversed(list(enumerate(self.values)))}
+
+    @cached_property
+    def _by_label(self) -> dict[str, int]:
+        return {label: index for index, label in enumerate(self.labels)}
 
     def draw(self, uniform: Floats) -> Floats:
         return np.minimum(np.floor(uniform * len(self.values)), len(self.values) - 1.0)
@@ -190,23 +285,11 @@ class Categories(Dimension):
         return map(float, range(len(self.values)))
 
 
-def identity(value: Any) -> Hashable:
-    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, int | float | complex | str | bytes):
-        return type(value).__name__, repr(value)
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(identity, value))
-    if isinstance(value, dict):
-        return dict, frozenset((key, identity(item)) for key, item in value.items())
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, value.tobytes()
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        settings = value.get_params(deep=False)
-        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
-            return id(type(value)), identity(settings)
-    return id(value)
+def _plain(text: str, number: Callable[[str], float]) -> str:
+    try:
+        return f"{number(text):.15g}"
+    except ValueError:
+        return text.strip().casefold()
 
 
 def is_number(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_continuous, rv_discrete
 
-from swarmadapt.variables.dimensions import Categories, Dimension, Levels, identity, is_number
+from swarmadapt.variables.dimensions import Categories, Dimension, Levels, is_number
+from swarmadapt.variables.kinds import Choice, Integer, Real, read_variable
+from swarmadapt.variables.options import identity, is_listed
 
 LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
 TAIL = 1e-9  # the ends of a distribution may be infinite, or outside its support
@@ -33,6 +35,8 @@ class Quantiles(Dimension):
 
 def to_dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
     """One entry of a search space. One that can only be sampled is, ``draws`` times."""
+    if isinstance(entry, Real | Integer | Choice):
+        return _from_kind(name, entry)
     if hasattr(entry, "rvs") or (hasattr(entry, "icdf") and hasattr(entry, "sample")):
         try:
             return _from_formulas(entry) or _from_draws(entry, draws, rng)
@@ -40,7 +44,7 @@ def to_dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) 
             raise ValueError(
                 f"The distribution of {name!r} cannot be sampled ({error}). Check its arguments."
             ) from error
-    if isinstance(entry, str | bytes | Mapping | Set) or not _is_sized(entry):
+    if isinstance(entry, Set) or not is_listed(entry):
         raise TypeError(
             f"Parameter {name!r} needs a list or a distribution, but got {entry!r}. "
             "Wrap a single value in a list."
@@ -56,8 +60,13 @@ def to_dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) 
     return _from_values(entry, weighted=False)
 
 
-def _is_sized(entry: Any) -> bool:
-    return hasattr(entry, "__len__") and getattr(entry, "ndim", 1) > 0
+def _from_kind(name: str, declared: Real | Integer | Choice) -> Dimension:
+    dimension = read_variable(name, declared)
+    assert isinstance(dimension, Dimension)
+    low, high = dimension.limits
+    if not all(map(math.isfinite, (low, high))):
+        raise ValueError(f"Parameter {name!r} is {declared!r}. Give it finite limits.")
+    return Categories([dimension.value(np.array([low], float))]) if low == high else dimension
 
 
 def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:

@@ -30,7 +30,7 @@ class ProblemVariables:
         if not self.named:
             return points.astype(self._dtype)
         items = list(enumerate(self.named.items()))
-        return [{name: d.value(row[j]) for j, (name, d) in items} for row in points.tolist()]
+        return [{name: d.value(row[j:]) for j, (name, d) in items} for row in points]
 
     def encode(self, xs: Sequence[Any]) -> Points:
         if self.named:
@@ -47,7 +47,7 @@ class ProblemVariables:
 
     def _number(self, x: Any, name: str) -> float:
         try:
-            return self.named[name].number(x[name])
+            return self.named[name].cells(x[name])[0]
         except (LookupError, TypeError, ValueError):
             raise ValueError(
                 f"Each X must be a dict with a valid value for {name!r}, but got "

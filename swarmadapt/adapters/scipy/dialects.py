@@ -14,7 +14,7 @@ from swarmadapt.adapters.scipy.callbacks import Callback
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.told import real_array
 from swarmadapt.methods import read_options
-from swarmadapt.variables.box import read_bounds
+from swarmadapt.variables.bounds import read_bounds
 
 _EVOLUTION_ORDER = (
     *("fun", "bounds", "args", "method", "maxiter", "popsize", "tol", "mutation", "recombination"),

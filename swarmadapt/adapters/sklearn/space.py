@@ -10,8 +10,9 @@ from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Proposer, Request
-from swarmadapt.variables.dimensions import Categories, Dimension, identity
+from swarmadapt.variables.dimensions import Categories, Dimension
 from swarmadapt.variables.distributions import to_dimension
+from swarmadapt.variables.options import identity
 from swarmadapt.variables.space import Condition, Space
 
 Params = dict[str, Any]
