@@ -1,0 +1,124 @@
+"""Adds whole lines to a file, whatever befalls the disk or the process."""
+
+import contextlib
+import errno
+import os
+import shutil
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from io import FileIO
+from pathlib import Path
+
+_SYNC_INTERVAL = 1.0  # seconds; a kill loses nothing anyway, so this is for a power cut
+
+
+def _open_locked(path: Path) -> FileIO:
+    file = FileIO(path, "a+")
+    if sys.platform != "win32":
+        import fcntl
+
+        try:  # unlike flock, this is not inherited by a forked worker that outlives the run
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # some network file systems have no locks
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                file.close()
+                raise BlockingIOError(path) from None
+    return file
+
+
+class Appender:
+    """Lines that the disk has no room for wait in memory. BlockingIOError if the file is in use."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._is_new = path, not path.exists()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = _open_locked(path)
+        self._size = self._file.seek(0, os.SEEK_END)  # of the part that is to stay
+        self._has_stump = False  # whether more than that is in the file
+        self._waiting = bytearray()
+        self._replaces = False
+        self._has_warned = False
+        self._synced_at = time.monotonic()
+
+    def lines(self) -> Iterator[bytes]:
+        with open(self._file.fileno(), "rb", closefd=False) as file:
+            file.seek(0)
+            yield from file
+
+    def drop_last(self, count: int) -> None:
+        """Cut so many bytes from the end, but only when there is something to add."""
+        self._size, self._has_stump = self._size - count, True
+
+    def add(self, lines: bytes) -> None:
+        self._waiting += lines
+        try:
+            self._write()
+        except OSError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                self._warn(
+                    f"cannot be written ({error}). The rows so far are whole. The run goes on, "
+                    "and adds the others when it can"
+                )
+
+    def replace(self, lines: bytes) -> None:
+        """Put these in the place of all that the file holds, in one step."""
+        self._waiting, self._replaces = bytearray(), self._size > 0
+        self.add(lines)
+
+    def close(self) -> None:
+        try:
+            self._synced_at = -_SYNC_INTERVAL
+            self._write()
+        except OSError as error:
+            self._warn(f"cannot be written ({error}), and lacks the last evaluations")
+        finally:
+            self._file.close()
+            if self._is_new and not self._size:
+                self.path.unlink(missing_ok=True)
+
+    def _warn(self, text: str) -> None:
+        warnings.warn(f"The log {self.path} {text}.", RuntimeWarning, stacklevel=3)
+
+    def _write(self) -> None:
+        if self._replaces:
+            self._swap()
+        while self._waiting:
+            if self._has_stump:
+                self._file.truncate(self._size)
+                self._has_stump = False
+            self._append()
+        if time.monotonic() - self._synced_at >= _SYNC_INTERVAL:
+            os.fsync(self._file.fileno())
+            self._synced_at = time.monotonic()
+
+    def _append(self) -> None:
+        """A full disk takes a part of what it is given. Of that, only whole lines stay."""
+        written = os.write(self._file.fileno(), self._waiting)
+        whole = self._waiting.rfind(b"\n", 0, written) + 1
+        self._size += whole
+        del self._waiting[:whole]
+        if whole < written or not written:
+            self._has_stump = True
+            self._file.truncate(self._size)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def _swap(self) -> None:
+        partial = self.path.with_name(f"{self.path.name}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(self._waiting)
+                file.flush()
+                os.fsync(file.fileno())
+            with contextlib.suppress(OSError):
+                shutil.copymode(self.path, partial)
+            self._file.close()  # Windows replaces no open file
+            partial.replace(self.path)
+        finally:
+            partial.unlink(missing_ok=True)
+            if self._file.closed:
+                self._file = _open_locked(self.path)
+        self._size, self._has_stump = len(self._waiting), False
+        self._waiting, self._replaces = bytearray(), False

@@ -1,0 +1,110 @@
+"""A problem's variables as columns of a table, one each."""
+
+import contextlib
+import hashlib
+import math
+import reprlib
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+
+from swarmadapt.core.arrays import Point
+from swarmadapt.logs.layout import as_cell, as_title
+from swarmadapt.tables.names import restore
+from swarmadapt.variables.box import Box
+from swarmadapt.variables.dimensions import Categories, Range
+
+Number = Callable[[str, bool], float]  # reads a cell, given whether it should be a whole number
+Reader = Callable[[str], Iterable[float]]  # a variable's part of a point, from its cell
+
+
+def _unique(keys: Sequence[Hashable]) -> dict[Hashable, int]:
+    counts = Counter(keys)
+    return {key: index for index, key in enumerate(keys) if counts[key] == 1}
+
+
+def _as_number(text: str, number: Number) -> float | None:
+    with contextlib.suppress(ValueError):
+        return number(text, False)
+    return None
+
+
+def _exact(text: str, whole: bool) -> float:
+    return float(text)
+
+
+def _option_reader(labels: Sequence[str], number: Number) -> Reader:
+    """A spreadsheet turns True into TRUE and 1e-3 into 0,001, and may drop the apostrophe."""
+    exact = _unique(labels) | _unique([as_cell(label) for label in labels])
+    folded = _unique([label.strip().casefold() for label in labels])
+    numeric = _unique([_as_number(label, _exact) for label in labels])
+    numeric.pop(None, None)
+
+    def read(text: str) -> tuple[float]:
+        index = exact.get(text, folded.get(restore(text).casefold()))
+        if index is None and (index := numeric.get(_as_number(text, number))) is None:
+            raise ValueError(
+                f"{reprlib.repr(text)} is none of the options {reprlib.repr(list(labels))}"
+            )
+        return (index,)
+
+    return read
+
+
+def _number_reader(whole: bool, number: Number) -> Reader:
+    def read(text: str) -> tuple[float]:
+        if not math.isfinite(value := number(text, whole)):
+            raise ValueError(f"{reprlib.repr(text)} is not a finite number")
+        return (value,)
+
+    return read
+
+
+class Columns:
+    def __init__(self, box: Box) -> None:
+        self._variables = variables = box.variables
+        self.dim, self.named, self.names = box.dim, variables.named, list(variables.names)
+        self.titles = [as_title(name) for name in self.names]
+        self._dimensions = [variables.dimensions[name] for name in self.names]
+        self._labels = {
+            place: list(dimension.labels)
+            for place, dimension in enumerate(self._dimensions)
+            if isinstance(dimension, Categories)
+        }
+        self.numeric = [
+            place for place, dimension in enumerate(self._dimensions) if type(dimension) is Range
+        ]
+        declared = (box.lower + 0.0).tolist(), (box.upper + 0.0).tolist(), box.integer.tolist()
+        self.digest = hashlib.sha256(ascii((declared, self._labels)).encode()).hexdigest()
+
+    def cells(self, point: Point) -> list[str]:
+        if not self.named:
+            return list(map(repr, point.tolist()))
+        cells = self._variables.texts(point)
+        for place in self._labels:
+            cells[place] = as_cell(cells[place])
+        return cells
+
+    def reader(self, number: Number = _exact) -> Callable[[Iterable[str]], list[float]]:
+        """The reverse of `cells`. By default it reads numbers only as `cells` writes them."""
+        readers = [self._reader(place, number) for place in range(len(self.names))]
+
+        def read(cells: Iterable[str]) -> list[float]:
+            point: list[float] = []
+            for title, reader, cell in zip(self.titles, readers, cells, strict=False):
+                try:
+                    if not cell:
+                        raise ValueError("the cell is empty")
+                    point += reader(cell)
+                except ValueError as error:
+                    raise ValueError(f"in the column {title}, {error}") from None
+            return point
+
+        return read
+
+    def _reader(self, place: int, number: Number) -> Reader:
+        dimension = self._dimensions[place]
+        if place in self._labels:
+            return _option_reader(self._labels[place], number)
+        if isinstance(dimension, Range):
+            return _number_reader(dimension.whole, number)
+        return lambda text: self._variables.parse(self.names[place], text)
