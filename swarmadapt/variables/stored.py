@@ -1,0 +1,115 @@
+"""Declarations as plain data, for a checkpoint. Reading them back runs no code."""
+
+import ast
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.variables.box import Box
+from swarmadapt.variables.dimensions import Categories, Range
+from swarmadapt.variables.kinds import Bits, Choice, Integer, Kind, Permutation, Real, Variable
+from swarmadapt.variables.named import NamedVariables
+from swarmadapt.variables.options import identity
+from swarmadapt.variables.points import check_rows
+from swarmadapt.variables.sequences import Flags
+
+
+class _Label(str):
+    """Stands in for an option that is not plain data, such as a function."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+    def __deepcopy__(self, memo: Any) -> "_Label":
+        return self
+
+
+def stored_bounds(box: Box) -> Any:
+    """An array of pairs or, for named variables, a list of dicts."""
+    if not box.variables.named:
+        return np.column_stack([box.lower, box.upper])
+    return _described(box.variables.dimensions)
+
+
+def revived(settings: Mapping[str, Any], bounds: Any = None) -> dict[str, Any]:
+    """Stored settings with ``bounds``, ``x0`` and ``init`` as a user would pass them.
+
+    If the caller's ``bounds`` are the ones that were stored, their options are the very objects.
+    """
+    stored = settings["bounds"]
+    if not (isinstance(stored, list) and all(isinstance(entry, dict) for entry in stored)):
+        return dict(settings)
+    if isinstance(bounds, Mapping) and _described(NamedVariables(bounds).dimensions) == stored:
+        variables = NamedVariables(bounds)
+    else:
+        variables = NamedVariables({entry["name"]: _declared(entry) for entry in stored})
+    given = {**settings, "bounds": variables.declared, "integrality": None}
+    if isinstance(x0 := given.get("x0"), np.ndarray):
+        given["x0"] = variables.points(check_rows(x0[None], variables))[0]
+    if isinstance(init := given.get("init"), np.ndarray):
+        given["init"] = variables.points(check_rows(init, variables))
+    return given
+
+
+def unstored(box: Box) -> list[str]:
+    """The variables that have labels in place of some options."""
+    return [
+        name
+        for name, dimension in (box.variables.dimensions if box.variables.named else {}).items()
+        if isinstance(dimension, Categories)
+        and any(isinstance(option, _Label) for option in dimension.values)
+    ]
+
+
+def _described(dimensions: Mapping[str, Variable]) -> list[dict[str, Any]]:
+    return [{"name": name, **_description(dimension)} for name, dimension in dimensions.items()]
+
+
+def _description(dimension: Variable) -> dict[str, Any]:
+    if isinstance(dimension, Range):
+        low, high = (limit if math.isfinite(limit) else None for limit in dimension.limits)
+        step = {} if dimension.whole else {"step": dimension.step}
+        kind = "Integer" if dimension.whole else "Real"
+        return {"kind": kind, "low": low, "high": high, "log": dimension.log, **step}
+    if isinstance(dimension, Categories):
+        literals = [_literal(option) for option in dimension.values]
+        return {"kind": "Choice", "labels": list(dimension.labels), "literals": literals}
+    return {"kind": "Bits" if isinstance(dimension, Flags) else "Permutation", "n": dimension.width}
+
+
+def _declared(entry: Mapping[str, Any]) -> Kind:
+    match entry["kind"]:
+        case "Real":
+            return Real(entry["low"], entry["high"], log=entry["log"], step=entry["step"])
+        case "Integer":
+            return Integer(entry["low"], entry["high"], log=entry["log"])
+        case "Choice":
+            options = zip(entry["labels"], entry["literals"], strict=True)
+            return Choice(
+                [_Label(label) if text is None else _read(text) for label, text in options]
+            )
+        case "Bits":
+            return Bits(entry["n"])
+        case "Permutation":
+            return Permutation(entry["n"])
+    raise ValueError(f"this release has no variable of the kind {entry['kind']!r}")
+
+
+def _literal(option: Any) -> str | None:
+    """Python's text for an option, if the same option can be read back from it."""
+    option = option.item() if isinstance(option, np.generic) else option
+    if type(option) in (type(None), bool, int, float, complex, str, bytes, tuple, list, dict):
+        with suppress(ValueError):
+            if identity(_read(repr(option))) == identity(option):
+                return repr(option)
+    return None
+
+
+def _read(literal: str) -> Any:
+    try:
+        return float(literal) if literal in ("inf", "-inf", "nan") else ast.literal_eval(literal)
+    except (SyntaxError, MemoryError) as error:
+        raise ValueError("an option is not plain data") from error
