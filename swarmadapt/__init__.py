@@ -5,6 +5,8 @@ The names exported here are the public interface. Every submodule is private.
 With no extra:
     minimize        finds the minimum of a function, called as SciPy's optimizers are
     Optimizer       the same search as a loop of ask and tell
+    Real, Integer, Choice, Bits, Permutation
+                    the kinds of variable, for bounds given as a dict
     METHODS         the names of the methods
     Problem         a function with its bounds and constraints
     get_problem     one built-in benchmark or engineering problem
@@ -49,19 +51,37 @@ if TYPE_CHECKING:
     from swarmadapt.methods import METHODS
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
+    from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
 
 __version__ = "0.1.0"
 
 _old_names.install()
 
 # A star import has to work without extras, so it offers only the names that need none.
-__all__ = ["METHODS", "Optimizer", "Problem", "get_problem", "get_suite", "minimize"]
+__all__ = [
+    "METHODS",
+    "Bits",
+    "Choice",
+    "Integer",
+    "Optimizer",
+    "Permutation",
+    "Problem",
+    "Real",
+    "get_problem",
+    "get_suite",
+    "minimize",
+]
 
 # Public name: (its module, the extra that it needs).
 _PUBLIC = {
     "minimize": ("adapters.scipy.interface", None),
     "METHODS": ("methods", None),
     "Optimizer": ("optimizer", None),
+    "Real": ("variables.kinds", None),
+    "Integer": ("variables.kinds", None),
+    "Choice": ("variables.kinds", None),
+    "Bits": ("variables.kinds", None),
+    "Permutation": ("variables.kinds", None),
     "Problem": ("problems", None),
     "get_problem": ("problems", None),
     "get_suite": ("problems", None),

@@ -11,7 +11,7 @@ import swarmadapt
 def test_help_names_everything_public_under_the_extra_that_it_needs():
     shown = {}
     for extra, block in re.findall(r"With (.+):\n((?: +\S.*\n)+)", swarmadapt.__doc__):
-        for names in re.findall(r"^ +(\w+(?:, \w+)*)", block, re.MULTILINE):
+        for names in re.findall(r"^ {4}(\w+(?:, \w+)*)", block, re.MULTILINE):
             shown |= dict.fromkeys(names.split(", "), extra)
     assert shown == {
         name: f"swarmadapt[{extra}]" if extra else "no extra"
