@@ -2,11 +2,13 @@
 
 import functools
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 
-from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.scores import WORST, Scored, beats
 from swarmadapt.methods.run import Run, Step
 
@@ -37,6 +39,7 @@ class _Rates(NamedTuple):
     path: float
     rank_one: float
     rank_mu: float
+    kept: float  # of the covariance
     expected_norm: float
 
 
@@ -50,19 +53,20 @@ def _rates(dim: int, size: int) -> _Rates:
     weights = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
     parents = size // 2
     good, bad = weights[:parents], weights[parents:]
-    effective = good.sum() ** 2 / (good**2).sum()
+    effective = float(good.sum() ** 2 / (good**2).sum())
     boost = 1.0 if dim <= FULL_COVARIANCE_LIMIT else (dim + 2) / 3
     rank_one = boost * 2 / ((dim + 1.3) ** 2 + effective)
     rank_mu = boost * 2 * (effective - 1.75 + 1 / effective) / ((dim + 2) ** 2 + effective)
     rank_mu = min(1 - rank_one, rank_mu)
     negative = min(
         1 + rank_one / rank_mu,
-        1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (effective + 2),
+        1 + 2 * float(bad.sum() ** 2 / (bad**2).sum()) / (effective + 2),
         (1 - rank_one - rank_mu) / (dim * rank_mu),
     )
     sigma = (effective + 2) / (dim + effective + 3)
     return _Rates(
         weights=np.concatenate([good / good.sum(), negative * bad / -bad.sum()]),
+        kept=1 - rank_one - rank_mu * (1 - negative),
         parents=parents,
         effective=effective,
         sigma=sigma,
@@ -74,7 +78,7 @@ def _rates(dim: int, size: int) -> _Rates:
     )
 
 
-def _fold(points: Points) -> Points:
+def fold(points: Points) -> Points:
     """Map all of space smoothly onto the cube, so that an optimum on a bound is a plain minimum."""
     if points.min() >= _EDGE and points.max() <= 1 - _EDGE:
         return points
@@ -87,44 +91,64 @@ def _fold(points: Points) -> Points:
     return inside
 
 
-def _unfold(point: Point) -> Point:
+def unfold(point: Point) -> Point:
     low, high = np.sqrt(4 * _EDGE * point) - _EDGE, 1 + _EDGE - np.sqrt(4 * _EDGE * (1 - point))
     return np.where(point < _EDGE, low, np.where(point > 1 - _EDGE, high, point))
 
 
-def start(mean: Point, sigma: float, size: int) -> Gaussian:
+def start(mean: Point, sigma: float, size: int, shape: Floats | None = None) -> Gaussian:
+    """``shape`` is the first covariance, the identity by default."""
     dim = len(mean)
-    covariance = np.eye(dim) if dim <= FULL_COVARIANCE_LIMIT else np.ones(dim)
-    zeros = np.zeros(dim)
-    return Gaussian(_unfold(mean), sigma, size, covariance, _square_root(covariance), zeros, zeros)
+    if shape is None:
+        shape = np.eye(dim) if dim <= FULL_COVARIANCE_LIMIT else np.ones(dim)
+    return Gaussian(unfold(mean), sigma, size, shape, _square_root(shape), *np.zeros((2, dim)))
 
 
 def _square_root(covariance: Floats) -> Floats:
     if covariance.ndim == 1:
         return np.sqrt(covariance)
-    variances, axes = np.linalg.eigh(covariance)
+    variances, axes, _ = dsyevd(covariance, lower=1)  # `eigh` costs as much again in checks
     root: Floats = (axes * np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))) @ axes.T
     return root
 
 
-def generation(state: Gaussian, run: Run, precision: float = 0.0) -> Step[tuple[Gaussian, Scored]]:
-    """Sample, rank and adapt. The run is done once its values agree to within ``precision``."""
-    half = run.rng.standard_normal(((state.size + 1) // 2, run.dim))
-    normal = np.concatenate([half, -half])[: state.size]
-    full = state.root.ndim == 2
-    steps = normal @ state.root if full else normal * state.root
+def sample(state: Gaussian, count: int, run: Run) -> tuple[Points, Points, Points]:
+    """Points that have yet to be folded, with the normal draws and the steps that made them."""
+    half = run.rng.standard_normal(((count + 1) // 2, run.dim))
+    normal = np.concatenate([half, -half])[:count]
+    steps = normal @ state.root if state.root.ndim == 2 else normal * state.root
     points = state.mean + state.sigma * steps
     if run.has_integers:  # an integer whose spread has shrunk below its grid still has to move
         jumps = run.rng.random(points.shape) < 0.25 / np.count_nonzero(run.grid)
         points += jumps * np.copysign(run.grid, normal)
-    batch = yield _fold(points)
-
-    order = batch.scores.argsort(kind="stable")
-    state = _adapt(state, normal.take(order, 0), steps.take(order, 0))
-    return _judge(state, batch.scores[order], run, precision), batch
+    return points, normal, steps
 
 
-def _adapt(state: Gaussian, normal: Points, steps: Points) -> Gaussian:
+def update(
+    state: Gaussian, normal: Points, steps: Points, scores: Scores, run: Run, precision: float = 0.0
+) -> Gaussian:
+    """Rank and adapt. The run is done once its values agree to within ``precision``."""
+    order = scores.argsort(kind="stable")
+    best, middle = scores.item(order[0]), scores.item(order[len(order) // 2])
+    record = best if beats(best, state.record) else state.record
+    levels = (best.real or best.imag, middle.real or middle.imag)
+    memory = min(4 * (10 + 30 * run.dim // len(order)), 400)  # generations
+    recent = state.recent[-2 * memory :] + levels
+    adapted = _adapt(state, normal.take(order, 0), steps.take(order, 0))
+    done = _has_ended(adapted[1], adapted[3], state.generation + 1, recent, memory, precision)
+    return Gaussian(*adapted, state.generation + 1, record, recent, done)
+
+
+def generation(state: Gaussian, run: Run, precision: float = 0.0) -> Step[tuple[Gaussian, Scored]]:
+    points, normal, steps = sample(state, state.size, run)
+    batch = yield fold(points)
+    return update(state, normal, steps, batch.scores, run, precision), batch
+
+
+def _adapt(
+    state: Gaussian, normal: Points, steps: Points
+) -> tuple[Point, float, int, Floats, Floats, Point, Point]:
+    """The leading fields of the next state, from rows that are sorted best first."""
     size, dim = steps.shape
     rates, count = _rates(dim, size), state.generation + 1
     good = rates.weights[: rates.parents]
@@ -138,8 +162,7 @@ def _adapt(state: Gaussian, normal: Points, steps: Points) -> Gaussian:
     path = (1 - rates.path) * state.covariance_path + gain * shift
 
     weights = rates.rank_mu * rates.weights
-    kept = 1 - rates.rank_one - weights.sum()
-    kept += (not steady) * rates.rank_one * rates.path * (2 - rates.path)
+    kept = rates.kept + (not steady) * rates.rank_one * rates.path * (2 - rates.path)
     bad = normal[rates.parents :]
     weights[rates.parents :] *= dim / np.einsum("ij,ij->i", bad, bad)
     if state.covariance.ndim == 2:
@@ -149,35 +172,30 @@ def _adapt(state: Gaussian, normal: Points, steps: Points) -> Gaussian:
         learnt = weights @ (steps * steps) + rates.rank_one * path * path
         covariance = np.maximum(kept * state.covariance + learnt, state.covariance / 2)
 
+    mean = state.mean + state.sigma * shift
+    sigma = state.sigma * math.exp(min(1.0, rates.sigma / rates.damping * (length - 1)))
     interval = max(1, int(0.15 / (rates.rank_one + rates.rank_mu)))
-    renew = count % interval == 0 or covariance.ndim == 1
-    return state._replace(
-        mean=state.mean + state.sigma * shift,
-        sigma=state.sigma * math.exp(min(1.0, rates.sigma / rates.damping * (length - 1))),
-        covariance=covariance,
-        root=_square_root(covariance) if renew else state.root,
-        sigma_path=sigma_path,
-        covariance_path=path,
-        generation=count,
-    )
+    root = _square_root(covariance) if count % interval == 0 or covariance.ndim == 1 else state.root
+    return mean, sigma, size, covariance, root, sigma_path, path
 
 
-def _judge(state: Gaussian, ranked: np.ndarray, run: Run, precision: float) -> Gaussian:
-    """Decide whether the run has converged, gone flat or stagnated."""
-    best, median = ranked.item(0), ranked.item(len(ranked) // 2)
-    window = 10 + 30 * run.dim // state.size
-    levels = (best.real or best.imag, median.real or median.imag)
-    recent = (*state.recent[-2 * min(4 * window, 400) :], *levels)
-    variances = state.covariance.diagonal() if state.covariance.ndim == 2 else state.covariance
-    spread = state.sigma * math.sqrt(variances.max())
-
-    done = not 1e-15 < spread < 10
-    if state.generation >= 6:
-        last = recent[-12:]
-        done |= not max(last) - min(last) > max(precision, 1e-13 * abs(levels[0]))
-    if state.generation % 10 == 0 and state.generation >= min(4 * window, 400):
-        span = len(recent) // 6
-        then = np.median(np.reshape(recent[: 2 * span], (-1, 2)), axis=0)
-        done |= bool((np.median(np.reshape(recent[-2 * span :], (-1, 2)), axis=0) >= then).all())
-    record = best if beats(best, state.record) else state.record
-    return state._replace(record=record, recent=recent, done=done)
+def _has_ended(
+    sigma: float,
+    covariance: Floats,
+    generations: int,
+    recent: tuple[float, ...],
+    memory: int,
+    precision: float,
+) -> bool:
+    """Whether the run has converged, gone flat or stagnated."""
+    last = recent[-12:]
+    if generations >= 6 and not max(last) - min(last) > max(precision, 1e-13 * abs(last[-2])):
+        return True
+    variances = covariance.diagonal() if covariance.ndim == 2 else covariance
+    if not 1e-15 < sigma * math.sqrt(abs(variances.max())) < 10:
+        return True
+    if generations % 10 or generations < memory:
+        return False
+    span = len(recent) // 6 * 2
+    then, now = recent[:span], recent[-span:]
+    return all(median(now[kind::2]) >= median(then[kind::2]) for kind in (0, 1))
