@@ -18,10 +18,12 @@ KINDS = ("curve fits", "clusters", "g1 to g24")
 _SCIPY = ("SciPy differential_evolution", "SciPy dual_annealing")
 
 
-def cec2017_errors(solver: Solver, seeds: Sequence[int], workers: int = 1) -> np.ndarray:
+def cec2017_errors(
+    solver: Solver, seeds: Sequence[int], workers: int = 1, dim: int = 10
+) -> np.ndarray:
     """log10 errors, with a floor of 1e-8, for each function (rows) and seed. F2 was withdrawn."""
-    recipes = [(suite_problem, ("cec2017", f"F{number}", 10)) for number in (1, *range(3, 31))]
-    runs = [(recipe, 100_000, seed) for recipe in recipes for seed in seeds]
+    recipes = [(suite_problem, ("cec2017", f"F{number}", dim)) for number in (1, *range(3, 31))]
+    runs = [(recipe, 10_000 * dim, seed) for recipe in recipes for seed in seeds]
     return np.log10(np.maximum(errors(solver, runs, workers), 1e-8)).reshape(len(recipes), -1)
 
 
@@ -41,10 +43,14 @@ def solved(
     return int((errors(solver, runs, workers) <= precision).sum())
 
 
-def designs_solved(solver: Solver, seeds: Sequence[int], workers: int = 1) -> dict[str, int]:
+def design_recipes() -> dict[str, Recipe]:
     names = [problem.name for problem in swarmadapt.get_suite("engineering")]
-    recipes = {name: (suite_problem, ("engineering", name, None)) for name in names}
-    return {name: solved(solver, recipes[name], seeds, workers, 15_000, 1e-6, 0) for name in names}
+    return {name: (suite_problem, ("engineering", name, None)) for name in names}
+
+
+def designs_solved(solver: Solver, seeds: Sequence[int], workers: int = 1) -> dict[str, int]:
+    recipes = design_recipes().items()
+    return {name: solved(solver, one, seeds, workers, 15_000, 1e-6, 0) for name, one in recipes}
 
 
 def real_work(kind: str, seed: int) -> dict[Any, Recipe]:

@@ -9,12 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.common.contest import PEERS, Solver, errors, print_row, suite_problem
+from benchmarks.common.contest import Solver, errors, print_row, suite_problem
 from swarmadapt import METHODS
 
 TARGETS = np.logspace(2, -8, 51)
 DIMENSIONS = (5, 10, 20)
 INSTANCES = (11, 12)
+PEERS = (
+    *("random search", "SciPy differential_evolution", "SciPy dual_annealing"),
+    *("minionpy L-SHADE", "minionpy RCMAES", "pycma BIPOP-CMA-ES"),
+)
 PUBLISHED = [name for name in METHODS if name not in ("auto", "lshade", "cmaes")]
 
 

@@ -18,6 +18,11 @@ from swarmadapt import Problem
 _PEER_RESULTS = Memory(Path(__file__).parents[1] / "output" / "peers", verbose=0)
 _EQUALITY_TOLERANCE = 1e-4
 _DEATH = 1e100
+_INSET = 1e-7
+_LOCAL_OPTIONS: dict[str, dict[str, Any]] = {
+    "COBYQA": {"initial_tr_radius": 0.15, "final_tr_radius": 1e-8, "maxfev": 10**6},
+    "SLSQP": {"ftol": 1e-10},
+}
 
 
 class _Spent(Exception):
@@ -34,6 +39,7 @@ class Meter:
         self.problem, self.left, self.goal, self.best = problem, budget, goal, math.inf
         self.lower, self.upper = np.array(problem.bounds, dtype=float).T
         self.constrained = bool(problem.constraints)
+        self.is_fresh = True
         self.bounds = list(zip(self.lower, self.upper, strict=True))
 
     @property
@@ -59,7 +65,7 @@ class Meter:
             violation = np.fmin(self.violation(points), _DEATH)
             counted, values = np.where(violation > 0, math.inf, values), values + 1e6 * violation
         self.best = min(self.best, counted[: self.left].min())
-        self.left -= len(points)
+        self.left, self.is_fresh = self.left - len(points), False
         return values
 
     def point(self, x: np.ndarray) -> float:
@@ -107,7 +113,7 @@ def _dual_annealing(meter: Meter, seed: int) -> None:
     optimize.dual_annealing(meter.point, meter.bounds, maxfun=meter.left, maxiter=10**6, rng=seed)
 
 
-def _pycma_bipop(meter: Meter, seed: int) -> None:
+def _pycma(bipop: bool, meter: Meter, seed: int) -> None:
     import cma
 
     rng, width = np.random.default_rng(seed), meter.upper - meter.lower
@@ -118,7 +124,38 @@ def _pycma_bipop(meter: Meter, seed: int) -> None:
         {"bounds": [meter.lower, meter.upper], "seed": seed + 1, "verbose": -9},
         parallel_objective=lambda points: meter.rows(points).tolist(),
         restarts=9,
-        bipop=True,
+        bipop=bipop,
+    )
+
+
+def _local(method: str, meter: Meter, seed: int) -> None:
+    """From the centre, and then from random points. It sees the value at infeasible points too."""
+    problem, width, paid = meter.problem, meter.upper - meter.lower, set()
+    start = np.random.default_rng(seed).random(len(width))
+    start = np.full(len(width), 0.5) if meter.is_fresh else start
+
+    def point(unit: np.ndarray) -> np.ndarray:
+        x = (meter.lower + width * unit).clip(meter.lower, meter.upper)
+        if x.tobytes() not in paid:  # the objective and the constraints share one evaluation
+            paid.add(x.tobytes())
+            meter.point(x)
+        return x
+
+    def limit(given: Any) -> optimize.NonlinearConstraint:
+        # A hair inside, since these solvers end just outside a boundary as often as not.
+        inset = _INSET * np.not_equal(given.lb, given.ub)
+        return optimize.NonlinearConstraint(
+            lambda unit: np.fmin(given.fun(point(unit)), _DEATH), given.lb + inset, given.ub - inset
+        )
+
+    # Both work in the unit cube. COBYQA's own scale=True fails under nonlinear constraints.
+    optimize.minimize(
+        lambda unit: np.fmin(problem(point(unit)), _DEATH),
+        start,
+        method=method,
+        bounds=[(0, 1)] * len(width),
+        constraints=[limit(given) for given in problem.constraints],
+        options=_LOCAL_OPTIONS[method] | {"maxiter": meter.left},
     )
 
 
@@ -133,7 +170,7 @@ def _minion(algorithm: str, meter: Meter, seed: int) -> None:
         objective,
         meter.bounds,
         algo=algorithm,
-        maxevals=meter.left,
+        maxevals=max(meter.left, 40 * len(meter.bounds)),  # L-SRTDE crashes on less than a swarm
         callback=lambda _: meter.is_spent,
         seed=seed,
     ).optimize()
@@ -152,7 +189,13 @@ PEERS: dict[str, Callable[[Meter, int], None]] = {
     "SciPy dual_annealing": _dual_annealing,
     "minionpy L-SHADE": functools.partial(_minion, "LSHADE"),
     "minionpy RCMAES": functools.partial(_minion, "RCMAES"),
-    "pycma BIPOP-CMA-ES": _pycma_bipop,
+    "minionpy jSO": functools.partial(_minion, "jSO"),
+    "minionpy L-SRTDE": functools.partial(_minion, "LSRTDE"),
+    "minionpy ARRDE": functools.partial(_minion, "ARRDE"),
+    "pycma BIPOP-CMA-ES": functools.partial(_pycma, True),
+    "pycma IPOP-CMA-ES": functools.partial(_pycma, False),
+    "SciPy COBYQA": functools.partial(_local, "COBYQA"),
+    "SciPy SLSQP": functools.partial(_local, "SLSQP"),
 }
 
 Recipe = tuple[Callable[..., Problem], tuple[Any, ...]]  # builds a problem in any process
@@ -163,33 +206,41 @@ def suite_problem(suite: str, name: str, dim: int | None, instance: int | None =
     return swarmadapt.get_problem(suite, name, dim=dim, instance=instance)
 
 
-@_PEER_RESULTS.cache
-def _peer_error(name: str, recipe: Recipe, budget: int, seed: int, precision: float) -> float:
-    problem = recipe[0](*recipe[1])
-    meter = Meter(problem, budget, problem.f_opt + precision)
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(_Spent):
-        for restart in range(budget):  # a solver that stops early starts again
-            PEERS[name](meter, 1000 * seed + restart)
-    return meter.best - problem.f_opt
-
-
-def error(solver: Solver, recipe: Recipe, budget: int, seed: int, precision: float = 1e-8) -> float:
-    """How far above the optimum the best feasible point lies; a run may stop at ``precision``."""
+def solve(solver: Solver, problem: Problem, budget: int, seed: int, goal: float) -> float:
+    """The best feasible value that the solver finds; it may stop at ``goal``."""
     if isinstance(solver, str):
-        return float(_peer_error(solver, recipe, budget, seed, precision))
-    problem = recipe[0](*recipe[1])
+        meter = Meter(problem, budget, goal)
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(_Spent):
+            for restart in range(budget):  # a solver that stops early starts again
+                PEERS[solver](meter, 1000 * seed + restart)
+        return meter.best
     result = swarmadapt.minimize(
         problem,
         problem.bounds,
         constraints=problem.constraints,
         integrality=problem.integrality,
         maxfev=budget,
-        target=problem.f_opt + precision,
+        target=goal,
         vectorized=True,
         rng=seed,
         **solver,
     )
-    return float(result.fun - problem.f_opt)
+    return float(result.fun) if result.success else math.inf
+
+
+def cached_for_peers(function: Callable[..., Any], solver: Solver) -> Callable[..., Any]:
+    """A peer's results do not change with our code, so they are kept."""
+    return _PEER_RESULTS.cache(function) if isinstance(solver, str) else function
+
+
+def _error(solver: Solver, recipe: Recipe, budget: int, seed: int, precision: float) -> float:
+    problem = recipe[0](*recipe[1])
+    return solve(solver, problem, budget, seed, problem.f_opt + precision) - problem.f_opt
+
+
+def error(solver: Solver, recipe: Recipe, budget: int, seed: int, precision: float = 1e-8) -> float:
+    """How far above the optimum the best feasible point lies; a run may stop at ``precision``."""
+    return float(cached_for_peers(_error, solver)(solver, recipe, budget, seed, precision))
 
 
 def errors(solver: Solver, runs: Iterable[tuple[Any, ...]], workers: int) -> np.ndarray:
