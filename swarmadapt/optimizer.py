@@ -1,7 +1,10 @@
 """The public ask/tell interface."""
 
+import copy
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -9,12 +12,15 @@ from scipy.optimize import OptimizeResult
 
 from swarmadapt.checkpoint import runs
 from swarmadapt.checkpoint.container import read_path
-from swarmadapt.core.arrays import Points
+from swarmadapt.core.checks import whole_number
 from swarmadapt.core.pickles import State, public, stamped, upgraded
-from swarmadapt.core.told import read_values, read_violations
+from swarmadapt.core.told import read_values, read_violations, told_floats
+from swarmadapt.engine.desk import locate
+from swarmadapt.engine.known import read_known
 from swarmadapt.engine.loop import Engine
 from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.variables.points import read_points
+from swarmadapt.variables.stored import unstored
 
 
 @public
@@ -26,8 +32,8 @@ class Optimizer:
 
     Parameters
     ----------
-    bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
-        The finite box to search.
+    bounds : sequence of (low, high) pairs, scipy.optimize.Bounds, or dict
+        As in `minimize`. With a dict of named variables, every point is a dict.
     method : str, default "auto"
         One of `METHODS`.
     x0, integrality, maxfev, maxiter, max_time, target, tol, atol
@@ -37,6 +43,12 @@ class Optimizer:
     polish : bool, optional
         Whether to end with a local search, whose points come through `ask` like any others.
         By default only ``"auto"`` does.
+    known : tuple or path, optional
+        Earlier evaluations, as ``(points, values)``, ``(points, values, violations)`` or the path
+        of a log. They guide the search, can be its answer, are never asked, and are not counted.
+    batch_size : int, optional
+        Plan the search for so many evaluations at a time. `ask` then gives that many different
+        points, until the budget or the space runs out.
 
     Examples
     --------
@@ -53,7 +65,7 @@ class Optimizer:
         bounds: Any,
         method: str = "auto",
         *,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Mapping[str, Any] | None = None,
         integrality: ArrayLike | None = None,
         maxfev: int | None = None,
         maxiter: int | None = None,
@@ -63,53 +75,68 @@ class Optimizer:
         atol: float | None = None,
         swarm_size: int | None = None,
         popsize: int | None = None,
-        init: str | ArrayLike | None = None,
+        init: str | ArrayLike | Sequence[Mapping[str, Any]] | None = None,
         frame: str | None = None,
         polish: bool | None = None,
         options: Mapping[str, Any] | None = None,
         rng: Any = None,
         seed: Any = None,
+        known: Any = None,
+        batch_size: int | None = None,
     ) -> None:
         self._engine = Engine.start(**{k: v for k, v in locals().items() if k != "self"})
-        self._asked = False
+        if known is not None:
+            self._engine.know(read_known(known, self._engine.settings.box))
 
     @property
     def done(self) -> bool:
         """Whether the run has ended."""
-        return self._engine.pending is None
+        return self._engine.done
 
     @property
     def nfev(self) -> int:
         """The number of points told so far."""
-        return self._engine.run.nfev
+        return self._engine.nfev
 
     @property
     def nit(self) -> int:
         """The number of iterations that have ended, not counting the starting swarm."""
         return max(self._engine.record.completed - 1, 0)
 
-    def ask(self) -> Points:
-        """Give the next points to evaluate. Until they are told, it gives the same ones again.
+    def ask(self, n: int | None = None) -> Any:
+        """Give points to evaluate.
+
+        Parameters
+        ----------
+        n : int, optional
+            Hand out so many more points, while others may still be out. ``"auto"`` has them as
+            long as the budget and the space last. Another method gives what is left of its
+            generation, which may be nothing until the points that are out have been told.
+            Without n, it gives the points that are out again or, if there are none, a new batch.
 
         Returns
         -------
-        ndarray of shape (n, D)
-            A new array of points inside the bounds. n varies from batch to batch.
+        ndarray of shape (n, D), or list of dict
+            New points inside the bounds. Without n or `batch_size`, their number varies.
         """
-        pending = self._engine.pending
-        if pending is None:
+        engine, count = self._engine, None if n is None else whole_number("n", n, 0)
+        if engine.done:
             raise RuntimeError("The run has ended. Check `done` before ask(), and read result().")
-        self._asked = True
-        return pending.copy()
+        if count is None and not engine.is_side_by_side:
+            rows = engine.ask_all()
+        else:
+            with self._all_or_nothing():
+                rows = engine.ask_all() if count is None else engine.ask(count)
+        return engine.settings.box.variables.points(rows.copy())
 
     def tell(
         self,
         values: ArrayLike,
         violations: ArrayLike | None = None,
         *,
-        points: ArrayLike | None = None,
+        points: Any = None,
     ) -> None:
-        """Report on the points from `ask`, in their order. A call that fails changes nothing.
+        """Report on points from `ask`. A call that fails changes nothing.
 
         Parameters
         ----------
@@ -119,30 +146,45 @@ class Optimizer:
         violations : array_like of shape (n,) or (n, M), optional
             How far each point breaks the constraints; zero or less is feasible. Signed values
             for each constraint let ``"auto"`` and the polish follow the boundary.
-        points : array_like of shape (n, D), optional
-            The points that were evaluated, if you repaired or replaced any. They must lie
-            inside the bounds.
+        points : array_like of shape (n, D), or list of dict, optional
+            Which points these are: any that are out, in any order, with all their digits. By
+            default they are all that are out, in the order of `ask`. A point that was told before,
+            or never given, is a ValueError. But after ``ask()`` without n, a whole batch of
+            points inside the bounds may stand in for it, if you repaired or replaced some.
         """
-        engine = self._engine
-        if engine.pending is None or not self._asked:
+        engine, out = self._engine, self._engine.out
+        if not len(out) and (points is None or not engine.is_piecewise):
             raise RuntimeError("tell() has no points to report on. Call ask() before each tell().")
-        count, known = len(engine.pending), engine.record.constraints
-        checked, constraints, evaluated = read_values(values, count), None, None
-        if violations is not None or known is not None:
-            constraints = read_violations(violations, count, None if known is None else len(known))
-        if points is not None:
-            evaluated = read_points(points, count, engine.settings.box)
-        before = engine.snapshot()
+        told, box, width = (
+            told_floats("values", values),
+            engine.settings.box,
+            engine.record.constraint_count,
+        )
+        is_whole = points is None or (not engine.is_piecewise and told.shape == (len(out),))
+        rows = None if points is None else read_points(points, len(out) if is_whole else None, box)
+        count = len(out if rows is None else rows)
+        checked, constraints = read_values(told, count), None
+        if violations is not None or width:
+            constraints = read_violations(violations, count, width or None)
+        if rows is not None and is_whole and engine.settings.batch_size:
+            is_whole = bool((locate(rows, out) < 0).any())  # if not, they are in another order
+        with self._all_or_nothing():
+            if is_whole and not engine.done:
+                engine.tell(checked, constraints, rows)
+            else:
+                engine.tell_any(out if rows is None else rows, checked, constraints)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        before = self._engine.snapshot()
         try:
-            engine.tell(checked, constraints, evaluated)
+            yield
         except BaseException:  # Ctrl-C would otherwise leave half a step, which cannot go on
-            self._engine = before.as_engine()
-            self._engine.replay()
+            self._engine = Engine.restored(before)
             raise
-        self._asked = False
 
     def result(self) -> OptimizeResult:
-        """Give the best point so far, at any time after the first `tell`.
+        """Give the best point so far, at any time after the first `tell` or with `known`.
 
         Returns
         -------
@@ -152,7 +194,7 @@ class Optimizer:
         engine = self._engine
         if engine.record.x is None:
             raise RuntimeError("There is no result yet. Call ask() and tell() first.")
-        return engine.result()
+        return engine.result(traced=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a checkpoint file, at any time, even between `ask` and `tell`.
@@ -162,16 +204,19 @@ class Optimizer:
         path : path
             The file. It is replaced in one step, so a failed write leaves the old one whole.
         """
-        runs.save(read_path("path", path), self._engine.snapshot(), self._asked)
+        runs.save(read_path("path", path), self._engine.snapshot())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, bounds: Any = None) -> Self:
         """Open a checkpoint from `save` or from `minimize`. It runs no code from the file.
 
         Parameters
         ----------
         path : path
             The file. One that is damaged is refused with a ValueError.
+        bounds : dict, optional
+            The run's named variables. They are needed only if a `Choice` lists objects that are
+            not plain data, such as functions, which a file holds by their labels.
 
         Returns
         -------
@@ -179,18 +224,35 @@ class Optimizer:
             It goes on exactly as the saved one would have.
         """
         file = read_path("path", path)
-        saved, optimizer = runs.load(file), cls.__new__(cls)
+        saved, optimizer = runs.load(file, bounds), cls.__new__(cls)
         saved.warn_if_inexact(file, stacklevel=2)
-        optimizer._engine, optimizer._asked = saved.engine, saved.asked
+        if names := unstored(saved.engine.settings.box):
+            warnings.warn(
+                f"The checkpoint {file} holds only labels for some options of {', '.join(names)}. "
+                "Pass the run's bounds to load() to get the objects themselves.",
+                stacklevel=2,
+            )
+        optimizer._engine = saved.engine
         return optimizer
+
+    def __copy__(self) -> Self:
+        """A copy that shared its state would be the same run, so every copy is deep."""
+        return copy.deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def __getstate__(self) -> State:
         state = vars(self).copy()  # a subclass may have more
-        checkpoint = runs.to_bytes(state.pop("_engine").snapshot(), state.pop("_asked"))
-        return stamped({**state, "checkpoint": checkpoint}, UPGRADES)
+        engine = state.pop("_engine")
+        if (variables := engine.settings.box.variables).named:
+            state["declared_bounds"] = variables.declared
+        return stamped({**state, "checkpoint": runs.to_bytes(engine.snapshot())}, UPGRADES)
 
     def __setstate__(self, stored: State) -> None:
         state = upgraded(stored, UPGRADES)
-        saved = runs.from_bytes(state.pop("checkpoint"))
+        saved = runs.from_bytes(state.pop("checkpoint"), bounds=state.pop("declared_bounds", None))
         saved.warn_if_inexact(runs.IN_A_PICKLE, stacklevel=2)
-        vars(self).update(state, _engine=saved.engine, _asked=saved.asked)
+        vars(self).update(state, _engine=saved.engine)

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = 1
+FORMAT = 2
 _TITLE = b"swarmadapt checkpoint "
 _DIGEST_SIZE = 32
 _NUMERIC = re.compile(r"[<>|][biufc]\d{1,2}")
@@ -110,7 +110,8 @@ def _check_title(path: Path, title: bytes) -> None:
     if int(match[1]) > FORMAT:
         raise refusal(
             path,
-            f"has format version {int(match[1])}, and this release reads up to {FORMAT}",
+            f"has format version {int(match[1])}, unless it is damaged, and this release reads up "
+            f"to {FORMAT}",
             "Upgrade swarmadapt",
         )
 

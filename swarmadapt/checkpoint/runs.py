@@ -1,16 +1,10 @@
-"""What a checkpoint keeps of a run.
+"""A run as a checkpoint: a public part, and a private part that continues it exactly.
 
-The public part is the settings, the best point, the population and the history; every later
-release must read it. The private part continues the run exactly, and a release that cannot use it
-starts the method afresh from the public part.
+A release that cannot use the private part starts the method afresh from the public one.
 """
 
 import dataclasses
-import hashlib
-import math
-import time
 import warnings
-from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,31 +14,24 @@ import numpy as np
 
 from swarmadapt import __version__
 from swarmadapt.checkpoint import container
+from swarmadapt.checkpoint.public import describe_run, read_run
 from swarmadapt.checkpoint.values import Encoder, decode
-from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
-from swarmadapt.core.checks import flag, real_number, whole_number
-from swarmadapt.core.record import Record
-from swarmadapt.core.scores import Scored
-from swarmadapt.core.start import own_generator
 from swarmadapt.engine import polishing
-from swarmadapt.engine.loop import Engine, Snapshot
-from swarmadapt.engine.opening import Inherited
-from swarmadapt.engine.settings import Settings, read_settings
+from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.settings import Settings
+from swarmadapt.engine.snapshot import Snapshot
+from swarmadapt.engine.steps import Steps
 from swarmadapt.migrations.checkpoints import upgraded_private
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.points import read_points
 
 STATE_VERSION = 2  # of the engine's own part; each method and the polish have theirs
 IN_A_PICKLE = Path("inside this pickle")
 
-_ENGINE_FIELDS = ("state", "polish", "held_back", "journal", "mark", "inherited")
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
 class Saved(NamedTuple):
     engine: Engine
-    asked: bool  # whether the pending points are out with the caller
     notes: Any  # what `minimize` keeps beside the run
     lost_state: bool  # whether the method had to start afresh
 
@@ -57,42 +44,40 @@ class Saved(NamedTuple):
             )
 
 
-def save(path: Path, snapshot: Snapshot, asked: bool = False, notes: Any = None) -> None:
-    container.write(path, to_bytes(snapshot, asked, notes))
+def save(path: Path, snapshot: Snapshot, notes: Any = None) -> None:
+    container.write(path, to_bytes(snapshot, notes=notes))
 
 
-def load(path: Path) -> Saved:
-    return from_bytes(container.read(path), path)
+def load(path: Path, bounds: Any = None) -> Saved:
+    """``bounds`` are the caller's own, which bring back options that a file cannot hold."""
+    return from_bytes(container.read(path), path, bounds)
 
 
 def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> bytes:
-    engine, encode = snapshot.as_engine(), Encoder()
+    """``asked`` says that the pending points are out, although the engine did not hand them."""
+    if asked and snapshot.pending is not None:
+        snapshot = snapshot._replace(handed=len(snapshot.pending))
+    encode = Encoder()
     content = {
         "written_by": __version__,
-        "public": encode({**_public(engine, snapshot.elapsed), "asked": asked, "minimize": notes}),
-        "private": None if engine.pending is None else encode(_private(engine)),
+        "public": encode({**describe_run(snapshot), "minimize": notes}),
+        "private": encode(_private(snapshot)),
     }
     return container.pack(content, encode.arrays)
 
 
-def from_bytes(data: bytes, path: Path = IN_A_PICKLE) -> Saved:
+def from_bytes(data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None) -> Saved:
     content, arrays = container.unpack(path, data)
     with parsing(path):
         public = decode(content["public"], arrays)
-        engine, swarm = _from_public(public)
-        asked, notes = flag("asked", public["asked"]), public["minimize"]
-        if engine.stop != Stop.RUNNING:
-            engine.inherited, engine.pending = Inherited(swarm, None), None
-            return Saved(engine, False, notes, False)
-        nfev, pending = engine.run.nfev, _points(public["pending"], engine.settings.box)
+        snapshot, notes = read_run(public, bounds), public["minimize"]
         with suppress(Exception):  # a state from another release can fail in any way
             private = upgraded_private(content["private"])
-            if _resume(engine, private, arrays) and _agrees(engine, nfev, swarm, pending):
-                engine.pending = pending
-                return Saved(engine, asked, notes, False)
-        engine = _from_public(public)[0]  # the attempt may have left it half changed
-        engine.inherit(swarm, pending if asked else None)
-        return Saved(engine, asked, notes, True)
+            if (engine := _exactly(snapshot, private, arrays)) is not None:
+                return Saved(engine, notes, False)
+        if snapshot.stop != Stop.RUNNING:
+            return Saved(Engine.restored(snapshot._replace(handed=0)), notes, False)
+        return Saved(Engine.afresh(snapshot), notes, True)
 
 
 @contextmanager
@@ -104,132 +89,55 @@ def parsing(path: Path) -> Iterator[None]:
         raise container.refusal(path, f"is damaged ({type(error).__name__}: {error})") from error
 
 
-def _public(engine: Engine, elapsed: float) -> dict[str, Any]:
-    record, population = engine.record, None
-    if record.x is not None:
-        points, scores, _ = engine.population()
-        population = {"points": points, "values": scores.imag, "violations": scores.real}
-    return {
-        "settings": engine.settings.as_given(),
-        "status": int(engine.stop),
-        "nfev": engine.run.nfev,
-        "seconds": elapsed,
-        "best": describe_best(record),
-        "population": population,
-        "history": np.array(record.history).reshape(-1, 2),
-        "pending": engine.pending,
-    }
-
-
-def describe_best(record: Record) -> dict[str, Any]:
-    value, violation = record.score.imag, record.score.real
-    return {
-        "x": record.x,
-        "value": value,
-        "violation": violation,
-        "constraints": record.constraints,
-    }
-
-
-def read_best(best: Any, box: Box) -> Record:
-    record = Record()
-    if best["x"] is not None:
-        record.x = _points(best["x"][None], box)[0]
-        record.score = complex(float(best["violation"]), float(best["value"]))
-        if not record.score.real >= 0 or math.isnan(record.score.imag):
-            raise ValueError("the best point has no score")
-        if best["constraints"] is not None:
-            record.constraints = _floats(best["constraints"], 1)
-    return record
-
-
-def _floats(value: Any, ndim: int) -> Floats:
-    if not isinstance(value, np.ndarray) or value.dtype != float or value.ndim != ndim:
-        raise ValueError(f"expected an array of floats with {ndim} axes")
-    return value
-
-
-def _points(value: Any, box: Box) -> Floats:
-    return read_points(_floats(value, 2), max(len(value), 1), box)
-
-
-def _from_public(public: Any) -> tuple[Engine, Scored | None]:
-    """An engine with the saved record and no method state, and the saved population."""
-    given = public["settings"]
-    settings = read_settings(given["bounds"], given["method"], given)
-    record = read_best(public["best"], settings.box)
-    nfev, stop = whole_number("nfev", public["nfev"], 0), Stop(public["status"])
-    history = _floats(public["history"], 2)
-    counts = np.r_[1, history[:, 0], nfev] if len(history) else np.ones(1)
-    if history.shape[1] != 2 or not (counts[1:] >= counts[:-1]).all():
-        raise ValueError("the history does not fit the count of evaluations")
-    record.history = array("d", history.tobytes())
-
-    maxfev, running = settings.limits.maxfev, stop == Stop.RUNNING
-    overspent = running and maxfev is not None and nfev >= maxfev
-    if overspent or (record.x is None) != (nfev == 0) or not (running or len(history)):
-        raise ValueError("the status does not fit the count of evaluations")
-    swarm = None
-    if record.x is not None:
-        population = public["population"]
-        points = _points(population["points"], settings.box)
-        swarm = Scored(points, np.zeros(len(points), complex))
-        swarm.scores.real = _floats(population["violations"], 1)
-        swarm.scores.imag = _floats(population["values"], 1)
-
-    # A fresh start gets a stream of its own, and the same one every time.
-    digest = hashlib.sha256(repr((settings.seed, nfev, record.score)).encode())
-    engine = Engine(settings, own_generator(int.from_bytes(digest.digest())))
-    engine.record, engine.stop, engine.run.nfev = record, stop, nfev
-    engine.began = time.perf_counter() - real_number("seconds", public["seconds"], 0)
-    return engine, swarm
-
-
 def _defaults(settings: Settings) -> list[Any]:
     """What a later release may fill in differently, although it was given the same arguments."""
     return [settings.size, settings.frame, *settings.limits, dataclasses.asdict(settings.method)]
 
 
-def _run_fields(engine: Engine) -> dict[str, Any]:
-    fields = vars(engine.run).items()
-    return {key: value for key, value in fields if key != "rng" and not key.startswith("_")}
+def _is_polishing(search: Any) -> bool:
+    return isinstance(search, Steps) and search.polish is not None
 
 
-def _private(engine: Engine) -> dict[str, Any]:
+def _private(snapshot: Snapshot) -> dict[str, Any]:
+    search, run = snapshot.search, dict(snapshot.run or {})
+    if isinstance(search, Steps) and search.mark is not None:
+        del run["archive"]  # the replay rebuilds it
     return {
         "version": STATE_VERSION,
-        "method_version": engine.settings.method.state_version,
-        "polish_version": polishing.STATE_VERSION,
-        "defaults": _defaults(engine.settings),
-        "engine": {name: getattr(engine, name) for name in _ENGINE_FIELDS},
-        "run": _run_fields(engine),
+        "method_version": snapshot.settings.method.state_version,
+        "polish_version": polishing.STATE_VERSION if _is_polishing(search) else None,
+        "defaults": _defaults(snapshot.settings),
+        "run": run,
+        "search": search,
+        "desk": snapshot.desk,
     }
 
 
-def _resume(engine: Engine, encoded: Any, arrays: list[np.ndarray]) -> bool:
-    """Put the private part in place and replay its step. False if it is from other code."""
+def _exactly(public: Snapshot, encoded: Any, arrays: list[np.ndarray]) -> Engine | None:
+    """The run with its private part in place, or None if that is from other code."""
     versions = encoded["version"], encoded["method_version"]
-    if versions != (STATE_VERSION, engine.settings.method.state_version):
-        return False
-    if encoded["engine"]["polish"] and encoded["polish_version"] != polishing.STATE_VERSION:
-        return False
+    if versions != (STATE_VERSION, public.settings.method.state_version):
+        return None
+    if encoded["polish_version"] not in (None, polishing.STATE_VERSION):
+        return None
     private = decode(encoded, arrays)
-    if private["defaults"] != _defaults(engine.settings):
-        return False
-    vars(engine).update({name: private["engine"][name] for name in _ENGINE_FIELDS})
-    vars(engine.run).update({name: private["run"][name] for name in _run_fields(engine)})
-    engine.pending = None
-    engine.replay()
-    return True
+    if private["defaults"] != _defaults(public.settings):
+        return None
+    parts = {name: private[name] for name in ("run", "search", "desk")}
+    engine = Engine.restored(public._replace(**parts))
+    return engine if _agrees(engine, public) else None
 
 
-def _agrees(engine: Engine, nfev: int, swarm: Scored | None, pending: Floats) -> bool:
-    """Whether the replay has led to the public part."""
-    if engine.run.nfev != nfev or engine.pending is None or engine.pending.shape != pending.shape:
+def _agrees(engine: Engine, public: Snapshot) -> bool:
+    """Whether the private part has led to the public one."""
+    if engine.nfev != public.nfev or engine.stop != public.stop:
         return False
-    if swarm is not None:
-        points, scores, _ = engine.population()
-        if not (np.array_equal(points, swarm.points) and np.array_equal(scores, swarm.scores)):
+    if public.swarm is not None:
+        pairs = zip(engine.population()[:2], public.swarm[:2], strict=True)
+        if not all(np.array_equal(now, then) for now, then in pairs):
             return False
-    box = engine.settings.box  # another processor may round differently
-    return bool((abs(engine.pending - pending) <= 1e-9 * (box.upper - box.lower)).all())
+    now, then, box = engine.pending, public.pending, public.settings.box
+    if now is None or then is None or now.shape != then.shape:
+        return now is then
+    engine.pending = then  # another processor may round differently
+    return bool((abs(box.encode(now) - box.encode(then)) <= 1e-9 * (box.high - box.low)).all())

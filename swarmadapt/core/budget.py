@@ -25,6 +25,7 @@ class Stop(enum.IntEnum):
     TIME = 4
     NO_FINITE_VALUE = 5
     INFEASIBLE = 6
+    EXHAUSTED = 7
     CALLBACK = 99
 
 
@@ -61,7 +62,7 @@ class Limits(NamedTuple):
         with np.errstate(all="ignore"):
             if scores.imag.std() <= self.atol + self.tol * abs(scores.imag.mean()):
                 return Stop.CONVERGED
-        cost = history[-2] / (len(history) // 2)
+        cost = max(history[-2] / (len(history) // 2), 1.0)
         window = max(_STALL_ITERATIONS, math.ceil(_STALL_EVALUATIONS_PER_VARIABLE * dim / cost))
         return Stop.STALLED if self._is_flat(history, window) else None
 

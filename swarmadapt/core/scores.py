@@ -5,6 +5,7 @@ real part first, so ``<``, ``argmin`` and ``argsort`` rank feasibility-first in 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,13 @@ from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
 WORST = complex(math.inf, math.inf)
 
 
-def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
-    """Rank feasible points by value, then the others by violation, then anything not finite."""
+def make_scores(
+    values: Floats, violations: Floats | None = None, everywhere: bool = False
+) -> Scores:
+    """Rank feasible points by value, then the others by violation, then anything not finite.
+
+    An infeasible point keeps its value only if values are known ``everywhere``.
+    """
     scores = np.zeros(len(values), complex)
     scores.imag = values
     finite = np.isfinite(values)
@@ -23,8 +29,10 @@ def make_scores(values: Floats, violations: Floats | None = None) -> Scores:
         scores[~finite] = WORST
     if violations is not None:
         broken = ~(violations <= 0)
+        if everywhere:
+            broken &= finite
         scores.real[broken] = np.fmin(violations[broken], math.inf)
-        scores.imag[broken] = math.inf
+        scores.imag[scores.real == math.inf if everywhere else broken] = math.inf
     return scores
 
 
@@ -49,6 +57,13 @@ class Scored(NamedTuple):
 
     def take(self, rows: Rows) -> "Scored":
         return Scored(self.points.take(rows, 0), self.scores.take(rows))
+
+    def subset(self, rows: Rows | slice) -> "Scored":
+        """`take`, with the constraints."""
+        points, scores, constraints = self
+        return Scored(
+            points[rows], scores[rows], None if constraints is None else constraints[rows]
+        )
 
     def ranked(self) -> "Scored":
         return self.take(self.scores.argsort(kind="stable"))
@@ -81,6 +96,26 @@ class Scored(NamedTuple):
         """Each agent's best trial, from a batch that stacks ``groups`` trials for every agent."""
         winners = self.scores.reshape(groups, -1).argmin(axis=0)
         return self.take(winners * len(winners) + np.arange(len(winners)))
+
+
+def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Floats:
+    """``constraints``, or a stand-in for points that were told before the run had any."""
+    if constraints is not None:
+        return constraints
+    return np.tile(np.where(scores == WORST, math.nan, 0.0)[:, None], width)
+
+
+def stacked(batches: Sequence[Scored]) -> Scored:
+    """Batches as one, with their constraints."""
+    if len(batches) == 1:
+        return batches[0]
+    points, scores, constraints = zip(*batches, strict=True)
+    width = next((part.shape[1] for part in constraints if part is not None), None)
+    joined = Scored(np.concatenate(points), np.concatenate(scores))
+    if width is None:
+        return joined
+    filled = [constraints_of(*batch[1:], width) for batch in batches]
+    return joined._replace(constraints=np.concatenate(filled))
 
 
 class Leaders(NamedTuple):

@@ -1,256 +1,328 @@
-"""Drives a method's steps batch by batch: the start, the iterations, the polish and the end.
+"""One loop for all methods: hands out points, books their values, and ends the run."""
 
-Generators cannot be copied, so the engine marks where the current step began and keeps the
-batches told since. A copy replays those, which calls no objective.
-"""
-
-import contextvars
-import time
-from array import array
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import hashlib
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.budget import Stop
+from swarmadapt.core.memo import Memo, keys_of
 from swarmadapt.core.record import Record
-from swarmadapt.core.scores import WORST, Leaders, Scored, make_scores, total_violation
+from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import own_generator
-from swarmadapt.engine import clock, polishing
-from swarmadapt.engine.opening import Inherited, opening_step, restore_given
-from swarmadapt.engine.polishing import Polish
-from swarmadapt.engine.settings import Settings, read_settings
-from swarmadapt.methods.local.polish import polish_step
-from swarmadapt.methods.run import Run, Step
-
-
-class Mark(NamedTuple):
-    """What the current step found when it began, and has changed since."""
-
-    rng_state: Mapping[str, Any]
-    leaders: Leaders
-    nfev: int
-
-
-class Snapshot(NamedTuple):
-    """An engine between two batches. An interruption inside a later `tell` cannot tear it.
-
-    Only the history changes in place, and only from its last row on.
-    """
-
-    fields: dict[str, Any]
-    run_fields: dict[str, Any]
-    best: Record
-    rows: int
-    last_row: "array[float]"
-    elapsed: float
-
-    def as_engine(self) -> "Engine":
-        """It shares the original's random stream, and can run only after `Engine.replay`."""
-        engine, run = object.__new__(Engine), object.__new__(Run)
-        vars(run).update(self.run_fields)
-        self.best.history = self.fields["record"].history[: 2 * self.rows][:-2] + self.last_row
-        vars(engine).update(self.fields, run=run, record=self.best)
-        return engine
-
-
-def _quiet_context() -> contextvars.Context:
-    """A context in which moves may overflow silently; ``errstate`` costs more on every entry."""
-    context = contextvars.Context()
-    context.run(np.seterr, all="ignore")
-    return context
+from swarmadapt.engine import polishing
+from swarmadapt.engine.books import Books
+from swarmadapt.engine.desk import Desk, locate
+from swarmadapt.engine.known import Known
+from swarmadapt.engine.opening import Inherited
+from swarmadapt.engine.results import result_of
+from swarmadapt.engine.settings import read_settings
+from swarmadapt.engine.side_by_side import Crewed, SideBySide
+from swarmadapt.engine.snapshot import Snapshot
+from swarmadapt.engine.steps import Stepper, Steps
 
 
 class Engine:
-    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
-        self.settings = settings
-        self.run = Run(settings.box, settings.size, settings.frame, rng)
-        self.run.guided = settings.x0 is not None
-        self.record = Record()
+    """Tell it all of `pending` at a time, or `ask` for some points and `tell_any` of them.
+
+    It takes arrays that have been checked, in the user's coordinates, and keeps them.
+    """
+
+    def __init__(self, books: Books) -> None:
+        self.settings, self.run, self.record = books.settings, books.run, books.record
         self.stop = Stop.RUNNING
-        self.state: Any = None  # the method's, from the end of the last iteration
-        self.polish: Polish | None = None
-        self.inherited = Inherited()
-        self.held_back = polishing.reserve(self.run, settings)
-        self.journal: list[Scored] = []
-        self.pending: Points | None = None  # in the user's coordinates; None once the run has ended
-        self.began = time.perf_counter()
-        self._quiet = _quiet_context()
-        self._next_step()
+        self.pending: Points | None = None  # those that are out, or else the next batch
+        self.handed = 0  # how many are out
+        self.is_piecewise = False  # whether they were last asked or told in parts
+        self._books = books
+        self._search: Stepper | SideBySide = Stepper(books, Steps())
+        self._desk: Desk | None = None  # none while a step's batch goes out whole
+        self._first_swarm: Scored | None = None  # stands in until the method has one
 
     @classmethod
-    def start(cls, bounds: Any, method: str = "auto", **given: Any) -> "Engine":
-        """A new run, from the arguments of `Optimizer`."""
+    def start(cls, bounds: Any, method: str = "auto", **given: Any) -> Self:
+        """A new run, from the arguments of `Optimizer` other than ``known``."""
+        settings = read_settings(bounds, method, given)
         seed = given.get("seed") if given.get("rng") is None else given["rng"]
-        return cls(read_settings(bounds, method, given), own_generator(seed))
+        run = settings.new_run(own_generator(seed))
+        engine = cls(Books(settings, run, Record(settings.values_everywhere), Memo()))
+        engine._open(Inherited())
+        return engine
+
+    @classmethod
+    def restored(cls, saved: Snapshot) -> Self:
+        """The run that goes on exactly. It raises if the saved state does not fit this code."""
+        engine = cls._with_record(saved)
+        engine.stop, engine._desk = saved.stop, saved.desk
+        engine.handed, engine.is_piecewise = saved.handed, saved.is_piecewise
+        if saved.run is not None:
+            engine.run.restore(saved.run)
+        if isinstance(saved.search, Crewed):
+            engine._search = SideBySide(engine._books, saved.search)
+        elif saved.search is not None:
+            engine._search = Stepper(engine._books, saved.search)
+        if saved.stop == Stop.RUNNING:
+            engine._proceed()
+        return engine
+
+    @classmethod
+    def afresh(cls, saved: Snapshot) -> Self:
+        """The run with its method started again, from the saved best point and population."""
+        engine, best = cls._with_record(saved), saved.best
+        swarm = None if saved.swarm is None else best.best_first(saved.swarm)
+        if swarm is not None and best.constraints is None:
+            engine._books.learn(Known(swarm.points, swarm.scores.imag))
+        elif swarm is not None and best.constraints is not None:  # the others' are not kept
+            values = np.array([best.score.imag])
+            engine._books.learn(Known(swarm.points[:1], values, best.constraints[None]))
+        owed = saved.pending if saved.handed else None
+        engine.handed, engine.is_piecewise = 0 if owed is None else len(owed), saved.is_piecewise
+        engine._open(Inherited(swarm, owed))
+        return engine
+
+    @classmethod
+    def _with_record(cls, saved: Snapshot) -> Self:
+        # A fresh start gets a stream of its own, and the same one every time.
+        digest = hashlib.sha256(repr((saved.settings.seed, saved.nfev, saved.best.score)).encode())
+        run = saved.settings.new_run(own_generator(int.from_bytes(digest.digest())))
+        run.nfev = saved.nfev
+        engine = cls(Books(saved.settings, run, saved.record(), Memo(saved.memo), saved.elapsed))
+        engine._first_swarm = saved.swarm
+        return engine
+
+    def snapshot(self) -> Snapshot:
+        record, swarm = self.record, None if self.record.x is None else self.population()
+        return Snapshot(
+            self.settings,
+            self.stop,
+            self.elapsed,
+            self.nfev,
+            record.best_only(),
+            (record.history, len(record.history), record.history[-2:]),
+            swarm,
+            self.pending,
+            self.handed,
+            self.is_piecewise,
+            self._books.memo.saved(),
+            self.run.saved(),
+            self._search.saved(),
+            self._desk,
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.restored(self.snapshot())
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.began
+        return self._books.elapsed
+
+    @property
+    def done(self) -> bool:
+        return self.pending is None
+
+    @property
+    def nfev(self) -> int:
+        """The points told so far. The method's own count lags while a batch is told in part."""
+        return self.run.nfev + (0 if self._desk is None else self._desk.told_count)
+
+    @property
+    def out(self) -> Points:
+        """The points that were handed out and have not been told, even after the end."""
+        waiting = self.pending if self._desk is None else self._desk.points
+        return np.empty((0, self.settings.box.dim)) if waiting is None else waiting[: self.handed]
+
+    @property
+    def is_side_by_side(self) -> bool:
+        return isinstance(self._search, SideBySide)
 
     def population(self) -> Scored:
         """The swarm in the user's coordinates."""
-        settings = self.settings
-        if self.state is None and self.inherited.swarm is not None:
-            return self.inherited.swarm
-        swarm = self.journal[0] if self.state is None else settings.method.population(self.state)
-        return Scored(settings.box.decode(swarm.points), swarm.scores)
+        swarm = self._search.population()
+        if swarm is not None:
+            return Scored(self.settings.box.decode(swarm.points), swarm.scores)
+        assert self._first_swarm is not None
+        return self._first_swarm
 
-    def result(self) -> OptimizeResult:
-        return self.record.result(self.stop, self.run.nfev, self.population())
+    def result(self, traced: bool = False) -> OptimizeResult:
+        box = self.settings.box
+        return result_of(self.record, self.stop, self.nfev, self.population(), box, traced)
 
-    def snapshot(self) -> Snapshot:
-        record, fields = self.record, {**vars(self), "journal": self.journal.copy()}
-        best, last_row = record.best_only(), record.history[-2:]
-        return Snapshot(
-            fields, vars(self.run).copy(), best, record.completed, last_row, self.elapsed
-        )
+    def was_given(self, x: Point) -> bool:
+        """Whether a point's value came from outside this run."""
+        memo = self._books.memo
+        return bool(memo.pinned and 0 <= memo.find(keys_of(x[None]))[0] < memo.pinned)
 
-    def inherit(self, swarm: Scored | None, owed: Points | None) -> None:
-        """Start the method afresh under the present record, by scoring ``swarm`` again."""
-        self.inherited = Inherited(None if swarm is None else self.record.best_first(swarm), owed)
-        self.run.guided |= swarm is not None
-        clock.set_clock(self.run, self.settings, self.record, self.elapsed)
-        self._begin_step()
+    def know(self, known: Known) -> None:
+        """Start from points that cost nothing, before any are asked."""
+        if len(known.points):
+            scored = self._books.learn(known)
+            self._first_swarm = scored.subset(scored.scores.argsort(kind="stable")[: self.run.size])
+            self._open(Inherited(self._first_swarm, is_known=True))
+
+    def ask_all(self) -> Points:
+        """Hand out `pending`."""
+        search, desk = self._search, self._desk
+        if isinstance(search, SideBySide) and desk is not None and not self.handed:
+            self._desk = search.filled(desk, search.width)
+            self._proceed()
+        assert self.pending is not None
+        self.handed, self.is_piecewise = len(self.pending), False
+        return self.pending
+
+    def ask(self, count: int) -> Points:
+        """Hand out up to ``count`` more points."""
+        if self.pending is None:
+            return self.out[:0]
+        if self.settings.method.has_crew and not self.is_side_by_side:
+            self._go_side_by_side(self.settings.batch_size or max(count, 1))
+        desk, start = self._laid_out(), self.handed
+        if isinstance(self._search, SideBySide):
+            desk = self._search.filled(desk, start + count)
+        self._desk, self.handed = desk, min(start + count, len(desk.points))
+        self.is_piecewise = True
+        self._proceed()
+        return desk.points[start : self.handed]
 
     def tell(
         self, values: Floats, constraints: Floats | None, points: Points | None = None
     ) -> None:
-        """Take the pending batch's checked values, and go on to the next batch or the end."""
-        assert self.pending is not None
-        box, run, limits = self.settings.box, self.run, self.settings.limits
-        scores = make_scores(values, None if constraints is None else total_violation(constraints))
-        self.record.update(self.pending if points is None else points, scores, constraints)
-        if constraints is not None and self.settings.penalty.kind != "feasibility":
-            scores, constraints = self.settings.penalty.scores(values, constraints), None
-        run.constrained |= constraints is not None and self.state is None
-        batch = Scored(self._asked if points is None else box.encode(points), scores, constraints)
-        run.absorb(batch)
-        self.journal.append(batch)
+        """Take the values of `pending`, or of ``points`` that were evaluated in their place."""
+        search, pending = self._search, self.pending
+        if self._desk is not None:
+            return self._settle(np.arange(len(values)), values, constraints, points)
+        assert isinstance(search, Stepper) and search.offer is not None and pending is not None
+        if points is None:
+            offer = search.offer
+            paid = self._books.enter(offer.cube, pending, values, constraints, offer.keys)
+        else:
+            pending = points
+            paid = self._books.enter(self.settings.box.encode(points), points, values, constraints)
+        self._first_swarm = self._first_swarm or Scored(pending, paid.scores)
+        self.handed = 0
+        search.feed(paid, points is not None)
+        return self._go_on()
 
-        finished = self._is_whole and not self._advance(batch)
-        if limits.target is not None and limits.is_reached(self.record.score):
-            self._end(Stop.TARGET)
-        elif run.nfev == limits.maxfev or box.is_point:
-            self._end(Stop.BUDGET)
-        elif limits.max_time is not None and self.elapsed >= limits.max_time:
-            self._end(Stop.TIME)
-        elif finished:
-            self._next_step()
+    def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+        """Take the values of any points that are out. It changes nothing if one is not."""
+        rows = locate(points, self.out)
+        if (rows < 0).any():
+            raise ValueError(
+                f"points[{rows.argmin()}] is not waiting for a value: it has been told already, or "
+                "ask() never gave it. Nothing was changed. Tell each point once, with all its "
+                "digits, and pass evaluations from elsewhere as known= when the run starts."
+            )
+        if len(rows):
+            self._desk, self.is_piecewise = self._laid_out(), True
+            self._settle(rows, values, constraints, None)
+
+    def adopt(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+        """Book what a side-by-side run had evaluated after it was saved, asked again or not."""
+        assert self._desk is not None and self.is_side_by_side
+        rows, count = locate(points, self._desk.points), len(self._desk.points)
+        room = (self.settings.limits.maxfev or np.inf) - self.nfev - count
+        taken = np.flatnonzero((rows >= 0) | (np.cumsum(rows < 0) <= room))
+        rows, new = rows[taken], points[taken][rows[taken] < 0]
+        strangers = Desk.without_tickets(self.settings.box.encode(new), new)
+        self._desk, rows[rows < 0] = self._desk.joined(strangers), count + np.arange(len(new))
+        if len(taken):
+            self._settle(rows, values[taken], None if constraints is None else constraints[taken])
 
     def halt(self) -> None:
         """End the run at a callback's request. As in SciPy, a polish that was asked for runs."""
         if self.pending is None:
             self.stop = Stop.CALLBACK
+        elif isinstance(self._search, SideBySide) or self.handed:
+            self._end(Stop.CALLBACK)
         else:
-            self._next_step(Stop.CALLBACK)
+            self._desk = None
+            self._proceed(Stop.CALLBACK)
+
+    def _open(self, inherited: Inherited) -> None:
+        steps = Steps(held_back=polishing.reserve(self.run, self.settings), inherited=inherited)
+        self._search, self._desk = Stepper(self._books, steps), None
+        self._go_on()
+        if self.settings.batch_size and self.settings.method.has_crew and not self.done:
+            self._go_side_by_side(self.settings.batch_size)
+            self._proceed()
+
+    def _go_side_by_side(self, width: int) -> None:
+        """Of the step's batch, only the points that are out and the user's own are kept."""
+        desk, settings, own = self._laid_out(), self.settings, 0
+        if not self.nfev and settings.init is not None:
+            own = settings.size
+        elif not self.nfev and settings.x0 is not None:
+            own = int(np.array_equal(desk.points[0], settings.x0))
+        desk = self._with_none_told(desk).keeping(slice(self.handed or own))
+        self._desk = Desk.without_tickets(desk.cube, desk.points)
+        self.run.noisy = False  # a crew is never shown a point twice
+        self._search = SideBySide(self._books, Crewed(width))
+
+    def _laid_out(self) -> Desk:
+        if self._desk is not None:
+            return self._desk
+        assert isinstance(self._search, Stepper) and self._search.offer is not None
+        offer = self._search.offer
+        return Desk(np.arange(len(offer.cube)), offer.cube, offer.points)
+
+    def _with_none_told(self, desk: Desk) -> Desk:
+        """Count the part of a batch that was told, although its step will never see it."""
+        if desk.told:
+            self.run.absorb(desk.gathered())
+        return desk._replace(told=())
+
+    def _settle(
+        self, rows: Rows, values: Floats, constraints: Floats | None, points: Points | None = None
+    ) -> None:
+        assert self._desk is not None
+        search, told, desk = self._search, self._desk.keeping(rows), self._desk.without(rows)
+        if points is not None:
+            told = told._replace(cube=self.settings.box.encode(points), points=points)
+        paid = self._books.enter(told.cube, told.points, values, constraints)
+        self._first_swarm = self._first_swarm or Scored(told.points, paid.scores)
+        self._desk, reason = desk, None
+        self.handed -= int(np.count_nonzero(rows < self.handed))
+        if isinstance(search, SideBySide):
+            reason = search.feed(told.tickets, paid, self.done)
+        elif self.done:
+            self.run.absorb(paid)
+        else:
+            self._desk = desk = desk._replace(told=(*desk.told, (told.tickets, paid)))
+            if not len(desk.points):
+                self._desk = None
+                search.feed(desk.gathered(), points is not None)
+        if self.done:  # a point that was still out when the run ended
+            self.record.amend_iteration(self.nfev)
+        else:
+            self._go_on(reason)
+
+    def _go_on(self, reason: Stop | None = None) -> None:
+        if (limit := self._books.limit_reached(self.nfev)) is not None:
+            self._end(limit)
+        elif reason is not None:
+            self._end(reason)
+        else:
+            self._proceed()
+
+    def _proceed(self, reason: Stop | None = None) -> None:
+        """Bring `pending` up to date, or end the run."""
+        search, batch_size = self._search, self.settings.batch_size
+        if isinstance(search, Stepper):
+            if (reason := search.proceed(reason)) is not None:
+                return self._end(reason)
+            if self._desk is None and batch_size is None:
+                self.pending = search.offer.points  # type: ignore[union-attr]
+                return None
+        self._desk = self._laid_out()
+        if isinstance(search, SideBySide) and not self.handed:
+            self._desk = search.filled(self._desk, batch_size or 1)
+        if not len(self._desk.points):
+            return self._end(Stop.EXHAUSTED)
+        self.pending = self._desk.points[: self.handed or batch_size]
+        return None
 
     def _end(self, reason: Stop) -> None:
-        if self.polish is not None and self.polish.then is not None and reason != Stop.TARGET:
-            reason = self.polish.then
-        history, in_iteration = self.record.history, self.polish is None and self.state is not None
-        if history and (not in_iteration or history[-2] == self.run.nfev):
-            self.record.amend_iteration(self.run.nfev)
-        else:  # an iteration that the budget cut short still counts
-            self.record.close_iteration(self.run.nfev)
-        self.stop, self.pending = reason, None
-
-    def _next_step(self, reason: Stop | None = None) -> None:
-        """Begin steps until one asks for points, or the run ends."""
-        run = self.run
-        while True:
-            if self.polish is None or reason is not None:
-                if reason is None:
-                    reason = clock.reason_to_stop(run, self.settings, self.record, self.state)
-                self.polish = self._polish_if_due(reason)
-            elif self.polish.is_over(run):
-                reason, self.polish = self.polish.then, None
-                self.record.amend_iteration(run.nfev)
-            if self.polish is None:
-                if reason is not None:
-                    return self._end(reason)
-                clock.set_clock(self.run, self.settings, self.record, self.elapsed)
-            reason = None
-            if self._begin_step():
-                return None
-
-    def _begin_step(self) -> bool:
-        run = self.run
-        self.mark = Mark(run.rng.bit_generator.state, run.leaders, run.nfev)
-        self.journal = []
-        self._steps = self._step()
-        return self._advance(None)
-
-    def _polish_if_due(self, reason: Stop | None) -> Polish | None:
-        """Polish when the search ends, or when another iteration would eat the polish's reserve."""
-        run, maxfev = self.run, self.settings.limits.maxfev
-        if reason is None:
-            if not self.held_back or self.state is None or maxfev is None:
-                return None
-            if (
-                run.nfev + clock.iteration_cost(self.settings, self.record)
-                <= maxfev - self.held_back
-            ):
-                return None
-        if not polishing.is_wanted(run, self.settings, reason) or run.leaders.best_score == WORST:
-            return None
-        self.held_back = 0
-        return Polish(None, run.nfev + polishing.allowance(run), reason)
-
-    def _step(self) -> Step[Any]:
-        if self.polish is not None:
-            return polish_step(self.polish.search, self.run)
-        if self.state is None:
-            return opening_step(self.run, self.settings, self.inherited)
-        return self.settings.method.step(self.state, self.run)
-
-    def _advance(self, batch: Scored | None) -> bool:
-        """Resume the step; true if it asks for another batch, false if it has finished."""
-        try:
-            points = self._quiet.run(self._steps.send, batch)  # type: ignore[arg-type]
-        except StopIteration as finished:
-            if self.polish is not None:
-                self.polish = self.polish._replace(search=finished.value)
-                return False
-            if self.state is None and self.record.history:  # a fresh start is no new iteration
-                self.record.amend_iteration(self.run.nfev)
-            else:
-                self.record.close_iteration(self.run.nfev)
-            self.state = finished.value
-            return False
-        self._offer(points)
-        return True
-
-    def _offer(self, points: Points) -> None:
-        settings, maxfev = self.settings, self.settings.limits.maxfev
-        room = len(points) if maxfev is None else maxfev - self.run.nfev
-        room = 1 if settings.box.is_point else room
-        self._is_whole = len(points) <= room
-        self._asked = self.run.clip(points[:room])
-        self.pending = settings.box.decode(self._asked)
-        if self.state is None:
-            restore_given(self.pending, settings, self.inherited, not self.journal)
-
-    def __getstate__(self) -> dict[str, Any]:
-        plain = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        return {**plain, "began": self.elapsed}
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved, began=time.perf_counter() - saved["began"])
-        self._quiet = _quiet_context()
-        if self.pending is not None:
-            self.replay()
-
-    def replay(self) -> None:
-        """Rebuild the current step from its mark and the journal."""
-        run = self.run
-        run.rng.bit_generator.state, run.leaders, run.nfev = self.mark
-        told, self.journal = self.journal, []
-        self._steps = self._step()
-        self._advance(None)
-        for batch in told:
-            run.absorb(batch)
-            self.journal.append(batch)
-            self._advance(batch)
+        if self._desk is not None:
+            self._desk = self._with_none_told(self._desk).keeping(slice(self.handed))
+        self.stop, self.pending = self._search.end(reason), None

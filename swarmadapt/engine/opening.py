@@ -1,5 +1,6 @@
-"""The starting swarm: the user's own points, those of a saved run, and the method's."""
+"""The starting swarm: the user's own points, earlier ones, and the method's."""
 
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,40 +9,49 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.engine.settings import Settings
-from swarmadapt.methods.run import Run, Step
+from swarmadapt.methods.run import Run
 
 
 class Inherited(NamedTuple):
-    """What is left of a saved run whose method state is gone, in the user's coordinates."""
+    """What a method starts from, in the user's coordinates."""
 
-    swarm: Scored | None = None
+    swarm: Scored | None = None  # best first
     owed: Points | None = None  # points that the caller has been given, and will tell
+    is_known: bool = False  # the swarm is from `known`, and not what is left of this very run
 
 
-def opening_step(run: Run, settings: Settings, inherited: Inherited) -> Step[Any]:
-    swarm, owed = inherited
-    if owed is not None:
-        yield settings.box.encode(owed)
+class Given(NamedTuple):
+    """A batch whose first rows are scored exactly, without the rounding of a translation."""
+
+    points: Points
+    exact: Points  # the user's
+    is_owed: bool = False
+
+
+def _leading_points(settings: Settings, inherited: Inherited) -> Points:
+    earlier = [] if inherited.swarm is None else [inherited.swarm.points]
+    if earlier and not inherited.is_known:
+        return earlier[0]
+    init = (
+        settings.init if isinstance(settings.init, np.ndarray) else np.empty((0, settings.box.dim))
+    )
+    own = [init] if settings.x0 is None else [settings.x0[None], init[1:]]
+    return np.concatenate(own + earlier)
+
+
+def opening_step(
+    run: Run, settings: Settings, inherited: Inherited
+) -> Generator[Given, Scored, Any]:
+    box = settings.box
+    if inherited.owed is not None:
+        yield Given(box.encode(inherited.owed), inherited.owed, is_owed=True)
     if settings.init is None:
         points = settings.method.first_points(run)
     elif isinstance(settings.init, str):
         unit = design(settings.init, run.size, run.dim, run.rng)
         points = run.lower + unit * (run.upper - run.lower)
     else:
-        points = settings.box.encode(settings.init)
-    if swarm is not None:
-        points[: len(swarm.points)] = settings.box.encode(swarm.points[: len(points)])
-    elif settings.x0 is not None:
-        points[0] = settings.box.encode(settings.x0[None])[0]
-    return settings.method.begin((yield points), run)
-
-
-def restore_given(pending: Points, settings: Settings, inherited: Inherited, first: bool) -> None:
-    """The user's own points are scored exactly, without the rounding of a translation."""
-    if inherited.owed is not None and first:
-        pending[:] = inherited.owed[: len(pending)]
-    elif inherited.swarm is None:
-        if isinstance(settings.init, np.ndarray):
-            pending[:] = settings.init[: len(pending)]
-        if settings.x0 is not None:
-            pending[0] = settings.x0
+        points = box.encode(settings.init)
+    exact = _leading_points(settings, inherited)[: len(points)]
+    points[: len(exact)] = box.encode(exact)
+    return settings.method.begin((yield Given(points, exact)), run)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from swarmadapt.core.archive import Archive
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
@@ -14,8 +15,10 @@ from swarmadapt.core.told import CONSTRAINT_HANDLING, Penalty
 from swarmadapt.methods import get_method, read_options
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.published.frames import FRAMES
+from swarmadapt.methods.run import Run
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import read_init, read_x0
+from swarmadapt.variables.stored import stored_bounds
 
 MAX_COORDINATES = 50_000_000
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
@@ -33,13 +36,22 @@ class Settings(NamedTuple):
     x0: Point | None
     init: str | Points | None
     seed: int | None
+    batch_size: int | None
+    values_everywhere: bool  # whether the values told for infeasible points are real
     chosen: frozenset[str]  # the arguments and options that were not left to their defaults
+
+    def new_run(self, rng: np.random.Generator) -> Run:
+        run = Run(self.box, self.size, self.frame, rng)
+        run.guided, run.batch_size = self.x0 is not None, self.batch_size
+        run.values_everywhere = self.values_everywhere
+        run.archive = Archive.empty(run.dim, self.method.remembers)
+        return run
 
     def as_used(self) -> dict[str, Any]:
         """Plain values for `Optimizer`'s arguments that leave nothing to a default."""
         penalty = dict(zip(PENALTY_OPTIONS, self.penalty, strict=True))
         return {
-            "bounds": np.column_stack([self.box.lower, self.box.upper]),
+            "bounds": stored_bounds(self.box),
             "integrality": self.box.integer,
             "method": self.method.name,
             "frame": self.frame,
@@ -50,6 +62,8 @@ class Settings(NamedTuple):
             "swarm_size": self.size,
             "polish": self.polish,
             "rng": self.seed,
+            "batch_size": self.batch_size,
+            "values_everywhere": self.values_everywhere,
         }
 
     def as_given(self) -> dict[str, Any]:
@@ -82,8 +96,26 @@ def _read_limits(given: dict[str, Any], method: Method[Any], dim: int) -> Limits
     return Limits(maxfev, maxiter, max_time, optional("target", real_number), tol, atol)
 
 
+def _read_batch_size(given: Any, dim: int) -> int | None:
+    size = None if given is None else whole_number("batch_size", given, 1)
+    if size is not None and size * dim > MAX_COORDINATES:
+        raise ValueError(
+            f"batch_size={given!r} gives batches of {size * dim:,} coordinates, and the limit is "
+            "50 million. Use a smaller batch_size."
+        )
+    return size
+
+
+def _default_size(method: Method[Any], dim: int, maxfev: int | None, batch_size: int | None) -> int:
+    """A method that moves a generation at a time gets one of whole batches."""
+    size = method.default_size(dim, maxfev)
+    if batch_size is None or method.has_crew:
+        return size
+    return batch_size * max(round(size / batch_size), -(-method.min_size // batch_size))
+
+
 def _read_size(
-    swarm_size: Any, popsize: Any, init: Any, method: Method[Any], dim: int, maxfev: int | None
+    swarm_size: Any, popsize: Any, init: Any, method: Method[Any], dim: int, default: int
 ) -> int:
     if swarm_size is not None and popsize is not None:
         raise ValueError(
@@ -101,7 +133,7 @@ def _read_size(
         if init == "sobol":
             size = 1 << (size - 1).bit_length()
     elif size is None:
-        size, source = method.default_size(dim, maxfev), "The default swarm_size"
+        size, source = default, "The default swarm_size"
 
     if size < method.min_size:
         raise ValueError(
@@ -129,9 +161,17 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
     )
     method = get_method(method_name, options, PENALTY_OPTIONS)
     frame = _read_frame(given["frame"], method)
-    box = Box(bounds, given["integrality"], normalised=frame != "paper")
+    box = Box(
+        bounds,
+        given["integrality"],
+        normalised=frame != "paper",
+        x0=given["x0"],
+        warped=method.name == "auto",
+    )
     dim = len(box.free)
     limits = _read_limits(given, method, dim)
+    batch_size = _read_batch_size(given["batch_size"], dim)
+    default_size = _default_size(method, dim, limits.maxfev, batch_size)
 
     init = given["init"]
     if init is not None:
@@ -142,12 +182,14 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
         box=box,
         method=method,
         frame=frame,
-        size=_read_size(given["swarm_size"], given["popsize"], init, method, dim, limits.maxfev),
+        size=_read_size(given["swarm_size"], given["popsize"], init, method, dim, default_size),
         limits=limits,
         polish=None if given["polish"] is None else flag("polish", given["polish"]),
         penalty=penalty,
         x0=None if given["x0"] is None else read_x0(given["x0"], box),
         init=init,
+        batch_size=batch_size,
+        values_everywhere=flag("values_everywhere", given["values_everywhere"] or False),
         seed=seed_label(given["seed"] if given["rng"] is None else given["rng"]),
         chosen=frozenset(chosen),
     )

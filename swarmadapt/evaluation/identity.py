@@ -51,8 +51,11 @@ def _numbers(record: Record) -> Floats:
     return np.append(record.score.imag, [] if record.constraints is None else record.constraints)
 
 
-def disagreement(evaluate: Evaluate, witnesses: list[Record]) -> str | None:
-    """Score saved points again, and describe a difference that is not noise or rounding."""
+def disagreement(evaluate: Evaluate, witnesses: list[Record], slack: float = 0.0) -> str | None:
+    """Score saved points again, and describe a difference that is not noise or rounding.
+
+    Constraints may also differ by ``slack``.
+    """
 
     def scored_again(x: Floats) -> Floats:
         record = Record()
@@ -61,6 +64,7 @@ def disagreement(evaluate: Evaluate, witnesses: list[Record]) -> str | None:
 
     # Near a minimum of zero, rounding is relative to the function's size at the start.
     floor = np.nan_to_num(abs(_numbers(witnesses[0])), posinf=0.0) * _ROUNDING**1.5
+    floor[1:] += slack
     for witness in witnesses:
         assert witness.x is not None
         then, now = _numbers(witness), scored_again(witness.x)

@@ -1,5 +1,6 @@
 """`minimize`'s checkpoint: when it is written, and whether a call may go on from it."""
 
+import math
 import reprlib
 import time
 import warnings
@@ -8,15 +9,21 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.checkpoint import container, runs
+from swarmadapt.checkpoint.public import describe_best, read_best
+from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, same_values
 from swarmadapt.core.record import Record
-from swarmadapt.engine.loop import Engine, Snapshot
+from swarmadapt.engine.extension import extended
+from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.identity import disagreement, fingerprint
 from swarmadapt.evaluation.objective import Objective
 from swarmadapt.evaluation.workers import Evaluate
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
+_CAPS = Limits._fields[:3]
+_AS_THE_USER_SAYS = {"values_everywhere": "constraints=True"}
 
 
 def _show(value: Any) -> str:
@@ -33,8 +40,19 @@ def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
                 if then.get(key) != value.get(key)
             )
         if not same_values(then, value):
+            name = _AS_THE_USER_SAYS.get(name, name)
             return f"its {name} is {_show(then)}, and this call's is {_show(value)}"
     return None
+
+
+def _is_larger(now: dict[str, Any], then: dict[str, Any]) -> bool:
+    """Whether a cap was raised or lifted, and none lowered. A new one may take its place."""
+    changes = [
+        math.inf if now[cap] is None else now[cap] - then[cap]
+        for cap in _CAPS
+        if then[cap] is not None
+    ]
+    return min(changes) >= 0 < max(changes)
 
 
 class Saver:
@@ -44,10 +62,16 @@ class Saver:
     """
 
     def __init__(
-        self, path: Any, engine: Engine, objective: Objective, own: dict[str, Any]
+        self,
+        path: Any,
+        engine: Engine,
+        objective: Objective,
+        own: dict[str, Any],
+        bounds: Any = None,
     ) -> None:
         self.path = container.read_path("checkpoint", path)
         self.engine, self.own, self.fingerprint = engine, own, fingerprint(objective)
+        self.kept: dict[str, Any] = {}  # the caller's plain data, written with every save
         self.callback_due = False
         self.polishing: Polishing | None = None
         self._first: Record | None = None  # the best of the first batch
@@ -57,60 +81,76 @@ class Saver:
         self._has_warned = False
         self._pace = 0.0  # seconds a point in the last batch
         if self.path.exists():
-            self._open()
+            self._open(bounds)
 
-    def _open(self) -> None:
-        saved = self._saved = runs.load(self.path)
-        now = {**self.engine.settings.as_used(), **self.own}
+    @property
+    def is_resumed(self) -> bool:
+        return self._saved is not None
+
+    def _open(self, bounds: Any) -> None:
+        saved = self._saved = runs.load(self.path, bounds)
+        settings = self.engine.settings
+        now = {**settings.as_used(), **self.own}
         then = {**self.own, **saved.engine.settings.as_used()}
         self.engine = saved.engine
         with runs.parsing(self.path):
             if saved.notes is not None:  # `Optimizer.save` writes none
                 then |= saved.notes["settings"]
                 self._read_notes(saved.notes)
+            spent = saved.engine.nfev + saved.engine.handed
+            is_passed = then["maxfev"] is None and (settings.limits.maxfev or math.inf) <= spent
+            if is_extended := _is_larger(now, then) and not is_passed:
+                both_default = "swarm_size" not in settings.chosen | saved.engine.settings.chosen
+                then |= {name: now[name] for name in (*_CAPS, *["swarm_size"] * both_default)}
             difference = _difference(then, now)
         if difference is not None:
             raise container.refusal(
                 self.path,
                 f"is from another problem or other settings: {difference}",
-                "Repeat the call that made it, or name another file",
+                "Repeat the call that made it, perhaps with a larger budget, or name another file",
             )
+        if is_extended:
+            self.engine, self.polishing = extended(saved.engine, settings), None
 
     def _read_notes(self, notes: Any) -> None:
         box = self.engine.settings.box
         self.callback_due = flag("callback_due", notes["callback_due"])
         self.polishing = Polishing.read(notes["polishing"], box)
-        self._first = None if notes["first"] is None else runs.read_best(notes["first"], box)
+        self._first = None if notes["first"] is None else read_best(notes["first"], box)
+        self.kept = dict(notes.get("kept", {}))
         saved = notes["fingerprint"]
         self._is_known = isinstance(saved, str) and saved == self.fingerprint
 
-    def begin(self, evaluate: Evaluate) -> None:
+    def begin(self, evaluate: Evaluate, slack: float = 0.0) -> None:
         """Check a saved run against the functions, or write a new one so that a bad path shows."""
         if self._saved is None:
             runs.save(self.path, self.engine.snapshot(), notes=self._notes(False, None))
         elif not self._is_known:
             records = (self._first, self.engine.record)
-            witnesses = [record for record in records if record and record.x is not None]
-            if witnesses and (difference := disagreement(evaluate, witnesses)):
+            witnesses = [record for record in records if record and self._is_witness(record)]
+            if witnesses and (difference := disagreement(evaluate, witnesses, slack)):
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:
             self._saved.warn_if_inexact(self.path, stacklevel=4)
         container.remove_partials(self.path)
         self._written_at = self._kept_at = time.perf_counter()
-        self._kept_nfev = self.engine.run.nfev
+        self._kept_nfev = self.engine.nfev
+
+    def _is_witness(self, record: Record) -> bool:
+        return record.x is not None and not self.engine.was_given(record.x)
 
     def keep(self, callback_due: bool = False, polishing: Polishing | None = None) -> None:
         engine, now = self.engine, time.perf_counter()
-        if self._first is None and engine.record.x is not None:
+        if self._first is None and self._is_witness(engine.record):
             self._first = engine.record.best_only()
         self._unsaved = engine.snapshot(), callback_due, polishing
-        if engine.run.nfev > self._kept_nfev:
-            self._pace = (now - self._kept_at) / (engine.run.nfev - self._kept_nfev)
+        if engine.nfev > self._kept_nfev:
+            self._pace = (now - self._kept_at) / (engine.nfev - self._kept_nfev)
         coming = self._pace * (1 if engine.pending is None else len(engine.pending))
         if now + coming - self._written_at >= _INTERVAL:
             self.flush()
             now = self._written_at = time.perf_counter()
-        self._kept_at, self._kept_nfev = now, engine.run.nfev
+        self._kept_at, self._kept_nfev = now, engine.nfev
 
     def flush(self) -> None:
         """Write the last snapshot. A disk that has filled up does not end the run."""
@@ -134,8 +174,9 @@ class Saver:
     def _notes(self, callback_due: bool, polishing: Polishing | None) -> dict[str, Any]:
         return {
             "settings": self.own,
+            "kept": self.kept,
             "fingerprint": self.fingerprint,
-            "first": None if self._first is None else runs.describe_best(self._first),
+            "first": None if self._first is None else describe_best(self._first),
             "callback_due": callback_due,
             "polishing": None if polishing is None else polishing.describe(),
         }

@@ -4,9 +4,9 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, Generic, Protocol, Self
 
-from swarmadapt.core.arrays import Points
+from swarmadapt.core.arrays import Points, Rows
 from swarmadapt.core.checks import flag, real_number, unknown, whole_number
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.published.frames import Frame
@@ -18,6 +18,21 @@ def option(default: float, low: float = -math.inf, high: float = math.inf) -> An
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
+class Crew(Protocol):
+    """A search that gives points while others are out. Each point has a ticket."""
+
+    def ask(self, count: int, /) -> tuple[Rows, Points]:
+        """New points, and fewer than ``count`` only when the space has run out."""
+
+    def tell(self, tickets: Rows, batch: Scored, /) -> None:
+        """Any of them, once each. A point that the crew did not give has the ticket -1."""
+
+    def population(self) -> Scored: ...
+
+    def saved(self) -> Any:
+        """Plain data that nothing changes in place, from which `Method.crew` goes on exactly."""
+
+
 @dataclass(frozen=True)
 class Method(Generic[State]):
     """An algorithm. Its fields are its ``options``; all that changes is in its state."""
@@ -26,6 +41,8 @@ class Method(Generic[State]):
     frames: ClassVar[tuple[str, ...]] = ("swarm",)  # the first is the default
     can_propose: ClassVar[bool] = True
     polishes: ClassVar[bool] = False  # by default
+    remembers: ClassVar[bool] = False  # whether it pays for no point twice, and has an archive
+    revision: ClassVar[int] = 1  # raise it when a seed gives another run: tables keep them apart
     state_version: ClassVar[int] = 1  # raise it when a step would misread a saved state
 
     @classmethod
@@ -73,6 +90,14 @@ class Method(Generic[State]):
 
     def population(self, state: State) -> Scored:
         raise NotImplementedError
+
+    def crew(self, run: Run, width: int, saved: Any = None) -> Crew:
+        """The search for ``width`` evaluations at a time. A method with one `remembers`."""
+        raise NotImplementedError
+
+    @property
+    def has_crew(self) -> bool:
+        return type(self).crew is not Method.crew
 
     def propose(self, frame: Frame) -> Points:
         """One candidate for each of the frame's agents, by any of the method's moves."""

@@ -1,10 +1,12 @@
-"""The private part of a checkpoint that release 0.1.0 wrote, in today's terms."""
+"""The private part of a checkpoint that release 0.1.0 wrote, in today's terms.
+
+It is handled as it is encoded in the file, so that it needs none of that release's classes.
+"""
 
 from typing import Any
 
 _MOVED = {
     "Inherited": "swarmadapt.engine.opening",
-    "Mark": "swarmadapt.engine.loop",
     "Polish": "swarmadapt.engine.polishing",
     "Remembering": "swarmadapt.methods.published.tavoa",
 }
@@ -21,8 +23,31 @@ def _renamed(encoded: Any) -> Any:
     return renamed
 
 
+def _in_steps(name: str, **fields: Any) -> dict[str, Any]:
+    return {"$": "named", "module": "swarmadapt.engine.steps", "name": name, "fields": fields}
+
+
 def upgraded_private(encoded: Any) -> Any:
-    """It takes and gives the part as it is encoded in the file."""
     if encoded["version"] != 1:
         return encoded
-    return {**_renamed(encoded), "version": 2, "method_version": 1, "polish_version": 1}
+    engine, run = _renamed(encoded["engine"]), _renamed(encoded["run"])
+    engine["inherited"]["fields"]["is_known"] = False
+    mark = {**engine["mark"]["fields"], "constrained": run["constrained"]}
+    search = _in_steps(
+        "Steps",
+        **{name: engine[name] for name in ("state", "polish", "held_back", "inherited")},
+        idle=0,
+        mark=_in_steps("Mark", **mark, noisy=False, archive=None),
+        journal=[[batch, batch] for batch in engine["journal"]],
+        offer=None,
+    )
+    kept = ("guided", "iteration", "horizon", "budget")
+    return {
+        "version": 2,
+        "method_version": 1,
+        "polish_version": engine["polish"] and 1,
+        "defaults": encoded["defaults"],
+        "run": {name: run[name] for name in kept},
+        "search": search,
+        "desk": None,
+    }

@@ -1,5 +1,6 @@
 """Checkpoints from another call or another release, bad paths and full disks."""
 
+import copy
 import errno
 import os
 import pickle
@@ -12,13 +13,13 @@ from scipy.optimize import LinearConstraint
 
 from swarmadapt import Optimizer, minimize
 from swarmadapt.checkpoint import runs
+from swarmadapt.methods import get_method
 from tests.kit import (
     BOX,
     HHO,
     Spy,
     assert_same,
     bumpy,
-    every_method,
     finish,
     interrupt,
     posix_only,
@@ -38,7 +39,7 @@ pytestmark = pytest.mark.filterwarnings("error")
         ({"integrality": True}, "its integrality"),
         ({"method": "ao"}, "its method is 'hho', and this call's is 'ao'"),
         ({"frame": "swarm"}, "its frame"),
-        ({"maxiter": 7}, "its maxiter is 6, and this call's is 7"),
+        ({"maxiter": 5}, "its maxiter is 6, and this call's is 5"),
         ({"maxfev": 1000}, "its maxfev"),
         ({"target": 0}, "its target"),
         ({"swarm_size": 31}, "its swarm_size"),
@@ -151,7 +152,7 @@ def test_loading_unpickles_nothing(path, monkeypatch):
     assert finish(Optimizer.load(path), bumpy).nfev == 300
 
 
-@every_method
+@pytest.mark.parametrize("method", ["auto", "hho", "tavoa", "lshade", "cmaes"])
 @pytest.mark.parametrize("asked", [False, True])
 @pytest.mark.parametrize("share", [0, 0.5, 0.97])
 def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path, monkeypatch):
@@ -159,11 +160,11 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
         return x[:1] - 3
 
     optimizer = Optimizer(BOX, method, maxfev=400, polish=True, swarm_size=12, rng=0)
-    while optimizer.nfev + len(optimizer.ask()) < 400 * share:
+    while optimizer.nfev + len(points := copy.copy(optimizer).ask()) < 400 * share:
         step(optimizer, bumpy, g)
-    if not asked:
-        optimizer._asked = False
-    points, before = optimizer._engine.pending, optimizer.result() if share else None
+    if asked:
+        optimizer.ask()
+    before = optimizer.result() if optimizer.nfev else None
     optimizer.save(path)
 
     monkeypatch.setattr(runs, "STATE_VERSION", runs.STATE_VERSION + 1)
@@ -178,7 +179,7 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
         loaded.tell(np.full(len(points), -1.0), np.zeros(len(points)))
         np.testing.assert_array_equal(loaded.result().x, points[0])
     elif before is not None:
-        np.testing.assert_allclose(loaded.ask()[0], before.x)
+        assert before.x.tolist() not in loaded.ask().tolist()
     result = finish(loaded, bumpy, g)
     assert (result.nfev, result.success) == (400, True)
     if before is not None:
@@ -188,7 +189,7 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
 
 def test_a_later_release_may_change_its_defaults(path, monkeypatch):
     interrupt(path, 100, **HHO)
-    method = type(Optimizer(BOX, "hho")._engine.settings.method)
+    method = type(get_method("hho"))
     monkeypatch.setattr(method, "default_size", lambda *arguments: 40)
     with pytest.warns(UserWarning, match="goes on from its best point") as caught:
         result = minimize(bumpy, BOX, checkpoint=path, **HHO)

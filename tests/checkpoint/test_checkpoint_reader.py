@@ -168,7 +168,7 @@ def test_a_fuzzed_public_part_runs_to_the_end_or_is_refused(sample, path):
     [
         (b'"private": {', b'"private": null, "other": {'),
         (b'"name": "Scored"', b'"name": "Renamed"'),
-        (b'"scores":', b'"renamed":'),
+        (b'"held_back":', b'"renamed":'),
         (b'"swarmadapt.core.scores"', b'"swarmadapt.core.moved"'),
         (b'"rng_state": {', b'"rng_state": null, "other": {'),
     ],

@@ -1,0 +1,82 @@
+"""Points that were evaluated before the run."""
+
+import os
+import reprlib
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.told import real_array
+from swarmadapt.logs.columns import Columns
+from swarmadapt.logs.known import read_known as read_table
+from swarmadapt.variables.box import Box
+from swarmadapt.variables.points import inside
+
+_FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
+
+
+class Known(NamedTuple):
+    points: Points  # the user's
+    values: Floats
+    constraints: Floats | None = None
+
+
+def _numbers(name: str, given: Any) -> Floats:
+    array = real_array(given)
+    if array is None:
+        raise ValueError(
+            f"known needs real numbers as its {name}, but got {reprlib.repr(given)}. "
+            "Pass nan for any point that failed."
+        )
+    return array
+
+
+def _read_points(given: Any, box: Box) -> Points:
+    if box.variables.named:
+        return box.variables.rows(given, "known points")
+    points = _numbers("points", given)
+    if points.size == 0 or (points.ndim == 1 and box.dim == 1):
+        return points.reshape(-1, box.dim)
+    if points.ndim != 2 or points.shape[1] != box.dim:
+        raise ValueError(
+            f"known needs points of shape (n, {box.dim}), one a row, but got shape {points.shape}."
+        )
+    return points
+
+
+def _read_arrays(given: Any, box: Box) -> Known:
+    if not isinstance(given, tuple | list) or len(given) not in (2, 3):
+        raise TypeError(f"known must be {_FORMS}, but got {reprlib.repr(given)}.")
+    points, values = _read_points(given[0], box), _numbers("values", given[1])
+    count = len(points)
+    if values.shape not in ((count,), (count, 1)):
+        raise ValueError(
+            f"known needs one value for each of its {count} points, but got shape {values.shape}."
+        )
+    if len(given) == 2 or given[2] is None:
+        return Known(points, values.reshape(-1))
+    g = _numbers("g", given[2])
+    if g.ndim not in (1, 2) or len(g) != count:
+        raise ValueError(
+            f"known needs g of shape ({count},) or ({count}, constraints), one row for each of its "
+            f"points, but got shape {g.shape}."
+        )
+    return Known(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
+
+
+def read_known(given: Any, box: Box, equality_tol: float = 1e-4) -> Known:
+    """The points of a `known` argument that the bounds allow."""
+    if isinstance(given, str | bytes | os.PathLike):
+        points, values, g = read_table(given, Columns(box), equality_tol)
+    else:
+        points, values, g = _read_arrays(given, box)
+    allowed = inside(points, box)
+    if left_out := len(points) - np.count_nonzero(allowed):
+        warnings.warn(
+            f"{left_out} of the {len(points)} known points are left out, because the bounds do "
+            f"not allow them. The first is {reprlib.repr(points[allowed.argmin()].tolist())}.",
+            stacklevel=3,
+        )
+    return Known(points[allowed], values[allowed], g[allowed] if g is not None and g.size else None)
