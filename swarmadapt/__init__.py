@@ -29,6 +29,7 @@ With swarmadapt[bench]:
     compare         runs several methods on several problems
     Comparison      their results, with tables, tests and plots
     check_bias      whether an optimizer depends on where the optimum lies
+    plot_run        draws one run, from its result or its log
 """
 
 from importlib import import_module as _import_module
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
     from swarmadapt.experiments.comparison import Comparison as Comparison
+    from swarmadapt.experiments.presenting.run_plot import plot_run as plot_run
     from swarmadapt.methods import METHODS
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
@@ -95,6 +97,7 @@ _PUBLIC = {
     "compare": ("experiments.campaign", "bench"),
     "Comparison": ("experiments.comparison", "bench"),
     "check_bias": ("experiments.bias", "bench"),
+    "plot_run": ("experiments.presenting.run_plot", "bench"),
 }
 
 if not TYPE_CHECKING:  # to a type checker it would vouch for any name, however misspelt

@@ -1,0 +1,212 @@
+"""`plot_run`: how one run went, and where it looked."""
+
+import math
+import os
+import reprlib
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.experiments.presenting.figures import plain, say
+from swarmadapt.logs.evaluations import Evaluations, Variable, from_log, from_result
+
+MAX_VARIABLES = 24
+_COLUMNS = 4
+_PANEL = 3.0, 2.5  # inches
+_LARGEST = 1e150  # Matplotlib's own arithmetic overflows near the end of the floats
+_STRIP = 1.05  # the height of points that have no place on the axis of values, above the panel
+_MOST_OPTIONS = 12  # that get a label
+_STYLES: dict[str, dict[str, Any]] = {
+    "feasible": {"marker": ".", "color": "#0072b2", "alpha": 0.5, "markeredgewidth": 0},
+    "infeasible": {"marker": "o", "color": "#8c8c8c", "markersize": 3, "fillstyle": "none"},
+    "off the scale": {"marker": "^", "color": "#0072b2", "markersize": 3, "alpha": 0.6},
+    "failed": {"marker": "x", "color": "#d55e00", "markersize": 4},
+    "best": {"marker": "*", "color": "#e69f00", "markersize": 11, "markeredgecolor": "#222222"},
+}
+
+
+def plot_run(source: Any) -> Figure:
+    """Draw how a run went: its progress, its failures, and the value against each variable.
+
+    Parameters
+    ----------
+    source : OptimizeResult or path
+        What `minimize` or ``Optimizer.result`` gave, or a log, even that of a run still going.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with ``savefig``. The first 24 variables get a panel. Of a long run it shows
+        a regular sample, and the improvements.
+    """
+    if isinstance(source, str | os.PathLike):
+        return draw(from_log(source))
+    if getattr(source, "trace", None) is None:
+        raise TypeError(
+            "plot_run needs the result that swarmadapt.minimize returned, or the path of a log, "
+            f"but got {reprlib.repr(source)}. To draw a run while it goes, give it a log."
+        )
+    return draw(from_result(source))
+
+
+class _Scale:
+    """The axis of values that the panels share. A few diverged points must not flatten the rest."""
+
+    def __init__(self, run: Evaluations) -> None:
+        self.values = run.values.clip(-_LARGEST, _LARGEST)
+        self.values[abs(self.values) < 1 / _LARGEST] = 0
+        shown = self.values[np.isfinite(run.values)]
+        positive = shown[shown > 0]
+        self.log = len(positive) > 0 and shown.min() >= 0 and shown.max() > 100 * positive.min()
+        self.least = positive.min() if self.log and len(positive) < len(shown) else None
+        heights = np.log10(positive) if self.log else shown
+        self.top = math.inf
+        if len(heights) >= 10:
+            low, high = np.quantile(np.unique(heights), [0, 0.8])
+            top = min(high + 2 * (high - low), heights.max())
+            if top < heights.max():
+                best = self.values[run.feasible].min(initial=math.inf)
+                self.top = max(10**top if self.log else top, best if best < math.inf else -math.inf)
+        self.holds = np.isfinite(run.values) & (self.values <= self.top)
+
+    def apply(self, ax: Axes) -> None:
+        if self.least is not None:
+            ax.set_yscale("symlog", linthresh=self.least)
+            ax.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        elif self.log:
+            ax.set_yscale("log")
+        ax.yaxis.set_minor_locator(NullLocator())
+
+
+def _kinds(run: Evaluations) -> dict[str, Any]:
+    failed, best = run.failed, np.zeros(len(run.values), bool)
+    best[run.ranking()[:1]] = True
+    infeasible = ~failed & ~run.feasible
+    return {"feasible": run.feasible, "infeasible": infeasible, "failed": failed, "best": best}
+
+
+def _dots(ax: Axes, kind: str, x: Floats, y: Floats | None) -> None:
+    """Without ``y``, in the strip above the panel."""
+    if len(x):
+        style = _STYLES[kind] | {"linestyle": "none", "label": kind, "rasterized": len(x) > 500}
+        if y is None:
+            y = np.full(len(x), _STRIP if kind == "failed" else 1.0)
+            style |= {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        style.setdefault("markeredgewidth", 0.7)
+        ax.plot(x, y, **style)
+
+
+def _values(ax: Axes, x: Floats, run: Evaluations, scale: _Scale) -> None:
+    scale.apply(ax)
+    for kind, rows in _kinds(run).items():
+        on, off = rows & scale.holds, rows & ~scale.holds
+        _dots(ax, kind, x[on], scale.values[on])
+        _dots(ax, "off the scale" if kind == "feasible" else kind, x[off], None)
+    if not scale.holds.any():
+        ax.set_yticks([])
+
+
+def _progress(ax: Axes, run: Evaluations, scale: _Scale) -> None:
+    best = np.fmin.accumulate(np.where(run.feasible, scale.values, np.nan))
+    numbers, best = np.append(run.numbers, run.count), np.append(best, best[-1])
+    shown = best <= scale.top
+    ax.step(
+        numbers[shown], best[shown], where="post", color="#222222", label="best so far", zorder=3
+    )
+    _values(ax, run.numbers.astype(float), run, scale)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.set(xlabel="evaluations", ylabel="value")
+
+
+def _places(variable: Variable) -> Floats:
+    """Points with the same option are spread, so that they do not hide each other."""
+    places = variable.places.clip(-_LARGEST, _LARGEST)
+    golden = np.arange(len(places)) * 0.618034 % 1
+    return places + 0.4 * (golden - 0.5) if variable.options else places
+
+
+def _label(ax: Axes, which: str, variable: Variable) -> None:
+    axis, options = getattr(ax, f"{which}axis"), variable.options
+    caption = f": {variable.caption}" if variable.caption else ""
+    axis.set_label_text(plain(variable.name, 20 if caption else 36) + caption)
+    if variable.log:
+        ax.set(**{f"{which}scale": "log"})
+        axis.set_minor_locator(NullLocator())
+    elif options:
+        ticks = range(0, len(options), math.ceil(len(options) / _MOST_OPTIONS))
+        labels = [plain(options[tick], 12) for tick in ticks]
+        slanted = which == "x" and max(map(len, labels)) * len(labels) > 30
+        axis.set_ticks(ticks, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
+        ax.set(**{f"{which}lim": (-0.5, len(options) - 0.5)})
+    else:
+        axis.set_major_locator(MaxNLocator(4, integer=bool((variable.places % 1 == 0).all())))
+
+
+def _failure_map(ax: Axes, run: Evaluations) -> None:
+    """On the two variables along which failures stand most apart."""
+
+    def apartness(variable: Variable) -> float:
+        levels = np.unique(variable.places, return_inverse=True)[1]
+        bins = levels * 6 // (levels.max() + 1)
+        sizes, failures = np.bincount(bins), np.bincount(bins, run.failed)
+        return float((failures**2 / np.maximum(sizes, 1)).sum())
+
+    across, up = sorted(run.variables, key=apartness, reverse=True)[:2]
+    x, y = _places(across), _places(up)
+    for kind, rows in _kinds(run).items():
+        _dots(ax, kind, x[rows], y[rows])
+    _label(ax, "x", across)
+    _label(ax, "y", up)
+    ax.set_title("where failures fell", fontsize=9)
+
+
+def summary(run: Evaluations) -> str:
+    words = f"{run.count:,} evaluation{'s' * (run.count != 1)}"
+    words += f", {run.failures:,} failed" * (run.failures > 0)
+    if run.feasible.any():
+        return f"{words}; best value {run.values[run.feasible].min():.8g}"
+    return words + "; no feasible point" * (run.count > run.failures)
+
+
+def draw(run: Evaluations) -> Figure:
+    variables = run.variables[:MAX_VARIABLES]
+    columns = 3 if len(variables) in (0, 1, 2, 3, 5, 6, 9) else _COLUMNS
+    rows = 1 + math.ceil(len(variables) / columns)
+    size = _PANEL[0] * columns, _PANEL[1] * rows + 1
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.1))
+    left_out = f" (the first {len(variables)} of {len(run.variables)} variables)"
+    title = summary(run) + left_out * (len(variables) < len(run.variables))
+    figure.suptitle(title, fontsize=11)
+    grid = figure.add_gridspec(rows, columns, height_ratios=[1.25] + [1] * (rows - 1))
+    has_map = len(variables) > 1 and run.failed.any()
+    first = figure.add_subplot(grid[0, : columns - has_map])
+    if not len(run.values):
+        say(first, "No evaluation has ended yet.")
+        return figure
+    scale = _Scale(run)
+    _progress(first, run, scale)
+    if has_map:
+        _failure_map(figure.add_subplot(grid[0, -1]), run)
+    for index, variable in enumerate(variables):
+        row, column = divmod(index, columns)
+        ax = figure.add_subplot(grid[1 + row, column])
+        _values(ax, _places(variable), run, scale)
+        _label(ax, "x", variable)
+        ax.set_ylabel("" if column else "value")
+    for ax in figure.axes:
+        ax.tick_params(labelsize=8)
+        ax.spines[["top", "right"]].set_visible(False)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(9)
+            axis.get_offset_text().set_fontsize(7)
+    names = {} if (run.violations[~run.failed] > 0).any() else {"feasible": "evaluated"}
+    keys = {names.get(label := str(line.get_label()), label): line for line in first.lines}
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=6, fontsize=9, frameon=False
+    )
+    return figure
