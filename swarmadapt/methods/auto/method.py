@@ -1,7 +1,7 @@
 """The `auto` method: an opening descent, and then turns among its five stages."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.methods import local
 from swarmadapt.methods.auto import descents, gaussians, portfolio, swarm
+from swarmadapt.methods.auto.crew import Crew
 from swarmadapt.methods.auto.descents import Descent, Hops
 from swarmadapt.methods.auto.examination import Findings, examine
 from swarmadapt.methods.auto.families import FAMILIES
@@ -53,6 +54,7 @@ class Auto(Method[Stages]):
 
     name: ClassVar[str] = "auto"
     polishes: ClassVar[bool] = True
+    remembers: ClassVar[bool] = True
 
     refine: bool = True
     sweep: bool = True
@@ -89,6 +91,9 @@ class Auto(Method[Stages]):
 
     def population(self, state: Stages) -> Scored:
         return state.swarm.shade.swarm
+
+    def crew(self, run: Run, width: int, saved: Any = None) -> Crew:
+        return Crew(self, run, width, saved)
 
     def propose(self, frame: Frame) -> Points:
         return BREEDER.propose(frame)

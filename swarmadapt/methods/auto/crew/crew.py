@@ -1,0 +1,168 @@
+"""Hands out the points of several searches, and brings each its results."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Points, Rows
+from swarmadapt.core.memo import keys_of
+from swarmadapt.core.scores import WORST, Scored, beats
+from swarmadapt.core.start import design
+from swarmadapt.methods.auto.crew import roster, shares
+from swarmadapt.methods.auto.crew.lane import Offer
+from swarmadapt.methods.auto.crew.relay import Relay
+from swarmadapt.methods.auto.crew.roster import Roster
+from swarmadapt.methods.auto.crew.shares import Post
+from swarmadapt.methods.auto.crew.tickets import Issued, Order, Tickets
+from swarmadapt.methods.base import Method
+from swarmadapt.methods.run import Run
+
+_ATTEMPTS = 8  # to find points that are not out already, before the space counts as used up
+_FORGETTING = 0.1  # the part of the width that is forgotten in a round, unless it is seen again
+_OPENING_QUORUM = 0.7  # of the workers' first points
+_OPENING_SPREAD = 0.6  # of the box; in many variables, points near its faces are mostly poor
+_NOBODY = 0  # no lane has this number
+
+
+class Saved(NamedTuple):
+    width: float
+    tickets: Issued = Issued()
+    roster: dict[str, Any] | None = None
+    posts: tuple[dict[str, Any], ...] = ()
+    elite: Scored | None = None
+    told: int = 0  # in this round
+
+
+class Crew:
+    """Gives any number of points at any time. A round is one result from each worker."""
+
+    def __init__(self, method: Method[Any], run: Run, width: int, saved: Saved | None) -> None:
+        saved = saved or Saved(width)
+        self._method, self._run = method, run
+        self._width, self._told = saved.width, saved.told
+        self._elite = saved.elite or Scored(np.empty((0, run.dim)), np.empty(0, complex))
+        self._tickets, self._roster = Tickets(saved.tickets), Roster(**(saved.roster or {}))
+        self._posts = [
+            Post(**{**post, "lane": roster.revived(post["role"], post["lane"], method, run)})
+            for post in saved.posts
+        ]
+
+    def saved(self) -> Saved:
+        posts = tuple({**vars(post), "lane": post.lane.saved()} for post in self._posts)
+        tickets, counts = self._tickets.saved(), dict(vars(self._roster))
+        return Saved(self._width, tickets, counts, posts, self._elite, self._told)
+
+    def population(self) -> Scored:
+        return self._elite.subset(slice(self._run.size))
+
+    def ask(self, count: int) -> tuple[Rows, Points]:
+        run = self._run
+        self._width = max(self._width, len(self._tickets) + count)
+        if self._told >= self._width if self._posts else self._can_begin():
+            self._next_round()
+        tickets, points = np.arange(0), np.empty((0, run.dim))
+        for _ in range(_ATTEMPTS):
+            wanted, orders = self._orders(count - len(tickets))
+            wanted = run.box.within_reach(wanted, run.leaders, run.nfev)
+            new, rows = self._tickets.issue(keys_of(run.box.decode(wanted)).tolist(), orders)
+            if len(new) == count:
+                return new, wanted
+            tickets, points = np.concatenate([tickets, new]), np.concatenate([points, wanted[rows]])
+            if len(tickets) == count:
+                break
+        return tickets, points
+
+    def tell(self, tickets: Rows, batch: Scored) -> None:
+        waiting, elite = self._tickets.redeem(tickets), self._elite
+        best = elite.scores.item(0) if len(elite.scores) else WORST
+        for post in self._posts:
+            if post.lane.number in waiting:
+                rows, notes = waiting[post.lane.number]
+                own = batch if len(rows) == len(tickets) == 1 else batch.subset(np.array(rows))
+                post.lane.out -= len(rows)
+                post.lane.tell(notes, own)
+                post.reward(best, own.scores.item(own.scores.argmin()))
+        self._told += len(tickets)
+        self._admit(batch)
+
+    def _admit(self, batch: Scored) -> None:
+        """Keep the best points. One that is told again, from the engine's memory, counts once."""
+        elite, room = self._elite, max(self._run.size, int(self._width))
+        if len(elite.scores) >= room:
+            if not beats(batch.scores.item(batch.scores.argmin()), elite.scores.item(-1)):
+                return
+            batch = batch.take(np.flatnonzero(batch.scores < elite.scores[-1]))
+        self._elite = elite.join(batch).ranked().subset(slice(room))
+
+    def _can_begin(self) -> bool:
+        run, told = self._run, len(self._elite.scores)
+        enough = min(run.size, max(_OPENING_QUORUM * self._width, run.dim + 2, 4))
+        return told >= enough and run.leaders.best_score != WORST
+
+    def _next_round(self) -> None:
+        run, posts = self._run, self._posts
+        for place, role in enumerate(self._roster.roles(run, self._width)):
+            if place == len(posts) or (role == roster.HOPPER != posts[place].role):
+                lane = self._roster.lane(role, None, self._method, self._elite, run)
+                posts.insert(place, Post(role, lane))
+        shares.close_round(posts)
+        self._divide()
+        self._told = 0
+        self._width = run.batch_size or max((1 - _FORGETTING) * self._width, 1.0)
+
+    def _divide(self) -> None:
+        run, posts = self._run, self._posts
+        shares.divide(posts, [self._roster.weight(post, run, self._width) for post in posts])
+
+    def _orders(self, count: int) -> tuple[Points, list[Order]]:
+        """Lanes that wait for whole batches come first; the others share what they leave."""
+        if not self._posts:
+            return self._opening_points(count), [(_NOBODY, None)] * count
+        points: list[Points] = []
+        orders: list[Order] = []
+
+        def take(post: Post, offer: Offer) -> None:
+            post.lane.out += len(offer.notes)
+            post.credit -= len(offer.notes)
+            points.append(offer.points)
+            orders.extend((post.lane.number, note) for note in offer.notes)
+
+        relays, others = self._posts[:2], self._posts[2:]
+        for post in relays:
+            room = self._relay_room(post, count, count - len(orders))
+            if room and (offer := post.lane.ask(room, self._run)) is not None:
+                take(post, offer)
+        left, total = count - len(orders), sum(post.share for post in others)
+        for post in others:
+            if post is others[-1]:
+                until = count
+            else:
+                most = roster.most_out(self._run) / self._width
+                post.credit += left * min(post.share / total, most)
+                until = min(count, len(orders) + int(post.credit))
+            while len(orders) < until:
+                if (offer := post.lane.ask(until - len(orders), self._run)) is not None:
+                    take(post, offer)
+                else:
+                    post.lane = self._roster.lane(
+                        post.role, post.lane, self._method, self._elite, self._run
+                    )
+                    self._divide()
+        return np.concatenate(points), orders
+
+    def _relay_room(self, post: Post, count: int, left: int) -> int:
+        """A batch that has begun goes out on credit, since it is of no use until it is whole."""
+        lane = post.lane
+        assert isinstance(lane, Relay)
+        post.credit = min(post.credit + post.share * count, self._width)
+        if not post.share or post.credit <= (-self._width if lane.is_midway else 0):
+            return 0
+        lane.share, lane.workers = post.share, max(1, int(post.share * self._width))
+        most = math.ceil(self._width * max(0.5, 2 * post.share))
+        return max(0, min(left, most - lane.out))
+
+    def _opening_points(self, count: int) -> Points:
+        run = self._run
+        spread = _OPENING_SPREAD if self._told < self._width else 1.0
+        return 0.5 + spread * (design("latinhypercube", count, run.dim, run.rng) - 0.5)

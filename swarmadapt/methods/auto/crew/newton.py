@@ -1,0 +1,264 @@
+"""A lane that takes a Newton step each round, on a quadratic fitted to a cloud of points.
+
+Steps of several lengths go out together with the next cloud, which is placed where the step is
+expected to end. No single point matters, so the lane waits for none and misses none that fails.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
+from swarmadapt.core.scores import Scored, beats, stacked, total_violation
+from swarmadapt.methods.auto.crew import cloud
+from swarmadapt.methods.auto.crew.fences import Fences, reflected
+from swarmadapt.methods.auto.crew.lane import Lane, Offer
+from swarmadapt.methods.local.probes import continuous
+from swarmadapt.methods.local.projection import Linearised
+from swarmadapt.methods.run import Run
+
+MOST_POINTS = 250  # in a fit, whose cost grows with their cube
+_KEPT = 2.2  # points for each of the quadratic's coefficients
+_FULL_PACE = 0.6  # new points for each coefficient, with which the cloud adapts at its full rate
+_QUORUM = 0.7  # new points for each that is still out, before the next step
+_LEAST_NEW = 0.5  # and for each variable
+
+_LADDER = 1.8 ** np.array([0, -1, 1, -2, 2, -3])  # step lengths, in the order of their worth
+_POINTS_A_STEP = 3
+_LONGER, _SHORTER, _LEAST_REACH = 1.8, 0.35, 0.7  # the trust region, in radii of the cloud
+_AHEAD = 0.7  # how far along the step the next cloud lies
+
+# The radius follows the step's length: wide enough to see past ripples, yet local.
+_RADIUS_A_STEP = 0.75
+_RADIUS_POWER = 0.7
+_LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
+
+_MOST_FAILURES = 8
+_PATIENCE = 30  # steps, at its present pace, in which it must be able to catch up with the best
+_LEAST_RADIUS = 1e-13
+
+
+@dataclass(kw_only=True)
+class Newton(Lane):
+    centre: Point
+    shape: Floats  # takes the unit sphere to the cloud, on the continuous axes
+    hessian: Floats  # in the cloud's coordinates, like all lengths here
+    points: list[Scored]  # those of the last fit, best first, and the batches told since
+    arrived: int
+    is_leading: bool  # whether it began at the best point
+    reach: float = 2.0
+    generation: int = 0
+    steps: list[tuple[Point, float]] = field(default_factory=list)  # to give, with their lengths
+    step_count: int = 0
+    tried: list[tuple[int, float]] = field(default_factory=list)  # steps back: arrival, length
+    multipliers: Floats | None = None
+    penalties: Floats | None = None  # for each constraint, where infeasible points have values
+    walls: tuple[Floats, Floats] | None = None  # normals and room, where they have none
+    gain: float = math.inf  # a running mean of what a step gains
+    failures: float = 0.0
+
+    def ask(self, count: int, run: Run) -> Offer | None:
+        dim = len(self.shape)
+        least = max(3, _LEAST_NEW * dim) if self.generation else dim + 2
+        if (
+            self.arrived >= max(least, _QUORUM * self.out)
+            and 2 * len(self.tried) >= self.step_count
+        ):
+            try:
+                self._advance(run)
+            except np.linalg.LinAlgError:  # values so large that the model overflowed
+                self.done = True
+        if self.done:
+            return None
+        if self.steps:
+            points, lengths = zip(*self.steps[:count], strict=True)
+            self.steps = self.steps[count:]
+            return Offer(np.array(points), [(self.generation, length) for length in lengths])
+        z: Points = run.rng.standard_normal((count, dim))
+        z /= np.sqrt(np.einsum("ij,ij->i", z, z))[:, None]
+        if self.walls is not None:
+            z = reflected(z, *self.walls)
+        return Offer(_moved(self.centre, z @ self.shape.T, run), [None] * count)
+
+    def tell(self, notes: list[Any], batch: Scored) -> None:
+        self.points.append(batch)
+        for row, note in enumerate(notes, self.arrived):
+            if note is not None and note[0] == self.generation:
+                self.tried.append((row, note[1]))
+        self.arrived += len(notes)
+
+    def _advance(self, run: Run) -> None:
+        """Fit the points around the best one, and plan the next steps and cloud."""
+        told, dim = stacked(self.points), len(self.shape)
+        pace = min(1.0, self.arrived / (_FULL_PACE * cloud.coefficients(dim)))
+        merits, arrived = self._merits(told), self.arrived
+        best = int(merits.argmin())
+        improved = self._take_stock(told.scores, merits, best, pace)
+
+        inverse = np.linalg.inv(self.shape)
+        z = (told.points - told.points[best])[:, continuous(run)] @ inverse.T
+        rows = _nearest(told, z, best)
+        near, z = told.subset(rows), z[rows]
+        self.points, self.arrived, self.tried, self.step_count = [near], 0, [], 0
+        if len(rows) <= dim:  # most points failed
+            self.centre, self.shape = told.points[best], self.shape / 2
+            self.hessian = self.hessian / 4
+            return
+
+        gradient: Point = np.zeros(dim)
+        valued = np.isfinite(near.scores.imag)
+        if np.count_nonzero(valued) > dim:
+            heights = near.scores.imag[valued] - near.scores.imag[valued].min()
+            nearest = np.sort(heights[: max(2 * dim, arrived)])
+            typical = float(nearest[len(nearest) // 2])
+            if self._is_spent(typical, pace, run):
+                self.done = True
+                return
+            gradient, self.hessian = cloud.fit_objective(z[valued], heights, typical, self.hessian)
+
+        fences = _fences(near, z, self.shape, inverse, run)
+        ladder = _LADDER[: max(2, arrived // _POINTS_A_STEP)]
+        steps, bends, directions = self._plan(gradient, fences, ladder, run)
+        if not (np.isfinite(steps).all() and steps[0].any()):
+            self.done = True
+            return
+        self._move_on(near.points[0], steps, bends, directions, pace, improved, run)
+        if fences.fit is not None and not run.values_everywhere and near.scores[0].real == 0:
+            walls = Linearised.of(fences.linear.normals @ inverse @ self.shape)
+            room = (
+                -fences.linear.distances(fences.values) - fences.linear.normals @ steps[0] * _AHEAD
+            )
+            self.walls = walls.normals, np.maximum(room / walls.norms, 0.0)
+
+    def _merits(self, told: Scored) -> Scores:
+        """With values everywhere, a step may cut across a curved boundary if it gains enough."""
+        if self.penalties is None or told.constraints is None:
+            return told.scores
+        merits = told.scores.imag + total_violation(told.constraints * self.penalties)
+        return np.where(np.isfinite(merits), 1j * merits, complex(math.inf, math.inf))
+
+    def _take_stock(self, scores: Scores, merits: Scores, best: int, pace: float) -> bool:
+        """Book what the new points gained, and tell whether they did."""
+        first_new = len(merits) - self.arrived
+        if beats(record := scores.item(scores.argmin()), self.record):
+            self.record = record
+        if not first_new:
+            return True
+        before, now = merits.item(merits[:first_new].argmin()), merits.item(best)
+        if self.tried:
+            rows, lengths = zip(*self.tried, strict=True)
+            tried = merits[first_new:][list(rows)]
+            if beats(tried.item(winner := tried.argmin()), before):
+                self.reach = max(_LONGER * lengths[winner], _LEAST_REACH)
+            else:
+                self.reach = max(_SHORTER * self.reach, _LEAST_REACH)
+        gained, weight = before.imag - now.imag, math.sqrt(pace)
+        if math.isfinite(gained):
+            self.gain = min(self.gain, gained) if self.gain == math.inf else self.gain
+            self.gain += 0.3 * weight * (gained - self.gain)
+        progressed = gained > 1e-13 * abs(now.imag) or now.real < 0.99 * before.real
+        self.failures = 0.0 if progressed else self.failures + weight
+        self.done = self.failures > _MOST_FAILURES
+        return beats(now, before)
+
+    def _is_spent(self, typical: float, pace: float, run: Run) -> bool:
+        """Whether the cloud is flat, or the lane too far behind to catch up."""
+        best = run.leaders.best_score
+        behind = self.record.imag - best.imag if self.record.real == 0 else 0.0
+        hopeless = self.generation > 3 and behind * pace > _PATIENCE * max(self.gain, typical)
+        rounding = 1e-14 * abs(self.record.imag) if self.record.real == 0 else 0.0
+        return hopeless or not typical > rounding
+
+    def _plan(
+        self, gradient: Point, fences: Fences, ladder: Floats, run: Run
+    ) -> tuple[Points, Point, Floats]:
+        """The steps to try, and the curvatures and their directions that they rest on."""
+        hessian, slope = self.hessian, float(np.linalg.norm(gradient))
+        if fences.fit is not None and self.multipliers is not None:
+            hessian = hessian + fences.fit.hessian(self.multipliers)
+        bends, directions = cloud.convex(hessian, slope or 1.0)
+        if slope:
+            steps = cloud.trust_steps(gradient @ directions, bends, self.reach, ladder)
+            steps = steps @ directions.T
+            if fences.allow(steps[0]):
+                self.multipliers = None
+                return fences.corrected(steps), bends, directions
+        step, self.multipliers = fences.best_step(gradient, bends, directions, self.reach)
+        self.penalties = None
+        if run.values_everywhere and self.multipliers is not None and slope:
+            norms = fences.linear.norms
+            self.penalties = 2 * max(slope, (self.multipliers * norms).max(initial=0)) / norms
+        return fences.corrected(ladder[:, None] * step), bends, directions
+
+    def _move_on(
+        self,
+        best: Point,
+        steps: Points,
+        bends: Point,
+        directions: Floats,
+        pace: float,
+        improved: bool,
+        run: Run,
+    ) -> None:
+        moves = steps @ self.shape.T
+        points = _moved(best, moves, run)
+        self.centre = best + _AHEAD * (points[0] - best)
+
+        stretches = cloud.stretches(bends, pace)
+        length = float(np.linalg.norm(steps[0] @ directions / stretches))
+        factor = min(max((_RADIUS_A_STEP * length) ** _RADIUS_POWER, _LEAST_FACTOR), _MOST_FACTOR)
+        factor *= 1.0 if improved else _AFTER_FAILURE
+        shape = cloud.bounded(self.shape @ directions * (stretches * factor**pace))
+        change = np.linalg.solve(self.shape, shape)
+        self.shape, self.hessian = shape, change.T @ self.hessian @ change
+
+        lengths = np.linalg.norm(np.linalg.solve(shape, moves.T), axis=0).tolist()
+        self.steps = list(zip(points, lengths, strict=True))
+        self.reach, self.step_count, self.walls = lengths[0], len(lengths), None
+        self.generation += 1
+        self.done |= bool(abs(shape).max() < max(_LEAST_RADIUS, run.resolution.min()))
+
+
+def start(
+    point: Point, radius: float, run: Run, known: Scored | None = None, *, is_leading: bool = False
+) -> Newton:
+    """A cloud around ``point``; ``radius`` is its spread along each axis."""
+    dim = len(continuous(run))
+    return Newton(
+        centre=point,
+        shape=radius * math.sqrt(dim) * np.eye(dim),
+        hessian=np.zeros((dim, dim)),
+        points=[] if known is None else [known],
+        arrived=0 if known is None else len(known.scores),
+        is_leading=is_leading,
+    )
+
+
+def _moved(origin: Point, moves: Points, run: Run) -> Points:
+    if moves.shape[1] == run.dim:
+        return run.clip(origin + moves)
+    points = origin[None].repeat(len(moves), 0)
+    points[:, continuous(run)] += moves
+    return run.clip(points)
+
+
+def _nearest(told: Scored, z: Points, best: int) -> Rows:
+    """The rows to fit, nearest first: those with a value, or under constraints with those."""
+    distances = np.einsum("ij,ij->i", z, z)
+    distances[best] = -1.0
+    usable = np.isfinite(told.scores.real)
+    if told.constraints is not None:
+        usable &= np.isfinite(told.constraints).all(axis=1)
+    rows: Rows = distances.argsort(kind="stable")
+    most = min(max(int(_KEPT * cloud.coefficients(z.shape[1])), 20), MOST_POINTS)
+    return rows.compress(usable[rows])[:most]
+
+
+def _fences(near: Scored, z: Points, shape: Floats, inverse: Floats, run: Run) -> Fences:
+    at = near.points[0, continuous(run)]
+    if near.constraints is None:
+        return Fences(at, shape, inverse, np.zeros(0), Linearised.of(z[:0]), None)
+    fit = cloud.fit_constraints(z, near.constraints)
+    return Fences(at, shape, inverse, near.constraints[0], Linearised.of(fit.gradients()), fit)
