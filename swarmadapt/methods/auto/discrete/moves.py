@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from swarmadapt.core.arrays import Floats, Rows
+from swarmadapt.core.arrays import Rows
 from swarmadapt.methods.auto.discrete.genes import Genes, Layout
 
 _LONGEST_BLOCK = 3  # as in Or-opt
@@ -65,7 +65,7 @@ def _stretches(orders: Genes, rng: Generator) -> tuple[Rows, Rows, Rows]:
     Half of the stretches are short, since a job seldom gains by moving far in a schedule.
     """
     count, size = orders.shape
-    draws: Floats = rng.random(count)
+    draws = rng.random((count,))
     lengths = (size - 1) * (1 - np.sqrt(draws)) + 1  # as between two places drawn alike
     lengths[::2] = size ** draws[::2]
     spans: Rows = np.minimum(lengths.astype(int), size - 1)
