@@ -3,8 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -122,11 +121,12 @@ class Optimizer:
         engine, count = self._engine, None if n is None else whole_number("n", n, 0)
         if engine.done:
             raise RuntimeError("The run has ended. Check `done` before ask(), and read result().")
-        if count is None and not engine.is_side_by_side:
-            rows = engine.ask_all()
+        if count is not None:
+            rows = self._all_or_nothing(engine.ask, count)
         else:
-            with self._all_or_nothing():
-                rows = engine.ask_all() if count is None else engine.ask(count)
+            rows = (
+                self._all_or_nothing(engine.ask_all) if engine.is_side_by_side else engine.ask_all()
+            )
         return engine.settings.box.variables.points(rows.copy())
 
     def tell(
@@ -163,24 +163,24 @@ class Optimizer:
         is_whole = points is None or (not engine.is_piecewise and told.shape == (len(out),))
         rows = None if points is None else read_points(points, len(out) if is_whole else None, box)
         count = len(out if rows is None else rows)
-        checked, constraints = read_values(told, count), None
+        checked, constraints = told if told.shape == (count,) else read_values(told, count), None
         if violations is not None or width:
             constraints = read_violations(violations, count, width or None)
         if rows is not None and is_whole and engine.settings.batch_size:
             is_whole = bool((locate(rows, out) < 0).any())  # if not, they are in another order
-        with self._all_or_nothing():
-            if is_whole and not engine.done:
-                engine.tell(checked, constraints, rows)
-            else:
-                engine.tell_any(out if rows is None else rows, checked, constraints)
+        if is_whole and not engine.done:
+            self._all_or_nothing(engine.tell, checked, constraints, rows)
+        else:
+            self._all_or_nothing(
+                engine.tell_any, out if rows is None else rows, checked, constraints
+            )
 
-    @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        before = self._engine.snapshot()
+    def _all_or_nothing(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        undo = self._engine.undoer()
         try:
-            yield
+            return action(*arguments)
         except BaseException:  # Ctrl-C would otherwise leave half a step, which cannot go on
-            self._engine = Engine.restored(before)
+            self._engine = undo()
             raise
 
     def result(self) -> OptimizeResult:

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import Any
 
 import numpy as np
 
@@ -33,8 +34,13 @@ class Record:
     ) -> tuple[Scores, Floats | None]:
         """Take evaluations. Gives their scores, and constraints whenever the run has any."""
         if constraints is None and not self.constraint_count:
-            scores = make_scores(values)
-            if math.isnan(values.item(values.argmin())):  # argmin finds a NaN first
+            row = values.argmin()  # which finds a NaN first
+            if math.isfinite(values.item(row) + values.item(values.argmax())):
+                scores = np.zeros(len(values), complex)
+                scores.imag = values
+            else:
+                scores = make_scores(values)
+                row = scores.argmin()
                 self.nfail += int(np.count_nonzero(np.isnan(values)))
         else:
             constraints = self._checked(constraints, len(values))
@@ -42,8 +48,8 @@ class Record:
             scores = make_scores(values, violations, self.values_everywhere)
             has_no_value = np.isnan(values) & (self.values_everywhere | (violations <= 0))
             self.nfail += int(np.count_nonzero(has_no_value | np.isnan(violations)))
-        if (row := self.update(points, scores, constraints)) is not None:
-            self.trace.add_best(row + 1, points[row].copy(), self.score)
+            row = scores.argmin()
+        self.update(points, scores, constraints, row, int(row) + 1)
         self.trace.add(points, scores)
         return scores, constraints
 
@@ -57,10 +63,9 @@ class Record:
         scores = make_scores(values, violations, self.values_everywhere)
         if constraints is not None:
             self.constraint_count = constraints.shape[1]
-        if (row := self.update(points, scores, constraints)) is not None:
-            self.trace.add_best(0, points[row].copy(), self.score)
-            if constraints is None and self.score != WORST:
-                self.constraint_count = 0  # or it would pass for feasible under any constraints
+        elif np.isfinite(values).any() and not self.constraint_count:
+            self.constraint_count = 0  # or they would pass for feasible under any constraints
+        self.update(points, scores, constraints, scores.argmin(), 0)
         return scores
 
     def _checked(self, constraints: Floats | None, count: int) -> Floats:
@@ -75,15 +80,15 @@ class Record:
         self.constraint_count = constraints.shape[1]
         return constraints
 
-    def update(self, points: Points, scores: Scores, constraints: Floats | None) -> int | None:
-        """Gives the row that has become the best point, if any."""
-        row = int(scores.argmin())
+    def update(
+        self, points: Points, scores: Scores, constraints: Floats | None, row: Any, ahead: int
+    ) -> None:
+        """Take a batch's best row, which is so many evaluations past the trace, if it is better."""
         score = scores.item(row)
-        if not (beats(score, self.score) or self.x is None):
-            return None
-        self.x, self.score = points[row].copy(), score
-        self.constraints = None if constraints is None else constraints[row].copy()
-        return row
+        if beats(score, self.score) or self.x is None:
+            self.x, self.score = points[row].copy(), score
+            self.constraints = None if constraints is None else constraints[row].copy()
+            self.trace.add_best(ahead, self.x, score)
 
     def best_only(self) -> "Record":
         """A copy without the history."""

@@ -129,19 +129,19 @@ class Leaders(NamedTuple):
     def after(self, batch: Scored) -> "Leaders":
         points, scores, _ = batch
         best, best_score, second, second_score = self
+        order = scores.argsort(kind="stable")
+        score = scores.item(row := order.item(0))
+        if not beats(score, second_score):
+            return self
+        if score != best_score:
+            if not beats(score, best_score):
+                return Leaders(best, best_score, points[row], score)
+            second, second_score = (best if best_score != WORST else points[row]), best_score
+            best, best_score = points[row], score
         # Only the batch's two best different scores can matter.
-        seen = None
-        for row in scores.argsort(kind="stable").tolist():
-            score = scores.item(row)
-            if score == seen:
-                continue
-            if not beats(score, second_score):
-                break
-            if beats(score, best_score):
-                second, second_score = (best if best_score != WORST else points[row]), best_score
-                best, best_score = points[row], score
-            elif score != best_score:
-                second, second_score = points[row], score
-                break
-            seen = score
+        place = 1
+        if len(order) > 1 and scores.item(order.item(1)) == score:
+            place = int(np.count_nonzero(scores == score))
+        if place < len(order) and beats(scores.item(row := order.item(place)), second_score):
+            second, second_score = points[row], scores.item(row)
         return Leaders(best, best_score, second, second_score)

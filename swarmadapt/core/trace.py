@@ -4,12 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Point, Points, Scores, appended
+from swarmadapt.core.arrays import Point, Points, Rows, Scores
 from swarmadapt.core.scores import WORST
 
 _MOST_ROWS = 2048
-_FEWEST_ROWS = 16
-_MOST_COORDINATES = 131_072  # every checkpoint holds them
+_FEWEST_ROWS = 32
+_MOST_COORDINATES = 16_000  # more would slow a cheap objective, and every checkpoint holds them
+
+
+def _most_rows(points: Points) -> int:
+    return min(max(_MOST_COORDINATES // int(points.shape[-1]), _FEWEST_ROWS), _MOST_ROWS)
 
 
 class Traced(NamedTuple):
@@ -20,60 +24,70 @@ class Traced(NamedTuple):
     stride: int = 1
     points: Points = np.empty((0, 0))  # every stride-th
     scores: Scores = np.empty(0, complex)
-    best_numbers: Any = np.empty(0, int)  # the evaluations that improved on all before them
+    best_numbers: Rows = np.empty(0, int)  # the evaluations that improved on all before them
     best_points: Points = np.empty((0, 0))
     best_scores: Scores = np.empty(0, complex)
 
 
 class Trace:
-    """Keeps every evaluation until it is full, then every second, every fourth and so on."""
+    """Keeps every evaluation until it is full, then every second, every fourth and so on.
+
+    Its arrays and its list are only appended to, so a shallow copy of its fields stays valid.
+    """
 
     def __init__(self, saved: Traced = Traced()) -> None:  # noqa: B008
         self._seen, self._skipped, self._stride, self._points, self._scores = saved[:5]
-        self._count = len(self._scores)
         self._bests = list(zip(saved.best_numbers.tolist(), *saved[6:], strict=True))
-        self._most = 0
+        self._count, self._best_count = len(saved.scores), len(self._bests)
 
     def fork(self) -> "Trace":
         """A copy that shares the rows so far, and has no room to write beside them."""
-        fork, kept = object.__new__(Trace), slice(self._count)
-        vars(fork).update(
-            vars(self),
-            _points=self._points[kept],
-            _scores=self._scores[kept],
-            _bests=self._bests.copy(),
-        )
+        fork = Trace(self._sample())
+        fork._bests, fork._best_count = self._bests[: self._best_count], self._best_count
         return fork
 
     def add(self, points: Points, scores: Scores) -> None:
-        stride, count = self._stride, self._count
+        stride, start = self._stride, self._count
         first = (self._skipped - self._seen) % stride
-        self._seen += len(scores)
-        if first < len(scores):
-            sample = scores[first::stride]
-            self._points = appended(self._points, count, points[first::stride])
-            self._scores = appended(self._scores, count, sample)
-            self._count = count + len(sample)
-            if self._count > self._most:
-                self._thin(points.shape[1])
+        end = start + (len(scores) - first + stride - 1) // stride
+        if end > len(self._scores):
+            return self._make_room(points, scores, first)
+        self._points[start:end] = points[first::stride]
+        self._scores[start:end] = scores[first::stride]
+        self._seen, self._count = self._seen + len(scores), end
+        return None
+
+    def _make_room(self, points: Points, scores: Scores, first: int) -> None:
+        self._seen, most, kept = self._seen + len(scores), _most_rows(points), self._sample()
+        parts = [
+            (kept.points.reshape(-1, points.shape[1]), points[first :: self._stride]),
+            (kept.scores, scores[first :: self._stride]),
+        ]
+        count, step = len(kept.scores) + len(parts[1][1]), 1
+        while count > most * step:
+            step *= 2
+        self._points = np.empty((most, points.shape[1]))
+        self._scores = np.empty(most, complex)
+        self._stride, self._count = self._stride * step, -(-count // step)
+        for buffer, (old, new) in zip((self._points, self._scores), parts, strict=True):
+            np.concatenate([old[::step], new[-len(old) % step :: step]], out=buffer[: self._count])
 
     def add_best(self, ahead: int, x: Point, score: complex) -> None:
         """Note a new best point, which is so many evaluations past those that were added."""
         self._bests.append((self._seen + ahead, x, score))
-        if len(self._bests) > max(self._most, _FEWEST_ROWS) and self._most:
-            self._bests = self._bests[::2]
+        if len(self._bests) > _FEWEST_ROWS and len(self._bests) > _most_rows(x) // 2:
+            self._bests = self._bests[::-2][::-1]
+        self._best_count = len(self._bests)
 
-    def _thin(self, dim: int) -> None:
-        self._most = min(max(_MOST_COORDINATES // dim, _FEWEST_ROWS), _MOST_ROWS) // 2 * 2
-        while self._count > self._most:
-            kept = slice(0, self._count, 2)
-            self._points, self._scores = self._points[kept].copy(), self._scores[kept].copy()
-            self._stride, self._count = 2 * self._stride, len(self._scores)
+    def _sample(self) -> Traced:
+        kept = slice(self._count)
+        return Traced(
+            self._seen, self._skipped, self._stride, self._points[kept], self._scores[kept]
+        )
 
     def saved(self) -> Traced:
-        bests = [np.array(column) for column in zip(*self._bests, strict=True)]
-        sample = self._points[: self._count], self._scores[: self._count]
-        return Traced(self._seen, self._skipped, self._stride, *sample, *bests)
+        bests = zip(*self._bests[: self._best_count], strict=True)
+        return Traced(*self._sample()[:5], *map(np.array, bests))
 
     def columns(self, dim: int) -> dict[str, Any]:
         """Plain arrays with a row for each evaluation that was kept, in their order."""

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Points, Scores
+from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.memo import Keys, Memo, keys_of
 from swarmadapt.core.record import Record
@@ -22,8 +22,9 @@ class Books:
         self, settings: Settings, run: Run, record: Record, memo: Memo, elapsed: float = 0.0
     ) -> None:
         self.settings, self.run, self.record, self.memo = settings, run, record, memo
+        self.is_copied = True  # whether it may be copied or saved, for which steps are marked
         self._began = time.perf_counter() - elapsed
-        self._remembers = settings.method.remembers or settings.batch_size is not None
+        self.has_memo = settings.method.remembers or settings.batch_size is not None
         # A context in which moves may overflow silently; ``errstate`` costs more on every entry.
         self.quiet = contextvars.Context()
         self.quiet.run(np.seterr, all="ignore")
@@ -35,7 +36,7 @@ class Books:
     @property
     def remembers(self) -> bool:
         """Whether a point that was paid for is answered from memory."""
-        return self._remembers and not self.run.noisy
+        return self.has_memo and not self.run.noisy
 
     @property
     def shows_constraints(self) -> bool:
@@ -52,8 +53,10 @@ class Books:
     ) -> Scored:
         """Book evaluated points, and give them as the method is to see them."""
         scores, constraints = self.record.book(points, values, constraints)
-        batch = self._shown(cube, scores, values, constraints)
-        if self._remembers and not self.run.noisy:
+        batch = Scored(cube, scores, constraints)
+        if constraints is not None:
+            batch = self._penalised(batch, values)
+        if self.has_memo and not self.run.noisy:
             self.memo.add(keys_of(points) if keys is None else keys, batch)
         return batch
 
@@ -61,7 +64,9 @@ class Books:
         """Take in points that cost nothing. Gives them scored, in the user's coordinates."""
         run, (points, values, constraints) = self.run, known
         scores = self.record.learn(*known)
-        batch = self._shown(self.settings.box.encode(points), scores, values, constraints)
+        batch = self._penalised(
+            Scored(self.settings.box.encode(points), scores, constraints), values
+        )
         self.memo.pin(keys_of(points), batch)
         run.leaders = run.leaders.after(batch)
         if run.archive.keep:
@@ -69,12 +74,10 @@ class Books:
         run.known, run.guided = max(run.known, len(points)), True
         return Scored(points, batch.scores)
 
-    def _shown(
-        self, cube: Points, scores: Scores, values: Floats, constraints: Floats | None
-    ) -> Scored:
-        if constraints is None or self.settings.penalty.kind == "feasibility":
-            return Scored(cube, scores, constraints)
-        return Scored(cube, self.settings.penalty.scores(values, constraints))
+    def _penalised(self, batch: Scored, values: Floats) -> Scored:
+        if batch.constraints is None or self.settings.penalty.kind == "feasibility":
+            return batch
+        return Scored(batch.points, self.settings.penalty.scores(values, batch.constraints))
 
     def limit_reached(self, nfev: int) -> Stop | None:
         """The limits that are checked after every batch."""

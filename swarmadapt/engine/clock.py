@@ -18,7 +18,7 @@ def iteration_cost(books: Books) -> float:
 
 def set_clock(books: Books, cost: float) -> None:
     run, limits = books.run, books.settings.limits
-    run.iteration = iteration = books.record.completed
+    run.iteration = iteration = len(books.record.history) // 2
     if limits.maxfev is None and limits.maxiter:
         run.horizon = limits.maxiter
     else:

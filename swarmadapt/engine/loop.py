@@ -1,6 +1,8 @@
 """One loop for all methods: hands out points, books their values, and ends the run."""
 
+import functools
 import hashlib
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -43,11 +45,15 @@ class Engine:
 
     @classmethod
     def start(cls, bounds: Any, method: str = "auto", **given: Any) -> Self:
-        """A new run, from the arguments of `Optimizer` other than ``known``."""
+        """A new run, from the arguments of `Optimizer` other than ``known``.
+
+        ``is_copied=False`` promises that no snapshot will be taken, which saves some time.
+        """
         settings = read_settings(bounds, method, given)
         seed = given.get("seed") if given.get("rng") is None else given["rng"]
         run = settings.new_run(own_generator(seed))
         engine = cls(Books(settings, run, Record(settings.values_everywhere), Memo()))
+        engine._books.is_copied = given.get("is_copied", True)
         engine._open(Inherited())
         return engine
 
@@ -110,6 +116,25 @@ class Engine:
             self._search.saved(),
             self._desk,
         )
+
+    def undoer(self) -> Callable[[], "Engine"]:
+        """A function that gives the engine as it is now, and spoils this one.
+
+        It is cheaper than a snapshot, because all parts but the history replace what they change.
+        """
+        if self.is_side_by_side:
+            return functools.partial(self.restored, self.snapshot())
+        record, history = self.record, self.record.history
+        parts = self, self._search, self.run, record, record.trace, self._books.memo
+        fields, length, last_row = [vars(part).copy() for part in parts], len(history), history[-2:]
+
+        def undo() -> "Engine":
+            for part, earlier in zip(parts, fields, strict=True):
+                vars(part).update(earlier)
+            history[max(length - 2, 0) :] = last_row
+            return self.restored(self.snapshot())
+
+        return undo
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self.restored(self.snapshot())
@@ -202,7 +227,9 @@ class Engine:
         self._first_swarm = self._first_swarm or Scored(pending, paid.scores)
         self.handed = 0
         search.feed(paid, points is not None)
-        return self._go_on()
+        if (limit := self._books.limit_reached(self.run.nfev)) is not None:
+            return self._end(limit)
+        return self._proceed()
 
     def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
         """Take the values of any points that are out. It changes nothing if one is not."""

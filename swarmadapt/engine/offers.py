@@ -60,6 +60,9 @@ def confined(request: Request, run: Run) -> Points:
 
 def offer_for(request: Request, books: Books) -> Offer:
     """Take out the points that are known and, if the run remembers, those seen or doubled."""
+    if isinstance(request, np.ndarray) and not (books.has_memo or books.memo.pinned):
+        asked = books.run.clip(request)  # the path of the nine, where every call shows
+        return Offer(asked, asked, books.settings.box.decode(asked), None, None, None, True)
     asked = confined(request, books.run)
     points, memo = books.settings.box.decode(asked), books.memo
     if isinstance(request, Given):

@@ -55,7 +55,7 @@ class Stepper:
     def __init__(self, books: Books, saved: Steps) -> None:
         self._books, self._run = books, books.run
         self.state, self._polish, self._held_back, self._inherited, self._idle = saved[:5]
-        self._mark, self._journal, self.offer = saved.mark, list(saved.journal), saved.offer
+        self._mark, self._journal, self.offer = saved.mark, tuple(saved.journal), saved.offer
         self._request: Request | None = None
         if saved.mark is not None:
             self._replay(saved.mark)
@@ -65,7 +65,7 @@ class Stepper:
         if mark is not None and mark.archive is not None:
             mark = Mark(*mark[:5], mark.archive.fork())
         fields = self.state, self._polish, self._held_back, self._inherited, self._idle
-        return Steps(*fields, mark, tuple(self._journal), self.offer)
+        return Steps(*fields, mark, self._journal, self.offer)
 
     def population(self) -> Scored | None:
         """The method's swarm, once it has one."""
@@ -77,8 +77,8 @@ class Stepper:
         assert offer is not None
         self._absorb(paid)
         if offer.is_whole:
-            answer = offer.answer(paid, is_repaired)
-            self._journal.append((answer, paid))
+            answer = paid if paid and offer.cube is offer.asked else offer.answer(paid, is_repaired)
+            self._journal += ((answer, paid),)
             self._resume(answer)
         else:
             self._request = None
@@ -119,7 +119,7 @@ class Stepper:
         else:  # an iteration that the budget cut short still counts
             record.close_iteration(nfev)
         self._mark = self._polish = self._request = self.offer = None
-        self._journal = []
+        self._journal = ()
         return reason
 
     def _fitted(self, offer: Offer) -> Offer:
@@ -165,11 +165,11 @@ class Stepper:
             books.record.constraint_count and not run.constrained
         ):  # unknown until a point has not failed
             run.constrained = books.shows_constraints
-        archive = run.archive if run.archive.keep else None
-        self._mark = Mark(
-            run.rng.bit_generator.state, run.leaders, run.nfev, run.constrained, run.noisy, archive
-        )
-        self._journal = []
+        if books.is_copied:
+            archive = run.archive if run.archive.keep else None
+            stream = run.rng.bit_generator.state
+            self._mark = Mark(stream, run.leaders, run.nfev, run.constrained, run.noisy, archive)
+        self._journal = ()
         self._steps = self._step()
         self._resume(None)
         return None
