@@ -82,15 +82,16 @@ class FrontSearch(Learner):
             return self._parents[:0]
         return np.flatnonzero((self._standing.ranks == 0) & (self._violations == 0))
 
-    def propose(self, progress: float, rng: np.random.Generator) -> Points:
-        """The next batch, in the user's coordinates."""
+    def propose(self, progress: float, rng: np.random.Generator, size: int) -> Points:
+        """A batch of ``size`` points, in the user's coordinates."""
         box, count = self._box, len(self._points)
         if count < 2:
             self._parents = self._parents[:0]
-            unit = design("latinhypercube", self._size, len(box.free), rng)
+            unit = design("latinhypercube", size, len(box.free), rng)
             return box.decode(np.minimum(box.low + unit * (box.high - box.low), box.high))
-        mended = self._mender.mended(2 * self._size // 3, rng)
-        trials = np.concatenate([self._bred(self._size - len(mended), progress, rng), mended])
+        mended = self._mender.mended(2 * size // 3, rng)
+        bred = self._bred(size - len(mended), size >= self._size, progress, rng)
+        trials = np.concatenate([bred, mended])
         points = box.decode(trials)
         for _ in range(3):  # rounding to integers often lands on a known point
             known = _repeats(np.concatenate([self._points, points]))[count:]
@@ -140,12 +141,15 @@ class FrontSearch(Learner):
         if len(self._points):
             self._standing = rank_points(self._values, self._violations)
 
-    def _bred(self, count: int, progress: float, rng: np.random.Generator) -> Points:
+    def _bred(
+        self, count: int, is_generation: bool, progress: float, rng: np.random.Generator
+    ) -> Points:
         order, ranks, crowding = self._standing
         agents = np.resize(rng.permutation(len(order)), count)
         # The ends of the front, which sort first, make an extra tenth of the trials.
         if ends := np.count_nonzero(np.isinf(crowding[ranks == 0])):
-            agents[: count // 10 + 1] = rng.integers(ends, size=count // 10 + 1)
+            share = count // 10 + 1 if is_generation else rng.binomial(count, 0.1)
+            agents[:share] = rng.integers(ends, size=share)
         self._parents = order[agents]
         standing = Standing(np.arange(len(order)), ranks[order], crowding[order])
         points = self._box.encode(self._points[order])

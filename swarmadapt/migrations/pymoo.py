@@ -9,6 +9,7 @@ from swarmadapt.core.pickles import State
 
 def _from_release(state: State) -> State:
     """Release 0.1.0 stored its private objects whole."""
+    state["batch_size"] = None
     if "_search" not in state:  # it had not been set up
         return state
     state.pop("_variables")
@@ -27,7 +28,9 @@ def _from_release(state: State) -> State:
             "last_generation": old["_last_generation"],
             "seen": old["_seen"],
         }
-    return {**state, "_stored_search": search, "_start": state["_start"] and tuple(state["_start"])}
+    start, evaluated = state["_start"] or (None, [])
+    state.update(_stored_search=search, _form=None, _start=start, _unasked=evaluated, _offspring=[])
+    return state
 
 
 def _arrays(old: Any) -> State:

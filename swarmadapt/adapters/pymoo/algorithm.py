@@ -16,19 +16,13 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from swarmadapt.adapters.pymoo.batches import (
-    Batch,
-    best_row,
-    filled,
-    mark_failures,
-    read_batch,
-    read_sampling,
-)
+from swarmadapt.adapters.pymoo.batches import Batch, best_row, mark_failures, read_batch
 from swarmadapt.adapters.pymoo.infills import new_infills, population_of
 from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
+from swarmadapt.adapters.pymoo.sampling import Start, drawn, filled, form_of, read_start
 from swarmadapt.adapters.pymoo.several import SeveralObjectives
 from swarmadapt.adapters.pymoo.single import OneObjective
-from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
+from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables, has_vars, read_variables
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import one_of, unknown, whole_number
 from swarmadapt.core.pickles import State, public, stamped, upgraded
@@ -36,6 +30,8 @@ from swarmadapt.core.scores import WORST, beats
 from swarmadapt.fronts.search import check_size
 from swarmadapt.methods import METHODS, get_method
 from swarmadapt.migrations.pymoo import UPGRADES
+
+_SIZE_WITHOUT_BOUNDS = (30, 100)  # for one objective and for several
 
 
 @public
@@ -55,7 +51,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     frame : {"paper", "swarm"}, optional
         As in `minimize`. For several objectives the default is ``"swarm"``.
     sampling : Sampling, Population or array_like of shape (n, n_var), optional
-        The starting swarm. Individuals that come evaluated cost no evaluation.
+        The starting swarm. Individuals that come evaluated cost no evaluation. If it gives
+        permutations, bools or integers, so does the search.
     repair : Repair, optional
         Applied to every point before it is evaluated. The search goes on from the result.
     survival : Survival, optional
@@ -65,6 +62,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         termination's limits. A run that outlasts its schedule begins another.
     options : dict, optional
         The method's constants and switches, as in `minimize`.
+    batch_size : int, optional
+        Plan the search for this many evaluations at a time, as in `minimize`.
     **kwargs
         The arguments of pymoo's ``Algorithm``, such as ``termination``, ``callback``,
         ``archive`` and ``return_least_infeasible``.
@@ -88,6 +87,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         survival: Any = None,
         horizon: Any = None,
         options: Mapping[str, Any] | None = None,
+        batch_size: int | None = None,
         **kwargs: Any,
     ) -> None:
         _refuse_unknown(kwargs)
@@ -100,6 +100,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         self.survival = survival
         self.horizon = horizon
         self.options = options
+        self.batch_size = batch_size
 
     def setup(self, problem: Problem, verbose: bool | None = None, *args: Any, **kw: Any) -> Self:
         """Prepare a run on ``problem``, as in pymoo. A refused problem changes nothing."""
@@ -123,6 +124,15 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
             self.__dict__ = before
             raise
         return self
+
+    def has_next(self) -> bool:
+        """Whether the run goes on, counting evaluations made since the last generation too."""
+        if self.is_initialized and super().has_next():
+            is_spent = self.evaluator.n_eval >= limits_of(self.termination).evaluations
+            if is_spent and self._asked is None and self.termination.update(self) >= 1:
+                self._publish()
+                self.finalize()
+        return bool(super().has_next())
 
     def advance(self, infills: Population | None = None, **kwargs: Any) -> Any:
         """Take the evaluated points of the last ``ask``. A refused call changes nothing."""
@@ -155,7 +165,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
 
     @cached_property
     def _variables(self) -> ProblemVariables:
-        return read_variables(self.problem)
+        return read_variables(self.problem, self._form)
 
     @cached_property
     def _search(self) -> OneObjective | SeveralObjectives:
@@ -168,10 +178,16 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         check_limits(self.termination)
         if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
             raise ValueError(f"repair must be an instance of Repair, but got {self.repair!r}.")
-        self._variables = read_variables(problem)
         self._horizon = read_horizon(self.horizon)
-        self._search = self._new_search(problem)
-        self._start = None if self.sampling is None else self._sample(problem)
+        self._form: Form = None
+        self._start: Points | None = None
+        self._unasked: list[Any] = []  # starting points that came evaluated
+        if self.sampling is None:
+            self._variables = read_variables(problem)
+            self._search = self._new_search(problem)
+        else:
+            self._start, self._unasked = self._sample(problem)
+        self._offspring: list[Any] = []  # of this generation
         self._asked: Population | None = None
         self._evaluations = self.evaluator.n_eval
         self._best: Individual | None = None
@@ -182,7 +198,10 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
             "method": self.method,
             "frame": self.frame,
             "options": self.options,
+            "batch_size": self.batch_size,
         }
+        if self.batch_size is not None:
+            settings["batch_size"] = whole_number("batch_size", self.batch_size, 1)
         size = self.pop_size
         if size is not None:
             size = whole_number("pop_size", size, 4 if problem.n_obj > 1 else 1)
@@ -198,13 +217,25 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         limits = self._horizon or limits_of(self.termination)
         return OneObjective(self._variables, size, limits, **settings)
 
-    def _sample(self, problem: Problem) -> tuple[Points, list[Any]]:
-        search, variables, rng = self._search, self._variables, self.random_state
-        points, evaluated = read_sampling(self.sampling, search.size, problem, variables, rng)
+    def _sample(self, problem: Problem) -> Start:
+        """Draw the sampling, and set up a search for the variables that it shows."""
+        rng = self.random_state
+        if has_vars(problem) or problem.has_bounds():
+            self._variables = read_variables(problem)
+            size = self._new_search(problem).size
+        else:  # bits and permutations need no bounds
+            size = whole_number(
+                "pop_size", self.pop_size or _SIZE_WITHOUT_BOUNDS[problem.n_obj > 1], 1
+            )
+        sample = drawn(self.sampling, size, problem, rng)
+        self._form = form_of(sample, self.sampling)
+        self._variables = read_variables(problem, self._form)
+        self._search = search = self._new_search(problem)
+        points, evaluated = read_start(sample, problem, self._variables)
         if problem.n_obj > 1:
             check_size(len(points))
         if self.pop_size is not None or len(points) < max(search.min_size, 4):
-            points = filled(points, search.size, variables.box, rng)
+            points = filled(points, search.size, self._variables.box, rng)
         return points, evaluated
 
     def _infill(self) -> Population:
@@ -215,26 +246,41 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     _initialize_infill = _infill
 
     def _next_batch(self) -> Population:
-        (start, evaluated), self._start, rng = self._start or (None, []), None, self.random_state
-        # Evaluated starting points are free, so they come on top of the limit.
-        count = self.evaluator.n_eval - len(evaluated)
-        spent = Span(self.n_iter - 1, count, time.time() - self.start_time)
+        rng = self.random_state
+        spent = Span(self.n_iter - 1, self.evaluator.n_eval, time.time() - self.start_time)
         self._limits = limits_of(self.termination)  # the user may replace it at any time
         left = self._limits.minus(spent)
-        if left.evaluations <= 0:
+        if left.evaluations <= 0 and (self.is_initialized or not self._unasked):
             raise RuntimeError("The evaluations are used up. Check has_next() before ask().")
+        # Evaluated starting points are free, so they come on top of the limit.
+        free = Span(0, len(self._unasked), 0)
         if self._search.needs_schedule:
-            limits = left if self._horizon is None else self._horizon
-            self._search.schedule(limits, start, rng)
+            limits = self._limits.minus(spent.minus(free))
+            self._search.schedule(self._horizon or limits, self._start, rng)
+            self._start = None
 
-        points = self._search.ask(spent, rng)
+        points = self._search.ask(spent.minus(free), rng)
+        evaluated = self._take_evaluated(points)
+        points = points[len(evaluated) :]
         if len(points) > left.evaluations:
-            points = points[: math.ceil(left.evaluations)]
-        fresh = new_infills(self._variables.decode(points[len(evaluated) :]))
+            points = points[: max(math.ceil(left.evaluations), 0)]
+        fresh = new_infills(self._variables.decode(points))
         if self.repair is not None and len(fresh):
             fresh = self.repair(self.problem, fresh, random_state=rng)
         self._evaluations = self.evaluator.n_eval + len(fresh)
-        return Population([*evaluated, *fresh][: len(points)]) if evaluated else fresh
+        return population_of([*evaluated, *fresh]) if evaluated else fresh
+
+    def _take_evaluated(self, points: Points) -> list[Any]:
+        """The individuals of a batch's leading points that came evaluated.
+
+        The search asks for them in their order, but may leave out a repeat.
+        """
+        taken: list[Any] = []
+        while self._unasked and len(taken) < len(points):
+            member = self._unasked.pop(0)
+            if np.array_equal(self._variables.encode([member.X])[0], points[len(taken)]):
+                taken.append(member)
+        return taken
 
     def _advance(self, infills: Population | None = None, **kwargs: Any) -> bool:
         batch, self._asked = self.__dict__.pop("_told"), None
@@ -242,12 +288,24 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         self.evaluator.n_eval = max(self.evaluator.n_eval, self._evaluations)
         mark_failures(batch)
         self._keep_best(batch)
+        self._offspring += batch.individuals.tolist()
         ended = self._search.tell(batch, self)
-        ended = ended or self.evaluator.n_eval >= self._limits.evaluations
+        if self._search.is_exhausted:
+            self.termination.terminate()
+        ended = (
+            ended or self.evaluator.n_eval >= self._limits.evaluations or not self.is_initialized
+        )
         if ended:
-            swarm = self._search.population()
-            self.pop = swarm if len(swarm) else batch.individuals
+            self._publish()
         return ended
+
+    def _publish(self) -> None:
+        """Set what callbacks and displays read of a generation, which may be many batches."""
+        if self._offspring:
+            self.off, self._offspring = population_of(self._offspring), []
+            swarm = self._search.population(None if self._best_score == WORST else self._best)
+            self.pop = swarm if len(swarm) else self.off
+            self._set_optimum()
 
     _initialize_advance = _advance
 

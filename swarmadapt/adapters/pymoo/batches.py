@@ -1,6 +1,5 @@
-"""Populations on their way in: the user's sampling, and each evaluated batch."""
+"""Each evaluated batch, as arrays."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,6 @@ from pymoo.core.problem import Problem
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.scores import WORST, make_scores, total_violation
-from swarmadapt.core.start import design
-from swarmadapt.variables.box import Box
 
 
 class Batch(NamedTuple):
@@ -77,54 +74,3 @@ def _columns(members: list[Any], name: str, width: int) -> Floats:
             "Call algorithm.evaluator.eval(problem, infills), and give nan for any that failed."
         )
     return rows
-
-
-def read_sampling(
-    sampling: Any,
-    size: int,
-    problem: Problem,
-    variables: ProblemVariables,
-    rng: np.random.Generator,
-) -> tuple[Points, list[Any]]:
-    """The user's sampling, moved into the box, and the individuals that need no evaluation.
-
-    Those come first. A point that had to move is evaluated again.
-    """
-    if callable(sampling) and not isinstance(sampling, type):
-        sampling = sampling(problem, size, random_state=rng)
-    if not isinstance(sampling, np.ndarray | list | tuple) or not _has_rows(sampling):
-        raise ValueError(
-            "sampling must be a pymoo Sampling such as LHS(), a Population, or an array with one "
-            f"row for each point, but got {sampling!r}."
-        )
-    members = sampling.tolist() if isinstance(sampling, Population) else []
-    if members:
-        sampling = [member.X for member in members]
-    elif np.isscalar(sampling[0]):
-        sampling = [sampling]
-    given = variables.encode(sampling)
-    points = variables.box.nearest(given)
-
-    known = (points == given).all(axis=1) & ([_is_evaluated(m, problem) for m in members] or False)
-    evaluated = [copy.deepcopy(members[row]) for row in np.flatnonzero(known)]
-    for member in evaluated:
-        member.evaluated.update("FGH")
-    return np.concatenate([points[known], points[~known]]), evaluated
-
-
-def filled(points: Points, size: int, box: Box, rng: np.random.Generator) -> Points:
-    """``points`` with space-filling ones added, if there are fewer than ``size``."""
-    missing = size - len(points)
-    if missing <= 0:
-        return points
-    added = box.decode(design("latinhypercube", missing, len(box.free), rng))
-    return np.concatenate([points, added])
-
-
-def _has_rows(sampling: Any) -> bool:
-    return bool(sampling.ndim and sampling.size if isinstance(sampling, np.ndarray) else sampling)
-
-
-def _is_evaluated(member: Any, problem: Problem) -> bool:
-    widths = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
-    return all(np.shape(getattr(member, name)) == (n,) for name, n in widths.items() if n)

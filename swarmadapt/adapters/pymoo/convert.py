@@ -9,7 +9,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.adapters.pymoo.batches import signed_constraints
-from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
+from swarmadapt.adapters.pymoo.variables import ProblemVariables, has_vars, read_variables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.problems.problem import Problem, as_rows
 
@@ -97,7 +97,7 @@ class FromPymoo(Problem):
         f_opt, x_opt = source.optimum()
         super().__init__(
             source.objective,
-            source.variables.bounds,
+            np.column_stack([source.variables.box.lower, source.variables.box.upper]),
             name=problem.name(),
             g=source.signed if problem.has_constraints() else None,
             integrality=source.variables.box.integer,
@@ -167,7 +167,7 @@ class _Source:
     def optimum(self) -> tuple[float | None, Floats | None]:
         """The least value and a point that reaches it, as far as the problem knows them."""
         front = _finite_rows(self.problem.pareto_front, 1)
-        is_array = not self.variables.named
+        is_array = not has_vars(self.problem)
         points = _finite_rows(self.problem.pareto_set, self.problem.n_var) if is_array else None
         return None if front is None else float(front.min()), None if points is None else points[0]
 

@@ -13,6 +13,7 @@ from pymoo.operators.survival.rank_and_crowding.metrics import CrowdingDiversity
 from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
+from swarmadapt.adapters.pymoo.sampling import filled
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points, Rows
 from swarmadapt.core.pickles import State
@@ -27,6 +28,7 @@ class SeveralObjectives:
     """Keeps pymoo's individuals in step with the rows of a `FrontSearch`."""
 
     min_size = 4
+    is_exhausted = False
 
     def __init__(
         self,
@@ -34,6 +36,7 @@ class SeveralObjectives:
         variables: ProblemVariables,
         size: int | None,
         survival: Survival | None,
+        batch_size: int | None,
         **settings: Any,
     ) -> None:
         if not (survival is None or isinstance(survival, Survival)):
@@ -41,8 +44,8 @@ class SeveralObjectives:
                 f"survival must be a Survival such as RankAndCrowding(), but got {survival!r}."
             )
         self.size = size or _DEFAULT_SIZE
-        self._front = FrontSearch(variables.bounds, variables.box.integer, self.size, **settings)
-        self._problem = problem
+        self._front = FrontSearch(variables.bounds, variables.integrality, self.size, **settings)
+        self._problem, self._batch_size, self._box = problem, batch_size, variables.box
         self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
         self._members = Population()
         self._limits = _DEFAULT_SCHEDULE
@@ -52,14 +55,25 @@ class SeveralObjectives:
 
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         self._limits = _DEFAULT_SCHEDULE if limits.is_endless else limits
-        self._start, self._began, self.needs_schedule = start, None, False
+        if start is None and self._batch_size and not len(self._members):
+            # Small batches would otherwise begin to breed before the box has been covered.
+            start = self._front.propose(0.0, rng, self.size)
+        self._start = self._start if start is None else start
+        self._began, self.needs_schedule = None, False
 
     def ask(self, spent: Span, rng: np.random.Generator) -> Points:
         start, self._start = self._start, None
         self._began = self._began or spent
         progress = spent.minus(self._began).share_of(self._limits)
         self.needs_schedule = progress >= 1
-        return self._front.propose(min(progress, 1.0), rng) if start is None else start
+        count, progress = self._batch_size or self.size, min(progress, 1.0)
+        if start is None:
+            return self._front.propose(progress, rng, count)
+        if self._batch_size and len(start) > count:
+            start, self._start = start[:count], start[count:]
+        elif self._batch_size and len(start) < count:
+            return filled(start, count, self._box, rng)
+        return start
 
     def tell(self, batch: Batch, algorithm: Any) -> bool:
         """Take a batch, which is always a whole generation."""
@@ -81,7 +95,7 @@ class SeveralObjectives:
         self._members = merged[self._front.select(outcomes, survive)]
         return True
 
-    def population(self) -> Population:
+    def population(self, best: Any) -> Population:
         return self._members
 
     def front(self) -> list[Any]:

@@ -12,6 +12,7 @@ from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.checkpoint import runs
 from swarmadapt.core.arrays import Points
+from swarmadapt.core.budget import Stop
 from swarmadapt.core.pickles import State
 from swarmadapt.engine.loop import Engine
 
@@ -23,9 +24,9 @@ class OneObjective:
         self, variables: ProblemVariables, size: int | None, limits: Span, **settings: Any
     ) -> None:
         self._settings: dict[str, Any] = dict(
-            settings, bounds=variables.bounds, integrality=variables.box.integer
+            settings, bounds=variables.bounds, integrality=variables.integrality
         )
-        self._given_size = size
+        self._given_size, self._variables = size, variables.box.variables
         checked = self._start(limits, swarm_size=size, rng=0).settings
         self.size, self.min_size = checked.size, checked.method.min_size
         self._core: Engine | None = None
@@ -36,11 +37,23 @@ class OneObjective:
     def needs_schedule(self) -> bool:
         return self._core is None or self._core.pending is None
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether every point of a discrete space has been evaluated."""
+        core = self._core
+        return (
+            core is not None
+            and core.stop == Stop.EXHAUSTED
+            and 1 < core.settings.box.count < math.inf
+        )
+
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         """Begin a run of the given length; any but the first starts from the best point."""
         size = self._given_size if start is None else None
-        x0 = None if self._core is None else self._core.result().x
-        self._core = self._start(limits, swarm_size=size, init=start, x0=x0, rng=rng)
+        init = None if start is None else self._variables.points(start)
+        best = None if self._core is None else self._core.record.x
+        x0 = None if best is None else self._variables.point(best)
+        self._core = self._start(limits, swarm_size=size, init=init, x0=x0, rng=rng)
         self._last_generation = limits.generations
 
     def ask(self, spent: Span, rng: np.random.Generator) -> Points:
@@ -70,15 +83,18 @@ class OneObjective:
         # The last generation stays open for the polish that follows it.
         return self.needs_schedule or before < core.record.completed < self._last_generation
 
-    def population(self) -> Population:
-        """The individuals of the method's swarm."""
+    def population(self, best: Any) -> Population:
+        """The individuals of the method's swarm, and the best, which may not be part of it."""
         assert self._core is not None
-        keys = [point.tobytes() for point in self._core.population().points]
-        held = {key: self._seen[key] for key in keys if key in self._seen}
-        members = [held[key] for key in keys if key in held]
+        swarm = self._core.population()
+        keys = [point.tobytes() for point in swarm.points]
+        members = [self._seen.get(key) for key in keys]
         if len(self._seen) > 8 * max(len(keys), self.size):
-            self._seen = held
-        return population_of(members)
+            self._seen = {key: self._seen[key] for key in keys if key in self._seen}
+        if best is not None and not any(member is best for member in members):
+            missing = [row for row, member in enumerate(members) if member is None]
+            members[missing[0] if missing else swarm.scores.argmax()] = best
+        return population_of([member for member in members if member is not None])
 
     def front(self) -> list[Any]:
         """Empty, since one objective has a best point and no front."""

@@ -1,53 +1,94 @@
 """Reads a pymoo problem's variables, and translates between its X and rows of numbers."""
 
+import math
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from swarmadapt.core.arrays import Points
+from swarmadapt.variables import kinds
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.dimensions import Categories, Range
+
+# What a sampling has shown X to be: "bool", "int", or the sorted items of a permutation.
+Form: TypeAlias = str | list[int] | None
 
 _CURE = "Check what sampling, repair or your own code puts in X."
 
 
 class ProblemVariables:
-    """``declared`` is pymoo's ``vars``, and each X a dict, or bounds, and each X an array."""
+    """Variables given by ``xl`` and ``xu``. Each X is an array of numbers.
 
-    def __init__(self, declared: Any, integrality: Any, dtype: type = float) -> None:
-        self.named = {}
-        if isinstance(declared, Mapping):
-            self.named = {name: _dimension(name, variable) for name, variable in declared.items()}
-            declared = [dimension.limits for dimension in self.named.values()]
-        self.bounds, self._dtype = np.array(declared, dtype=float), dtype
-        self.box = Box(self.bounds, integrality, normalised=True)
+    ``bounds`` and ``integrality`` are what the search is given.
+    """
 
-    def decode(self, points: Points) -> Any:
-        if not self.named:
-            return points.astype(self._dtype)
-        items = list(enumerate(self.named.items()))
-        return [{name: d.value(row[j:]) for j, (name, d) in items} for row in points]
+    def __init__(self, bounds: Any, integrality: Any = None, dtype: type = float) -> None:
+        self.box = Box(bounds, integrality, normalised=True)
+        self.bounds, self._dtype = bounds, dtype
+        self.integrality = None if self.box.variables.named else self.box.integer
+
+    def decode(self, rows: Points) -> Any:
+        return rows.astype(self._dtype)
 
     def encode(self, xs: Sequence[Any]) -> Points:
-        if self.named:
-            return np.array([[self._number(x, name) for name in self.named] for x in xs])
         try:
-            points = np.array(xs, dtype=float)
+            rows = np.array(xs, dtype=float)
         except (TypeError, ValueError):
-            points = np.empty(0)
-        if points.shape != (len(xs), self.box.dim) or not np.isfinite(points).all():
+            rows = np.empty(0)
+        if rows.shape != (len(xs), self.box.dim) or not np.isfinite(rows).all():
             raise ValueError(
                 f"Each X must be {self.box.dim} finite numbers, but got {reprlib.repr(xs)}. {_CURE}"
             )
-        return points
+        return rows
+
+
+class _Permuted(ProblemVariables):
+    """Each X holds the same integers, in an order of its own."""
+
+    def __init__(self, items: list[int]) -> None:
+        super().__init__({"order": kinds.Permutation(len(items))})
+        self._items = np.array(items)
+
+    def decode(self, rows: Points) -> Any:
+        return self._items[rows.astype(int)]
+
+    def encode(self, xs: Sequence[Any]) -> Points:
+        given = super().encode(xs)
+        if not (np.sort(given, axis=1) == self._items).all():
+            raise ValueError(
+                f"The sampling gave permutations, so each X must hold each of "
+                f"{reprlib.repr(self._items.tolist())} once, but got {reprlib.repr(xs)}. {_CURE}"
+            )
+        return self._items.searchsorted(given).astype(float)
+
+
+class _Mixed(ProblemVariables):
+    """Variables given by ``vars``. Each X is a dict.
+
+    The search is given a choice's indices as its options, so that a pickle holds plain data.
+    """
+
+    def __init__(self, declared: Mapping[str, Any]) -> None:
+        if not declared:
+            raise ValueError("The problem's vars is empty. Give it at least one variable.")
+        self._dimensions = {name: _dimension(name, given) for name, given in declared.items()}
+        # pymoo's names need not be text.
+        super().__init__({str(j): _kind(d) for j, d in enumerate(self._dimensions.values())})
+
+    def decode(self, rows: Points) -> Any:
+        items = list(enumerate(self._dimensions.items()))
+        return [{name: d.value(row[j:]) for j, (name, d) in items} for row in rows]
+
+    def encode(self, xs: Sequence[Any]) -> Points:
+        return np.array([[self._number(x, name) for name in self._dimensions] for x in xs])
 
     def _number(self, x: Any, name: str) -> float:
         try:
-            return self.named[name].cells(x[name])[0]
+            return self._dimensions[name].cells(x[name])[0]
         except (LookupError, TypeError, ValueError):
             raise ValueError(
                 f"Each X must be a dict with a valid value for {name!r}, but got "
@@ -55,20 +96,25 @@ class ProblemVariables:
             ) from None
 
 
-def read_variables(problem: Problem) -> ProblemVariables:
-    declared = getattr(problem, "vars", None)
-    if isinstance(declared, Mapping):
-        if not declared:
-            raise ValueError("The problem's vars is empty. Give it at least one variable.")
-        integer = [not isinstance(variable, Real) for variable in declared.values()]
-        return ProblemVariables(dict(declared), integer)
+def has_vars(problem: Problem) -> bool:
+    return isinstance(getattr(problem, "vars", None), Mapping)
+
+
+def read_variables(problem: Problem, form: Form = None) -> ProblemVariables:
+    if has_vars(problem):
+        return _Mixed(problem.vars)
+    if isinstance(form, list) and problem.n_var in (len(form), -1):  # -1 is pymoo's "not given"
+        return _Permuted(form)
     try:
-        dtype = {"b": bool, "i": int, "u": int}.get(np.dtype(problem.vtype).kind, float)
+        kind = np.dtype(form if isinstance(form, str) else problem.vtype).kind
     except TypeError:  # pymoo lets vtype be anything
-        dtype = float
+        kind = "f"
+    dtype = {"b": bool, "i": int, "u": int}.get(kind, float)
+    if dtype is bool and not problem.has_bounds() and problem.n_var > 0:
+        return ProblemVariables([(0, 1)] * problem.n_var, True, bool)
     # pymoo has no way to mark some columns as integers, so `to_pymoo` adds one.
-    integrality = getattr(problem, "_integrality", dtype is not float)
-    return ProblemVariables(_array_bounds(problem), integrality, dtype)
+    marked = getattr(problem, "_integrality", False)
+    return ProblemVariables(_array_bounds(problem), dtype is not float or marked, dtype)
 
 
 def _array_bounds(problem: Problem) -> Points:
@@ -106,7 +152,11 @@ def _dimension(name: str, variable: Any) -> Range | Categories:
     if isinstance(variable, Real | Integer):
         low, high = variable.bounds
         _check_range(f"Variable {name!r}", low, high, "its bounds")
-        return Range(low, high, whole=isinstance(variable, Integer))
+        if isinstance(variable, Real):
+            return Range(float(low), float(high))
+        if math.ceil(low) > high:
+            raise ValueError(f"Variable {name!r} has no integer in its bounds ({low}, {high}).")
+        return Range(math.ceil(low), math.floor(high), whole=True)
     if not isinstance(variable, Choice):
         raise ValueError(
             f"Variable {name!r} is {variable!r}. Make it a Real, Integer, Binary or Choice."
@@ -114,3 +164,9 @@ def _dimension(name: str, variable: Any) -> Range | Categories:
     if variable.options is None or not len(variable.options):
         raise ValueError(f"Variable {name!r} is a Choice of nothing. Give it options=[...].")
     return Categories(list(variable.options))
+
+
+def _kind(dimension: Range | Categories) -> kinds.Kind:
+    if isinstance(dimension, Categories):
+        return kinds.Choice(range(len(dimension.values)))
+    return (kinds.Integer if dimension.whole else kinds.Real)(*dimension.limits)
