@@ -151,7 +151,8 @@ class Box:
 
     def grid_at(self, point: Point) -> Floats:
         """`grid` where a method's point is."""
-        grid: Floats = self._steps / np.where((self._steps > 0) & self.normalised, self._width, 1.0)
+        scaled = (self._steps > 0) & (self._width > 0) & self.normalised
+        grid: Floats = self._steps / np.where(scaled, self._width, 1.0)
         if self._warps and (steps := self._steps[self._warped]).any():
             values = self.decode(point[None])[0, self.free[self._warped]]
             values = np.minimum(values, self.upper[self.free[self._warped]] - steps)

@@ -14,6 +14,7 @@ _WIDE = 1e4
 _HUGE, _HUGE_WITHOUT_START = 3e4, 1e9
 _MEANS_NONE = 1e13  # sizes of the start: a limit beyond it is written only to have one
 _FARTHEST = 1e35  # sizes of the start that an open side reaches
+_LARGEST = 1e300  # beyond it a slope would overflow
 _NEGLIGIBLE = 1e-20  # a start that is smaller counts as zero
 _LEAST_STEPS = 3  # in a discrete start's size, so that a first move changes it
 _MOST_STEPS = 2**52  # to a discrete side that is open; floats skip some beyond it
@@ -57,7 +58,7 @@ def guessed_scale(low: float, high: float, start: float | None, step: float) -> 
         # A wide range has room for more decades before its upper limit stops meaning anything.
         centre, ratio = start, _HUGE_WITHOUT_START if is_wide else _HUGE
         size = _size_of(start, is_deliberate=0 < low < start / 100)
-    size = min(max(size, _LEAST_STEPS * step), 1e299)
+    size = min(max(size, _LEAST_STEPS * step), _LARGEST / _SLOPE)
     if max(high - centre, centre - low) <= ratio * max(size, 1.0):
         return Scale(_decades_then_even(low, high)) if is_wide else None
 
@@ -90,8 +91,9 @@ def _decades(low: float, high: float, rate: float) -> list[Piece]:
 
 def _decades_then_even(low: float, high: float) -> Chain:
     """Half goes to the decades and half to an even search, for a limit that meant "positive"."""
-    knee = high / (math.log(high) - math.log(low))
-    return Chain([*_decades(low, knee, 1.0), Piece(knee, knee, 0.0, high / knee - 1)], low, high)
+    top = min(high, max(_LARGEST, low * _WIDE))
+    knee = top / (math.log(top) - math.log(low))
+    return Chain([*_decades(low, knee, 1.0), Piece(knee, knee, 0.0, top / knee - 1)], low, high)
 
 
 class _Around(NamedTuple):
@@ -119,7 +121,7 @@ class _Around(NamedTuple):
         if self.is_start and room > _MEANS_NONE * max(self.size, 1.0):
             near, far_share = centre + max(_FIRST_REACH * self.size, _LEAST_REACH), 0.0
         reach = max(self.farthest, 1e3 * self.size) if limit == math.inf else room
-        distance = min(reach, 1e300 * self.size, 1e303)  # so that no slope overflows
+        distance = min(reach, _LARGEST * self.size, 1e3 * _LARGEST)
         pieces, gone = [Piece(centre, slope, 0.0, _STRAIGHT)], _STRAIGHT * slope
         for length, rate in _TAIL:
             # The growth of the slope after which the straight end covers exactly what is left.
