@@ -1,5 +1,6 @@
 """`SwarmAlgorithm`: pymoo's hooks, translated for one objective or several."""
 
+import copy
 import inspect
 import math
 import time
@@ -163,13 +164,19 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         spans = {key: Span(*state[key]) for key in ("_horizon", "_limits") if state.get(key)}
         self.__dict__.update(state, **spans)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Quicker than through a pickle's state, which counts when a history is saved."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
     @cached_property
     def _variables(self) -> ProblemVariables:
         return read_variables(self.problem, self._form)
 
     @cached_property
     def _search(self) -> OneObjective | SeveralObjectives:
-        """A copy rebuilds its search only if it is run, which those in a history never are."""
+        """A pickle rebuilds its search only if it is run, which those in a history never are."""
         search = self._new_search(self.problem)
         search.restore(self.__dict__.pop("_stored_search"))
         return search

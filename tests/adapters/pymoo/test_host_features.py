@@ -191,3 +191,47 @@ def test_one_variable_and_no_trace_left(bowls, method, capsys, tmp_path, monkeyp
         assert minimize(bowls(n_obj, n_var=1), algorithm, ("n_eval", 200), seed=1).F.min() < 1e-3
     assert (np.random.get_state()[1].tolist(), logging.root.handlers) == (state, handlers)
     assert (list(tmp_path.iterdir()), *capsys.readouterr()) == ([], "", "")
+
+
+@pytest.mark.parametrize("method", ["auto", "cmaes", "hho"])
+def test_a_callback_sees_the_whole_generation_and_the_optimum_in_the_population(bowls, method):
+    offspring = []
+
+    def callback(algorithm):
+        offspring.extend(algorithm.off.get("X"))
+        assert len(offspring) == algorithm.evaluator.n_eval
+        assert algorithm.opt[0] in algorithm.pop.tolist()
+
+    result = minimize(bowls(), SwarmAlgorithm(method), ("n_eval", 300), callback=callback, seed=1)
+    assert np.array_equal(offspring, result.problem.points)
+    assert result.pop.get("F").min() == result.F[0]
+
+
+@pytest.mark.parametrize("n_obj", [1, 2])
+@pytest.mark.parametrize("extra", [7, 30, 500])
+def test_a_callback_may_use_up_the_evaluations(bowls, n_obj, extra):
+    def callback(algorithm):
+        algorithm.evaluator.eval(algorithm.problem, Population.new(X=np.ones((extra, 3))))
+
+    algorithm = SwarmAlgorithm(pop_size=10)
+    result = minimize(bowls(n_obj), algorithm, ("n_eval", 100), callback=callback, seed=1)
+    assert 100 <= result.algorithm.evaluator.n_eval <= 100 + extra + 10
+    assert result.F is not None
+
+
+@pytest.mark.parametrize(("method", "n_obj"), [("auto", 1), ("hho", 1), ("auto", 2), ("ao", 2)])
+@pytest.mark.parametrize("batch_size", [1, 4, 32])
+def test_every_batch_has_the_size_that_was_asked_for(bowls, method, n_obj, batch_size):
+    algorithm = SwarmAlgorithm(method, batch_size=batch_size, pop_size=10 * n_obj)
+    problem = minimize(bowls(n_obj), algorithm, ("n_eval", 96), seed=1).problem
+    assert {len(np.unique(x, axis=0)) for x, _ in problem.batches} == {batch_size}
+
+
+@pytest.mark.parametrize("n_obj", [1, 2])
+def test_evaluated_starting_points_are_free_across_small_batches(bowls, n_obj):
+    xs = np.linspace(1, 5, 30).reshape(10, 3)
+    known = Evaluator().eval(bowls(n_obj), Population.new(X=xs))
+    algorithm = SwarmAlgorithm(sampling=known, batch_size=4)
+    points = minimize(bowls(n_obj), algorithm, ("n_eval", 20), seed=1).problem.points
+    assert len(points) == 20
+    assert not (points[:, None] == xs).all(axis=2).any()
