@@ -16,7 +16,7 @@ import swarmadapt
 from benchmarks.pymoo.problems import Floats, make_problem
 
 PEERS = {"NSGA-II": NSGA2, "GA": GA, "DE": DE, "PSO": PSO}
-_memory = Memory(Path(__file__).parents[1] / "output" / "pymoo_peers", verbose=0)
+MEMORY = Memory(Path(__file__).parents[1] / "output" / "pymoo_peers", verbose=0)
 
 
 def make_algorithm(solver: str) -> Any:
@@ -36,7 +36,7 @@ def solve(
     solver: str, name: str, shift: int | None, budget: int, seed: int
 ) -> tuple[Floats, float]:
     """The objective values of the optimum found, one row a point, and its violation."""
-    run = _memory.cache(_solve) if solver in PEERS else _solve
+    run = MEMORY.cache(_solve) if solver in PEERS else _solve
     return run(solver, name, shift, budget, seed)
 
 

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
+from swarmadapt.methods.auto.discrete.genes import Layout
+from swarmadapt.methods.auto.discrete.moves import cross, mutate
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
 from swarmadapt.methods.published.frames import bounce, cross_one_at_least, random_rows
 from swarmadapt.variables.box import Box
 
 _LEAST_SHARE = 0.05
+# The least shares of mutating, mating with a leader and mating with a neighbour. Leaders matter
+# most on a knapsack, but their children seldom beat their agents.
+_LEAST_DISCRETE = (0.1, 0.45, 0.1)
 _MEMORY = 0.9  # how much of a move's record outlasts a generation
 _SURVIVAL_CREDIT = 0.1  # for a trial that stays without beating its agent
 _NEIGHBOURS = 10
@@ -38,26 +43,56 @@ class Swarm(NamedTuple):
             return self.points[random_rows(self.rng, elite, count)]
         return self.points[choose_leaders(self.standing, count, self.rng)]
 
+    def neighbours(self, agents: Rows) -> Points:
+        """Two points for each agent whose values are near its own, as ``(2, n, d)``."""
+        places, count = normalized(np.nan_to_num(self.values)), len(agents)
+        distances = ((places[agents, None] - places) ** 2).sum(axis=2)
+        nearest = distances.argsort(axis=1, kind="stable")
+        # A quarter look along the whole front, which lets a short one grow quickly.
+        reach = np.where(self.rng.random(count) < 0.25, len(places), min(_NEIGHBOURS, len(places)))
+        picks = (self.rng.random((2, count)) * reach).astype(np.intp)
+        return self.points[nearest[np.arange(count), picks]]
+
+
+Move: TypeAlias = Callable[[Swarm, Rows], Points]
+
 
 class Breeder(Learner):
     """Gives each agent one of several moves, in proportion to how often each has lately won.
 
     A named method has its own moves, at a low and a high crossover rate; ``auto`` adds two
     differential ones. Both keep a fixed share for `_hop`. It seldom wins, but a front
-    that has agreed on the wrong basin of one variable has no other way out.
+    that has agreed on the wrong basin of one variable has no other way out. In ``auto``, bits,
+    choices and orders change by moves of their own only.
     """
 
     def __init__(self, method: Method[Any], frame: str, box: Box) -> None:
         self._method, self._frame, self._box = method, frame, box
-        self._moves: list[Callable[[Swarm, Rows], Points]]
+        self._moves: list[Move]
         if method.name == "auto":
             self._moves = [self._hop, partial(self._follow, 0.9), self._blend, self._glide]
         else:
             self._moves = [self._hop, partial(self._follow, 0.9), partial(self._follow, 0.2)]
         self._least = np.full(len(self._moves), _LEAST_SHARE)
         self._least[0] = 0.5 if method.name == "auto" else 0.25
+        self._layout: Layout | None = None
+        if method.name == "auto" and box.kinds.unordered.any():
+            self._add_discrete_moves()
         self._wins, self._tries = np.ones((2, len(self._moves)))
         self._chosen: Rows = np.empty(0, dtype=np.intp)
+
+    def _add_discrete_moves(self) -> None:
+        self._layout, unordered = Layout(self._box.kinds), self._box.kinds.unordered
+        kept = 0 if unordered.all() else len(self._moves)
+        self._moves = [partial(self._keeping_genes, move) for move in self._moves[:kept]]
+        self._moves += [self._mutate, partial(self._mate, True), partial(self._mate, False)]
+        share = unordered.mean()
+        self._least = np.r_[self._least[:kept] * (1 - share), np.multiply(_LEAST_DISCRETE, share)]
+
+    def set_arrays(self, arrays: dict[str, Any]) -> None:
+        """The record of another set of moves, from an earlier release, is no use."""
+        if len(arrays["_wins"]) == len(self._moves):
+            super().set_arrays(arrays)
 
     def trials(self, swarm: Swarm, agents: Rows) -> Points:
         """One point inside the box for each row of ``swarm`` that ``agents`` lists."""
@@ -75,11 +110,21 @@ class Breeder(Learner):
     def learn(self, won: Mask, survived: Mask) -> None:
         """Credit the moves of the last trials; ``won`` marks those that beat their agents."""
         chosen, moves = self._chosen[: len(won)], len(self._moves)
-        credit = survived * np.where(won, 1.0, _SURVIVAL_CREDIT)
+        credit = (survived * np.where(won, 1.0, _SURVIVAL_CREDIT))[: len(chosen)]
         self._wins = _MEMORY * self._wins + np.bincount(chosen, credit, moves)
         self._tries = _MEMORY * self._tries + np.bincount(chosen, minlength=moves)
 
-    def jumped(self, points: Points, rng: np.random.Generator) -> Points:
+    def varied(self, points: Points, rng: np.random.Generator) -> Points:
+        """Each point with one small change."""
+        jumped, layout = self._jumped(points, rng), self._layout
+        if layout is None:
+            return jumped
+        genes = layout.read(points)
+        mutates = rng.random((len(points), 1)) < self._box.kinds.unordered.mean()
+        genes = np.where(mutates, mutate(genes, layout, rng), genes)
+        return layout.write(genes, np.where(mutates, points, jumped))
+
+    def _jumped(self, points: Points, rng: np.random.Generator) -> Points:
         """Each point moved along one axis, by a length that is uniform on a log scale."""
         box = self._box
         lengths = (box.high - box.low) * 10 ** rng.uniform(*_JUMP_DECADES, (len(points), 1))
@@ -109,7 +154,7 @@ class Breeder(Learner):
         """Take half the coordinates from a leader, some of them blurred, and then jump."""
         rng, x, leaders = swarm.rng, swarm.points[agents], swarm.leaders(len(agents))
         blur = 0.3 * rng.standard_normal(x.shape) * (rng.random(x.shape) < 0.5)
-        return self.jumped(self._crossed(x, leaders + blur * (leaders - x), 0.5, rng), rng)
+        return self._jumped(self._crossed(x, leaders + blur * (leaders - x), 0.5, rng), rng)
 
     def _blend(self, swarm: Swarm, agents: Rows) -> Points:
         """Take half the coordinates from a leader that a mostly short difference has moved."""
@@ -122,14 +167,26 @@ class Breeder(Learner):
     def _glide(self, swarm: Swarm, agents: Rows) -> Points:
         """Step by the difference of two neighbours on the front, which follows a curved set."""
         rng, x, count = swarm.rng, swarm.points[agents], len(agents)
-        places = normalized(np.nan_to_num(swarm.values))
-        distances = ((places[agents, None] - places) ** 2).sum(axis=2)
-        nearest = distances.argsort(axis=1, kind="stable")
-        # A quarter look along the whole front, which lets a short one grow quickly.
-        reach = np.where(rng.random(count) < 0.25, len(places), min(_NEIGHBOURS, len(places)))
-        picks = (rng.random((2, count)) * reach).astype(np.intp)
-        first, second = swarm.points[nearest[np.arange(count), picks]]
+        first, second = swarm.neighbours(agents)
         return self._crossed(x, x + rng.uniform(0.3, 0.9, (count, 1)) * (first - second), 1.0, rng)
+
+    def _keeping_genes(self, move: Move, swarm: Swarm, agents: Rows) -> Points:
+        return np.where(self._box.kinds.unordered, swarm.points[agents], move(swarm, agents))
+
+    def _mutate(self, swarm: Swarm, agents: Rows) -> Points:
+        """Flip or exchange bits, redraw a choice, or change an order in one place."""
+        assert self._layout is not None
+        x = swarm.points[agents]
+        return self._layout.write(mutate(self._layout.read(x), self._layout, swarm.rng), x)
+
+    def _mate(self, with_leader: bool, swarm: Swarm, agents: Rows) -> Points:
+        """Cross with a leader or a neighbour, and mutate half of the children."""
+        layout, rng, x = self._layout, swarm.rng, swarm.points[agents]
+        assert layout is not None
+        mates = swarm.leaders(len(x)) if with_leader else swarm.neighbours(agents)[0]
+        genes = cross(layout.read(x), layout.read(mates), layout, rng)
+        genes = np.where(rng.random((len(x), 1)) < 0.5, mutate(genes, layout, rng), genes)
+        return layout.write(genes, np.where(rng.random(x.shape) < 0.5, x, mates))
 
     def _crossed(self, x: Points, mutants: Points, rate: float, rng: np.random.Generator) -> Points:
         """Cross over. Half of what leaves the box lands on the bound, where fronts often end."""

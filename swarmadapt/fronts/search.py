@@ -97,7 +97,7 @@ class FrontSearch(Learner):
             known = _repeats(np.concatenate([self._points, points]))[count:]
             if not known.any():
                 break
-            trials[known] = self._breeder.jumped(trials[known], rng)
+            trials[known] = self._breeder.varied(trials[known], rng)
             points = box.decode(trials)
         return points
 

@@ -82,7 +82,7 @@ def test_a_wrong_declaration_is_refused_by_name(declared, message):
 def test_faults_of_the_whole_dict():
     with pytest.raises(ValueError, match="at least one variable"):
         cube({})
-    with pytest.raises(ValueError, match="name must be some text.*3"):
+    with pytest.raises(ValueError, match=r"name must be some text.*3"):
         cube({3: (0, 1)})
     with pytest.raises(ValueError, match="declare Integer"):
         Box({"a": (0, 1)}, True, normalised=True)
@@ -130,7 +130,7 @@ def test_a_step_of_the_grid_leads_to_the_next_integer_on_a_log_scale():
 
 
 def test_a_method_is_told_which_columns_have_no_order():
-    bounds = {"fixed": (1, 1), "x": (0, 1), "on": Choice("no yes".split()), "take": Bits(2)}
+    bounds = {"fixed": (1, 1), "x": (0, 1), "on": Choice(["no", "yes"]), "take": Bits(2)}
     bounds |= {"kind": Choice([1, 2, 4, 2]), "count": Integer(0, 5), "order": Permutation(3)}
     bits, choices, counts, orders, unordered = cube(bounds).kinds
     assert (bits.tolist(), choices.tolist(), counts.tolist()) == ([1, 2, 3], [4], [3])

@@ -156,7 +156,10 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         state: State = {k: tuple(v) if isinstance(v, Span) else v for k, v in vars(self).items()}
         state.pop("_variables", None)
         if "_search" in state:
-            state["_stored_search"] = state.pop("_search").state(self._asked is not None)
+            is_history = self.history is None and self.display is None  # as pymoo leaves those
+            state["_stored_search"] = state.pop("_search").state(
+                self._asked is not None, is_history
+            )
         return stamped(state, UPGRADES)
 
     def __setstate__(self, saved: State) -> None:

@@ -101,7 +101,7 @@ class SeveralObjectives:
     def front(self) -> list[Any]:
         return list(self._members[self._front.best])
 
-    def state(self, asked: bool) -> State:
+    def state(self, asked: bool, is_history: bool) -> State:
         began = self._began and tuple(self._began)
         schedule = tuple(self._limits), began, self._start, self.needs_schedule
         return {"front": self._front.state(), "members": self._members, "schedule": schedule}

@@ -26,7 +26,7 @@ class OneObjective:
         self._settings: dict[str, Any] = dict(
             settings, bounds=variables.bounds, integrality=variables.integrality
         )
-        self._given_size, self._variables = size, variables.box.variables
+        self._given_size, self._variables = size, variables
         checked = self._start(limits, swarm_size=size, rng=0).settings
         self.size, self.min_size = checked.size, checked.method.min_size
         self._core: Engine | None = None
@@ -50,9 +50,10 @@ class OneObjective:
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         """Begin a run of the given length; any but the first starts from the best point."""
         size = self._given_size if start is None else None
-        init = None if start is None else self._variables.points(start)
+        variables = self._variables.box.variables
+        init = None if start is None else variables.points(start)
         best = None if self._core is None else self._core.record.x
-        x0 = None if best is None else self._variables.point(best)
+        x0 = None if best is None else variables.point(best)
         self._core = self._start(limits, swarm_size=size, init=init, x0=x0, rng=rng)
         self._last_generation = limits.generations
 
@@ -92,16 +93,20 @@ class OneObjective:
         if len(self._seen) > 8 * max(len(keys), self.size):
             self._seen = {key: self._seen[key] for key in keys if key in self._seen}
         if best is not None and not any(member is best for member in members):
-            missing = [row for row, member in enumerate(members) if member is None]
-            members[missing[0] if missing else swarm.scores.argmax()] = best
+            key = self._variables.encode([best.X])[0].tobytes()
+            rows = [row for row, member in enumerate(members) if keys[row] == key]
+            rows += [row for row, member in enumerate(members) if member is None]
+            members[rows[0] if rows else swarm.scores.argmax()] = best
         return population_of([member for member in members if member is not None])
 
     def front(self) -> list[Any]:
         """Empty, since one objective has a best point and no front."""
         return []
 
-    def state(self, asked: bool) -> State:
-        saved = self._core and runs.to_bytes(self._core.snapshot(), asked)
+    def state(self, asked: bool, is_history: bool) -> State:
+        """A history's entries leave the engine out, or each would hold all the earlier points."""
+        core = None if is_history else self._core
+        saved = core and runs.to_bytes(core.snapshot(), asked)
         return {"checkpoint": saved, "last_generation": self._last_generation, "seen": self._seen}
 
     def restore(self, state: State) -> None:
