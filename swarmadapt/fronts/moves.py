@@ -51,7 +51,8 @@ class Swarm(NamedTuple):
         # A quarter look along the whole front, which lets a short one grow quickly.
         reach = np.where(self.rng.random(count) < 0.25, len(places), min(_NEIGHBOURS, len(places)))
         picks = (self.rng.random((2, count)) * reach).astype(np.intp)
-        return self.points[nearest[np.arange(count), picks]]
+        pairs: Points = self.points[nearest[np.arange(count), picks]]
+        return pairs
 
 
 Move: TypeAlias = Callable[[Swarm, Rows], Points]

@@ -20,19 +20,14 @@ from pymoo.util.display.single import SingleObjectiveOutput
 from swarmadapt.adapters.pymoo.batches import Batch, best_row, mark_failures, read_batch
 from swarmadapt.adapters.pymoo.infills import new_infills, population_of
 from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
-from swarmadapt.adapters.pymoo.sampling import Start, drawn, filled, form_of, read_start
-from swarmadapt.adapters.pymoo.several import SeveralObjectives
-from swarmadapt.adapters.pymoo.single import OneObjective
-from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables, has_vars, read_variables
+from swarmadapt.adapters.pymoo.preparing import Search, new_search, prepared
+from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.checks import one_of, unknown, whole_number
+from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.scores import WORST, beats
-from swarmadapt.fronts.search import check_size
-from swarmadapt.methods import METHODS, get_method
+from swarmadapt.methods import METHODS
 from swarmadapt.migrations.pymoo import UPGRADES
-
-_SIZE_WITHOUT_BOUNDS = (30, 100)  # for one objective and for several
 
 
 @public
@@ -178,9 +173,9 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         return read_variables(self.problem, self._form)
 
     @cached_property
-    def _search(self) -> OneObjective | SeveralObjectives:
+    def _search(self) -> Search:
         """A pickle rebuilds its search only if it is run, which those in a history never are."""
-        search = self._new_search(self.problem)
+        search = new_search(self, self._variables)
         search.restore(self.__dict__.pop("_stored_search"))
         return search
 
@@ -189,64 +184,14 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
             raise ValueError(f"repair must be an instance of Repair, but got {self.repair!r}.")
         self._horizon = read_horizon(self.horizon)
-        self._form: Form = None
-        self._start: Points | None = None
-        self._unasked: list[Any] = []  # starting points that came evaluated
-        if self.sampling is None:
-            self._variables = read_variables(problem)
-            self._search = self._new_search(problem)
-        else:
-            self._start, self._unasked = self._sample(problem)
+        self._form, self._variables, self._search, start = prepared(self)
+        self._start: Points | None = None if start is None else start[0]
+        self._unasked: list[Any] = [] if start is None else start[1]  # came evaluated
         self._offspring: list[Any] = []  # of this generation
         self._asked: Population | None = None
         self._evaluations = self.evaluator.n_eval
         self._best: Individual | None = None
         self._best_score = WORST
-
-    def _new_search(self, problem: Problem) -> OneObjective | SeveralObjectives:
-        settings: dict[str, Any] = {
-            "method": self.method,
-            "frame": self.frame,
-            "options": self.options,
-            "batch_size": self.batch_size,
-        }
-        if self.batch_size is not None:
-            settings["batch_size"] = whole_number("batch_size", self.batch_size, 1)
-        size = self.pop_size
-        if size is not None:
-            size = whole_number("pop_size", size, 4 if problem.n_obj > 1 else 1)
-        if problem.n_obj > 1:
-            return SeveralObjectives(problem, self._variables, size, self.survival, **settings)
-        if self.survival is not None:
-            raise ValueError(
-                "survival is for several objectives; with one, each method does its own "
-                "selection. Leave survival out."
-            )
-        if size is not None:
-            whole_number(f"pop_size for {self.method!r}", size, get_method(self.method).min_size)
-        limits = self._horizon or limits_of(self.termination)
-        return OneObjective(self._variables, size, limits, **settings)
-
-    def _sample(self, problem: Problem) -> Start:
-        """Draw the sampling, and set up a search for the variables that it shows."""
-        rng = self.random_state
-        if has_vars(problem) or problem.has_bounds():
-            self._variables = read_variables(problem)
-            size = self._new_search(problem).size
-        else:  # bits and permutations need no bounds
-            size = whole_number(
-                "pop_size", self.pop_size or _SIZE_WITHOUT_BOUNDS[problem.n_obj > 1], 1
-            )
-        sample = drawn(self.sampling, size, problem, rng)
-        self._form = form_of(sample, self.sampling)
-        self._variables = read_variables(problem, self._form)
-        self._search = search = self._new_search(problem)
-        points, evaluated = read_start(sample, problem, self._variables)
-        if problem.n_obj > 1:
-            check_size(len(points))
-        if self.pop_size is not None or len(points) < max(search.min_size, 4):
-            points = filled(points, search.size, self._variables.box, rng)
-        return points, evaluated
 
     def _infill(self) -> Population:
         if self._asked is None:

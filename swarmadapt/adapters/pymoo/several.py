@@ -20,7 +20,7 @@ from swarmadapt.core.pickles import State
 from swarmadapt.fronts.ranking import shifted_spacing
 from swarmadapt.fronts.search import FrontSearch, Outcomes
 
-_DEFAULT_SIZE = 100
+DEFAULT_SIZE = 100
 _DEFAULT_SCHEDULE = Span(generations=250)
 
 
@@ -43,7 +43,7 @@ class SeveralObjectives:
             raise ValueError(
                 f"survival must be a Survival such as RankAndCrowding(), but got {survival!r}."
             )
-        self.size = size or _DEFAULT_SIZE
+        self.size = size or DEFAULT_SIZE
         self._front = FrontSearch(variables.bounds, variables.integrality, self.size, **settings)
         self._problem, self._batch_size, self._box = problem, batch_size, variables.box
         self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
