@@ -63,3 +63,8 @@ def test_no_part_imports_from_its_own_layer_or_above(imports):
 
 def test_no_modules_import_each_other(imports):
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(FILES)
+
+
+def test_only_optimizer_reads_its_engine():
+    readers = [name for name, path in FILES.items() if "._engine" in path.read_text("utf-8")]
+    assert readers == ["optimizer"]

@@ -121,16 +121,16 @@ def _read_record(public: Any, box: Box, nfev: int) -> Record:
         record.constraint_count = whole_number("constraint_count", count, 0)
     record.trace = Trace(Traced(nfev, nfev))
     if public.get("trace") is not None:
-        record.trace = Trace(_read_trace(Traced(**public["trace"]), box, nfev))
+        record.trace = Trace(_read_trace(Traced(**public["trace"]), box))
     elif record.x is not None:  # format 1 has none
         record.trace.add_best(0, record.x, record.score)
     return record
 
 
-def _read_trace(saved: Traced, box: Box, nfev: int) -> Traced:
+def _read_trace(saved: Traced, box: Box) -> Traced:
     seen, skipped, stride = (whole_number("a count", count, 0) for count in saved[:3])
-    if not (skipped <= seen == nfev and 1 <= stride <= nfev + 1):
-        raise ValueError("the trace does not fit the count of evaluations")
+    if not (skipped <= seen < 2**53 and 1 <= stride <= seen + 1):
+        raise ValueError("the counts of the trace do not fit")
     bests = len(_array(saved.best_numbers, int, None))
     for points, scores, count in [
         (*saved[3:5], -((skipped - seen) // stride)),
