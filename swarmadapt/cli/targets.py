@@ -16,7 +16,7 @@ import numpy as np
 
 from swarmadapt.core.checks import unknown, whole_number
 from swarmadapt.experiments.running.contestants import settings_from
-from swarmadapt.problems.catalog import MAX_DIM, SUITES, named_problem, named_problems
+from swarmadapt.problems.catalog import MAX_DIM, SUITES, get_suite, named_problem
 from swarmadapt.problems.problem import Problem, label_of
 
 _MODULE = re.compile(r"[A-Za-z_][\w.]*")
@@ -118,11 +118,14 @@ def one_problem(flags: argparse.Namespace) -> Problem:
     return named_problem(flags.problem, flags.dim, shift=flags.shift, instance=flags.instance)
 
 
+def _problem_words(word: str) -> list[str]:
+    """A comma separates problems, but "classic/F1-F4,F9" stays within its suite."""
+    return [word] if is_users(word) else re.split(r",(?! *[Ff]?\d)", word)
+
+
 def many_problems(flags: argparse.Namespace) -> list[Problem]:
     """Each problem at each dimension; one of fixed size only once."""
-    words = [
-        part for word in flags.problems for part in ([word] if is_users(word) else word.split(","))
-    ]
+    words = [part for word in flags.problems for part in _problem_words(word)]
     _refuse_idle_flags(words, flags)
     found: dict[tuple[str, int], Problem] = {}
     for word, dim in itertools.product(words, flags.dim or [None]):
@@ -130,9 +133,7 @@ def many_problems(flags: argparse.Namespace) -> list[Problem]:
             problem = _users_problem(word, flags, dim)
             found[word, problem.dim] = problem
         else:
-            built_in = named_problems(
-                word, dim, shift=flags.shift, instance=flags.instance, lenient=True
-            )
+            built_in = get_suite(word, dim, shift=flags.shift, instance=flags.instance)
             found |= {(label_of(problem), problem.dim): problem for problem in built_in}
     return list(found.values())
 

@@ -17,14 +17,15 @@ _RENAMED = {
 
 def from_release(old: State) -> State:
     state = {_RENAMED.get(key, key): value for key, value in old.items() if key != "_integers"}
-    state["recipe"], fun = None, state["fun"]
+    state |= {"recipe": None, "maxfev": None}
+    fun = state["fun"]
     if state["suite"] and type(fun).__module__.startswith("swarmadapt.problems."):
         keyword, _, number = state["variant"].partition(" ")
         variant: State = {keyword: int(number)} if number else {}
         arguments = state["suite"], state["name"], state["dim"]
         recipe = partial(swarmadapt.get_problem, *arguments, **variant)
         with contextlib.suppress(ValueError, ImportError):  # renamed, or its package is absent
-            state["recipe"] = recipe().recipe
+            state |= {"maxfev": recipe().maxfev, "recipe": recipe}
     return state
 
 

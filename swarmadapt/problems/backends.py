@@ -25,13 +25,17 @@ if hasattr(os, "register_at_fork"):
 
 CEC2019_SIZES = {1: 9, 2: 16, 3: 18} | dict.fromkeys(range(4, 11), 10)
 _CEC2019_HALF_WIDTHS = {1: 8192, 2: 16384, 3: 4}
-_PACKAGES = {"cec2013": "pygmo", "cec2017": "minionpy", "cec2019": "minionpy", "bbob": "ioh"}
+_MINIMA = {
+    "cec2020": (100, 1100, 700, 1900, 1700, 1600, 2100, 2200, 2400, 2500),
+    "cec2022": (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700),
+}
+_PACKAGES = {"cec2013": "pygmo", "bbob": "ioh"}  # minionpy has the others
 _PLATFORMS = {"pygmo": "Linux", "minionpy": "macOS, Windows and x86-64 Linux"}
 
 
 @lru_cache
 def _package(suite: str) -> Any:
-    name = _PACKAGES[suite]
+    name = _PACKAGES.get(suite, "minionpy")
     where = f" (from {name}, built for {_PLATFORMS[name]} only)" if name in _PLATFORMS else ""
     with needs_extra("bench", f"The suite {suite}{where}"):
         return import_module(name)
@@ -72,6 +76,8 @@ class Backend:
             f_opt -= 1500 if self.number <= 14 else 1400
         elif self.suite == "cec2019":
             half_width, f_opt = _CEC2019_HALF_WIDTHS.get(self.number, 100), 1.0
+        elif self.suite in _MINIMA:
+            f_opt = _MINIMA[self.suite][self.number - 1]
         elif self.suite == "bbob":
             with _LOCK:
                 optimum = _kept(self).optimum

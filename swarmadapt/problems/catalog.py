@@ -1,6 +1,6 @@
 """Which suites there are, and `get_problem` and `get_suite`."""
 
-import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,10 +12,12 @@ from swarmadapt.problems import classic, engineering, hao
 from swarmadapt.problems.backends import CEC2019_SIZES, Backend
 from swarmadapt.problems.definition import Definition
 from swarmadapt.problems.problem import Problem
+from swarmadapt.problems.ranges import chosen_names, is_several, one_name
 
 MAX_DIM = 1_000_000
 MAX_BBOB_DIM = 1000  # its rotations are dense matrices, built in cubic time
 MAX_INSTANCE = 200_000  # beyond it, BBOB's 32-bit seed overflows
+_LABEL = re.compile(r"(\w+/\w+)(?: \((shift|instance) (\d+)\))?")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Suite:
     default_dim: int = 10
     dims: Sequence[int] = range(2, MAX_DIM + 1)
     definitions: Mapping[str, Definition] = field(default_factory=dict)
+    budgets: Mapping[int, int] = field(default_factory=dict)  # a competition's, by dimension
 
 
 def _own(summary: str, definitions: Mapping[str, Definition], default_dim: int = 10) -> Suite:
@@ -36,6 +39,10 @@ def _numbered(count: int) -> dict[str, None]:
     return dict.fromkeys(f"F{number}" for number in range(1, count + 1))
 
 
+def _competition(year: int, count: int, budgets: Mapping[int, int]) -> Suite:
+    return Suite(f"CEC {year} competition", _numbered(count), dims=tuple(budgets), budgets=budgets)
+
+
 SUITES = {
     "classic": replace(
         _own("The 23 functions of most swarm papers", classic.DEFINITIONS, 30),
@@ -43,11 +50,13 @@ SUITES = {
     ),
     "hao": _own("The HAO paper's functions, all with the optimum at the origin", hao.DEFINITIONS),
     "engineering": _own("Constrained designs, some with integers", engineering.DEFINITIONS),
-    "cec2013": Suite("CEC 2013 competition", _numbered(28), dims=(2, 5, *range(10, 101, 10))),
-    "cec2017": Suite("CEC 2017 competition", _numbered(30), dims=(10, 30, 50, 100)),
+    "cec2013": _competition(2013, 28, {dim: 10_000 * dim for dim in (2, 5, *range(10, 101, 10))}),
+    "cec2017": _competition(2017, 30, {dim: 10_000 * dim for dim in (10, 30, 50, 100)}),
     "cec2019": Suite(
         "CEC 2019 100-digit challenge", {f"F{k}": size for k, size in CEC2019_SIZES.items()}
     ),
+    "cec2020": _competition(2020, 10, {5: 50_000, 10: 10**6, 15: 3 * 10**6, 20: 10**7}),
+    "cec2022": _competition(2022, 12, {10: 200_000, 20: 10**6}),
     "bbob": Suite("COCO's noiseless functions", _numbered(24), dims=range(2, MAX_BBOB_DIM + 1)),
 }
 
@@ -65,8 +74,9 @@ def get_problem(
 
     Parameters
     ----------
-    suite : {"classic", "hao", "engineering", "cec2013", "cec2017", "cec2019", "bbob"}
-        The last four need the ``bench`` extra.
+    suite : str
+        "classic", "hao" or "engineering"; or, with the ``bench`` extra, "cec2013", "cec2017",
+        "cec2019", "cec2020", "cec2022" or "bbob".
     name : str or int
         Such as "F9", 9 or "welded_beam", in any case.
     dim : int, optional
@@ -88,8 +98,11 @@ def get_problem(
     >>> p(p.x_opt) == p.f_opt
     True
     """
-    suite, name = _read_names(suite, name)
+    suite = one_of("suite", suite, SUITES)
+    if isinstance(name, str) and is_several(name):
+        raise ValueError(f"{name!r} names several problems. Call get_suite('{suite}/{name}').")
     entry = SUITES[suite]
+    name = one_name(f"{suite} problem", name, entry.sizes)
     dim = _read_dim(suite, name, dim)
     if instance is not None and suite != "bbob":
         raise ValueError(f"instance={instance!r} is only for bbob. Leave it out for {suite}.")
@@ -106,7 +119,7 @@ def get_problem(
             raise ValueError(f"instance must be at most {MAX_INSTANCE}, but got {instance}.")
         problem = Backend(suite, int(name[1:]), dim, number).build()
         problem.variant = "" if number == 1 else f"instance {number}"
-    problem.suite = suite
+    problem.suite, problem.maxfev = suite, entry.budgets.get(dim)
     problem.recipe = partial(get_problem, suite, name, dim, shift=shift, instance=instance)
     return problem
 
@@ -114,11 +127,13 @@ def get_problem(
 def get_suite(
     suite: str, dim: int | None = None, *, shift: int | None = None, instance: int | None = None
 ) -> list[Problem]:
-    """All problems of a built-in suite, in their official order.
+    """All problems of a built-in suite in their official order, or some of them.
 
     Parameters
     ----------
-    suite, dim, shift, instance
+    suite : str
+        A suite's name as for `get_problem`, or a part of it: "classic/F1-F13", "cec2017/F1,F3-F30".
+    dim, shift, instance
         As for `get_problem`, except that problems of fixed size keep it whatever `dim` is.
 
     Returns
@@ -130,50 +145,48 @@ def get_suite(
     >>> [p.dim for p in get_suite("classic", dim=10)[11:15]]
     [10, 10, 2, 4]
     """
-    suite = one_of("suite", suite, SUITES)
+    suite, names = selection(suite)
     dim = None if dim is None else whole_number("dim", dim, 1)
     return [
-        get_problem(suite, name, size or dim, shift=shift, instance=instance)
-        for name, size in SUITES[suite].sizes.items()
+        get_problem(suite, name, SUITES[suite].sizes[name] or dim, shift=shift, instance=instance)
+        for name in names
     ]
 
 
-def named_problems(
-    text: str,
-    dim: int | None = None,
-    *,
-    shift: int | None = None,
-    instance: int | None = None,
-    lenient: bool = False,
-) -> list[Problem]:
-    """The problems that "classic", "classic/F9" or a design's bare name stands for.
-
-    If ``lenient``, a single problem of fixed size ignores ``dim``, as it does within a suite.
-    """
-    suite, _, name = text.replace(":", "/").partition("/")
-    if not name:
-        suite = one_of("suite or design", suite, [*SUITES, *engineering.DEFINITIONS])
-        if suite in SUITES:
-            return get_suite(suite, dim, shift=shift, instance=instance)
-        suite, name = "engineering", suite
-    suite, name = _read_names(suite, name)
-    dim = None if lenient and SUITES[suite].sizes[name] else dim
-    return [get_problem(suite, name, dim, shift=shift, instance=instance)]
+def selection(text: object) -> tuple[str, list[str]]:
+    """The suite and the problems that "classic", "classic/F1-F13" or a design's name stands for."""
+    head, _, tail = str(text).replace(":", "/").partition("/")
+    if not tail and re.match(r"f\d", head, re.IGNORECASE):
+        raise ValueError(f"Several suites have {head}. Name one, as in 'classic/{head}'.")
+    suite = one_of("suite", head.strip(), [*SUITES, *(() if tail else engineering.DEFINITIONS)])
+    if suite not in SUITES:
+        return "engineering", [suite]
+    sizes = SUITES[suite].sizes
+    return suite, chosen_names(f"{suite} problem", tail, sizes) if tail else list(sizes)
 
 
-def named_problem(text: object, dim: int | None = None, **options: Any) -> Problem:
-    """As `named_problems`, where a whole suite will not do."""
-    if not isinstance(text, str) or text.lower().rstrip("/:") in SUITES:
+def named_problem(
+    text: object, dim: int | None = None, *, lenient: bool = False, **variant: int | None
+) -> Problem:
+    """The one problem that a text names. If ``lenient``, one of fixed size ignores ``dim``."""
+    suite, names = selection(text) if isinstance(text, str) else ("", [])
+    if len(names) != 1:
         raise ValueError(
             f"problem must name one, such as 'classic/F9' or 'welded_beam', but got {text!r}."
         )
-    return named_problems(text, dim, **options)[0]
+    dim = None if lenient and SUITES[suite].sizes[names[0]] else dim
+    return get_problem(suite, names[0], dim, **variant)
 
 
-def _read_names(suite: object, name: object) -> tuple[str, str]:
-    known = one_of("suite", suite, SUITES)
-    numbered = isinstance(name, numbers.Integral) or (isinstance(name, str) and name.isdecimal())
-    return known, one_of(f"{known} problem", f"F{name}" if numbered else name, SUITES[known].sizes)
+def labelled_problem(label: str, dim: int) -> Problem | None:
+    """The built-in problem that a table calls so, such as "classic/F9 (shift 7)", if any."""
+    if not (parts := _LABEL.fullmatch(label.lower())):
+        return None
+    try:
+        variant = {parts[2]: int(parts[3])} if parts[2] else {}
+        return named_problem(parts[1], dim or None, lenient=False, **variant)
+    except (ValueError, ImportError):
+        return None
 
 
 def definition_of(problem: Problem) -> Definition | None:

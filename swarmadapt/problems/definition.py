@@ -35,14 +35,14 @@ class Definition:
         """The number of variables, or None if the problem scales."""
         return len(self.bounds) if len(self.bounds) > 1 else None
 
-    def build(self, name: str, dim: int, shift: int | None) -> Problem:
+    def build(self, name: str, dim: int, shift: int | None, share: float = INNER_SHARE) -> Problem:
         box = np.broadcast_to(np.array(self.bounds, float), (dim, 2))
         home = np.broadcast_to(np.array(self.x_opt, float), dim).copy()
         integrality = np.isin(np.arange(dim), self.integers)
         optimum = None
         if shift is not None:
             draws = np.random.default_rng([shift, zlib.crc32(name.encode())]).random(dim)
-            optimum = box[:, 0] + (0.5 + INNER_SHARE * (draws - 0.5)) * (box[:, 1] - box[:, 0])
+            optimum = box[:, 0] + (0.5 + share * (draws - 0.5)) * (box[:, 1] - box[:, 0])
             optimum = np.where(integrality, np.rint(optimum), optimum)
             if self.g is not None:  # a design's bounds are among its constraints, so go with it
                 box = box - home[:, None] + optimum[:, None]

@@ -56,6 +56,8 @@ class Problem:
     integrality : ndarray of bool, shape (D,)
     f_opt : float or None
     x_opt : ndarray of shape (D,), or None
+    maxfev : int or None
+        The evaluations that a CEC competition allowed for a run on it.
 
     Examples
     --------
@@ -98,6 +100,7 @@ class Problem:
         self.x_opt = None if x_opt is None else one_point(self, "x_opt", x_opt)
         self.fun, self.constraint_fun, self.vectorized = fun, g, flag("vectorized", vectorized)
         self.grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
+        self.maxfev: int | None = None
         self.recipe: Callable[[], Problem] | None = None  # makes a built-in one again
 
     def __call__(self, x: ArrayLike) -> Any:

@@ -30,13 +30,14 @@ from swarmadapt.experiments.running.runs import (
     campaign_seed,
     run_seed,
 )
-from swarmadapt.problems.catalog import named_problems
+from swarmadapt.problems.catalog import get_suite
 from swarmadapt.problems.problem import Problem, label_of, snapped
 from swarmadapt.tables.lines import MAX_BYTES
 from swarmadapt.tables.names import check_name, defuse, restore
 from swarmadapt.tables.sheets import Row
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
+_OWN_BUDGET_BY_DEFAULT = ("cec2020", "cec2022")
 _MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters
 
 
@@ -44,7 +45,7 @@ def _read_problems(given: Any) -> Iterator[Problem]:
     if isinstance(given, Problem):
         yield given
     elif isinstance(given, str):
-        yield from named_problems(given)
+        yield from get_suite(given)
     elif isinstance(given, Iterable):
         for item in given:
             yield from _read_problems(item)
@@ -55,10 +56,16 @@ def _read_problems(given: Any) -> Iterator[Problem]:
         )
 
 
-def _read_budget(maxfev: Any, maxiter: Any, dim: int) -> Budget:
+def _read_budget(maxfev: Any, maxiter: Any, problem: Problem) -> Budget:
     if maxfev is None and maxiter is None:
-        return Budget(DEFAULT_MAXFEV, None)
-    maxfev = maxfev(dim) if callable(maxfev) else maxfev
+        maxfev = problem.maxfev if problem.suite in _OWN_BUDGET_BY_DEFAULT else DEFAULT_MAXFEV
+    elif isinstance(maxfev, str) and maxfev.lower() == "competition":
+        if (maxfev := problem.maxfev) is None:
+            raise ValueError(
+                f"No competition set a budget for {label_of(problem)}. Pass maxfev as a number."
+            )
+    elif callable(maxfev):
+        maxfev = maxfev(problem.dim)
     return Budget(
         None if maxfev is None else whole_number("maxfev", maxfev, 1),
         None if maxiter is None else whole_number("maxiter", maxiter, 0),
@@ -109,7 +116,7 @@ class Campaign:
         self.seed, self._seed_is_open = campaign_seed(rng), rng is None
         self.entries = {
             (method, task): Entry(
-                method, contestant, problem, _read_budget(maxfev, maxiter, problem.dim)
+                method, contestant, problem, _read_budget(maxfev, maxiter, problem)
             )
             for task, problem in by_task.items()
             for method, contestant in contestants.items()
