@@ -1,5 +1,6 @@
 """`swarmadapt compare`, and `swarmadapt report` on a results table."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import swarmadapt
 from swarmadapt.cli import targets
 from swarmadapt.cli.outcome import Outcome
-from swarmadapt.core.checks import one_of
+from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.experiments.running.contestants import read_method
 from swarmadapt.experiments.running.journal import results_path
 
@@ -17,19 +18,34 @@ if TYPE_CHECKING:
 
 def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
     """A slip in these must not come to light only after the campaign."""
-    from swarmadapt.experiments import comparison, statistics
-    from swarmadapt.experiments.presenting import formats
+    from swarmadapt.experiments import comparison
+    from swarmadapt.experiments.presenting import formats, paper
+    from swarmadapt.experiments.statistics import tables
 
     one_of("table", flags.table or "ranks", comparison.TABLES)
     one_of("format", flags.format, formats.FORMATS)
-    one_of("test", flags.test, statistics.TESTS)
+    one_of("test", flags.test, tables.TESTS)
+    paper.read_statistics(flags.statistics)
+    if flags.digits is not None:
+        whole_number("--digits", flags.digits, 1)
+    if _paper_options(flags) and (flags.table or "paper").lower() != "paper":
+        raise ValueError("--statistics, --errors and --marks are for --table paper.")
     if methods and flags.baseline is not None:
         one_of("baseline", flags.baseline, methods)
 
 
+def _paper_options(flags: Namespace) -> dict[str, Any]:
+    options = {name: getattr(flags, name) for name in ("statistics", "errors", "marks")}
+    return {name: value for name, value in options.items() if value}
+
+
 def _tables(result: "Comparison", flags: Namespace, default: Sequence[str]) -> Outcome:
+    if paper := _paper_options(flags):
+        flags.table = "paper"
+
     def table(kind: str, format: str | None = None) -> Any:
-        return result.table(kind, format, baseline=flags.baseline, test=flags.test)
+        options = {"digits": flags.digits} | (paper if kind.lower() == "paper" else {})
+        return result.table(kind, format, baseline=flags.baseline, test=flags.test, **options)
 
     if flags.json:
         kinds = ["summary", "ranks", "friedman", "tests", "wins"]
@@ -50,11 +66,13 @@ def compare(flags: Namespace) -> Outcome:
             raise ValueError(f"Two methods are called {name!r}. Put LABEL= before one of them.")
         methods[name] = method
     _check_table_flags(flags, list(methods))
+    if flags.competition and flags.maxfev is not None:
+        raise ValueError("--competition sets the budget. Leave out --maxfev.")
     result = run(
         methods,
         targets.many_problems(flags),
         runs=flags.runs,
-        maxfev=flags.maxfev,
+        maxfev="competition" if flags.competition else flags.maxfev,
         maxiter=flags.maxiter,
         rng=flags.seed,
         workers=flags.workers,
@@ -67,7 +85,14 @@ def compare(flags: Namespace) -> Outcome:
 def report(flags: Namespace) -> Outcome:
     read = swarmadapt.Comparison
     _check_table_flags(flags)
-    result = read(flags.results, encoding=flags.encoding)
+    result = read(
+        [flags.results, *flags.beside],
+        encoding=flags.encoding,
+        errors=None if flags.printed is None else flags.printed == "errors",
+        runs=flags.runs,
+    )
+    for note in result.notes:
+        warnings.warn(note, stacklevel=1)
     text, data, _ = _tables(result, flags, ["ranks"])
     tables_only = flags.table is not None or flags.format.lower() != "text"
     if flags.out is not None or not tables_only:

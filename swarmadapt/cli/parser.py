@@ -96,7 +96,11 @@ def _table_flags(parser: argparse.ArgumentParser) -> None:
     add("--table", help="print summary, paper, ranks, friedman, tests, wins, best or missing")
     add("--format", default="text", help="of the table: text, csv, markdown or latex")
     add("--baseline", metavar="METHOD", help="the method tested against the rest (default: first)")
-    add("--test", default="rank-sum", help="rank-sum or signed-rank")
+    add("--test", default="rank-sum", help="rank-sum, signed-rank or welch")
+    add("--digits", type=count, help="significant digits, written as 1.23E+04")
+    add("--statistics", nargs="+", help="of the paper table: best worst mean median std mean+-std")
+    add("--errors", action="store_true", help="in the paper table, subtract each optimum")
+    add("--marks", action="store_true", help="in the paper table, +/=/- against the baseline")
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -134,10 +138,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     one = command("compare", "run several methods on several problems, many times each")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True}
     one.add_argument("--methods", **several, help=f"each {_METHOD}; LABEL= before it names it")
-    one.add_argument("--problems", **several, help=f"each a suite, or {_PROBLEM}")
+    one.add_argument(
+        "--problems", **several, help=f"each a suite, a range (classic/F1-F13), or {_PROBLEM}"
+    )
     _problem_flags(one, dims="+")
     one.add_argument("--runs", type=count, default=30, help="of each pair (default: 30)")
-    _run_flags(one, "15000")
+    _run_flags(one, "15000; the competition's for cec2020 and cec2022")
+    one.add_argument("--competition", action="store_true", help="use each CEC competition's budget")
     one.add_argument("--maxiter", type=count, help="compare at equal iterations instead")
     one.add_argument(
         "--out", metavar="FILE", help="add each run to this CSV file, and resume from it"
@@ -147,6 +154,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     one = command("report", "turn a results table into an HTML report, or print one table")
     one.add_argument("results", help="a CSV file of at most 500 MB, or the folder of results.csv")
     one.add_argument("--out", metavar="FILE", help="the report (default: the table's name, .html)")
+    one.add_argument("beside", nargs="*", help="more tables, of runs or typed from a paper")
+    one.add_argument("--printed", choices=["values", "errors"], help="what a paper's figures are")
+    one.add_argument("--runs", type=count, help="the runs behind each of a paper's figures")
     one.add_argument("--encoding", help="for a code page other than Windows-1252")
     _table_flags(one)
 

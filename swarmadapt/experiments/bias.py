@@ -1,5 +1,6 @@
 """`check_bias`: whether an optimizer owes its results to where the optimum happens to lie."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from swarmadapt.core.arrays import Floats
+from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import whole_number
 from swarmadapt.experiments.presenting.formats import render
 from swarmadapt.experiments.running.contestants import Budget, read_method
@@ -19,8 +20,10 @@ from swarmadapt.experiments.running.runs import (
     check_workers,
     run_seed,
 )
-from swarmadapt.experiments.statistics import holm, median
+from swarmadapt.experiments.statistics.samples import holm, median
 from swarmadapt.problems import get_problem
+from swarmadapt.problems.classic import DEFINITIONS
+from swarmadapt.problems.definition import INNER_SHARE
 
 FUNCTIONS = {
     "F1": "Sphere",
@@ -30,6 +33,7 @@ FUNCTIONS = {
     "F10": "Ackley",
     "F11": "Griewank",
 }
+_NUDGE = 0.2  # the middle share of the box, from which the edges are about as far as ever
 _FLOOR = 1e-8  # errors below it are all equally good
 _WORSE = 10
 _FAR_WORSE = 1000
@@ -46,6 +50,7 @@ class Bias:
     table : pandas.DataFrame
         For each function the median error ``centred`` and ``shifted``, their ``ratio`` with both
         raised to 1e-8 (which counts as solved), and ``p_holm``, from a one-sided rank-sum test.
+        Where the shift hurt, ``nudged`` is the median error after a small one.
     biased : bool
     verdict : str
     """
@@ -71,8 +76,10 @@ def check_bias(
 ) -> Bias:
     """Run an optimizer on six classic functions, centred and with their optimum moved.
 
-    It is biased if on any of them the shift makes its median error ten times larger, at a
-    corrected significance of 0.05; or, whatever the significance, a thousand times on half.
+    A move hurts if it makes the median error ten times larger, at a corrected significance of
+    0.05; or, whatever the significance, a thousand times on half of the functions. The optimizer
+    is biased if on one function both a large move and a small one hurt. A large one alone also
+    brings the optimum near the edges of the box, where a method may have trouble of another kind.
 
     Parameters
     ----------
@@ -102,17 +109,30 @@ def check_bias(
     check_workers(workers)
     contestant.check(get_problem("classic", "F1", dim), budget)
 
-    def jobs() -> Iterator[tuple[Entry, int, tuple[int, ...]]]:
-        for place in np.ndindex(errors.shape):
-            function, shifted, run = list(FUNCTIONS)[place[0]], place[1], place[2]
-            seed = run_seed(campaign, function, dim, run)
-            problem = get_problem("classic", function, dim, shift=seed if shifted else None)
-            yield Entry(name, contestant, problem, budget), seed, place
+    def errors(functions: list[str], share: float) -> Floats:
+        """``(functions, runs)``, with the optimum somewhere in this middle share of the box."""
 
-    errors = np.empty((len(FUNCTIONS), 2, runs))
-    for place, error in as_finished(_error, jobs(), workers, disp, (0, errors.size)):
-        errors[place] = error
-    return _judge(name, errors)
+        def jobs() -> Iterator[tuple[Entry, int, tuple[int, ...]]]:
+            for row, run in np.ndindex(found.shape):
+                function = functions[row]
+                seed = run_seed(campaign, function, dim, run)
+                problem = DEFINITIONS[function].build(function, dim, seed if share else None, share)
+                yield Entry(name, contestant, problem, budget), seed, (row, run)
+
+        found = np.empty((len(functions), runs))
+        for place, error in as_finished(_error, jobs(), workers, disp, (0, found.size)):
+            found[place] = error
+        return found
+
+    centred = errors(list(FUNCTIONS), 0)
+    table, suspect = _harm(centred, errors(list(FUNCTIONS), INNER_SHARE))
+    table.insert(0, "function", list(FUNCTIONS.values()))
+    table["nudged"], hurt = np.nan, suspect
+    if suspect.any():
+        nudged = errors(list(itertools.compress(FUNCTIONS, suspect)), _NUDGE)
+        second, hurt = _harm(centred[suspect], nudged)
+        table.loc[suspect, "nudged"] = second.shifted.to_numpy()
+    return Bias(name, table, bool(hurt.any()), _verdict(hurt.sum(), suspect.sum()))
 
 
 def _error(entry: Entry, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
@@ -120,23 +140,30 @@ def _error(entry: Entry, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, 
     return place, max(meter.best.imag, 0.0)  # all six have the minimum 0
 
 
-def _judge(name: str, errors: Floats) -> Bias:
-    centred, shifted = np.array([list(map(median, pair)) for pair in errors]).T
-    floored = errors.clip(_FLOOR, 1e300)
-    ratio = shifted.clip(_FLOOR, 1e300) / centred.clip(_FLOOR, 1e300)
-    p_values = [stats.mannwhitneyu(*pair, alternative="less").pvalue for pair in floored]
+def _harm(centred: Floats, moved: Floats) -> tuple[pd.DataFrame, Mask]:
+    """The figures for each function, and whether moving its optimum clearly hurt."""
+    before, after = (np.array(list(map(median, errors))) for errors in (centred, moved))
+    ratio = after.clip(_FLOOR, 1e300) / before.clip(_FLOOR, 1e300)
+    pairs = zip(centred.clip(_FLOOR, 1e300), moved.clip(_FLOOR, 1e300), strict=True)
+    p_values = [stats.mannwhitneyu(*pair, alternative="less").pvalue for pair in pairs]
     p_holm = holm(np.nan_to_num(p_values, nan=1.0))
-    table = pd.DataFrame(
-        {"function": list(FUNCTIONS.values()), "centred": centred, "shifted": shifted}
-        | {"ratio": ratio, "p_holm": p_holm}
-    )
     hurt = (ratio >= _WORSE) & (p_holm < _ALPHA)
-    if 2 * (ratio >= _FAR_WORSE).sum() >= len(ratio):
+    if 2 * (ratio >= _FAR_WORSE).sum() >= len(FUNCTIONS):
         hurt |= ratio >= _FAR_WORSE
-    verdict = (
-        f"biased: with the optimum moved, it is at least {_WORSE} times worse on {hurt.sum()} of "
-        f"{len(hurt)} functions."
-        if hurt.any()
-        else "unbiased, as far as this check can tell: moving the optimum did no clear harm."
-    )
-    return Bias(name, table, bool(hurt.any()), verdict)
+    table = pd.DataFrame({"centred": before, "shifted": after, "ratio": ratio, "p_holm": p_holm})
+    return table, hurt
+
+
+def _verdict(hurt: int, suspect: int) -> str:
+    if hurt:
+        return (
+            f"biased: with the optimum moved, it is at least {_WORSE} times worse on {hurt} of "
+            f"{len(FUNCTIONS)} functions."
+        )
+    if suspect:
+        return (
+            "unbiased, as far as this check can tell: a small move of the optimum did no clear "
+            f"harm. A large one did on {suspect} of {len(FUNCTIONS)} functions, so look at how it "
+            "handles the edges of the box."
+        )
+    return "unbiased, as far as this check can tell: moving the optimum did no clear harm."

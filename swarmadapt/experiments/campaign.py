@@ -3,16 +3,17 @@
 import contextlib
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from swarmadapt.core.checks import whole_number
 from swarmadapt.experiments.comparison import Comparison
-from swarmadapt.experiments.reading.results import (
-    Collector,
-)
+from swarmadapt.experiments.presenting.notes import on_centring
+from swarmadapt.experiments.reading.collector import Collector
 from swarmadapt.experiments.running.journal import open_journal, results_path
 from swarmadapt.experiments.running.plan import Campaign, run_row
+from swarmadapt.experiments.running.resuming import resume
 from swarmadapt.experiments.running.runs import (
     as_finished,
     check_workers,
@@ -25,7 +26,7 @@ def compare(
     problems: Any,
     *,
     runs: int = 30,
-    maxfev: int | Callable[[int], int] | None = None,
+    maxfev: int | Callable[[int], int] | Literal["competition"] | None = None,
     maxiter: int | None = None,
     rng: Any = None,
     workers: int | None = 1,
@@ -42,14 +43,17 @@ def compare(
         optimizer. That is any function of ``(fun, bounds)``, such as SciPy's global optimizers.
         It also gets those of ``maxfev``, ``maxiter``, ``rng`` (a Generator), ``seed`` (an int),
         ``constraints`` and ``integrality`` that it names. It is stopped when the budget is
-        spent, and its result is the best point that it evaluated.
+        spent, and its result is the best point that it evaluated. ``np.random`` and ``random``
+        are seeded for each run, and put back after it.
     problems : Problem, str, or list of them
-        A string names a suite ("classic") or one of its problems ("classic/F9").
+        A string names a suite ("classic"), one of its problems ("classic/F9") or several
+        ("classic/F1-F13", "cec2017/F1,F3-F30").
     runs : int, default 30
         The runs of each method on each problem.
-    maxfev : int or callable, optional
-        The evaluations of a run, or a function that gives them for a dimension. 15,000 unless
-        `maxiter` is given.
+    maxfev : int, callable or "competition", optional
+        The evaluations of a run, a function that gives them for a dimension, or those that each
+        CEC competition allowed. Unless `maxiter` is given, the default is the competition's for
+        cec2020 and cec2022, and otherwise 15,000.
     maxiter : int, optional
         Compare at equal iterations, as the papers do. That favours methods that spend more
         evaluations in each.
@@ -74,9 +78,15 @@ def compare(
     FileExistsError
         If `out` holds anything that this campaign would not have written.
 
+    Warns
+    -----
+    UserWarning
+        If problems have their optimum at the centre, or `out` holds runs by another version of a
+        method. Runs of two versions are never mixed.
+
     Examples
     --------
-    >>> result = compare(["ao", "hho"], "classic/F9", runs=3, maxfev=300, rng=0)
+    >>> result = compare(["ao", "hho"], "classic/F21", runs=3, maxfev=300, rng=0)
     >>> result.runs.nfev.tolist()
     [300, 300, 300, 300, 300, 300]
     """
@@ -87,12 +97,17 @@ def compare(
     collector = Collector()
     with contextlib.nullcontext() if path is None else open_journal(path) as journal:
         if journal is not None:
-            for row in campaign.resume(journal):
+            for row in resume(campaign, journal):
                 collector.add(row)
+        if note := on_centring(campaign.tasks, campaign.centred):
+            warnings.warn(note, stacklevel=2)
         count = int(campaign.done.sum()), campaign.done.size
         for cells in as_finished(run_row, campaign.jobs(), workers, disp, count):
             if journal is not None:
                 journal.append(cells)
             collector.add(Row(0, cells))
     collector.follow(campaign.methods, campaign.tasks, campaign.runs)
-    return Comparison(dataclasses.replace(collector.finish(), entries=campaign.entries))
+    results = collector.finish()
+    return Comparison(
+        dataclasses.replace(results, centred=campaign.centred, entries=campaign.entries)
+    )

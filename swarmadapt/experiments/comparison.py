@@ -2,44 +2,57 @@
 
 import dataclasses
 import os
-import reprlib
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from swarmadapt.core.checks import one_of, real_number
+from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.extras import needs_extra
 from swarmadapt.core.pickles import public, stamped, upgraded
-from swarmadapt.experiments import statistics
+from swarmadapt.experiments.presenting import paper
 from swarmadapt.experiments.presenting.formats import FORMATS, render
-from swarmadapt.experiments.reading.layout import REQUIRED, RESULTS, find_columns
-from swarmadapt.experiments.reading.results import Cell, Collector, Results, Task
+from swarmadapt.experiments.presenting.grid import as_data
+from swarmadapt.experiments.presenting.notes import listed, notes
+from swarmadapt.experiments.reading.joining import join
+from swarmadapt.experiments.reading.results import Cell, Results, Task
+from swarmadapt.experiments.reading.sources import declared, read_file, read_frame
 from swarmadapt.experiments.running.journal import results_path
+from swarmadapt.experiments.statistics import tables
 from swarmadapt.migrations.comparison import UPGRADES
-from swarmadapt.tables.names import defuse
-from swarmadapt.tables.sheets import Row, open_sheet
+from swarmadapt.problems.ranges import chosen_names, is_several
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = ("summary", "paper", "ranks", "friedman", "tests", "wins", "best", "missing")
 PLOTS = ("convergence", "box", "ranks", "ecdf", "scaling", "search")
+_MAX_DIGITS = 17
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Comparison | Results"
 
 
 @public
 class Comparison:
-    """The runs of several methods on several problems. `compare` returns one.
+    """The results of several methods on several problems. `compare` returns one.
 
     Parameters
     ----------
-    source : path or pandas.DataFrame
-        A results table, with a row for each run and at least the columns method, problem and
-        value. It may have been extended and saved by a spreadsheet. The limit is 500 MB.
+    source : path, pandas.DataFrame, Comparison, or a list of them
+        A results table has a row for each run, and at least the columns method, problem and value.
+        A table typed from a paper has summaries, such as means and deviations, in any of the usual
+        layouts. Either may have been saved by a spreadsheet. The sources of a list stand side by
+        side, and a paper's "F9" is taken for the others' "classic/F9".
     encoding : str, optional
         Needed only for a code page other than Windows-1252.
+    errors : bool, optional
+        Whether the summaries are errors, measured from each optimum, or raw values. By default
+        they are raw unless labelled as errors, and are refused if far below the optimum.
+    runs : int, optional
+        The number of runs behind each summary, if the table does not say. Welch's test needs it.
 
     Raises
     ------
@@ -54,27 +67,42 @@ class Comparison:
 
     def __init__(
         self,
-        source: str | os.PathLike[str] | pd.DataFrame | Results,
+        source: "Source | Sequence[Source]",
         *,
         encoding: str | None = None,
+        errors: bool | None = None,
+        runs: int | None = None,
     ) -> None:
         if isinstance(source, Results):
             self._results = source
-        elif isinstance(source, pd.DataFrame):
-            self._results = Collector().take(_frame_rows(source))
-        else:
-            with open_sheet(results_path(source), RESULTS, encoding) as sheet:
-                self._results = Collector(sheet.mark).take(sheet)
-        if len(missing := self._results.missing) and not self._results.entries:
+            return
+        errors = None if errors is None else flag("errors", errors)
+        runs = None if runs is None else whole_number("runs", runs, 1)
+        parts: list[Results] = []
+        for one in source if isinstance(source, list | tuple) and source else [source]:
+            if isinstance(one, Comparison):
+                parts.append(one._results)
+            elif isinstance(one, pd.DataFrame):
+                parts += read_frame(one)
+            else:
+                parts += read_file(results_path(one), encoding)
+        self._results = join([declared(part, errors, runs) for part in parts])
+        if len(missing := self._results.missing):
             shown = render(missing.head(10), "text") + "..." * (len(missing) > 10)
             warnings.warn(f"Runs are missing from the table:\n{shown.rstrip()}", stacklevel=2)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """A row for each run: method, problem, dim, run, value, f_opt, error, violation, nfev,
-        seconds and seed. The value is infinite if the run found no feasible point.
+        seconds and seed. The value is infinite if the run found no feasible point. Printed
+        summaries have no rows here.
         """
         return self._results.frame()
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the tables: centred problems, and what summaries allow."""
+        return notes(self._results)
 
     def table(
         self,
@@ -84,6 +112,10 @@ class Comparison:
         baseline: str | None = None,
         test: str = "rank-sum",
         alpha: float = 0.05,
+        digits: int | None = None,
+        statistics: str | Iterable[str] | None = None,
+        errors: bool = False,
+        marks: bool = False,
     ) -> Any:
         """One table of statistics.
 
@@ -92,7 +124,7 @@ class Comparison:
         kind : str, default "summary"
             - "summary": best, worst, mean, median, deviation, error and cost of each method on
               each problem.
-            - "paper": mean and deviation with a column for each method, the best in bold.
+            - "paper": a column for each method, with the best mean in bold.
             - "ranks": Friedman's mean rank, mean absolute error and cost of each method.
             - "friedman": the test of whether those ranks differ.
             - "tests": the baseline against each rival on each problem, with Holm's correction
@@ -105,10 +137,21 @@ class Comparison:
             Give a string instead of a DataFrame.
         baseline : str, optional
             The method that is tested against the others; by default the first.
-        test : {"rank-sum", "signed-rank"}
-            Which of Wilcoxon's tests. The second pairs runs of the same number.
+        test : {"rank-sum", "signed-rank", "welch"}
+            One of Wilcoxon's tests, of which the second pairs runs of the same number; or Welch's
+            t-test, the only one that printed summaries allow.
         alpha : float, default 0.05
             The level below which a corrected p-value counts as a win or a loss.
+        digits : int, optional
+            The significant digits of values and p-values, which are then written as 1.23E+04.
+        statistics : str or list of str, default ("mean", "std")
+            For "paper", the rows of each problem: any of "best", "worst", "mean", "median", "std"
+            and "mean+-std", which puts both in one cell.
+        errors : bool, default False
+            For "paper", show distances from each optimum in place of raw values.
+        marks : bool, default False
+            For "paper", mark each rival's mean with + where the baseline is better, - where it is
+            worse and = otherwise, as in "tests", and add a row of totals.
 
         Returns
         -------
@@ -116,15 +159,23 @@ class Comparison:
         """
         results, kind = self._results, one_of("table", kind, TABLES)
         format = None if format is None else one_of("format", format, FORMATS)
-        testing = self._method("baseline", baseline), one_of("test", test, statistics.TESTS)
+        baseline, test = self._method("baseline", baseline), one_of("test", test, tables.TESTS)
         alpha = real_number("alpha", alpha, 0, 1)
-        if kind == "missing":
-            frame = results.missing.copy()
-        elif kind in ("tests", "wins"):
-            frame = getattr(statistics, kind)(results, *testing, alpha)
+        digits = None if digits is None else min(whole_number("digits", digits, 1), _MAX_DIGITS)
+        errors, marks, note = flag("errors", errors), flag("marks", marks), ""
+        if kind != "paper" and (errors or marks or statistics is not None):
+            raise ValueError(f"statistics, errors and marks are for table('paper'), not {kind!r}.")
+        tests = self._tests(baseline, test, alpha) if marks or kind in ("tests", "wins") else None
+        if kind == "paper":
+            frame = paper.table(results, paper.read_statistics(statistics), digits, errors, tests)
+            note = paper.legend(baseline, tables.TESTS[test], alpha) * marks
+        elif tests is not None:
+            frame = tests if kind == "tests" else tables.tally(results, baseline, tests)
         else:
-            frame = getattr(statistics, kind)(results)
-        return frame if format is None else render(frame, format)
+            frame = results.missing.copy() if kind == "missing" else getattr(tables, kind)(results)
+        if format is not None:
+            return render(frame, format, digits, note)
+        return as_data(frame, digits) if kind == "paper" or digits else frame
 
     def plot(
         self,
@@ -144,10 +195,10 @@ class Comparison:
             - "ranks": Friedman's mean ranks, with Nemenyi's critical difference.
             - "ecdf": the share of 51 target errors from 1e2 to 1e-8 reached, against evaluations.
             - "scaling": the median error against dimension.
-            - "search": the papers' panel of search history, trajectory and mean fitness. It
-              repeats the first run of one method on one problem.
+            - "search": the papers' panel of search history, trajectory and mean fitness, for the
+              first run of one method on one problem.
         problem : str, optional
-            Show only this problem. "search" takes the first by default.
+            Show only this problem, or a range such as "F1-F13". "search" takes the first.
         dim : int, optional
             Show only problems of this dimension.
         method : str, optional
@@ -197,7 +248,12 @@ class Comparison:
         return page
 
     def __repr__(self) -> str:
-        return f"Comparison of {len(self.runs)} runs\n{self.table('ranks', 'text').rstrip()}"
+        results = self._results
+        printed = sum(bool(cell.summary) for cell in results.cells.values())
+        counts = {"runs": len(self.runs), "printed summaries": printed}
+        extent = " and ".join(f"{count} {what}" for what, count in counts.items() if count)
+        ranks, remarks = self.table("ranks", "text"), map(_paragraph, self.notes)
+        return "\n".join([f"Comparison of {extent}", ranks.rstrip(), *remarks])
 
     def __getstate__(self) -> dict[str, Any]:
         """Users' functions may not pickle, and only the search panel needs them."""
@@ -214,29 +270,43 @@ class Comparison:
         methods = self._results.methods
         return methods[0] if name is None else one_of(argument, name, methods)
 
+    def _tests(self, baseline: str, test: str, alpha: float) -> pd.DataFrame:
+        tests = tables.tests(self._results, baseline, test, alpha)
+        if len(rivals := tests.rival[tests.outcome == tables.UNTESTED]):
+            why = (
+                "It needs finite means and deviations, and the number of runs: pass runs= to "
+                "Comparison, or --runs."
+                if test == "welch"
+                else "It needs runs, and printed summaries allow only test='welch'."
+            )
+            warnings.warn(
+                f"{tables.TESTS[test]} of {baseline} against {listed(rivals)} was left out on some "
+                f"problems. {why}",
+                stacklevel=3,
+            )
+        return tests
+
     def _tasks(self, problem: str | None, dim: int | None) -> list[Task]:
         tasks = self._results.tasks
         if problem is not None:
-            names = dict.fromkeys(name for name, _ in tasks)
-            short = [n for n in names if f"/{problem} ".lower() in f"{n} ".lower()]
-            name = short[0] if len(short) == 1 else one_of("problem", problem, names)
-            tasks = [task for task in tasks if task[0] == name]
+            names = _named(problem, list(dict.fromkeys(name for name, _ in tasks)))
+            tasks = [task for task in tasks if task[0] in names]
         if dim is not None and dim not in (dims := sorted({size for _, size in tasks})):
             raise ValueError(f"dim={dim!r} was not run. Choose from {dims}.")
         return [task for task in tasks if dim in (None, task[1])]
 
 
-def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
-    """Numbered as the lines of a file would be, under its header."""
-    columns = find_columns(map(str, frame.columns))
-    if not columns:
-        raise ValueError(
-            f"source needs the columns {', '.join(REQUIRED)}, "
-            f"but has {reprlib.repr(list(frame.columns))}."
-        )
-    for line, values in enumerate(frame.itertuples(index=False, name=None), 2):
-        known = ((name, values[index]) for name, index in columns.items())
-        cells = {name: str(value) for name, value in known if pd.isna(value) is not True}
-        for name in {"method", "problem"} & cells.keys():
-            cells[name] = defuse(cells[name])
-        yield Row(line, cells)
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+def _named(given: str, labels: list[str]) -> list[str]:
+    """The labels that a full name, a short one such as "F9", or a range of those stands for."""
+    suite, _, tail = str(given).rpartition("/")
+    if is_several(tail) and given not in labels:
+        ours = [label for label in labels if label.lower().startswith(suite.lower())]
+        short = {label: label.partition(" (")[0].rpartition("/")[2] for label in ours}
+        chosen = chosen_names("problem", tail, dict.fromkeys(short.values()))
+        return [label for label in ours if short[label] in chosen]
+    fitting = [label for label in labels if f"/{given} ".lower() in f"/{label} ".lower()]
+    return fitting if len(fitting) == 1 else [one_of("problem", given, labels)]

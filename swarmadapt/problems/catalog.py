@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.pickles import public

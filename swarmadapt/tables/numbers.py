@@ -3,6 +3,7 @@
 import contextlib
 import re
 import reprlib
+from collections.abc import Iterable
 
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACING = str.maketrans("\u2212", "-", "\u00a0\u202f\u2009\u2019'")
@@ -42,3 +43,12 @@ def own_mark(text: str) -> str | None:
     if _GROUPED[text[last]].fullmatch(text):
         return None if text.count(text[last]) == 1 else ""
     return text[last]
+
+
+def likely_mark(texts: Iterable[str], delimiter: str) -> str:
+    """The decimal mark that most of a file's numbers show, or "" if it is unknown."""
+    marks = list(map(own_mark, texts))
+    commas, points = marks.count(","), marks.count(".")
+    if commas != points:
+        return "," if commas > points else "."
+    return "," if delimiter == ";" else ""

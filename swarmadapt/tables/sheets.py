@@ -9,10 +9,14 @@ from typing import NamedTuple
 
 from swarmadapt.tables.lines import fault as fault
 from swarmadapt.tables.lines import open_lines
-from swarmadapt.tables.numbers import own_mark
+from swarmadapt.tables.numbers import likely_mark
 
 _TITLE_LINES = 100
 _SNIFFED_ROWS = 200
+
+
+class NoHeaderError(ValueError):
+    """No line names the layout's required columns."""
 
 
 class Layout(NamedTuple):
@@ -65,7 +69,7 @@ class Sheet:
                     return number, delimiter, header, columns
         if self._layout.no_header is not None:
             raise ValueError(self._layout.no_header())
-        raise ValueError(
+        raise NoHeaderError(
             f"no line from line 1 to line {_TITLE_LINES} is a header with the columns "
             f"{', '.join(self._layout.required)}, separated by commas, semicolons or tabs."
         )
@@ -114,11 +118,7 @@ class Sheet:
 
     def _find_mark(self) -> str:
         texts = (row.cells.get(name, "") for row in self._head for name in self._layout.measures)
-        marks = [own_mark(text) for text in texts]
-        commas, points = marks.count(","), marks.count(".")
-        if commas != points:
-            return "," if commas > points else "."
-        return "," if self.delimiter == ";" else ""
+        return likely_mark(texts, self.delimiter)
 
 
 @contextlib.contextmanager

@@ -18,6 +18,21 @@ def test_an_indifferent_method_is_not(method):
     assert not found.biased and "is unbiased" in repr(found)
 
 
+def test_sticking_to_the_edges_is_not_a_bias():
+    def sticky(fun, bounds, maxfev, rng):
+        """A (1+10) strategy that takes any coordinate far from the centre to its bound."""
+        high = np.array(bounds)[:, 1:]
+        x, step = rng.uniform(-high, high) / 3, high / 5
+        for _ in range(maxfev // 10):
+            trials = x + step * rng.normal(size=(len(x), 10))
+            trials = np.where(abs(trials) > high / 2, np.sign(trials) * high, trials)
+            x, step = trials[:, [fun(trials).argmin()]], step * 0.85
+
+    found = check_bias(sticky, dim=4, runs=8, maxfev=500, rng=0)
+    assert not found.biased and "edges of the box" in found.verdict
+    assert found.table.nudged[0] < 1 < found.table.shifted[0]
+
+
 def test_ten_of_the_papers_eighteen_designs_are_infeasible():
     table = audits()
     assert table.verdict.value_counts().to_dict() == {

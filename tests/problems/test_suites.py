@@ -13,6 +13,8 @@ HERE = Path(__file__).parent
 OFFICIAL = [root / "shared/published/reference_values.json" for root in HERE.parents[1:3]]
 OWN = ["classic", "hao", "engineering"]
 WRAPPED = {"cec2013": "pygmo", "cec2017": "minionpy", "cec2019": "minionpy", "bbob": "ioh"}
+RECORDED = [*OWN, *WRAPPED]
+WRAPPED |= {"cec2020": "minionpy", "cec2022": "minionpy"}
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -32,7 +34,7 @@ def is_noisy(problem):
     return (problem.suite, problem.name) == ("classic", "F7")
 
 
-@pytest.mark.parametrize("suite", [*OWN, *WRAPPED])
+@pytest.mark.parametrize("suite", RECORDED)
 def test_values_match_the_reference(suite):
     path = HERE / "reference_values.json"
     if suite in WRAPPED:
@@ -138,6 +140,28 @@ def test_suites_stay_right_when_mixed_across_threads():
     assert list(values) == [expected[i] for i in order]
 
 
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("F1-F3", [1, 2, 3]),
+        ("f9, 11\u201312,F9", [9, 11, 12]),
+        ("F22..F23", [22, 23]),
+        ("F05", [5]),
+    ],
+)
+def test_a_part_of_a_suite_is_named_by_ranges(text, numbers):
+    assert [p.name for p in get_suite(f"classic/{text}", shift=1)] == [f"F{n}" for n in numbers]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("classic/F3-F1", "backwards"), ("classic/F20-F24", "'F24'"), ("F1-F13", "classic/F1-F13")],
+)
+def test_a_wrong_range_names_the_cure(text, message):
+    with pytest.raises(ValueError, match=message):
+        get_suite(text)
+
+
 def test_bbob_instances_differ():
     first, second = (load("bbob", dim=3, instance=instance)[0] for instance in (None, 2))
     assert first.f_opt == first(first.x_opt) == 79.48 != second.f_opt == second(second.x_opt)
@@ -148,6 +172,7 @@ def test_bbob_instances_differ():
     [
         (("clasic", "F1"), {}, "Did you mean 'classic'"),
         (("classic", 24), {}, "Unknown classic problem 'F24'"),
+        (("classic", "F1-F13"), {}, "Call get_suite"),
         (("classic", "F14", 3), {}, "has 2 variables"),
         (("hao", "F1", 1), {}, "from 2 to"),
         (("classic", "F1", 10**12), {}, "to 1,000,000"),

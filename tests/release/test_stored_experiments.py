@@ -1,13 +1,14 @@
-"""Problems and a comparison that release 0.1.0 pickled, each with what it gave there."""
+"""Problems, a comparison and a results table that release 0.1.0 stored."""
 
 import pickle
 import pickletools
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from swarmadapt import Comparison
+from swarmadapt import Comparison, compare
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -35,3 +36,22 @@ def test_a_comparison_gives_its_tables_and_curves(again):
         frame = comparison.table(kind)[list(columns)]
         pd.testing.assert_frame_equal(frame, pd.DataFrame(columns), check_dtype=False)
     assert len(comparison.plot().axes[0].lines) == 2
+
+
+def test_resuming_keeps_the_runs_of_an_earlier_auto_apart(tmp_path):
+    path = Path(shutil.copy(SAMPLES / "results-auto-0.1.csv", tmp_path))
+    before, stored_runs = path.read_bytes(), Comparison(path).runs
+    call = {"methods": ["auto", "ao"], "problems": "classic/F21", "maxfev": 150, "rng": 0}
+
+    with pytest.warns(UserWarning, match="auto from version 1 .* are kept"):
+        pd.testing.assert_frame_equal(compare(**call, runs=2, out=path).runs, stored_runs)
+    assert path.read_bytes() == before
+
+    with pytest.warns(UserWarning, match="auto from version 1 .* not mixed"):
+        grown = compare(**call, runs=3, out=path).runs
+    assert grown.value[:3].tolist() == compare(**call, runs=3).runs.value[:3].tolist()
+    assert path.read_bytes().startswith(before)
+    with pytest.warns(UserWarning, match="Runs are missing"):
+        values = Comparison(path).runs.groupby("method").value.agg(list)
+    assert values["auto (version 1)"] == stored_runs.value[:2].tolist()
+    assert values["auto"] + values["ao"] == grown.value.tolist()

@@ -30,6 +30,7 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: 3px 10px; text-align: left; white-space: nowrap }
 th { position: sticky; top: 0; background: #eef2f5 }
 tbody tr:nth-child(even) { background: #f8f8f8 }
+caption { caption-side: top; text-align: left; min-width: 36em; padding: .3em 0 }
 .n { text-align: right }
 </style>
 """

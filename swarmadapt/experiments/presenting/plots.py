@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments import statistics
 from swarmadapt.experiments.presenting.figures import Heights, panels, plain, say, style
 from swarmadapt.experiments.reading.results import Cell, Results, Task
 from swarmadapt.experiments.running.meter import marks_below
+from swarmadapt.experiments.statistics import tables
 
 TARGETS = np.logspace(2, -8, 51)
 _MAX_STEPS = 400
@@ -77,6 +77,9 @@ def box(results: Results) -> Figure:
     figure, axes = panels(_titles(results), () if named else results.methods, below=below)
     for ax, task in zip(axes, results.tasks, strict=True):
         samples = {index: cell.column("value") for index, cell in _present(results, task)}
+        if not any(map(len, samples.values())):
+            say(ax, "no runs in the table")
+            continue
         heights = Heights(results.f_opt[task], list(samples.values()))
         for index, values in samples.items():
             _draw_box(ax, index, heights(values))
@@ -109,7 +112,7 @@ def _draw_box(ax: Axes, index: int, heights: Floats) -> None:
 
 
 def ranks(results: Results) -> Figure:
-    table = statistics.ranks(results)
+    table = tables.ranks(results)
     count, problems = len(table), int(table.problems[0])
     title = f"Friedman's mean rank over {problems} problem{'s' * (problems != 1)}; lower is better"
     figure, (ax,) = panels([title], size=(7.0, 1.1 + 0.3 * count))
@@ -193,7 +196,7 @@ def scaling(results: Results) -> Figure:
         for column, task in enumerate(tasks):
             for index, cell in _present(results, task):
                 origin = results.f_opt[task] if known else 0
-                medians[index, column] = statistics.median(cell.column("value")) - origin
+                medians[index, column] = tables.described(cell)["median"] - origin
         heights = Heights(0.0 if known else math.nan, [medians])
         dims = [dim for _, dim in tasks]
         for index, line in enumerate(heights(medians)):

@@ -6,16 +6,23 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from swarmadapt.experiments import statistics
-from swarmadapt.experiments.presenting import plots, search_panel
+from swarmadapt.experiments.presenting import paper, plots, search_panel
 from swarmadapt.experiments.presenting.formats import render
+from swarmadapt.experiments.presenting.notes import notes
 from swarmadapt.experiments.presenting.page import document, image, text
-from swarmadapt.experiments.reading.results import Results, Task
+from swarmadapt.experiments.reading.results import Cell, Results, Task
+from swarmadapt.experiments.statistics import tables as statistics
 
 _PANELS_A_FIGURE = 24
 _MAX_PLOTTED = 96  # problems; the tables always hold them all
 _MAX_PLOTTED_METHODS = 40
+_MAX_SEARCHES = 5
 _ALPHA = 0.05
+_SAMPLES = {
+    "rank-sum": "the final values of their runs on one problem",
+    "signed-rank": "the final values of their runs on one problem, paired by number",
+    "welch": "their means, deviations and numbers of runs on one problem",
+}
 
 
 def page(results: Results, baseline: str) -> str:
@@ -23,13 +30,13 @@ def page(results: Results, baseline: str) -> str:
     counts = (("method", len(results.methods)), ("problem", len(results.tasks)), ("run", runs))
     extent = ", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts)
     sections = [*_tables(results, baseline), *_pictures(results), _details(results)]
-    return document(
-        "Comparison of optimizers", text(f"{extent}. Lower values are better."), sections
-    )
+    top = text(f"{extent}. Lower values are better.")
+    top += "".join(text(note, warning=True) for note in notes(results))
+    return document("Comparison of optimizers", top, sections)
 
 
-def _table(frame: pd.DataFrame, folded: str | None = None) -> str:
-    table = f'<div class="scroll">{render(frame, "html")}</div>\n'
+def _table(frame: pd.DataFrame, folded: str | None = None, caption: str = "") -> str:
+    table = f'<div class="scroll">{render(frame, "html", note=caption)}</div>\n'
     return table if folded is None else f"<details><summary>{folded}</summary>{table}</details>\n"
 
 
@@ -44,8 +51,9 @@ def _tables(results: Results, baseline: str) -> Iterator[tuple[str, str]]:
 
     ranks, friedman = statistics.ranks(results), statistics.friedman(results).iloc[0]
     content = text(
-        "Methods are ranked by their mean value on each problem that all of them ran. mae is the "
-        "mean absolute error of those means; nfev and seconds are for an average run."
+        f"Methods are ranked by their {statistics.ranking_basis(results)} value on each problem "
+        "that all of them ran. mae is the mean absolute error of their means; "
+        " nfev and seconds are for an average run."
     )
     if ranks.nfev.max() > 1.05 * ranks.nfev.min():
         content += text("The methods did not use equally many evaluations: see nfev.", True)
@@ -57,20 +65,35 @@ def _tables(results: Results, baseline: str) -> Iterator[tuple[str, str]]:
     yield "Ranks", content
 
     note = "The best mean is bold. A run that found no feasible point counts as inf."
-    yield "Means", text(note) + _table(statistics.paper(results))
+    yield "Means", text(note) + _table(paper.table(results, ["mean", "std"]))
 
     if len(results.methods) > 1:
-        content = text(
-            f"{baseline} against each rival. A win or a loss needs p_holm below {_ALPHA}, with "
-            "Holm's correction over that rival's problems. The p beside the counts is from a "
-            "signed-rank test on the problems' means."
-        )
-        for test in statistics.TESTS:
-            tests = statistics.tests(results, baseline, test, _ALPHA)
-            content += f"<h3>Wilcoxon's {test} test</h3>\n"
-            content += _table(statistics.tally(results, baseline, tests))
-            content += _table(tests, "Each problem")
-        yield "Tests", content
+        yield "Tests", _tests(results, baseline)
+
+
+def _tests(results: Results, baseline: str) -> str:
+    content = text(
+        f"Each test sets {baseline} against one rival. A win means that {baseline} has the lower "
+        f"values, with a two-sided p below {_ALPHA} after Holm's correction."
+    )
+    for test, title in statistics.TESTS.items():
+        tests = statistics.tests(results, baseline, test, _ALPHA)
+        if tests.p.isna().all() or (test == "welch" and not results.published):
+            continue
+        counts = statistics.tally(results, baseline, tests).drop(columns=["p", "p_holm"])
+        tested = f"{title} of {baseline} against each rival, on {_SAMPLES[test]}"
+        caption = f"{tested}. p_holm is corrected over that rival's problems."
+        content += f"<h3>{title}, problem by problem</h3>\n"
+        content += _table(counts, caption=f"The outcomes of {tested}.")
+        content += _table(tests, "The p-value on each problem", caption)
+    overall = statistics.wins(results, baseline, "rank-sum", _ALPHA)
+    caption = (
+        f"Wilcoxon's signed-rank test of {baseline} against each rival, on their "
+        f"{statistics.ranking_basis(results)} values paired by problem. p_holm is corrected over "
+        "the rivals."
+    )
+    table = _table(overall[["baseline", "rival", "p", "p_holm"]], caption=caption)
+    return f"{content}<h3>Over all problems</h3>\n{table}"
 
 
 def _in_parts(
@@ -95,16 +118,27 @@ def _pictures(results: Results) -> Iterator[tuple[str, str]]:
         note = text("The median run, with a band between the quartiles.")
         yield "Convergence", note + _in_parts(plots.convergence, results, singly, "Convergence")
     note = text("Each run's result. A number with a cross counts runs with no feasible point.")
-    yield "Spread", note + _in_parts(plots.box, results, singly, "Box plots")
+    if any(cell.numbers for cell in results.cells.values()):
+        yield "Spread", note + _in_parts(plots.box, results, singly, "Box plots")
     if plots.has_targets(results):
         yield "Targets", _image(plots.ecdf, results, "Share of targets reached")
     if groups := list(plots.scalable(results).values()):
         yield "Scaling", _in_parts(plots.scaling, results, groups, "Error against dimension")
-    if search_panel.rebuild(results, results.methods[0], results.tasks[0]):
-        note = text(
-            "The first run of the first method on the first problem, made again from its seed."
-        )
-        yield "One run", note + _image(search_panel.draw, results, "One search")
+    if searches := "".join(_searches(results)):
+        yield "One run", text("A method's first run on the first problem.") + searches
+
+
+def _searches(results: Results) -> Iterator[str]:
+    """Of the first method and the outside optimizers. No function of the user's is called."""
+    task, stored = results.tasks[0], dataclasses.replace(results, entries={})
+    outside = (
+        method
+        for method in results.methods[1:]
+        if results.cells.get((method, task), Cell()).settings.lower().startswith("outside")
+    )
+    for method in [results.methods[0], *outside][:_MAX_SEARCHES]:
+        if (figure := search_panel.panel(stored, method, task, None)) is not None:
+            yield _image(lambda _, drawn=figure: drawn, results, "One search")  # type: ignore[misc]
 
 
 def _details(results: Results) -> tuple[str, str]:

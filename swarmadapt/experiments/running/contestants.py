@@ -5,10 +5,11 @@ import functools
 import hashlib
 import inspect
 import numbers
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint
@@ -17,12 +18,13 @@ from swarmadapt.core.checks import one_of
 from swarmadapt.core.scores import total_violation
 from swarmadapt.engine.loop import Engine
 from swarmadapt.experiments.running.meter import BudgetSpent, Gate, Meter
-from swarmadapt.methods import METHODS, read_options
+from swarmadapt.methods import METHODS, get_method, read_options
 from swarmadapt.problems import Problem
 from swarmadapt.tables.names import check_name
 
 SETTINGS = ("method", "frame", "swarm_size", "popsize", "init", "polish", "options")
 _OFFERED = ("maxfev", "maxiter", "rng", "seed", "constraints", "integrality")
+_SIZE = re.compile(r"(n_?)?(pop|population|swarm|agents|particles)(_?size)?|size|[nN]")
 _FORMS = (
     "a method's name, a dict such as {'method': 'ao', 'frame': 'swarm'}, "
     "or a function optimizer(fun, bounds, maxfev, rng)"
@@ -90,6 +92,10 @@ class Own:
     def description(self) -> str:
         return describe(self.settings)
 
+    @property
+    def version(self) -> int:
+        return get_method(self.settings["method"]).revision
+
     def check(self, problem: Problem, budget: Budget) -> None:
         self._start(problem, budget, 0)
 
@@ -100,9 +106,9 @@ class Own:
             values, signed = meter.evaluate(points)
             meter.count(points, values, None if signed is None else total_violation(signed))
             engine.tell(values, signed)
-            if meter.swarms is not None and engine.record.completed > len(meter.swarms):
+            if meter.trace is not None and engine.record.completed > meter.trace.count:
                 swarm = engine.population()
-                meter.swarms.append((meter.nfev, swarm.points, swarm.scores.imag))
+                meter.trace.add_swarm(meter.nfev, swarm.points, swarm.scores.imag)
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
         given = {"integrality": problem.integrality, "rng": seed, **budget._asdict()}
@@ -115,6 +121,14 @@ class Outside:
 
     optimizer: Callable[..., Any]
     wanted: frozenset[str]
+    version: ClassVar[int] = 1  # a fingerprint of its code tells of changes
+
+    @property
+    def swarm_size(self) -> int | None:
+        """The value of an argument that is named like a population's size."""
+        parameters = inspect.signature(self.optimizer).parameters
+        sizes = (one.default for name, one in parameters.items() if _SIZE.fullmatch(name))
+        return next((size for size in sizes if type(size) is int and size > 1), None)
 
     @property
     def default_name(self) -> str:

@@ -12,6 +12,7 @@ from swarmadapt.tables.names import csv_line
 from swarmadapt.tables.sheets import Row, open_sheet
 
 _HEADER = csv_line(list(COLUMNS)).encode()
+_WITHOUT_SEARCH = tuple(name for name in COLUMNS if name != "search")  # as release 0.1.0 wrote it
 _TAIL = 200_000  # longer than any row
 
 
@@ -27,6 +28,7 @@ def results_path(given: Any) -> Path:
 class Journal:
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self._file = path, file
+        self._columns: tuple[str, ...] = COLUMNS
         self._torn = False
         self._ready = False
 
@@ -41,7 +43,9 @@ class Journal:
         head = self._file.read(len(_HEADER) + 5).removeprefix(b"\xef\xbb\xbf")
         if not head:
             return
-        if head.splitlines()[:1] != _HEADER.splitlines():
+        if head.splitlines()[:1] == [",".join(_WITHOUT_SEARCH).encode()]:
+            self._columns = _WITHOUT_SEARCH
+        elif head.splitlines()[:1] != _HEADER.splitlines():
             raise self.refusal("is not a results table in the form that compare() writes")
         with open_sheet(self.path, RESULTS) as sheet:
             for row in sheet:
@@ -51,7 +55,7 @@ class Journal:
 
     def append(self, cells: dict[str, str]) -> None:
         text = b"" if self._ready else self._mend()
-        self._file.write(text + csv_line([cells.get(name, "") for name in COLUMNS]).encode())
+        self._file.write(text + csv_line([cells.get(name, "") for name in self._columns]).encode())
         self._file.flush()
         self._ready = True
 

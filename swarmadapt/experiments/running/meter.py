@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.scores import WORST, beats, make_scores, total_violation
+from swarmadapt.experiments.running.trace import Trace
 from swarmadapt.problems.problem import Problem, as_rows
 
 PENALTY = 1e12  # an optimizer that takes no constraints sees PENALTY * (1 + violation)
@@ -41,7 +42,7 @@ class Meter:
         self.nfev = 0
         self.best = WORST
         self.x: Point | None = None
-        self.swarms: list[tuple[int, Points, Floats]] | None = None  # a list asks for snapshots
+        self.trace: Trace | None = None
         self._curve: list[tuple[int, float]] = []
         self._mark = 1
 
@@ -133,8 +134,8 @@ class Gate:
             # A point outside the box costs like any other, but cannot be the result.
             excess = [self._lower - paid, paid - self._upper, *([] if signed is None else [signed])]
             meter.count(paid, values, total_violation(np.concatenate(excess, axis=1)))
-            if meter.swarms is not None:
-                meter.swarms.append((meter.nfev, paid, values))
+            if meter.trace is not None:
+                meter.trace.add_call(meter.nfev, paid, values)
         elif not len(points):
             values, signed = np.empty(0), None
         if len(paid) < len(points):

@@ -1,21 +1,20 @@
 """The runs that a campaign asks for, and the row that each gives."""
 
 import functools
+import itertools
 import reprlib
-import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from swarmadapt import __version__
 from swarmadapt.core.checks import whole_number
+from swarmadapt.experiments.reading.collector import FORMAT, write_curve
 from swarmadapt.experiments.reading.results import (
-    FORMAT,
     MAX_CELLS,
     MAX_RUNS,
     Task,
-    write_curve,
 )
 from swarmadapt.experiments.running.contestants import (
     Budget,
@@ -24,21 +23,28 @@ from swarmadapt.experiments.running.contestants import (
     digest,
     read_methods,
 )
-from swarmadapt.experiments.running.journal import Journal
 from swarmadapt.experiments.running.runs import (
     Entry,
     campaign_seed,
     run_seed,
 )
 from swarmadapt.problems.catalog import get_suite
+from swarmadapt.problems.centring import is_centred
 from swarmadapt.problems.problem import Problem, label_of, snapped
 from swarmadapt.tables.lines import MAX_BYTES
-from swarmadapt.tables.names import check_name, defuse, restore
-from swarmadapt.tables.sheets import Row
+from swarmadapt.tables.names import check_name, defuse
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
 _OWN_BUDGET_BY_DEFAULT = ("cec2020", "cec2022")
 _MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters
+_MAX_TRACES = 200  # of about 20 kB each
+
+Key: TypeAlias = tuple[str, Task]  # a method on a problem
+
+
+class Fingerprints(NamedTuple):
+    declared: str  # of the problem's box, constraints and optimum, which must match on resuming
+    code: str  # of the user's functions, which may have changed
 
 
 def _read_problems(given: Any) -> Iterator[Problem]:
@@ -83,12 +89,12 @@ def _code(function: Any) -> Any:
     return code.co_code, code.co_names, constants
 
 
-def _fingerprints(entry: Entry) -> tuple[str, str]:
-    """Of the problem as declared, which must match on resuming, and of the code, which may not."""
+def _fingerprints(entry: Entry) -> Fingerprints:
     problem, g = entry.problem, entry.problem.constraint_fun
     optimizer = entry.contestant.optimizer if isinstance(entry.contestant, Outside) else None
     declared = problem.bounds, problem.integrality.tolist(), problem.f_opt, g is None
-    return digest(declared), digest(__version__, *map(_code, (problem.fun, g, optimizer)))
+    code = digest(__version__, *map(_code, (problem.fun, g, optimizer)))
+    return Fingerprints(digest(declared), code)
 
 
 class Campaign:
@@ -113,7 +119,7 @@ class Campaign:
             raise ValueError("problems is empty. Pass at least one, such as 'classic/F9'.")
 
         self.methods, self.tasks, self.runs = list(contestants), list(by_task), runs
-        self.seed, self._seed_is_open = campaign_seed(rng), rng is None
+        self.seed, self.seed_is_open = campaign_seed(rng), rng is None
         self.entries = {
             (method, task): Entry(
                 method, contestant, problem, _read_budget(maxfev, maxiter, problem)
@@ -128,8 +134,16 @@ class Campaign:
             )
         for entry in self.entries.values():
             entry.contestant.check(entry.problem, entry.budget)
-        self._fingerprints = {key: _fingerprints(entry) for key, entry in self.entries.items()}
-        self._index = {key: index for index, key in enumerate(self.entries)}
+        self.fingerprints = {key: _fingerprints(entry) for key, entry in self.entries.items()}
+        self.index = {key: index for index, key in enumerate(self.entries)}
+        self.centred = {task for task, problem in by_task.items() if is_centred(problem)}
+        # The table alone could not say how to repeat these runs for a plot of their search.
+        unrepeatable = (
+            key
+            for key, entry in self.entries.items()
+            if isinstance(entry.contestant, Outside) or entry.problem.recipe is None
+        )
+        self._traced = set(itertools.islice(unrepeatable, _MAX_TRACES))
         self.done = np.zeros((runs, len(self.entries)), bool)
 
     def check_size(self, stored: bool) -> None:
@@ -140,74 +154,37 @@ class Campaign:
                 "most that can be read back. Split the campaign over several files."
             )
 
-    def jobs(self) -> Iterator[tuple[Entry, int, dict[str, str]]]:
+    def jobs(self) -> Iterator[tuple[Entry, int, dict[str, str], bool]]:
         """Round by round, so that an interrupted campaign is still a fair one."""
         keys = list(self.entries)
         for run, done in enumerate(self.done, 1):
             for index in np.flatnonzero(~done).tolist():
                 key = keys[index]
-                (method, (name, dim)), (declared, code) = key, self._fingerprints[key]
+                (method, (name, dim)), (declared, code) = key, self.fingerprints[key]
                 row, column = divmod(index, len(self.methods))
+                version = self.entries[key].contestant.version
                 cells = {
                     "method": defuse(method),
                     "problem": defuse(name),
                     "dim": str(dim),
                     "run": str(run),
-                    "settings": self._settings(key),
+                    "settings": self.settings(key),
                     "campaign": f"rng={self.seed} method={column + 1}/{len(self.methods)} "
                     f"problem={row + 1}/{len(self.tasks)} runs={self.runs} "
-                    f"box={declared} code={code}",
+                    f"box={declared} code={code}"
+                    + f" version={version}" * (version > 1)
+                    + " centred=1" * ((name, dim) in self.centred),
                 }
-                yield self.entries[key], run_seed(self.seed, name, dim, run), cells
+                traced = run == 1 and key in self._traced
+                yield self.entries[key], run_seed(self.seed, name, dim, run), cells, traced
 
-    def resume(self, journal: Journal) -> Iterator[Row]:
-        """The file's rows that this campaign wants, having checked that all of them are its own."""
-        changed = set()
-        for row in journal.rows():
-            key, run, code = self._recognise(row, journal)
-            if code != self._fingerprints[key][1]:
-                changed.add(f"{key[0]} on {key[1][0]}")
-            if run <= self.runs and "value" in row.cells:
-                self.done[run - 1, self._index[key]] = True
-                yield row
-        if changed:
-            warnings.warn(
-                f"The code behind {', '.join(sorted(changed)[:5])} has changed since runs were "
-                f"added to {journal.path}. They are kept; use a new file if they are out of date.",
-                stacklevel=3,
-            )
-
-    def _settings(self, key: tuple[str, Task]) -> str:
+    def settings(self, key: Key) -> str:
         entry = self.entries[key]
         return f"{entry.contestant.description} {describe(entry.budget._asdict())}"
 
-    def _recognise(self, row: Row, journal: Journal) -> tuple[tuple[str, Task], int, str]:
-        def other(why: str) -> FileExistsError:
-            return journal.refusal(f"holds a different campaign: line {row.line} {why}")
 
-        cells = row.cells
-        try:
-            marks = dict(word.split("=") for word in cells["campaign"].split())
-            seed, declared, code = int(marks["rng"]), marks["box"], marks["code"]
-            key = restore(cells["method"]), (restore(cells["problem"]), int(cells["dim"]))
-            run, settings = whole_number("run", int(cells["run"]), 1), cells["settings"]
-        except (KeyError, ValueError):
-            raise other("was not written by compare()") from None
-        if self._seed_is_open:
-            self.seed, self._seed_is_open = seed, False
-        if key not in self.entries:
-            raise other(f"is {key[0]} on {key[1][0]}, D={key[1][1]}, which this one leaves out")
-        if settings != self._settings(key):
-            raise other(f"has {settings!r}, not {self._settings(key)!r}")
-        if seed != self.seed:
-            raise other(f"has rng={seed}, not {self.seed}")
-        if declared != self._fingerprints[key][0]:
-            raise other(f"has other bounds, constraints or optimum for {key[1][0]}")
-        return key, run, code
-
-
-def run_row(entry: Entry, seed: int, cells: dict[str, str]) -> dict[str, str]:
-    meter, seconds = entry.run(seed)
+def run_row(entry: Entry, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
+    meter, seconds = entry.run(seed, traced)
     value, f_opt = meter.best.imag, entry.problem.f_opt
     cells = cells | {
         "value": repr(value),
@@ -222,4 +199,6 @@ def run_row(entry: Entry, seed: int, cells: dict[str, str]) -> dict[str, str]:
         cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
     if meter.x is not None and len(meter.x) <= _MAX_STORED_DIM:
         cells["x"] = "[" + " ".join(map(repr, snapped(entry.problem, meter.x)[0].tolist())) + "]"
+    if meter.x is not None and meter.trace is not None:
+        cells["search"] = meter.trace.finish(meter.x).text()
     return cells

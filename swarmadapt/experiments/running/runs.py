@@ -1,8 +1,11 @@
 """One run of one method on one problem, and the pool that makes many."""
 
+import contextlib
 import copy
 import dataclasses
 import numbers
+import random
+import threading
 import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -14,10 +17,14 @@ from tqdm import tqdm
 
 from swarmadapt.core.checks import flag
 from swarmadapt.core.start import own_generator, seed_label
-from swarmadapt.experiments.running.contestants import Budget, Contestant
+from swarmadapt.experiments.running.contestants import Budget, Contestant, Outside
 from swarmadapt.experiments.running.meter import Meter
+from swarmadapt.experiments.running.trace import Trace
 from swarmadapt.problems.definition import Columns, Noise
 from swarmadapt.problems.problem import Problem, label_of
+
+_USUAL_SWARM = 30
+_GLOBAL_GENERATORS = threading.RLock()
 
 
 class Entry(NamedTuple):
@@ -28,13 +35,18 @@ class Entry(NamedTuple):
     problem: Problem
     budget: Budget
 
-    def run(self, seed: int, snapshots: bool = False) -> tuple[Meter, float]:
+    def run(self, seed: int, traced: bool = False) -> tuple[Meter, float]:
         """The run's meter, and its time in seconds."""
         meter = Meter(_with_fresh_noise(self.problem), self.budget.maxfev)
-        meter.swarms = [] if snapshots else None
+        outside = self.contestant if isinstance(self.contestant, Outside) else None
+        if traced:
+            size = (outside and outside.swarm_size) or _USUAL_SWARM
+            meter.trace = Trace(self.problem.bounds, size, self.budget.maxfev)
+        unseeded = outside is not None and not outside.wanted & {"rng", "seed"}
         began = time.perf_counter()
         try:
-            self.contestant.run(meter, self.budget, seed)
+            with _global_generators_seeded(seed, wait=unseeded):
+                self.contestant.run(meter, self.budget, seed)
         except Exception as error:
             error.add_note(
                 f"swarmadapt: raised by {self.method} on {label_of(self.problem)} with "
@@ -42,6 +54,22 @@ class Entry(NamedTuple):
             )
             raise
         return meter, time.perf_counter() - began
+
+
+@contextlib.contextmanager
+def _global_generators_seeded(seed: int, wait: bool) -> Iterator[None]:
+    """For an optimizer or objective that draws from np.random or random. Both are put back.
+
+    Threads share them, so only one run has them at a time, and one that needs them must ``wait``.
+    """
+    with contextlib.ExitStack() as stack:
+        if _GLOBAL_GENERATORS.acquire(blocking=wait):
+            stack.callback(_GLOBAL_GENERATORS.release)
+            stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
+            stack.callback(random.setstate, random.getstate())
+            np.random.seed([seed, 1])  # noqa: NPY002  (not the stream of a RandomState(seed))
+            random.seed(f"{seed}")
+        yield
 
 
 def _with_fresh_noise(problem: Problem) -> Problem:

@@ -11,7 +11,7 @@ from swarmadapt import Comparison, Problem, compare, get_problem
 
 NASTY = "_<script>alert(1)</script> $\\x$"
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:The optimum is at")
 
 
 @pytest.fixture(scope="module")
@@ -41,11 +41,38 @@ def test_the_ecdf_ends_at_the_share_of_targets_reached(result):
 
 
 @pytest.mark.parametrize("method", ["ao", NASTY])
-def test_the_search_panel_repeats_the_first_run(result, method):
-    figure = result.plot("search", method=method, dim=3)
+def test_the_search_panel_shows_the_first_run_from_the_file_too(result, folder, method):
+    figure = Comparison(folder).plot("search", method=method, dim=3)
     figure.savefig(io.BytesIO(), format="svg")
     value = result.runs.query("method == @method and dim == 3").value.iloc[0]
     assert figure.axes[4].lines[0].get_ydata()[-1] == pytest.approx(np.log10(value))
+
+
+def test_the_search_of_ones_own_optimizer_is_drawn_without_running_it_again(tmp_path):
+    walks = []
+
+    def mine(fun, bounds, rng, n_agents=5):
+        walks.append(rng.uniform(0, 1, (8, n_agents, 2)))
+        for x in walks[-1].reshape(-1, 2):
+            fun(x)
+
+    compare(mine, Problem(sum, [(0, 1)] * 2), runs=1, out=tmp_path)
+    _, history, trajectory, fitness, _ = Comparison(tmp_path).plot("search").axes
+    (walk,) = walks
+    assert history.lines[0].get_xydata() == pytest.approx(walk.reshape(-1, 2), abs=1e-3)
+    assert trajectory.lines[0].get_ydata() == pytest.approx(walk[:, 0, 0], rel=1e-5)
+    assert 10 ** fitness.lines[0].get_ydata() == pytest.approx(walk.sum(axis=2).mean(axis=1))
+
+
+def test_a_search_that_was_neither_kept_nor_can_be_repeated_says_so(result):
+    with pytest.raises(ValueError, match="cannot say how to repeat"):
+        Comparison(result.runs).plot("search", method=NASTY)
+
+
+def test_a_plot_takes_a_range_of_problems():
+    result = compare("ao", "classic/F14-F18", runs=1, maxfev=30)
+    titles = [ax.get_title() for ax in result.plot("box", problem="F16-F17").axes]
+    assert titles == ["classic/F16, D=2", "classic/F17, D=2"]
 
 
 def test_the_report_is_self_contained_inert_and_the_same_from_the_file(result, folder):
@@ -56,8 +83,10 @@ def test_the_report_is_self_contained_inert_and_the_same_from_the_file(result, f
     links = [attributes.get("src") or attributes.get("href") for _, attributes in tags]
     assert all(link.startswith(("data:image/svg+xml", "#")) for link in filter(None, links))
     assert "script" not in dict(tags) and "&lt;script&gt;" in page
+    assert "rank-sum test of ao against each rival, on the final values of their runs" in page
+    assert "on 2 of 3 problems (classic/F1)" in page and "shift=" in page
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
-    assert len(images) == 6 and not any(b"<script" in image for image in images)
+    assert len(images) == 7 and not any(b"<script" in image for image in images)
     assert (folder / "report.html").read_text("utf-8") == page == Comparison(folder).report(folder)
 
 
@@ -73,7 +102,6 @@ def test_a_report_replaces_no_other_file(result, folder):
         ({"kind": "boxes"}, "Did you mean 'box'"),
         ({"dim": 7}, r"Choose from \[1, 2, 3\]"),
         ({"kind": "scaling", "dim": 2}, "several dimensions"),
-        ({"kind": "search", "method": NASTY}, "cannot say how to repeat"),
     ],
 )
 def test_a_plot_that_cannot_be_drawn_says_why(result, folder, options, message):

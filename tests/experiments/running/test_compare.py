@@ -1,6 +1,7 @@
 import contextlib
 import functools
 import pickle
+import random
 import sys
 
 import joblib
@@ -13,6 +14,8 @@ from swarmadapt import METHODS, Comparison, Problem, compare, get_problem, minim
 
 SMALL = {"runs": 2, "maxfev": 90, "rng": 0}
 PROBLEMS = ["classic/F7", "three_bar_truss"]
+
+pytestmark = pytest.mark.filterwarnings("ignore:The optimum is at")
 
 
 def same_runs(first, second):
@@ -55,6 +58,45 @@ def test_the_default_budget_is_equal_and_may_follow_the_dimension():
     assert compare("aoa", "classic/F16", runs=1).runs.nfev.tolist() == [15000]
     runs = compare("ao", ["classic/F16", "classic/F20"], runs=1, maxfev=lambda dim: 20 * dim).runs
     assert runs.nfev.tolist() == [40, 120]
+
+
+def test_a_competition_has_its_own_budget():
+    pytest.importorskip("minionpy")
+    offered = []
+
+    def peek(fun, bounds, maxfev):
+        offered.append(maxfev)
+        fun(np.zeros(len(bounds)))
+
+    compare(peek, [get_problem("cec2020", 1, 15), "cec2022/F1", "cec2017/F1"], runs=1)
+    compare(peek, get_problem("cec2017", 1, 30), runs=1, maxfev="competition")
+    assert offered == [3_000_000, 200_000, 15_000, 300_000]
+    with pytest.raises(ValueError, match="No competition set a budget for classic/F1"):
+        compare(peek, "classic/F1", maxfev="competition")
+
+
+def test_centred_problems_are_pointed_out_and_others_are_not(tmp_path, recwarn):
+    own = Problem(sum, [(2, 4)], name="own", x_opt=[3])
+    with pytest.warns(UserWarning, match=r"2 of 3 problems \(classic/F5, own\).*shift=.*--shift"):
+        result = compare("ao", ["classic/F5,F8", own], out=tmp_path, **SMALL)
+    assert "shift=" in repr(result) and Comparison(tmp_path).notes == result.notes
+    moved = [get_problem("classic", "F5", shift=0), "spring", Problem(sum, [(-1, 1)])]
+    assert compare("ao", moved, **SMALL).notes == [] and not recwarn
+
+
+def test_draws_from_the_global_generators_repeat_and_leave_them_as_they_were():
+    def legacy(fun, bounds):
+        for _ in range(20):
+            fun([np.random.rand(), random.random()])
+
+    before = np.random.get_state()[1].tolist(), random.getstate()
+    first = compare(legacy, Counted().problem(), **SMALL | {"runs": 6})
+    with joblib.parallel_config(backend="threading"):
+        same_runs(first, compare(legacy, Counted().problem(), **SMALL | {"runs": 6}, workers=3))
+    noisy = Problem(lambda x: x[0] + np.random.rand(), [(0, 1)])
+    same_runs(compare("ao", noisy, **SMALL), compare("ao", noisy, **SMALL))
+    assert first.runs.value.nunique() == 6
+    assert (np.random.get_state()[1].tolist(), random.getstate()) == before
 
 
 def test_results_depend_on_neither_workers_nor_company():

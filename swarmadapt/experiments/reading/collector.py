@@ -1,0 +1,240 @@
+"""Turns the rows of a results table into `Results`, a row at a time and in little memory."""
+
+import itertools
+import math
+import re
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.experiments.reading.cells import BLANKS
+from swarmadapt.experiments.reading.results import (
+    MAX_CELLS,
+    MAX_RUNS,
+    NUMBERS,
+    WHOLE,
+    Cell,
+    Results,
+    Task,
+    missing_frame,
+)
+from swarmadapt.problems.centring import names_a_centred_problem
+from swarmadapt.tables.names import check_name, restore
+from swarmadapt.tables.numbers import to_number
+from swarmadapt.tables.sheets import Row, fault
+
+FORMAT = 1
+KEPT_CURVES = 51  # for each method and problem, so that memory does not follow the runs
+
+_PLAN = re.compile(r"(method|problem|runs)=(?:(\d{1,7})/)?(\d{1,7})\b", re.IGNORECASE)
+_VERSION = re.compile(r"\bversion=(\d{1,7})\b", re.IGNORECASE)
+
+
+class Collector:
+    """``mark`` is the decimal mark of the rows to come."""
+
+    def __init__(self, mark: str = ".") -> None:
+        self.mark = mark
+        self._plan = {"method": 0, "problem": 0, "runs": 0}  # how many the campaign set out to do
+        self._places: dict[str, dict[Any, float]] = {"method": {}, "problem": {}}
+        self._cells: dict[tuple[str, Task], Cell] = {}
+        self._f_opt: dict[Task, tuple[float, int]] = {}
+        self._spellings: dict[tuple[str, str], str] = {}
+        self._dims: dict[str, set[int]] = {}
+        self._torn: int | None = None
+        self._count = 0
+        self._centred: set[Task] = set()
+        self._versions: dict[str, tuple[str, int]] = {}  # a name and a version above 1, by a key
+
+    def __bool__(self) -> bool:
+        return self._count > 0
+
+    def add(self, row: Row) -> None:
+        if row.torn:
+            self._torn = row.line
+            return
+        try:
+            self._add(row.line, row.cells)
+        except ValueError as error:
+            raise fault(row.line, str(error)) from None
+
+    def follow(self, methods: list[str], tasks: list[Task], runs: int) -> None:
+        """Take the plan from the campaign itself, not from what earlier calls wrote of theirs."""
+        self._plan = {"method": len(methods), "problem": len(tasks), "runs": runs}
+        for what, keys in (("method", methods), ("problem", tasks)):
+            order: dict[Any, float] = {key: place for place, key in enumerate(keys)}
+            order |= {key: order.get(name, math.inf) for key, (name, _) in self._versions.items()}
+            self._places[what] = {key: order.get(key, math.inf) for key in self._places[what]}
+
+    def finish(self) -> Results:
+        methods, tasks = (sorted(seen, key=seen.__getitem__) for seen in self._places.values())
+        cells = {key: cell for key, cell in self._cells.items() if cell.numbers}
+        if not cells:
+            raise ValueError("there is no run with a value under the header.")
+        for cell in cells.values():
+            runs, lines = cell.column("run"), cell.column("line")
+            for i in np.flatnonzero(np.diff(runs) == 0)[:1]:
+                cause = f"it repeats run {runs[i]:.0f} of line {lines[i]:.0f}"
+                raise fault(int(lines[i + 1]), f"{cause}. Delete or renumber one of them.")
+        f_opt = {task: self._f_opt.get(task, (math.nan,))[0] for task in tasks}
+        names = self._names(methods)
+        gaps = ((names.get(method), *rest) for method, *rest in self._missing(methods, tasks))
+        cells = {(names[method], task): cell for (method, task), cell in cells.items()}
+        centred = self._centred | {task for task in tasks if names_a_centred_problem(task[0])}
+        return Results(list(names.values()), tasks, cells, f_opt, missing_frame(gaps), centred)
+
+    def _names(self, methods: list[str]) -> dict[str, str]:
+        """Runs by several versions of a method stay apart, and the latest has the plain name."""
+        versions = {method: self._versions.get(method, (method, 1)) for method in methods}
+        latest = dict(sorted(versions.values()))
+        return {
+            method: name if version == latest[name] else f"{name} (version {version})"
+            for method, (name, version) in versions.items()
+        }
+
+    def _add(self, line: int, cells: dict[str, str]) -> None:
+        method, problem = self._name(cells, "method"), self._name(cells, "problem")
+        if self._number(cells, "format") > FORMAT:
+            raise ValueError(
+                f"format {cells['format']} is from a later release; this one reads format "
+                f"{FORMAT}. Upgrade swarmadapt."
+            )
+        self._count += 1
+        if self._count > MAX_RUNS:
+            raise ValueError(f"the table passes the limit of {MAX_RUNS:,} runs. Split it.")
+        task = problem, self._dim(cells, problem)
+        campaign = cells.get("campaign", "")
+        if (version := version_in(campaign)) > 1:
+            self._versions[f"{method}\0{version}"] = method, version
+            method = f"{method}\0{version}"
+        if "centred=1" in campaign.lower():
+            self._centred.add(task)
+        self._place(campaign, {"method": method, "problem": task})
+        self._note_optimum(task, self._number(cells, "f_opt"), line)
+
+        cell = self._cells.setdefault((method, task), Cell())
+        run, value, violation, *rest = (self._number(cells, name) for name in NUMBERS)
+        run = cell.last_run + 1 if math.isnan(run) else int(run)
+        cell.last_run = max(cell.last_run, run)
+        if math.isnan(value):
+            cell.empty[run] = line
+            return
+        violation = violation if violation > 0 else 0.0
+        value = math.inf if violation or value == -math.inf else value
+        cell.numbers.extend((line, run, value, violation, *rest))
+        cell.settings = cell.settings or cells.get("settings", "")[:500]
+        cell.search = cell.search or cells.get("search", "")
+        if (violation, value, run) < cell.best:
+            cell.best, cell.x = (violation, value, run), cells.get("x", "")
+        if "curve" in cells and (len(cell.curves) < KEPT_CURVES or run < max(cell.curves)):
+            cell.curves[run] = _read_curve(cells["curve"])
+            if len(cell.curves) > KEPT_CURVES:
+                del cell.curves[max(cell.curves)]
+
+    def _number(self, cells: dict[str, str], name: str) -> float:
+        text = cells.get(name)
+        if text is None or text.casefold() in BLANKS:
+            return math.nan
+        try:
+            number = to_number(text, self.mark, name in WHOLE)
+        except ValueError as error:
+            raise ValueError(f"in the column {name}, {error}.") from None
+        if name in WHOLE and not (0 <= number < 2**63 and number.is_integer()):
+            raise ValueError(f"{name} must be a whole number, but is {reprlib.repr(text)}.")
+        if name in ("f_opt", "seconds") and math.isinf(number):
+            raise ValueError(f"{name} must be finite or empty, but is {reprlib.repr(text)}.")
+        return number
+
+    def _name(self, cells: dict[str, str], column: str) -> str:
+        """Names that differ only in letter case are one, spelt as they first were."""
+        if column not in cells:
+            raise ValueError(f"the {column} is empty. Fill it in, or delete the row.")
+        text = cells[column]
+        if (column, text) not in self._spellings:
+            name = check_name(column, restore(text))
+            first = self._spellings.setdefault((f"any {column}", name.casefold()), name)
+            self._spellings[column, text] = first
+        return self._spellings[column, text]
+
+    def _dim(self, cells: dict[str, str], problem: str) -> int:
+        dims, given = self._dims.setdefault(problem, set()), self._number(cells, "dim")
+        if math.isnan(given) and len(dims) > 1:
+            raise ValueError(f"dim is empty, and {problem} comes in several sizes. Fill it in.")
+        dim = next(iter(dims), 0) if math.isnan(given) else int(given)
+        dims.add(dim)
+        return dim
+
+    def _place(self, campaign: str, keys: dict[str, Any]) -> None:
+        """Keep the campaign's own order of methods and problems, however the rows are sorted."""
+        for what, key in keys.items():
+            self._places[what].setdefault(key, math.inf)
+        for word, place, total in _PLAN.findall(campaign):
+            what = word.lower()
+            self._plan[what] = max(self._plan[what], int(total))
+            if place and what in keys:
+                self._places[what][keys[what]] = min(self._places[what][keys[what]], int(place))
+        if len(self._places["method"]) * len(self._places["problem"]) > MAX_CELLS:
+            raise ValueError(f"methods times problems passes the limit of {MAX_CELLS:,}.")
+
+    def _note_optimum(self, task: Task, f_opt: float, line: int) -> None:
+        if not math.isnan(f_opt):
+            first, first_line = self._f_opt.setdefault(task, (f_opt, line))
+            if not math.isclose(first, f_opt, rel_tol=1e-3):
+                raise ValueError(
+                    f"f_opt is {f_opt:g}, but line {first_line} has {first:g} for the same "
+                    "problem. Correct one, and see that no cell has slipped into the next column."
+                )
+
+    def _missing(self, methods: list[str], tasks: list[Task]) -> Iterable[tuple[Any, ...]]:
+        present = {key: cell.column("run").astype(int) for key, cell in self._cells.items()}
+        expected = max(self._plan["runs"], *map(len, present.values()))
+        for task, method in itertools.product(tasks, methods):
+            cell = self._cells.get((method, task), Cell())
+            runs = present.get((method, task), np.empty(0, int))
+            for run in sorted(cell.empty.keys() - set(runs.tolist())):
+                reason = f"no value on line {cell.empty[run]}"
+                yield method, task[0], task[1] or None, str(run), reason
+            if absent := _absent(sorted({*runs.tolist(), *cell.empty}), expected):
+                yield method, task[0], task[1] or None, absent, "no row"
+        for what, seen in (("method", methods), ("problem", tasks)):
+            if len(seen) < self._plan[what]:
+                reason = f"only {len(seen)} of the campaign's {self._plan[what]} {what}s have rows"
+                yield None, None, None, "all", reason
+        if self._torn is not None:
+            reason = f"the file ends in the middle of line {self._torn}"
+            yield None, None, None, "unknown", reason
+
+
+def _absent(runs: list[int], expected: int) -> str:
+    """The numbers of the runs that are not there, such as "3, 7-30"."""
+    first = 0 if runs[:1] == [0] else 1
+    if runs and runs[-1] >= first + 2 * expected:  # they are labels, not a count
+        return f"{expected - len(runs)} of {expected}" if len(runs) < expected else ""
+    edges = [first - 1, *runs, max(first + expected, runs[-1] + 1 if runs else 0)]
+    gaps = [(low + 1, high - 1) for low, high in itertools.pairwise(edges) if high - low > 1]
+    return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in gaps)
+
+
+def version_in(campaign: str) -> int:
+    """Of the method that made a row, from its cell in the column campaign."""
+    found = _VERSION.search(campaign)
+    return int(found[1]) if found else 1
+
+
+def write_curve(curve: list[tuple[int, float]]) -> str:
+    return "[" + " ".join(f"{nfev}:{value!r}" for nfev, value in curve) + "]"
+
+
+def _read_curve(text: str) -> Floats:
+    try:
+        numbers = text.strip("[]").replace(",", ".").replace(":", " ").split()
+        curve = np.array(numbers, float).reshape(-1, 2)
+        counts = curve[:, 0]
+        if np.isfinite(curve).all() and (np.diff([0, *counts, 2**63]) > 0).all():
+            return curve
+    except ValueError:
+        pass
+    raise ValueError(f"the curve {reprlib.repr(text)} is damaged. Empty the cell.")

@@ -1,0 +1,187 @@
+"""The tables of a comparison, from runs or, as far as they go, from printed summaries."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.experiments.reading.results import Cell, Results, Task
+from swarmadapt.experiments.statistics.samples import (
+    holm,
+    median,
+    moments,
+    rank_sum,
+    signed_rank,
+    welch,
+)
+
+TESTS = {
+    "rank-sum": "Wilcoxon's rank-sum test",
+    "signed-rank": "Wilcoxon's signed-rank test",
+    "welch": "Welch's t-test",
+}
+UNTESTED = "untested"
+_FIGURES = ("runs", "feasible", "best", "worst", "mean", "median", "std", "nfev", "seconds")
+_OUTCOMES = {1: "win", 0: "tie", -1: "loss"}
+
+
+def _known_mean(values: Any) -> float:
+    values = np.asarray(values, float)
+    known = values[~np.isnan(values)]
+    return moments(known)[0] if len(known) else math.nan
+
+
+def _cells(results: Results) -> Iterator[tuple[dict[str, Any], Task, Cell]]:
+    for task in results.tasks:
+        for method in results.methods:
+            if cell := results.cells.get((method, task)):
+                yield {"problem": task[0], "dim": task[1] or None, "method": method}, task, cell
+
+
+def described(cell: Cell | None) -> dict[str, float]:
+    """Its statistics by name, with NaN for those that a printed summary lacks."""
+    if cell is None or cell.summary:
+        return {name: (cell or Cell()).summary.get(name, math.nan) for name in _FIGURES}
+    values = cell.column("value")
+    mean, std = moments(values)
+    costs = (_known_mean(cell.column(name)) for name in ("nfev", "seconds"))
+    counts = len(values), int(np.isfinite(values).sum())
+    figures = *counts, float(values.min()), float(values.max()), mean, median(values), std, *costs
+    return dict(zip(_FIGURES, figures, strict=True))
+
+
+def summary(results: Results) -> pd.DataFrame:
+    rows = []
+    for key, task, cell in _cells(results):
+        figures = described(cell)
+        costs = {name: figures.pop(name) for name in ("nfev", "seconds")}
+        rows.append(key | figures | {"error": figures["mean"] - results.f_opt[task]} | costs)
+    return pd.DataFrame(rows)
+
+
+def best(results: Results) -> pd.DataFrame:
+    rows = []
+    for key, _, cell in _cells(results):
+        if cell.summary:
+            found = {"run": None, "value": described(cell)["best"], "violation": None}
+        else:
+            found = {"run": int(cell.best[2]), "value": cell.best[1], "violation": cell.best[0]}
+        rows.append(key | found | {"x": cell.x.replace(",", ".").lower()})
+    return pd.DataFrame(rows)
+
+
+def _test(test: str, first: Cell, second: Cell) -> tuple[float, int]:
+    if test == "welch":
+        figures = described(first), described(second)
+        samples = np.array([[one[name] for name in ("mean", "std", "runs")] for one in figures])
+        rounding = max(cell.summary.get("rounding", 0) for cell in (first, second))
+        return welch(samples[0], samples[1], rounding)
+    if first.summary or second.summary:
+        return math.nan, 0
+    ours, theirs = first.column("value"), second.column("value")
+    if test == "rank-sum":
+        return rank_sum(ours, theirs)
+    _, i, j = np.intersect1d(first.column("run"), second.column("run"), return_indices=True)
+    return signed_rank(ours[i], theirs[j])
+
+
+def tests(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFrame:
+    """The baseline against each rival on each problem. A rival's problems are Holm's family."""
+    rows = []
+    for rival in results.methods:
+        tasks = [t for t in results.tasks if {(baseline, t), (rival, t)} <= results.cells.keys()]
+        if rival == baseline or not tasks:
+            continue
+        found = [_test(test, results.cells[baseline, t], results.cells[rival, t]) for t in tasks]
+        adjusted = holm(np.array([p for p, _ in found]))
+        for (name, dim), (p, side), p_holm in zip(tasks, found, adjusted, strict=True):
+            outcome = UNTESTED if math.isnan(p) else _OUTCOMES[side if p_holm < alpha else 0]
+            rows.append((name, dim or None, baseline, rival, p, p_holm, outcome))
+    columns = ["problem", "dim", "baseline", "rival", "p", "p_holm", "outcome"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def wins(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFrame:
+    return tally(results, baseline, tests(results, baseline, test, alpha))
+
+
+def tally(results: Results, baseline: str, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The counts of the outcomes from `tests`, and a signed-rank test on the problems' means."""
+    table, rows = compared(results, ranking_basis(results)), []
+    for rival, group in outcomes.groupby("rival", sort=False):
+        pairs = table[:, [results.methods.index(baseline), results.methods.index(rival)]]
+        p, _ = signed_rank(*pairs[~np.isnan(pairs).any(axis=1)].T)
+        counts = (int((group.outcome == outcome).sum()) for outcome in _OUTCOMES.values())
+        rows.append((baseline, rival, *counts, p))
+    frame = pd.DataFrame(rows, columns=["baseline", "rival", "wins", "ties", "losses", "p"])
+    frame = frame.assign(p_holm=holm(frame.p.to_numpy(float)))
+    untested = (outcomes.outcome == UNTESTED).groupby(outcomes.rival, sort=False).sum()
+    if untested.any():
+        frame.insert(5, UNTESTED, untested.to_numpy())
+    return frame
+
+
+def _levels(results: Results, statistic: str) -> Floats:
+    """For (problems, methods); NaN where it is not known."""
+    rows = [[results.cells.get((m, task)) for m in results.methods] for task in results.tasks]
+    return np.array([[described(cell)[statistic] for cell in row] for row in rows])
+
+
+def compared(results: Results, statistic: str) -> Floats:
+    """As `_levels`, but a mean that rounds to a printed one is equal to it."""
+    table = _levels(results, statistic)
+    for task, row in zip(results.tasks, table, strict=True):
+        printed = (results.cells.get((method, task), Cell()).summary for method in results.methods)
+        for one in sorted(filter(None, printed), key=lambda one: one["rounding"]):
+            if statistic == "mean" and one["rounding"]:
+                row[abs(row / 2 - one["mean"] / 2) < one["rounding"] / 2] = one["mean"]
+    return table
+
+
+def ranking_basis(results: Results) -> str:
+    """The mean, unless printed summaries lack it and have something else."""
+    if not results.published:
+        return "mean"
+    return max(
+        ("mean", "median", "best", "worst"),
+        key=lambda name: (~np.isnan(_levels(results, name))).all(axis=1).sum(),
+    )
+
+
+def ranks(results: Results) -> pd.DataFrame:
+    """Each method over the problems that all of them have run, the best first."""
+    table = compared(results, ranking_basis(results))
+    shared = ~np.isnan(table).any(axis=1)
+    tasks = [results.tasks[row] for row in np.flatnonzero(shared)]
+    places = stats.rankdata(table[shared], axis=1) if tasks else table[shared]
+    optima = np.array([results.f_opt[task] for task in tasks])
+    with np.errstate(over="ignore"):
+        errors = abs(_levels(results, "mean")[shared] - optima[:, None])
+    rows = []
+    for j, method in enumerate(results.methods):
+        cells = [described(results.cells[method, task]) for task in tasks]
+        costs = {name: _known_mean([cell[name] for cell in cells]) for name in ("nfev", "seconds")}
+        figures = {"mean_rank": _known_mean(places[:, j]), "mae": _known_mean(errors[:, j])}
+        rows.append({"method": method, "problems": len(tasks)} | figures | costs)
+    return pd.DataFrame(rows).sort_values("mean_rank", kind="stable", ignore_index=True)
+
+
+def friedman(results: Results) -> pd.DataFrame:
+    table = compared(results, ranking_basis(results))
+    table = table[~np.isnan(table).any(axis=1)]
+    problems, methods = table.shape
+    if not problems or methods < 2:
+        statistic = math.nan
+    elif (table == table[:, :1]).all():
+        statistic = 0.0
+    elif methods == 2:  # SciPy wants three; with two it is the sign test
+        first, second = (table[:, 0] < table[:, 1]).sum(), (table[:, 0] > table[:, 1]).sum()
+        statistic = (first - second) ** 2 / (first + second)
+    else:
+        statistic = stats.friedmanchisquare(*stats.rankdata(table, axis=1).T).statistic
+    p = stats.chi2.sf(statistic, methods - 1)
+    return pd.DataFrame([{"problems": problems, "methods": methods, "chi2": statistic, "p": p}])
