@@ -99,6 +99,15 @@ def test_compare_then_report(run):
     assert "different campaign" in run(f"{line} --seed 5", code=2)["error"]
 
 
+def test_a_range_of_problems_beside_a_papers_table(run):
+    run("compare --methods ao --problems classic/F16-F17,F18,spring --runs 3 --maxfev 60 --out r")
+    Path("paper.csv").write_text("Function;;X\nF18;Mean;1000,5\n;Std;0,5\n")
+    line = "report r paper.csv --printed errors --runs 30 --test welch --marks --digits 5"
+    rows = run(f"{line} --statistics mean+-std --format csv").splitlines()
+    assert rows[5].endswith(",1/0/0") and rows[3].endswith(",1.0035E+03 \u00b1 5.0000E-01 +")
+    assert "Leave out" in run("compare --methods ao --problems hao --competition --maxfev 9", 2)
+
+
 def test_bias_and_audit(run):
     assert run("bias aoa --runs 3 --maxfev 900 --dim 2 --seed 0 --json")["biased"] is True
     assert run("audit spring 0.054826 0.49772 5.273 --json", code=1)["verdict"] == "infeasible"

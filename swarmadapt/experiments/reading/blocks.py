@@ -15,7 +15,7 @@ _MAX_GRID = 2_000_000  # rows times columns
 _DELIMITERS = "\t;|,"  # the comma last, since it may also be a decimal mark
 _SNIFFED_LINES = 200
 _HEADER_ROWS = 3
-_STRESS = re.compile(r"</?b>|\*\*")
+_STRESS = re.compile(r"</?[biu]>|\*\*")
 _NO_TABLE = (
     "no line is a header with the columns method, problem, value, separated by commas, semicolons "
     "or tabs; nor is there a table of summaries, with names above and beside its figures."
@@ -69,9 +69,8 @@ def blocks(lines: list[Line]) -> Iterator[Block]:
     """Titles, notes and empty rows are passed over, and a header may come again or change."""
     lines = _squared(lines)
     start = _first_figures(lines)
-    header = [line for line in lines[:start] if any(line.cells[1:])]
-    labels = _label_count([line for line in header if _lone(line) is None] or header, lines[start])
-    header = [line for line in header if any(line.cells[labels:])][-_HEADER_ROWS:]
+    lines, labels = _labels_first(lines, start)
+    header = [line for line in lines[:start] if any(line.cells[labels:])][-_HEADER_ROWS:]
     if not header:
         raise ValueError(_NO_TABLE)
     body: list[Line] = []
@@ -135,20 +134,26 @@ def _heading_dim(line: Line) -> str:
     return (words.dimension(texts[0]) or "") if len(texts) == 1 else ""
 
 
-def _label_count(header: list[Line], first: Line) -> int:
-    """Labels end at the first column that has a number or a dash, but for a numbered role."""
-    for index, text in enumerate(first.cells):
-        headings = [line.cells[index] for line in header]
-        if index and (re.match(r"\W*\d", text) or _is_dash(text) or not text):
-            role = next(filter(None, map(words.role, headings)), "value")
-            is_label = role != "value" or words.dimension(text) or not (text or headings[-1])
-            if not is_label and not (
-                text.startswith("[") or words.measure(headings[-1]) == words.SKIPPED
-            ):
-                return index
-        elif index and numbers_in(text):
-            return index
-    return len(first.cells) - 1
+def _labels_first(lines: list[Line], start: int) -> tuple[list[Line], int]:
+    """With the columns of labels moved to the left, and how many those are."""
+    header = [line for line in lines[:start] if _lone(line) is None] or lines[:start]
+    rows = list(itertools.islice(filter(_has_figures, lines[start:]), _SNIFFED_LINES))
+    labels: list[int] = []
+    figures: list[int] = []
+    for index in range(len(rows[0].cells)):
+        headings = [text for line in header[-_HEADER_ROWS:] if (text := line.cells[index])]
+        texts = [text for line in rows if (text := line.cells[index])]
+        role = next(filter(None, map(words.role, headings)), "value")
+        if any(map(numbers_in, texts)):
+            # After the first figures, a column D is a method.
+            is_role = role != "value" and not (figures and len(headings[-1]) == 1)
+            is_label = is_role or not (index or headings)
+        else:
+            is_label = not texts or not all(map(is_blank, texts))
+            is_label &= bool(texts) or role != "value" or not (headings and labels)
+        (labels if is_label else figures).append(index)
+    order = labels + figures
+    return [line._replace(cells=[line.cells[i] for i in order]) for line in lines], len(labels)
 
 
 def _corner(line: Line, labels: int) -> list[str]:

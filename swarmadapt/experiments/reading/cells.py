@@ -18,6 +18,7 @@ _FIGURES = re.compile(
     rf"({_NUMBER})(?: ?(?:\u00b1|\+/?-) ?({_NUMBER}|nan)| ?\(\u00b1? ?({_NUMBER})\))?",
     re.IGNORECASE,
 )
+_MINUS_AFTER = re.compile(r"[\d.,]+-")  # a test's mark, or a negative number as accounts have it
 _LONGEST = 100
 
 
@@ -34,7 +35,8 @@ def is_blank(text: str) -> bool:
 
 def numbers_in(text: str) -> list[str]:
     """A number, or a mean and a deviation; nothing if the cell holds anything else."""
-    found = _FIGURES.fullmatch(_tidy(text)) if len(text) <= _LONGEST else None
+    doubtful = len(text) > _LONGEST or _MINUS_AFTER.fullmatch(text)
+    found = None if doubtful else _FIGURES.fullmatch(_tidy(text))
     parts = [] if found is None else [part for part in found.groups() if part]
     return [re.sub(r"(?<=^[-+]) ", "", part.strip()) for part in parts]
 

@@ -72,8 +72,12 @@ def _same_task(task: Task, earlier: list[Task], others: list[Task]) -> Task:
     same = [other for other in names if other.casefold() == name.casefold() and "/" in other]
     if "/" not in name:
         same = [other for other in names if "/" in other and _short(name) in _spellings(other)]
+    if name == words.ONLY_PROBLEM:
+        same = [other for other in names if other != name]
     if len(same) > 1 and "/" not in name:
-        raise ValueError(f"{name!r} could be {' or '.join(same[:3])}. Write one of those in full.")
+        raise ValueError(
+            f"{name!r} could be {' or '.join(same[:3])}. Give its problem one of those names."
+        )
     known = (other for other, _ in earlier if _is_alike(other, name))
     name = next(known, name) if "/" in name or not same else same[0]
     dims = {size for other, size in others if size and _is_alike(other, name, task[0])}

@@ -5,6 +5,7 @@ from a row of the header or from a column of labels, which covers the papers' ma
 """
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ def entries(lines: list[Line]) -> Iterator[Entry]:
         roles = _label_roles(block)
         columns = _column_labels(block, roles)
         _settle_names(block, roles, columns)
+        _check_unused(block, roles)
         yield from _entries(block, roles, columns)
 
 
@@ -121,6 +123,11 @@ def _settle_names(block: Block, roles: dict[str, int], columns: dict[int, Labels
         above = [text for text in block.header[-2].cells[block.labels :] if text]
         for labels in columns.values() if len(above) == 1 else ():  # a table of one method
             across.append(labels.setdefault(_UNNAMED, above[0]))
+    summarized = all("statistic" in labels for labels in columns.values())
+    if lacking == ["problem"] and summarized and not across and _UNNAMED not in roles:
+        lacking.clear()
+        for labels in columns.values():
+            labels["problem"] = words.ONLY_PROBLEM
     line = block.header[-1].number
     if len(lacking) > bool(across) + (_UNNAMED in roles):
         raise fault(line, f"the table names no {lacking[-1]}. Add a column called {lacking[-1]}.")
@@ -140,6 +147,19 @@ def _settle_names(block: Block, roles: dict[str, int], columns: dict[int, Labels
             labels[lacking[0]] = labels.pop(_UNNAMED)
     if (index := roles.pop(_UNNAMED, None)) is not None and len(lacking) > bool(across):
         roles[lacking[-1]] = index
+
+
+def _check_unused(block: Block, roles: dict[str, int]) -> None:
+    for index, heading in enumerate(block.header[-1].cells[: block.labels]):
+        known = not heading or words.role(heading) or words.measure(heading)
+        if (
+            not known
+            and index not in roles.values()
+            and any(one.cells[index] for one in block.body)
+        ):
+            warnings.warn(
+                f"The column {heading!r} holds no numbers, and is left out.", stacklevel=1
+            )
 
 
 def _row_labels(body: list[Line], roles: dict[str, int]) -> list[Labels]:

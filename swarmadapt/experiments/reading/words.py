@@ -5,6 +5,7 @@ import unicodedata
 
 STATISTICS = ("best", "worst", "mean", "median", "std")
 SKIPPED = "skipped"  # a row or column that is of no use here, such as the paper's own ranks
+ONLY_PROBLEM = "the problem"  # in a table of one problem, which names none
 
 _MEAN = "mean|means|avg|ave|aver|average|avrg|\u03bc|m"
 _STD = (
@@ -24,7 +25,8 @@ _MEASURES = {
     SKIPPED: "(?:mean|avg|average|final|overall|total|friedman)*(?:rank|ranks|ranking)|friedman.*|"
     "(?:mean|avg|average|cpu|run|running)?(?:time|times)s?|seconds|p|pvalues?|pholm|h|sig|sign|"
     "significance|wilcoxon.*|ttest|sr|successrate|feasible|iqr|var|variance|se|sem|stderr(?:or)?|"
-    "standarderror|range|bounds|type|class|category|group|notes?|remarks?|comments?|source|winner",
+    "standarderror|range|bounds|type|class|category|group|notes?|remarks?|comments?|source|winner|"
+    "name|description|formula|propert(?:y|ies)",
 }
 _ROLES = {
     "problem": "(?:test|benchmark)?(?:f|fn|fx|fi|fun|func|fcn|functions?|problems?)"

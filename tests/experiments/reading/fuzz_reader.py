@@ -70,7 +70,7 @@ def main(sample, count, seed=0, report_every=150):
             assert str(error).startswith("damaged.csv: ") and len(str(error)) < 500, error
             continue
         opened += 1
-        assert len(comparison.runs)
+        assert len(comparison.table())
         comparison.table(rng.choice(["summary", "ranks", "friedman", "wins", "paper"]), "latex")
         if opened % report_every == 0:
             comparison.report()

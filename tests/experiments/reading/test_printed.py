@@ -44,6 +44,8 @@ LAYOUTS = {
     "F2,-0.0035,0.5,-7.25,0\n",
     "transposed": "Algorithm,Metric,F1,F2\nA,Mean,1.5,-0.0035\n,Std,0.25,0.5\n"
     "B,Mean,2500,-7.25\n,Std,40,0\n",
+    "labels last": "Std,Mean,Algorithm,Function\n0.25,1.5,A,F1\n40,2500,B,F1\n"
+    "0.5,-0.0035,A,F2\n0,-7.25,B,F2\n",
     "no corner": ",,A,B\nF1,Mean,1.5,2500\n,Std,0.25,40\nF2,Mean,-0.0035,-7.25\n,Std,0.5,0\n",
     "a row a figure": "Function,Algorithm,Statistic,Value\nF1,A,Mean,1.5\nF1,A,Std,0.25\n"
     "F1,B,Mean,2500\n"
@@ -129,8 +131,9 @@ def test_a_column_run_makes_the_rows_runs(tmp_path, text):
         ("Function,Algorithm,Score\nF1,A,1\n", "line 1: 'Score' is not a statistic"),
         ("Function,Mean,Std\nF1,1,2\n", "line 1: the table names no method"),
         ("Function,,A,B\nF1,Mean,1,5,2\n", "line 2: column 5 has a figure but no heading"),
-        ("Function,,A,B\nF1,Mean,1.5,about 2\n", "line 2: 'about 2' is not a number"),
-        ("Function,,A,B\nF1,Mean,?1.5,2\n", "line 2: .*minus sign"),
+        ("Function,,A,B\nF1,Mean,#REF!,2\n,Std,1,1\n", "line 2: '#REF!' is not a number"),
+        ("Function,,A,B\nF1,Mean,1.5-,2\n,Std,1,1\n", "line 2: '1.5-' is not a number"),
+        ("Function,,A,B\nF1,Mean,?1.5,2\n,Std,1,1\n", "line 2: .*minus sign"),
         ("Function;;A;B\nF1;Mean;1,5;1.234\n", "line 2: .*thousands separator"),
         ("Function,,A\nF1,Mean,1\n,Std,-2\n", "line 3: the deviation -2 is negative"),
         ("Function,,A\nF1,Best,1 (2)\n", "line 2: .*two numbers"),
@@ -146,6 +149,7 @@ def test_what_could_be_read_in_two_ways_is_refused_with_its_cause(tmp_path, text
     [
         ("Function,A,B\nF1,1,2\n", "taken for means"),
         ("Function,Algorithm,Best\nF1,A,1\nF1,B,2\n", "taken for a single run"),
+        ("Function,,A,B\nF1,Mean,failed,2\n", "'A' holds no numbers"),
         ("Function,,A\nF1,Best,9\n,Mean,5\n", "higher is better"),
         ("Function,,A,B\nF1,Mean,N/A,1\nF2,Mean,1,2\n", "A +F1 +all +no figure"),
     ],
@@ -173,6 +177,12 @@ def test_a_paper_stands_beside_our_runs(ours):
         assert both.table().error.iloc[-1] == 87 and len(both.runs) == 16
     assert "Welch" in repr(both) and "Printed summaries" in both.report()
     assert set(Comparison([paper, ours]).table().problem) == {"classic/F16", "classic/F18"}
+
+
+def test_a_table_of_one_design_needs_no_name_for_it():
+    paper = typed(("X", 264, 265), columns=["Algorithm", "Best", "Mean"])
+    both = Comparison([compare("ao", "three_bar_truss", runs=2, maxfev=90), paper])
+    assert both.table().problem.tolist() == ["engineering/three_bar_truss"] * 2
 
 
 def test_summaries_get_no_rank_test_but_welchs(ours):
