@@ -66,7 +66,7 @@ def _problem_flags(parser: argparse.ArgumentParser, dims: str | None = None) -> 
     add = parser.add_argument
     add("--dim", type=count, nargs=dims, help="the number of variables")
     add("--shift", type=count, metavar="SEED", help="move a built-in problem's optimum")
-    add("--instance", type=count, help="the instance of a bbob problem")
+    add("--instance", type=count, help="of a bbob or combinatorial problem")
     add(
         "--bounds",
         nargs="+",

@@ -17,7 +17,7 @@ _RENAMED = {
 
 def from_release(old: State) -> State:
     state = {_RENAMED.get(key, key): value for key, value in old.items() if key != "_integers"}
-    state |= {"recipe": None, "maxfev": None}
+    state |= {"recipe": None, "maxfev": None, "is_order": False}
     fun = state["fun"]
     if state["suite"] and type(fun).__module__.startswith("swarmadapt.problems."):
         keyword, _, number = state["variant"].partition(" ")

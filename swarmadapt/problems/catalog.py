@@ -7,7 +7,7 @@ from functools import partial
 
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.pickles import public
-from swarmadapt.problems import classic, engineering, hao
+from swarmadapt.problems import classic, combinatorial, engineering, hao
 from swarmadapt.problems.backends import CEC2019_SIZES, Backend
 from swarmadapt.problems.definition import Definition
 from swarmadapt.problems.problem import Problem
@@ -15,6 +15,7 @@ from swarmadapt.problems.ranges import chosen_names, is_several, one_name
 
 MAX_DIM = 1_000_000
 MAX_BBOB_DIM = 1000  # its rotations are dense matrices, built in cubic time
+_WITH_INSTANCES = ("bbob", "combinatorial")
 MAX_INSTANCE = 200_000  # beyond it, BBOB's 32-bit seed overflows
 _LABEL = re.compile(r"(\w+/\w+)(?: \((shift|instance) (\d+)\))?")
 
@@ -27,11 +28,12 @@ class Suite:
     dims: Sequence[int] = range(2, MAX_DIM + 1)
     definitions: Mapping[str, Definition] = field(default_factory=dict)
     budgets: Mapping[int, int] = field(default_factory=dict)  # a competition's, by dimension
+    extra: str | None = "bench"  # that it needs
 
 
 def _own(summary: str, definitions: Mapping[str, Definition], default_dim: int = 10) -> Suite:
     sizes = {name: definition.size for name, definition in definitions.items()}
-    return Suite(summary, sizes, default_dim, definitions=definitions)
+    return Suite(summary, sizes, default_dim, definitions=definitions, extra=None)
 
 
 def _numbered(count: int) -> dict[str, None]:
@@ -49,6 +51,13 @@ SUITES = {
     ),
     "hao": _own("The HAO paper's functions, all with the optimum at the origin", hao.DEFINITIONS),
     "engineering": _own("Constrained designs, some with integers", engineering.DEFINITIONS),
+    "combinatorial": Suite(
+        "A knapsack, a tour and schedules, drawn from a seed",
+        dict.fromkeys(combinatorial.GENERATORS),
+        default_dim=25,
+        dims=range(2, combinatorial.MAX_DIM + 1),
+        extra=None,
+    ),
     "cec2013": _competition(2013, 28, {dim: 10_000 * dim for dim in (2, 5, *range(10, 101, 10))}),
     "cec2017": _competition(2017, 30, {dim: 10_000 * dim for dim in (10, 30, 50, 100)}),
     "cec2019": Suite(
@@ -74,18 +83,18 @@ def get_problem(
     Parameters
     ----------
     suite : str
-        "classic", "hao" or "engineering"; or, with the ``bench`` extra, "cec2013", "cec2017",
-        "cec2019", "cec2020", "cec2022" or "bbob".
+        "classic", "hao", "engineering" or "combinatorial"; or, with the ``bench`` extra, "cec2013",
+        "cec2017", "cec2019", "cec2020", "cec2022" or "bbob".
     name : str or int
         Such as "F9", 9 or "welded_beam", in any case.
     dim : int, optional
-        The number of variables: by default 30 for classic, else 10. A problem of fixed size
-        accepts only that size.
+        The number of variables: by default 30 for classic, 25 for combinatorial, else 10. A
+        problem of fixed size accepts only that size.
     shift : int, optional
         A seed that moves the optimum to a random point in the inner 80 % of the box; an
-        engineering problem's box moves with it. The CEC and BBOB suites take none.
+        engineering problem's box moves with it. Only the first three suites take one.
     instance : int, optional
-        Which instance of a bbob function; by default 1.
+        Which instance of a bbob function or a combinatorial problem; by default 1.
 
     Returns
     -------
@@ -103,20 +112,25 @@ def get_problem(
     entry = SUITES[suite]
     name = one_name(f"{suite} problem", name, entry.sizes)
     dim = _read_dim(suite, name, dim)
-    if instance is not None and suite != "bbob":
-        raise ValueError(f"instance={instance!r} is only for bbob. Leave it out for {suite}.")
+    if instance is not None and suite not in _WITH_INSTANCES:
+        raise ValueError(f"instance={instance!r} is only for bbob and combinatorial. Leave it out.")
     if entry.definitions:
         shift = None if shift is None else whole_number("shift", shift, 0)
         problem = entry.definitions[name].build(name, dim, shift)
         problem.variant = "" if shift is None else f"shift {shift}"
     else:
         if shift is not None:
-            cure = "Pass instance= for another optimum" if suite == "bbob" else "Leave it out"
+            cure = (
+                "Pass instance= for another optimum" if suite in _WITH_INSTANCES else "Leave it out"
+            )
             raise ValueError(f"shift={shift!r} is not for {suite}, which has its own. {cure}.")
         number = 1 if instance is None else whole_number("instance", instance, 1)
         if number > MAX_INSTANCE:
             raise ValueError(f"instance must be at most {MAX_INSTANCE}, but got {instance}.")
-        problem = Backend(suite, int(name[1:]), dim, number).build()
+        if suite == "combinatorial":
+            problem = combinatorial.build(name, dim, number)
+        else:
+            problem = Backend(suite, int(name[1:]), dim, number).build()
         problem.variant = "" if number == 1 else f"instance {number}"
     problem.suite, problem.maxfev = suite, entry.budgets.get(dim)
     problem.recipe = partial(get_problem, suite, name, dim, shift=shift, instance=instance)

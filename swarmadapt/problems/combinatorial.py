@@ -47,7 +47,7 @@ def makespan(orders: Rows, times: Rows) -> Rows:
 def best_packing(profits: Rows, weights: Rows, capacity: int) -> Rows:
     """The bits of a most profitable knapsack, by dynamic programming over its load."""
     best, helps = np.zeros(capacity + 1, int), np.zeros((len(weights), capacity + 1), bool)
-    for item in np.flatnonzero(weights <= capacity):
+    for item in np.flatnonzero(weights <= capacity).tolist():
         weight = weights[item]
         packed = best[: capacity + 1 - weight] + profits[item]
         helps[item, weight:] = packed > best[weight:]
@@ -67,9 +67,15 @@ def _of_keys(columns: Floats, cost: Callable[[Rows], Rows]) -> Rows:
     return cost(columns.T.argsort(axis=1, kind="stable"))
 
 
+def keys_of(orders: Floats | Rows) -> Floats:
+    """Random keys that give each order, which lies along the last axis."""
+    keys: Floats = (orders.argsort(axis=-1) + 0.5) / orders.shape[-1]
+    return keys
+
+
 def _ordering(cost: Callable[[Rows], Rows], dim: int) -> Problem:
     problem = Problem(partial(_of_keys, cost=cost), [(0, 1)] * dim, vectorized=True)
-    problem.is_order = True  # type: ignore[attr-defined, unused-ignore]
+    problem.is_order = True
     return problem
 
 

@@ -100,6 +100,7 @@ class Problem:
         self.x_opt = None if x_opt is None else one_point(self, "x_opt", x_opt)
         self.fun, self.constraint_fun, self.vectorized = fun, g, flag("vectorized", vectorized)
         self.grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
+        self.is_order = False  # x holds random keys, of which only the order matters
         self.maxfev: int | None = None
         self.recipe: Callable[[], Problem] | None = None  # makes a built-in one again
 
@@ -147,15 +148,6 @@ class Problem:
         vars(self).update(upgraded(saved, problem_states.UPGRADES))
         if self.recipe is not None and "drawn" in saved:
             self.fun.noise.drawn = vars(self).pop("drawn")  # type: ignore[attr-defined]
-
-    _label = property(lambda self: label_of(self))
-    _vectorized = property(lambda self: self.vectorized)
-
-    def _snapped(self, x: Point) -> tuple[Point, Floats]:
-        return snapped(self, x)
-
-    def _rows(self, x: ArrayLike) -> tuple[Points, bool]:
-        return as_rows(self, x)
 
     def _values(self, points: Points) -> Floats:
         count = len(points)

@@ -20,7 +20,9 @@ from swarmadapt.engine.loop import Engine
 from swarmadapt.experiments.running.meter import BudgetSpent, Gate, Meter
 from swarmadapt.methods import METHODS, get_method, read_options
 from swarmadapt.problems import Problem
+from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.tables.names import check_name
+from swarmadapt.variables.kinds import Permutation
 
 SETTINGS = ("method", "frame", "swarm_size", "popsize", "init", "polish", "options")
 _OFFERED = ("maxfev", "maxiter", "rng", "seed", "constraints", "integrality")
@@ -102,17 +104,21 @@ class Own:
     def run(self, meter: Meter, budget: Budget, seed: int) -> None:
         engine = self._start(meter.problem, budget, seed)
         meter.everywhere = engine.settings.penalty.kind == "static"
-        while (points := engine.pending) is not None:
+        as_points = keys_of if meter.problem.is_order else np.asarray
+        while engine.pending is not None:
+            points = as_points(engine.pending)
             values, signed = meter.evaluate(points)
             meter.count(points, values, None if signed is None else total_violation(signed))
             engine.tell(values, signed)
             if meter.trace is not None and engine.record.completed > meter.trace.count:
                 swarm = engine.population()
-                meter.trace.add_swarm(meter.nfev, swarm.points, swarm.scores.imag)
+                meter.trace.add_swarm(meter.nfev, as_points(swarm.points), swarm.scores.imag)
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
-        given = {"integrality": problem.integrality, "rng": seed, **budget._asdict()}
-        return Engine.start(problem.bounds, **given, **self.settings)
+        given = {"rng": seed, **budget._asdict(), **self.settings}
+        if problem.is_order:  # declared as such, it gets the moves for orders
+            return Engine.start({"order": Permutation(problem.dim)}, **given)
+        return Engine.start(problem.bounds, integrality=problem.integrality, **given)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from swarmadapt import METHODS, Comparison, Problem, compare, get_problem, minimize
+from swarmadapt import METHODS, Comparison, Problem, compare, get_problem, get_suite, minimize
 
 SMALL = {"runs": 2, "maxfev": 90, "rng": 0}
 PROBLEMS = ["classic/F7", "three_bar_truss"]
@@ -58,6 +58,19 @@ def test_the_default_budget_is_equal_and_may_follow_the_dimension():
     assert compare("aoa", "classic/F16", runs=1).runs.nfev.tolist() == [15000]
     runs = compare("ao", ["classic/F16", "classic/F20"], runs=1, maxfev=lambda dim: 20 * dim).runs
     assert runs.nfev.tolist() == [40, 120]
+
+
+def test_methods_are_ranked_on_subsets_and_orders():
+    def sample(fun, bounds, maxfev, rng):
+        fun(rng.random((len(bounds), maxfev)))
+
+    problems = get_suite("combinatorial/knapsack,tour,tardiness", dim=14, instance=3)
+    result = compare([sample, "auto", "hho"], problems, runs=2, maxfev=400, rng=0)
+    assert result.table("ranks").method[0] == "auto" and set(result.runs.violation) == {0}
+    for problem, best in zip(problems, result.table("best")[1::3].itertuples(), strict=True):
+        assert best.problem == f"combinatorial/{problem.name} (instance 3)"
+        x = np.array(best.x.strip("[]").split(), float)
+        assert pickle.loads(pickle.dumps(problem))(x) == best.value
 
 
 def test_a_competition_has_its_own_budget():
