@@ -8,16 +8,12 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.told import real_array
-
-EQUALITY_TOLERANCE = 1e-4
-
-
-class ShapeError(ValueError, RuntimeError):
-    """A user's function returned the wrong thing. SciPy raises RuntimeError for it."""
+from swarmadapt.evaluation.returns import ShapeError, batch_components
+from swarmadapt.variables.named import Variables
 
 
 class Constraint:
-    """``lower <= fun(x, *args) <= upper``; ``batched`` if fun follows ``vectorized``."""
+    """``lower <= fun(x, *args) <= upper``; a linear one takes arrays, never dicts."""
 
     def __init__(
         self,
@@ -25,11 +21,11 @@ class Constraint:
         fun: Callable[..., Any],
         limits: tuple[Any, Any],
         args: tuple[Any, ...] = (),
-        batched: bool = True,
+        is_linear: bool = False,
     ) -> None:
         if not callable(fun):
             raise ValueError(f"{label} needs a function as its 'fun', but has {fun!r}.")
-        self.label, self.fun, self.args, self.batched = label, fun, args, batched
+        self.label, self.fun, self.args, self.is_linear = label, fun, args, is_linear
         try:
             self.lower, self.upper = np.array(np.broadcast_arrays(*limits), float).reshape(2, -1)
         except (TypeError, ValueError):
@@ -40,53 +36,60 @@ class Constraint:
                 "the lower first, with -inf or inf for no limit."
             )
 
-    def at(self, x: Point) -> Floats:
-        returned = self.fun(x.copy(), *self.args)
+    def at(self, x: Point, named: Variables | None) -> Floats:
+        returned = self.fun(
+            x.copy() if named is None or self.is_linear else named.point(x), *self.args
+        )
         values = real_array(returned)
         if values is None or len(self.lower) not in (1, values.size):
-            raise ShapeError(
-                f"{self.label} must return a number for each of its {len(self.lower)} limits, "
-                f"but returned {reprlib.repr(returned)}."
-            )
+            raise self._miscount(reprlib.repr(returned))
         return values.reshape(-1)
 
-    def over(self, points: Points) -> Floats:
-        """``(n, components)`` values from one vectorized call."""
-        if not self.batched:
-            return np.array([self.at(x) for x in points])
-        count, values = len(points), real_array(self.fun(points.copy().T, *self.args))
-        if values is not None and values.ndim < 2:
-            values = values.reshape(-1, 1) if count == 1 else values.reshape(1, -1)
-        if (
-            values is None
-            or values.shape[1:] != (count,)
-            or len(self.lower) not in (1, len(values))
-        ):
-            raise ShapeError(
-                f"With vectorized=True, {self.label} gets shape {points.shape[::-1]} and must "
-                f"return shape (components, {count}), but returned "
-                f"{'no numbers' if values is None else values.shape}."
-            )
-        return values.T
+    def values(self, points: Points, named: Variables | None, vectorized: bool) -> Floats:
+        """``(n, components)`` values, from one call if ``vectorized``."""
+        if self.is_linear or not vectorized:  # a matrix product would round differently
+            return np.array([self.at(x, named) for x in points])
+        returned = self.fun(
+            points.copy().T if named is None else named.by_column(points), *self.args
+        )
+        values = batch_components(returned, len(points), f"what {self.label} returns")
+        if len(self.lower) not in (1, values.shape[1]):
+            raise self._miscount(f"shape {values.T.shape}")
+        return values
+
+    def _miscount(self, returned: str) -> ShapeError:
+        return ShapeError(
+            f"{self.label} must return a number for each of its {len(self.lower)} limits, "
+            f"but returned {returned}."
+        )
 
 
 class Constraints:
     """All of a problem's constraints. Each finite limit of each component is one column."""
 
-    def __init__(self, parts: list[Constraint], tolerance: float) -> None:
-        self.parts, self.tolerance = parts, tolerance
+    def __init__(
+        self, parts: list[Constraint], named: Variables | None, tolerances: list[Any]
+    ) -> None:
+        """``tolerances`` holds a number for each part, or one for each of its components."""
+        self.parts, self.named, self.tolerances = parts, named, tolerances
         self._sizes: list[int] | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the layout, so that a fingerprint is the same before and after a call."""
+        return Constraints, (self.parts, self.named, self.tolerances)
+
     def at(self, x: Point) -> Floats:
-        return self._signed([part.at(x)[None] for part in self.parts]).reshape(-1)
+        return self._signed([part.at(x, self.named)[None] for part in self.parts]).reshape(-1)
 
     def over(self, points: Points) -> Floats:
-        return self._signed([part.over(points) for part in self.parts])
+        return self._signed([part.values(points, self.named, True) for part in self.parts])
 
-    def excess_by_constraint(self, signed: Floats, x: Point) -> list[Floats]:
+    def excess(self, signed: Floats, x: Point, vectorized: bool) -> list[Floats]:
         """By how much each component of each constraint is broken."""
         if self._sizes is None:  # only workers, or an earlier process, have called them
-            self.at(x)
+            if np.isnan(signed).all():  # they may fail again
+                return [np.full(len(part.lower), np.nan) for part in self.parts]
+            self.over(x[None]) if vectorized else self.at(x)
         assert self._sizes is not None
         excess = np.zeros(sum(self._sizes))
         with np.errstate(all="ignore"):
@@ -108,11 +111,13 @@ class Constraints:
         return signed
 
     def _lay_out(self, sizes: list[int]) -> None:
-        pairs = list(zip(self.parts, sizes, strict=True))
-        lower = np.concatenate([np.broadcast_to(part.lower, size) for part, size in pairs])
-        upper = np.concatenate([np.broadcast_to(part.upper, size) for part, size in pairs])
+        def spread(numbers: list[Any]) -> Floats:
+            return np.concatenate(list(map(np.broadcast_to, numbers, sizes)))
+
+        lower = spread([part.lower for part in self.parts])
+        upper = spread([part.upper for part in self.parts])
         limits = np.array([upper, lower])
         side, self._components = np.isfinite(limits).nonzero()
         self._limits, self._signs = limits[side, self._components], 1.0 - 2.0 * side
-        self._slack = self.tolerance * (lower == upper)[self._components]
+        self._slack = (spread(self.tolerances) * (lower == upper))[self._components]
         self._sizes = sizes

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,21 +11,20 @@ from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.told import real_array
 from swarmadapt.engine.loop import Engine
-from swarmadapt.evaluation.objective import evaluate_noting
-from swarmadapt.evaluation.workers import Evaluate
+from swarmadapt.evaluation.objective import Evaluate
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import read_points
 
 SHARE = 0.1  # of maxfev, held back from the search
-# Is given the objective, a start and the box's corners; gives its answer and gradient, or Nones.
-Polisher: TypeAlias = Callable[[Any, Point, Point, Point], tuple[Any, Floats | None]]
+# Is given a `Counted`. Gives its answer, or None, and its ``jac``.
+Polisher: TypeAlias = Callable[["Counted"], tuple[Any, Any]]
 
 
 class Polishing(NamedTuple):
     """How far the polisher has come. Its state is out of reach, so its calls are replayed."""
 
     start: Point
-    calls: list[tuple[float, float]]  # each point's CRC and its value; it only grows
+    calls: list[tuple[float, float]]  # a point's CRC beside each of its outputs; it only grows
     length: int = 0
     done: bool = False
     jac: Floats | None = None
@@ -46,8 +46,11 @@ class _Finished(BaseException):
     """Passes through a polisher that catches its objective's errors."""
 
 
-class _Counted:
-    """The objective as the polisher sees it. Its points count towards the run."""
+class Counted:
+    """The objective as the polisher sees it. Its points count towards the run.
+
+    ``columns`` is the number of constraint values that the objective returns too.
+    """
 
     def __init__(
         self,
@@ -56,13 +59,15 @@ class _Counted:
         maxfev: int | None,
         polishing: Polishing,
         report: Callable[[Polishing], None],
+        columns: int,
     ) -> None:
         self.evaluate, self.engine, self.maxfev, self.report = evaluate, engine, maxfev, report
         box, start = engine.settings.box, polishing.start
-        self.lower = np.where(box.integer, start, box.lower)
-        self.upper = np.where(box.integer, start, box.upper)
-        self.start, self.earlier = start, polishing.calls
+        self.lower = np.where(box.discrete, start, box.lower)
+        self.upper = np.where(box.discrete, start, box.upper)
+        self.start, self.earlier, self.columns = start, polishing.calls, columns
         self.calls: list[tuple[float, float]] = []
+        self._outputs: dict[bytes, list[float]] = {}  # so that its constraints cost nothing more
 
     def inside(self, x: Any) -> Points:
         point = real_array(x)
@@ -71,30 +76,42 @@ class _Counted:
         inside: Points = np.fmax(np.fmin(point.reshape(1, -1), self.upper), self.lower)
         return inside
 
-    def __call__(self, x: Any) -> float:
-        points, index = self.inside(x), len(self.calls)
-        crc = zlib.crc32(points.tobytes())
-        if index < len(self.earlier) and self.earlier[index][0] == crc:
-            self.calls.append(self.earlier[index])
-        else:
-            self.calls.append((crc, self._evaluate(points)))
-            self.report(Polishing(self.start, self.calls, index + 1))
-        return self.calls[index][1]
+    def __call__(self, x: Any, *args: Any) -> float:
+        """SciPy leaves it to a polish to pass ``args``. Here the run's own are always passed."""
+        return self._numbers(x)[0]
 
-    def _evaluate(self, points: Points) -> float:
+    def constraints(self, x: Any) -> Floats:
+        return np.array(self._numbers(x)[1:])
+
+    def _numbers(self, x: Any) -> list[float]:
+        points, index = self.inside(x), len(self.calls)
+        if (key := points.tobytes()) in self._outputs:
+            return self._outputs[key]
+        crc, earlier = zlib.crc32(key), self.earlier[index : index + 1 + self.columns]
+        is_replayed = bool(earlier) and earlier[0][0] == crc
+        numbers = [number for _, number in earlier] if is_replayed else self._evaluate(points)
+        self.calls += [(crc, number) for number in numbers]
+        if not is_replayed:
+            self.report(Polishing(self.start, self.calls, len(self.calls)))
+        if self.columns:
+            self._outputs[key] = numbers
+        return numbers
+
+    def _evaluate(self, points: Points) -> list[float]:
         engine, limits = self.engine, self.engine.settings.limits
         run, record = engine.run, engine.record
         is_spent = self.maxfev is not None and run.nfev >= self.maxfev
         is_late = limits.max_time is not None and engine.elapsed >= limits.max_time
         if is_spent or is_late or engine.stop == Stop.TARGET:
             raise _Finished
-        values, signed = evaluate_noting(self.evaluate, points, record)
+        values, signed = self.evaluate(points)
         run.nfev += 1
         record.consider(points, values, signed)
         record.amend_iteration(run.nfev)
         if limits.is_reached(record.score):
             engine.stop = Stop.TARGET
-        return float(values[0])
+        g = np.full(self.columns, np.nan) if signed is None else signed[0, : self.columns]
+        return [float(values[0]), *g.tolist()]
 
 
 def custom_polish(
@@ -104,7 +121,8 @@ def custom_polish(
     maxfev: int | None,
     polishing: Polishing | None,
     report: Callable[[Polishing], None],
-) -> Floats | None:
+    returns_constraints: bool,
+) -> dict[str, Any]:
     """Add the polisher's points to a run that has ended. Gives its ``jac`` if it found the best.
 
     ``polishing`` is the last that ``report`` was given before an interruption, if any.
@@ -112,16 +130,15 @@ def custom_polish(
     record = engine.record
     assert record.x is not None
     polishing = polishing or Polishing(record.x, [])
-    if polishing.done:
-        return polishing.jac
-    counted, jac = _Counted(evaluate, engine, maxfev, polishing, report), None
-    try:
-        x, gradient = polisher(counted, *np.array([polishing.start, counted.lower, counted.upper]))
-        if x is not None and zlib.crc32(counted.inside(x).tobytes()) not in dict(counted.calls):
-            counted(x)  # it was never tried
-        if not np.array_equal(record.x, polishing.start):
-            jac = gradient
-    except _Finished:
-        pass
-    report(polishing._replace(done=True, jac=jac))
-    return jac
+    jac = polishing.jac
+    if not polishing.done:
+        columns = (
+            len(record.constraints) if returns_constraints and record.constraints is not None else 0
+        )
+        counted = Counted(evaluate, engine, maxfev, polishing, report, columns)
+        with suppress(_Finished):
+            x, jac = polisher(counted)
+            if x is not None and zlib.crc32(counted.inside(x).tobytes()) not in dict(counted.calls):
+                counted(x)  # it was never tried
+        report(polishing._replace(done=True, jac=real_array(jac)))
+    return {} if np.array_equal(record.x, polishing.start) else {"jac": jac}

@@ -1,72 +1,256 @@
-"""The loop between the engine and the user's functions. ``call`` holds `minimize`'s arguments."""
+"""One run of `minimize`, from its arguments to its last point."""
 
+import functools
+import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
+from swarmadapt.checkpoint import runs
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
-from swarmadapt.core.checks import real_number, whole_number
+from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.scores import WORST
+from swarmadapt.engine.known import read_known
 from swarmadapt.engine.loop import Engine
 from swarmadapt.engine.settings import PENALTY_OPTIONS
-from swarmadapt.evaluation.constraints import EQUALITY_TOLERANCE, Constraints
-from swarmadapt.evaluation.custom_polish import SHARE, custom_polish
-from swarmadapt.evaluation.objective import Objective, evaluate_noting
-from swarmadapt.evaluation.progress import ProgressBar
+from swarmadapt.evaluation.asynchronous import Relay
+from swarmadapt.evaluation.constraints import Constraint, Constraints
+from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
+from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, warn_if_loose
+from swarmadapt.evaluation.evaluator import Evaluator
+from swarmadapt.evaluation.failures import Failures
+from swarmadapt.evaluation.identity import disagreement, fingerprint
+from swarmadapt.evaluation.notices import note, shown, warn
+from swarmadapt.evaluation.objective import Evaluate, Objective
+from swarmadapt.evaluation.pools.base import Inline, Pool
+from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
+from swarmadapt.evaluation.trials import attempt
 from swarmadapt.evaluation.watch import Watch
-from swarmadapt.evaluation.workers import evaluator
+from swarmadapt.logs.columns import Columns
+from swarmadapt.logs.log import Log, known_beside, open_log
 from swarmadapt.methods import get_method, read_options
 
-
-def _maxfev(call: dict[str, Any]) -> int | None:
-    return None if call["maxfev"] is None else whole_number("maxfev", call["maxfev"], 1)
+_OTHER_OPTIONS = (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp")
 
 
-def start(call: dict[str, Any]) -> tuple[Engine, float]:
-    """A new run, and the tolerance of its equalities."""
-    method, options, maxfev = call["method"], read_options(call["options"]), _maxfev(call)
-    tolerance = options.pop("equality_tol", EQUALITY_TOLERANCE)
-    if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
-        # Checked here too, so that a misspelling is compared with every key that would do.
-        get_method(method, own, (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp"))
-    given: dict[str, Any] = call | {"options": options}
-    if callable(call["polish"]):
-        given |= {"polish": False, "maxfev": maxfev and maxfev - int(SHARE * maxfev)}
-    return Engine.start(**given), real_number("options['equality_tol']", tolerance, 0)
+def _read_limit(seconds: Any) -> float | None:
+    if seconds is not None and real_number("eval_timeout", seconds, 0) == 0:
+        raise ValueError("eval_timeout must be more than 0 seconds. Pass None for no limit.")
+    return None if seconds is None else float(seconds)
 
 
-def drive(
-    engine: Engine, limits: Constraints, call: dict[str, Any]
-) -> tuple[Engine, Floats | None]:
-    """Run to the end. Gives the engine, which may be a checkpoint's, and a polisher's gradient."""
-    polisher, maxfev = call["polish"] if callable(call["polish"]) else None, _maxfev(call)
-    everywhere = engine.settings.penalty.kind == "static"
-    objective, saver = Objective(call["fun"], call["args"], limits, everywhere), None
-    if call["checkpoint"] is not None:
-        own = {"constraint_count": len(limits.parts), "equality_tol": limits.tolerance}
-        polished = {"polish": "callable", "maxfev": maxfev} if polisher else {}
-        saver = Saver(call["checkpoint"], engine, objective, own | polished)
-        engine = saver.engine
+class Driver:
+    """``call`` holds a value for each argument of `minimize`."""
 
-    with ExitStack() as stack:
-        record = engine.record
-        evaluate = evaluator(objective, call["workers"], call["vectorized"], record.consider, stack)
-        if saver is not None:
-            saver.begin(evaluate)
-            stack.callback(saver.flush)
-        bar = ProgressBar(engine, maxfev) if call["disp"] else None
-        if bar is not None:
-            stack.callback(bar.close)
-        watch = Watch(engine, call["callback"], bar, saver)
+    def __init__(self, call: dict[str, Any]) -> None:
+        self._call, options = call, read_options(call["options"])
+        self._tolerance = options.pop("equality_tol", None)  # None follows each equality's scale
+        if self._tolerance is not None:
+            self._tolerance = real_number("options['equality_tol']", self._tolerance, 0)
+        if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
+            # Checked here too, so that a misspelling is compared with every key that would do.
+            get_method(call["method"], own, _OTHER_OPTIONS)
+        self._skips = one_of("on_error", call["on_error"], ("raise", "skip")) == "skip"
+        self._limit = _read_limit(call["eval_timeout"])
+        self._is_asynchronous = flag("asynchronous", call["asynchronous"])
+        self._is_serial = type(call["workers"]) is not bool and call["workers"] == 1
+        self._maxfev = maxfev = call["maxfev"] and whole_number("maxfev", call["maxfev"], 1)
+
+        returns_constraints = call["constraints"] is True
+        given: dict[str, Any] = {"options": options, "values_everywhere": returns_constraints}
+        given["is_copied"] = call["checkpoint"] is not None
+        if callable(call["polish"]):
+            given |= {"polish": False, "maxfev": maxfev and maxfev - int(SHARE * maxfev)}
+        self.engine = Engine.start(**call | given)  # a checkpoint's may take its place
+
+        settings, vectorized = self.engine.settings, flag("vectorized", call["vectorized"])
+        if vectorized and not self._is_serial:
+            warn("workers overrides vectorized: fun gets one point at a time.")
+        self._objective = Objective(
+            call["fun"],
+            call["args"],
+            constraints=None,
+            named=settings.box.variables if settings.box.variables.named else None,
+            returns_constraints=returns_constraints,
+            vectorized=vectorized and self._is_serial,
+            everywhere=settings.penalty.kind == "static",
+        )
+        starts = len(settings.init) if isinstance(settings.init, np.ndarray) else 0
+        self._measured = Measured(self._fixed_tolerance(), starts)
+
+    def _fixed_tolerance(self) -> float | None:
+        """The paper's frame keeps the absolute default, so that a seed repeats in every release."""
+        is_published = (
+            self.engine.settings.frame == "paper" and self._call["constraints"] is not True
+        )
+        return TOLERANCE if self._tolerance is None and is_published else self._tolerance
+
+    def run(
+        self,
+        parts: list[Constraint],
+        callback: Callable[[], bool] | None,
+        polisher: Polisher | None,
+    ) -> dict[str, Any]:
+        """Run to the end. Gives what a polisher adds to the result."""
+        call, objective = self._call, self._objective
+        if parts:
+            fixed = self._fixed_tolerance()
+            objective.constraints = Constraints(parts, objective.named, [fixed] * len(parts))
+            if fixed is None:
+                self._set_tolerances(probed(objective, self.engine.settings.box, self._limit))
+        if (known := known_beside(call["known"], call["log"])) is not None:
+            self._take_known(known)
+        saver = None if call["checkpoint"] is None else self._open_checkpoint(polisher is not None)
+        with ExitStack() as stack:
+            pool = self._open_pool(stack)
+            log = None if call["log"] is None else self._open_log(pool, saver, stack)
+            if saver is not None:
+                saver.begin(self._witness(pool), TOLERANCE * objective.returns_constraints)
+                stack.callback(saver.flush)
+            progress = Progress(self.engine, self._maxfev) if call["disp"] else None
+            if progress is not None:
+                stack.callback(progress.close)
+            try:
+                watch = Watch(self.engine, callback, progress, saver)
+                return self._search(self._evaluator(pool, log), watch, polisher)
+            except Exception as error:
+                self._note_best(error)
+                raise
+
+    def excess(self) -> list[Floats] | None:
+        """By how much the best point breaks each component of each constraint, or of g and h."""
+        record, objective = self.engine.record, self._objective
+        if record.x is None or record.constraints is None:
+            return None
+        if objective.constraints is None:
+            return self._measured.excess(record.constraints)
+        return objective.constraints.excess(record.constraints, record.x, objective.vectorized)
+
+    def _set_tolerances(self, tolerances: list[Any]) -> None:
+        objective = self._objective
+        assert objective.constraints is not None
+        objective.constraints = Constraints(
+            objective.constraints.parts, objective.named, tolerances
+        )
+
+    def _take_known(self, given: Any) -> None:
+        objective = self._objective
+        known = read_known(given, self.engine.settings.box, self._measured.of_known)
+        if objective.constraints is not None and known.constraints is None and len(known.points):
+            pool = Inline(functools.partial(attempt, objective.without_fun()))
+            known = known._replace(constraints=self._witness(pool)(known.points)[1])
+        elif known.constraints is not None and not objective.is_constrained:
+            raise ValueError(
+                "known holds constraints, but this call has none. Pass constraints=True if fun "
+                "returns them too, or leave them out of known."
+            )
+        self.engine.know(known)
+
+    def _open_checkpoint(self, is_polished: bool) -> Saver:
+        constraints, call = self._objective.constraints, self._call
+        own: dict[str, Any] = {
+            "constraint_count": 0 if constraints is None else len(constraints.parts),
+            "equality_tol": TOLERANCE if self._tolerance is None else self._tolerance,
+        }
+        own |= {"polish": "callable", "maxfev": self._maxfev} if is_polished else {}
+        saver = Saver(call["checkpoint"], self.engine, self._objective, own, call["bounds"])
+        self.engine, kept = saver.engine, saver.kept
+        with runs.parsing(saver.path):
+            self._measured.keep_in(kept)
+            if constraints is not None and not saver.is_resumed:
+                kept["tolerances"] = [np.ravel(one).tolist() for one in constraints.tolerances]
+            elif constraints is not None:  # release 0.1.0 had one tolerance for all
+                saved = kept.get("tolerances", [own["equality_tol"]] * len(constraints.parts))
+                self._set_tolerances([np.array(one, float) for one in saved])
+        return saver
+
+    def _open_pool(self, stack: ExitStack) -> Pool:
+        if self._is_serial and self._limit is None:
+            return Inline(functools.partial(attempt, self._objective))
+        from swarmadapt.evaluation.pools.choice import open_pool  # most runs need none of it
+
+        pool = open_pool(self._call["workers"], self._objective, self._limit, self._skips, stack)
+        if self._is_asynchronous and not pool.is_asynchronous:
+            raise ValueError(
+                "asynchronous=True needs workers that take one point at a time, and a map waits "
+                "for a whole batch. Pass the executor itself, a Dask Client, or a number under "
+                "joblib's default, threading or Dask backend."
+            )
+        return pool
+
+    def _open_log(self, pool: Pool, saver: Saver | None, stack: ExitStack) -> Log:
+        opened = open_log(
+            self._call["log"],
+            Columns(self.engine.settings.box),
+            booked=self.engine.nfev,
+            fingerprint=fingerprint(self._objective) if saver is None else saver.fingerprint,
+            constrained=self._objective.is_constrained,
+            retry_failures=not self._skips,
+            known=self._call["known"],
+            equality_tol=TOLERANCE if self._tolerance is None else self._tolerance,
+        )
+        log = stack.enter_context(opened)
+        # A checkpoint that has begun is checked against the functions in its place.
+        witnesses = [] if self.engine.nfev else log.witnesses
+        if witnesses and (difference := disagreement(self._witness(pool), witnesses)):
+            raise log.refusal(f"is from another problem: {difference}")
+        return log
+
+    def _witness(self, pool: Pool) -> Evaluate:
+        """Scores points that are no part of the search."""
+        failures = Failures(self._skips, has_worked=True)
+        tolerances = Measured(TOLERANCE if self._tolerance is None else self._tolerance, 0)
+        return Evaluator(pool, self._objective, failures, tolerances, None, None, is_fine=True)
+
+    def _evaluator(self, pool: Pool, log: Log | None) -> Evaluator:
+        record = self.engine.record
+        failures = Failures(self._skips, has_worked=self.engine.nfev > record.nfail)
+        is_fine = self._skips or log is not None or self._limit is not None
+        return Evaluator(
+            pool, self._objective, failures, self._measured, log, record.consider, is_fine
+        )
+
+    def _search(
+        self, evaluator: Evaluator, watch: Watch, polisher: Polisher | None
+    ) -> dict[str, Any]:
+        engine, objective, record = self.engine, self._objective, self.engine.record
+        evaluate: Evaluate = evaluator
+        if self._is_serial and not (evaluator.is_fine or objective.returns_constraints):
+            evaluate = objective.directly(record.consider)
         watch.catch_up()
+        if self._is_asynchronous and not self._is_serial:
+            Relay(engine, evaluator, self._call["batch_size"]).run(watch)
         while engine.pending is not None:
-            engine.tell(*evaluate_noting(evaluate, engine.pending, record))
+            engine.tell(*evaluate(engine.pending))
             if watch.is_needed:
                 watch.after_batch()
-        is_worth_polishing = engine.stop != Stop.TARGET and record.score != WORST
-        if not (polisher and (watch.polishing or is_worth_polishing)):
-            return engine, None
-        objective.everywhere = True  # local optimizers step across the boundary
-        jac = custom_polish(polisher, evaluate, engine, maxfev, watch.polishing, watch.polished)
-        return engine, jac
+        polished = {}
+        if polisher and (watch.polishing or (engine.stop != Stop.TARGET and record.score != WORST)):
+            objective.everywhere = True  # local optimizers step across the boundary
+            polished = custom_polish(
+                polisher,
+                evaluate,
+                engine,
+                self._maxfev,
+                watch.polishing,
+                watch.polished,
+                objective.returns_constraints,
+            )
+        evaluator.failures.conclude(record.nfail, engine.nfev)
+        evaluator.idleness.conclude()
+        is_kept_absolute = self._tolerance is None and self._fixed_tolerance()
+        if is_kept_absolute and objective.constraints and record.x is not None:
+            warn_if_loose(objective, engine.settings.box, self._limit, record.x)
+        return polished
+
+    def _note_best(self, error: Exception) -> None:
+        record = self.engine.record
+        if record.x is None or record.score == WORST:
+            return note(error, "there is no best point so far.")
+        x, violation = shown(record.x, self._objective.named), record.score.real
+        broken = f", violation {violation}" if 0 < violation < math.inf else ""
+        note(error, f"the best so far is x = {x} with value {record.score.imag}{broken}.")

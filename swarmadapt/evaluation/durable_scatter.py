@@ -1,18 +1,16 @@
 """Keeps joblib's Dask backend from losing arguments when a worker dies.
 
 It scatters every array argument to one worker, on every call, and tasks are cancelled or hang if
-that worker dies. The result of a task, by contrast, the scheduler can make again.
+that worker dies. The result of a task, by contrast, the scheduler can make again. Should joblib
+stop scattering through its backend's ``client``, this does nothing, and a test with killed workers
+tells whether it is still needed.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from joblib.parallel import get_active_backend
-
-
-def is_dask(backend: object) -> bool:
-    return type(backend).__name__ == "DaskDistributedBackend"  # importing it would import Dask
+from swarmadapt.evaluation.pools.hosts import Backend
 
 
 def _shared_argument(value: Any) -> Any:
@@ -42,8 +40,8 @@ class _DurableClient:
 @contextmanager
 def durable_scatter() -> Iterator[None]:
     """For ``Parallel`` calls whose large arguments do not change. It affects no other backend."""
-    backend = get_active_backend()[0]
-    if not is_dask(backend):
+    kind, backend = Backend.active()
+    if kind != "dask":
         yield
         return
     client = backend.client

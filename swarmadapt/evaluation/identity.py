@@ -12,9 +12,8 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.record import Record
-from swarmadapt.evaluation.objective import Objective
+from swarmadapt.evaluation.objective import Evaluate, Objective
 from swarmadapt.evaluation.remote import pack
-from swarmadapt.evaluation.workers import Evaluate
 
 _ROUNDING = 1e-9  # relative; another processor may sum in another order
 

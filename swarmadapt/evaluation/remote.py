@@ -1,17 +1,9 @@
-"""What runs in a worker, and what travels between it and the caller. It imports no SciPy."""
+"""How functions and exceptions travel between processes."""
 
-import os
 import pickle
-import time
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
-
-from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.evaluation.objective import Objective, Outcomes
-
-_by_file: dict[str, Objective] = {}
+from typing import Any
 
 
 def pack(value: Any) -> bytes:
@@ -25,16 +17,6 @@ def unpack(packed: bytes) -> Any:
     return pickle.loads(packed)[0]
 
 
-def from_file(path: str) -> Objective:
-    """The objective in a file of the caller's, which each worker process reads once."""
-    if path not in _by_file:
-        for ended in [known for known in _by_file if not os.path.exists(known)]:
-            del _by_file[ended]
-        with open(path, "rb") as file:
-            _by_file[path] = unpack(file.read())
-    return _by_file[path]
-
-
 class WorkerTraceback(Exception):
     """Where an exception was raised, in another process."""
 
@@ -45,7 +27,7 @@ class Failure:
     Plain pickling calls ``__init__`` again, which garbles or breaks many users' exceptions.
     """
 
-    def __init__(self, error: Exception) -> None:
+    def __init__(self, error: BaseException) -> None:
         self.error = error
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -59,7 +41,9 @@ def _arrived(packed: bytes, trace: str) -> Failure:
     return Failure(error)
 
 
-def _assembled(kind: type[Exception], args: tuple[Any, ...], fields: dict[str, Any]) -> Exception:
+def _assembled(
+    kind: type[BaseException], args: tuple[Any, ...], fields: dict[str, Any]
+) -> BaseException:
     error = kind.__new__(kind)
     object.__setattr__(error, "args", args)
     vars(error).update(fields)
@@ -69,7 +53,7 @@ def _assembled(kind: type[Exception], args: tuple[Any, ...], fields: dict[str, A
 class _Parts:
     """An exception to be put together without its ``__init__``."""
 
-    def __init__(self, error: Exception) -> None:
+    def __init__(self, error: BaseException) -> None:
         self.error = error
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -86,7 +70,7 @@ def _portable(value: Any) -> Any:
     return value
 
 
-def _packed_exception(error: Exception) -> bytes:
+def _packed_exception(error: BaseException) -> bytes:
     with suppress(Exception):
         packed = pack(error)
         copy = unpack(packed)
@@ -95,28 +79,5 @@ def _packed_exception(error: Exception) -> bytes:
     return pack(_Parts(error))
 
 
-def _gist(error: Exception) -> tuple[Any, ...]:
+def _gist(error: BaseException) -> tuple[Any, ...]:
     return type(error), str(error), getattr(error, "__notes__", None)
-
-
-class Scoring(NamedTuple):
-    """What came of some points: all their outcomes, or those before the one that failed."""
-
-    outcomes: Outcomes | None
-    failure: Failure | None
-    seconds: float
-
-
-def score(points: Points, fetch: Callable[[], Objective], everywhere: bool) -> Scoring:
-    objective, before = fetch(), None
-    objective.everywhere = everywhere
-
-    def salvage(points: Points, values: Floats, signed: Floats | None) -> None:
-        nonlocal before
-        before = values, signed
-
-    began = time.perf_counter()
-    try:
-        return Scoring(objective.one_by_one(points, salvage), None, time.perf_counter() - began)
-    except Exception as error:
-        return Scoring(before, Failure(error), 0.0)

@@ -18,8 +18,7 @@ from swarmadapt.engine.loop import Engine
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.objective import Objective
-from swarmadapt.evaluation.workers import Evaluate
+from swarmadapt.evaluation.objective import Evaluate, Objective
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]

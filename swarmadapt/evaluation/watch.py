@@ -1,10 +1,10 @@
-"""What happens between two batches: the progress bar, the checkpoint and the callback."""
+"""What happens between two batches: the progress, the checkpoint and the callback."""
 
 from collections.abc import Callable
 
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.custom_polish import Polishing
-from swarmadapt.evaluation.progress import ProgressBar
+from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
 
 
@@ -12,13 +12,14 @@ class Watch:
     def __init__(
         self,
         engine: Engine,
-        callback: Callable[[Engine], bool] | None,
-        bar: ProgressBar | None,
+        callback: Callable[[], bool] | None,
+        progress: Progress | None,
         saver: Saver | None,
     ) -> None:
-        self.engine, self.callback, self.bar, self.saver = engine, callback, bar, saver
-        self.is_needed = not (callback is None and bar is None and saver is None)
+        self.engine, self.callback, self.progress, self.saver = engine, callback, progress, saver
+        self.is_needed = not (callback is None and progress is None and saver is None)
         self.polishing = None if saver is None else saver.polishing
+        self._is_paused = False
         self._reported = max(engine.record.completed, 1)  # the starting swarm is not reported
 
     def catch_up(self) -> None:
@@ -29,21 +30,24 @@ class Watch:
 
     def after_batch(self) -> None:
         engine, saver = self.engine, self.saver
-        if self.bar is not None:
-            self.bar.update()
+        if self.progress is not None:
+            self.progress.update()
+        if self._is_paused:  # points that were in flight are still coming in
+            return
         if self.callback is not None and engine.record.completed > self._reported:
             self._reported = engine.record.completed
             if saver is not None:
                 saver.keep(callback_due=True)
-            if self.callback(engine):
+            if self.callback():
                 engine.halt()
-                if engine.pending is None:
-                    return  # the file holds a paused run, and the next call asks again
+                if engine.done:  # the file holds a paused run, and the next call asks again
+                    self._is_paused = True
+                    return
         if saver is not None:
             saver.keep()
 
     def polished(self, polishing: Polishing) -> None:
-        if self.bar is not None:
-            self.bar.update()
+        if self.progress is not None:
+            self.progress.update()
         if self.saver is not None:
             self.saver.keep(polishing=polishing)

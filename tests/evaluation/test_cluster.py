@@ -5,17 +5,19 @@ import os
 import runpy
 import signal
 import sys
+import time
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 from scipy.optimize import LinearConstraint
 from scipy.stats import loguniform
 from sklearn.linear_model import Ridge
 
 from swarmadapt import Problem, SwarmSearchCV, compare, minimize
+from swarmadapt.evaluation.pools.hosts import worker_counter
 from tests.kit import BOX, assert_same, posix_only
 
 pytestmark = posix_only
@@ -141,3 +143,43 @@ def test_the_worked_program(client, monkeypatch, capsys):
         runpy.run_path(str(program), run_name="__main__")
     output = capsys.readouterr().out
     assert output.count("(the same as a serial run)") == 3
+
+
+def test_an_asynchronous_run_survives_its_workers_and_logs_each_point_once(
+    client, sabotage, tmp_path
+):
+    call, log = sabotage(at=15), tmp_path / "log.csv"
+    settings = {"workers": client, "asynchronous": True, "on_error": "skip", "log": log}
+    result = minimize(lambda x: call() or x @ x, BOX, maxfev=40, rng=0, **settings)
+    assert (result.nfev, result.nfail, len(log.read_text().splitlines())) == (40, 0, 41)
+
+
+def test_a_time_limit_and_the_clients_executor(client):
+    def fun(x):
+        time.sleep(600 * (x[0] == 4))
+        return x @ x
+
+    settings = {"on_error": "skip", "eval_timeout": 1, "asynchronous": True, "x0": [4, 0, 0]}
+    with pytest.warns(RuntimeWarning, match="TimeoutError"):
+        result = minimize(fun, BOX, workers=client.get_executor(), maxfev=12, **settings)
+    assert result.nfev == 12 > result.nfail >= 1
+    assert worker_counter(client.get_executor())() == 2
+
+
+def test_a_worker_that_joins_late_gets_points():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+
+        def grow(intermediate_result):
+            cluster.scale(2)
+            return intermediate_result.fun < 0
+
+        def fun(x):
+            time.sleep(0.01)
+            return x @ x if get_worker().name == 0 else -1.0
+
+        settings = {"asynchronous": True, "callback": grow, "target": -1}
+        assert minimize(fun, BOX, workers=client, **settings).fun == -1

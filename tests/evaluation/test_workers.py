@@ -1,11 +1,12 @@
-"""`workers` as a number and as a map. Clusters are in tests/release."""
+"""`workers` as a number and as a map. Clusters have their own file."""
 
 import multiprocessing
 import os
-import tempfile
+import pickle
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -57,11 +58,8 @@ def test_two_points_are_evaluated_at_the_same_time(tmp_path):
 
 
 @pytest.mark.parametrize("as_args", [True, False])
-def test_large_data_is_packed_once_and_unpacked_once_a_worker(as_args, tmp_path, monkeypatch):
-    log, scratch = tmp_path / "log", tmp_path / "scratch"
-    scratch.mkdir()
-    minimize(sum, BOX, workers=2, maxfev=2)  # joblib makes its own folders first
-    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+def test_large_data_is_packed_once_and_unpacked_once_a_worker(as_args, tmp_path):
+    log = tmp_path / "log"
 
     def note(event):
         with log.open("a") as file:
@@ -79,7 +77,6 @@ def test_large_data_is_packed_once_and_unpacked_once_a_worker(as_args, tmp_path,
     minimize(*call, workers=2, **SHORT)
     events = log.read_text().split()
     assert len(events) == len(set(events)) <= 3
-    assert not list(scratch.glob("swarmadapt*"))
 
 
 def local_exceptions():
@@ -176,3 +173,75 @@ def test_a_script_needs_no_main_guard_and_ends_quietly():
     """
     process = run_python(code)
     assert (process.stdout, process.stderr) == ("[1, 2]\n", "")
+
+
+def test_workers_see_the_present_folder_environment_and_path(tmp_path, monkeypatch):
+    def fun(x):
+        import goal
+
+        return goal.AT_IMPORT + float(Path("goal.txt").read_text())
+
+    for number in (1, 2):
+        (folder := tmp_path / str(number)).mkdir()
+        (folder / "goal.txt").write_text(str(number))
+        (folder / "goal.py").write_text(f"import os; AT_IMPORT = {number} * int(os.environ['G'])")
+        monkeypatch.chdir(folder)
+        monkeypatch.syspath_prepend(folder)
+        monkeypatch.setenv("G", str(10 * number))
+        assert minimize(fun, BOX, workers=2, maxfev=1).fun == 10 * number**2 + number
+
+
+def test_joblib_inside_a_worker_starts_no_more_processes():
+    def processes(x):
+        return len({os.getpid(), *joblib.Parallel(2)([joblib.delayed(os.getpid)()] * 4)})
+
+    assert minimize(processes, BOX, maxfev=2, workers=2).fun == 1
+
+
+def test_what_a_worker_cannot_load_is_raised_at_once_even_under_skip():
+    class Missing:
+        def __reduce__(self):
+            return __import__, ("no_such_simulator",)
+
+    with pytest.raises(ModuleNotFoundError, match="could not load"):
+        minimize(max, BOX, (Missing(),), workers=2, on_error="skip")
+
+
+class Pickling(Executor):
+    """Sends its tasks as the standard library's processes do, without their cost."""
+
+    def __init__(self):
+        self.sizes = []
+
+    def submit(self, function):
+        future, sent = Future(), pickle.dumps(function)
+        self.sizes.append(len(sent))
+        future.set_result(pickle.loads(pickle.dumps(pickle.loads(sent)())))
+        return future
+
+
+def test_an_executor_gets_lambdas_and_large_data_only_while_a_worker_lacks_them():
+    data, executor = np.linspace(0, 1, 10**5), Pickling()
+    fun = lambda x: (x - data[-1]) @ (x - data[-1])  # noqa: E731
+    assert_same(minimize(fun, BOX, workers=executor, **SHORT), minimize(fun, BOX, **SHORT))
+    assert max(executor.sizes) > data.nbytes > 100 * executor.sizes[-1]
+
+
+@pytest.mark.parametrize("held", [None, threading.Lock()], ids=["a lambda", "a lock"])
+def test_constraints_need_not_pickle_for_a_map(held):
+    def pickling_map(function, points):
+        return map(pickle.loads(pickle.dumps(function)), points)
+
+    settings = {"constraints": NonlinearConstraint(lambda x: (x[0], held)[0], -3, 0), **SHORT}
+    result = minimize(rosen, BOX, workers=pickling_map, **settings)
+    assert_same(result, minimize(rosen, BOX, **settings))
+
+
+def test_a_backend_of_another_library_is_used_through_joblib():
+    class Other(joblib.parallel.ThreadingBackend):
+        pass
+
+    threads = set()
+    with joblib.parallel_config(backend=Other(nesting_level=0)):
+        minimize(lambda x: threads.add(threading.current_thread()) or 0, BOX, workers=2, maxfev=4)
+    assert threads and threading.current_thread() not in threads

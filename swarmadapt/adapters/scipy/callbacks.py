@@ -1,28 +1,18 @@
 """SciPy's conventions for the user's callback and polish."""
 
-import inspect
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
-from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.adapters.scipy.signatures import accepts, signature_of
 from swarmadapt.core.budget import Stop
-from swarmadapt.core.told import real_array
+from swarmadapt.evaluation.custom_polish import Counted
 
 _SCIPY_TOL = 0.01
 _EPSILON = float(np.finfo(float).eps)
-
-
-def _accepts(signature: inspect.Signature | None, count: int) -> bool:
-    try:
-        if signature is not None:
-            signature.bind(*range(count))
-    except TypeError:
-        return False
-    return True
 
 
 class Callback:
@@ -31,15 +21,12 @@ class Callback:
     def __init__(self, callback: Callable[..., Any], local: bool, tol: float | None) -> None:
         if not callable(callback):
             raise TypeError(f"callback must be a function or None, but got {callback!r}.")
-        try:
-            signature: inspect.Signature | None = inspect.signature(callback)
-        except (TypeError, ValueError):  # some built-ins have none
-            signature = None
+        signature = signature_of(callback)
         self.callback, self.local = callback, local
         self.tol = _SCIPY_TOL if tol is None else tol
         names = [] if signature is None else list(signature.parameters)
         self.wants_result = names == ["intermediate_result"]
-        fitting = [count for count in ((1, 2) if local else (2, 1)) if _accepts(signature, count)]
+        fitting = [count for count in ((1, 2) if local else (2, 1)) if accepts(signature, count)]
         if not (fitting or self.wants_result):
             raise TypeError(
                 "callback must take (intermediate_result), (x) or (x, convergence), "
@@ -48,7 +35,8 @@ class Callback:
         self.count = fitting[0] if fitting else 0
 
     def __call__(self, result: OptimizeResult) -> bool:
-        result.update(message="in progress", success=True, status=int(Stop.RUNNING))  # as SciPy
+        is_feasible = not result.get("maxcv", 0) > 0
+        result.update(message="in progress", success=is_feasible, status=int(Stop.RUNNING))
         energies = result.population_energies
         with np.errstate(all="ignore"):
             spread = float(energies.std() / (abs(energies.mean()) + _EPSILON))
@@ -65,15 +53,15 @@ class Callback:
         return (answer is True or answer is np.True_) if self.local else bool(answer)
 
 
-def call_polish(
-    polish: Any, constraints: list[Any], fun: Any, start: Point, lower: Point, upper: Point
-) -> tuple[Any, Floats | None]:
-    """The user's polish, called as `differential_evolution` would. Gives its point and gradient."""
-    polished = polish(fun, start, bounds=Bounds(lower, upper), constraints=constraints)
+def call_polish(polish: Any, constraints: list[Any], fun: Counted) -> tuple[Any, Any]:
+    """The user's polish, called as `differential_evolution` would. Gives its ``x`` and ``jac``."""
+    if fun.columns:
+        constraints = [NonlinearConstraint(fun.constraints, -np.inf, 0.0)]
+    bounds = Bounds(fun.lower.copy(), fun.upper.copy())
+    polished = polish(fun, fun.start.copy(), bounds=bounds, constraints=constraints)
     if not isinstance(polished, OptimizeResult):
         raise ValueError(
             "The result from a user defined polishing function must be an OptimizeResult, "
             f"but polish returned {type(polished).__name__}."
         )
-    # trust-constr calls it ``grad``, and keeps the constraints' Jacobians in ``jac``.
-    return polished.get("x"), real_array(polished.get("grad", polished.get("jac")))
+    return polished.get("x"), polished.get("jac")

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from swarmadapt.adapters.scipy.signatures import unpacked
 from swarmadapt.core.checks import one_of
 from swarmadapt.evaluation.constraints import Constraint
 
 
 def listed(given: Any) -> list[Any]:
-    if given is None:
+    if given is None or isinstance(given, bool):
         return []
     return [given] if isinstance(given, Mapping) or not hasattr(given, "__iter__") else list(given)
 
@@ -26,15 +27,13 @@ def read_constraint(label: str, given: Any, dim: int) -> Constraint:
                 f"{label} has a matrix of shape {given.A.shape}. "
                 f"Give it one column for each of the {dim} variables."
             )
-        # Point by point even when vectorized: a matrix product would round differently.
-        return Constraint(label, given.A.dot, (given.lb, given.ub), batched=False)
+        return Constraint(label, given.A.dot, (given.lb, given.ub), is_linear=True)
     if isinstance(given, Bounds):
-        return Constraint(label, np.asarray, (given.lb, given.ub))
+        return Constraint(label, np.asarray, (given.lb, given.ub), is_linear=True)
     if isinstance(given, Mapping):
         kind = one_of(f"{label}['type']", given.get("type"), ("eq", "ineq"))
-        args = given.get("args", ())
-        args = tuple(args) if isinstance(args, list | tuple) else (args,)
         fun: Any = given.get("fun")
+        args = unpacked(given.get("args", ()), fun)
         return Constraint(label, fun, (0.0, 0.0 if kind == "eq" else np.inf), args)
     raise ValueError(
         f"{label} is {reprlib.repr(given)}. Pass a NonlinearConstraint, a LinearConstraint, "

@@ -1,9 +1,10 @@
 """Reads a call written for `differential_evolution` or for `scipy.optimize.minimize`."""
 
 import functools
-import reprlib
+import math
+import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.optimize import Bounds
 
 from swarmadapt.adapters.scipy.arguments import DEFAULTS, PARAMETERS, UNUSED
 from swarmadapt.adapters.scipy.callbacks import Callback
+from swarmadapt.adapters.scipy.signatures import unpacked
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.told import real_array
 from swarmadapt.methods import read_options
@@ -30,6 +32,21 @@ _STRATEGIES = tuple(
     for base in ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
     for crossover in ("bin", "exp")
 )
+_LIMITS = dict.fromkeys(("maxiter", "maxfev", "max_time", "eval_timeout"), math.inf)
+_LIMITS["target"] = -math.inf
+# Names from other libraries, which are spelt too differently for a guess to find ours.
+_NEAR_MISSES = {
+    ("timeout", "time_limit", "timelimit"): "eval_timeout to limit each evaluation, or max_time "
+    "to limit the run, in seconds",
+    ("n_jobs", "njobs", "processes", "executor", "pool", "client"): "workers",
+    ("catch", "errors", "ignore_errors", "skip_errors", "error_score"): "on_error='skip'",
+    ("logfile", "log_file", "log_path", "history"): "log, the path of a CSV file",
+    ("warm_start", "y0", "initial_points", "prior"): "known=(points, values), or the path of a log",
+    ("resume", "restart", "save"): "checkpoint, a file from which the same call goes on",
+    ("n_trials", "n_calls", "budget", "max_evals", "maxeval"): "maxfev",
+    ("verbose", "progress"): "disp=True",
+    ("random_state",): "rng",
+}
 _ALIASES = {"func": "fun", "maxfun": "maxfev"}
 
 
@@ -38,6 +55,8 @@ def _starts_from_a_point(positional: tuple[Any, ...], keywords: dict[str, Any]) 
     if len(positional) < 2:
         return next((key for key in keywords if key in ("x0", "bounds")), None) == "x0"
     second = positional[1]
+    if isinstance(second, Mapping):
+        return "bounds" in keywords
     if second is None or hasattr(second, "lb"):
         return False
     try:
@@ -74,6 +93,9 @@ def _sort_options(call: dict[str, Any], from_scipy: bool) -> None:
             _add(call, key, options.pop(key))
     options.update(read_options(call.pop("options", None)))
     for key in [key for key in call if key not in (*PARAMETERS, *UNUSED)]:
+        for names, cure in _NEAR_MISSES.items():
+            if key in names:
+                raise TypeError(f"Unknown argument {key!r}. Pass {cure}.")
         if not from_scipy:
             raise TypeError(*unknown("argument", key, PARAMETERS).args)
         options[key] = call.pop(key)
@@ -89,6 +111,8 @@ def _drop_unused(call: dict[str, Any]) -> None:
         call["strategy"] = call.pop("method")
     if isinstance(call.get("strategy"), str):
         one_of("strategy", call["strategy"], _STRATEGIES)
+    if call.get("jac") is True and call.get("constraints") is True:
+        raise ValueError("jac=True and constraints=True both claim fun's second result. Drop jac.")
     if call.get("jac") is True:
         call["fun"] = functools.partial(_value_only, call["fun"])
     given = {key: call.pop(key, None) for key in UNUSED}
@@ -100,22 +124,19 @@ def _drop_unused(call: dict[str, Any]) -> None:
         )
 
 
-def _box_around_x0(bounds: Any, x0: Any, local: bool) -> Any:
-    if bounds is None and local:
-        raise ValueError(
-            f"bounds is missing: the flat argument {reprlib.repr(x0)} reads as x0, and a swarm "
-            "needs a finite box. Pass bounds as one (low, high) pair for each variable, "
-            "such as [(-5, 5)] * 3."
-        )
+def _stretched(bounds: Any, x0: Any, local: bool) -> Any:
+    """`scipy.optimize.minimize` takes one pair of limits for all the variables of ``x0``."""
+    point = real_array(x0)
+    count = 1 if point is None else max(point.size, 1)
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
-        point = real_array(x0)
-        return [np.r_[bounds.lb, bounds.ub]] * (1 if point is None else max(point.size, 1))
-    return bounds
+        return [np.r_[bounds.lb, bounds.ub]] * count
+    is_one_pair = local and isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1
+    return list(bounds) * count if is_one_pair else bounds
 
 
 def _moved_inside(x0: Any, bounds: Any) -> Any:
     """SciPy's local methods accept a start outside the box. Other faults are reported later."""
-    point, (lower, upper) = real_array(x0), read_bounds(bounds)
+    point, (lower, upper) = real_array(x0), read_bounds(bounds, open_ended=True)
     if point is None or point.size != len(lower) or not np.isfinite(point).all():
         return x0
     inside = point.clip(lower, upper)
@@ -124,21 +145,41 @@ def _moved_inside(x0: Any, bounds: Any) -> Any:
     return inside
 
 
+def _relax(call: dict[str, Any]) -> None:
+    """SciPy's ways to say "no limit", "never converge" and "the global stream"."""
+    for key, value in call.items():
+        if isinstance(value, numbers.Real) and key in _LIMITS and value == _LIMITS[key]:
+            call[key] = None
+        elif isinstance(value, numbers.Real) and key in ("tol", "atol") and value < 0:
+            call[key] = 0.0
+        elif value is np.random and key in ("rng", "seed"):
+            call[key] = np.random.randint(2**31, size=8)  # noqa: NPY002
+        elif isinstance(value, np.bool_):
+            call[key] = bool(value)
+
+
 def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
     """A call in either dialect, as a value for each of `PARAMETERS`."""
     local = _starts_from_a_point(positional, keywords)
     call = _bind(positional, keywords, local)
     _sort_options(call, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
+    _relax(call)
+    args = call.get("args", ())
+    if local:
+        call["args"] = args if isinstance(args, tuple) else (args,)
+    elif getattr(args, "ndim", 0) == 1:
+        call["args"] = tuple(args)
+    elif args is not None:
+        call["args"] = unpacked(args, call["fun"])
     _drop_unused(call)
-    bounds, args = call.get("bounds"), call.get("args", ())
-    call["bounds"] = _box_around_x0(bounds, call.get("x0"), local)
-    if local and len(positional) > 1:
-        call["x0"] = _moved_inside(call["x0"], call["bounds"])
-    if not isinstance(args, tuple):
-        unpacked = not local and (isinstance(args, list) or getattr(args, "ndim", 0) == 1)
-        call["args"] = tuple(args) if unpacked else () if args is None and not local else (args,)
-    if call.get("method") is None:
-        call.pop("method", None)
+    bounds = call["bounds"] = _stretched(call.get("bounds"), call.get("x0"), local)
+    if local and len(positional) > 1 and not (bounds is None or isinstance(bounds, Mapping)):
+        call["x0"] = _moved_inside(call["x0"], bounds)
     if call.get("callback") is not None:
         call["callback"] = Callback(call["callback"], local, call.get("tol"))
-    return DEFAULTS | call
+    if callable(call.get("polish")) and isinstance(bounds, Mapping):
+        raise ValueError(
+            "A function as polish works on arrays, but bounds names its variables. "
+            "Pass polish=True, or bounds as pairs."
+        )
+    return DEFAULTS | {"bounds": None} | {key: one for key, one in call.items() if one is not None}

@@ -10,34 +10,36 @@ from swarmadapt.adapters.scipy.arguments import SIGNATURE, Keywords
 from swarmadapt.adapters.scipy.callbacks import call_polish
 from swarmadapt.adapters.scipy.constraints import listed, read_constraint
 from swarmadapt.adapters.scipy.dialects import translate
-from swarmadapt.evaluation.constraints import Constraints
-from swarmadapt.evaluation.driver import drive, start
+from swarmadapt.evaluation.driver import Driver
 
 
 def minimize(
     fun: Callable[..., Any] | None = None, /, *positional: Any, **keywords: Unpack[Keywords]
 ) -> OptimizeResult:
-    """Find the minimum of a function inside a box, without derivatives.
+    """Find the minimum of a function, without derivatives.
 
     Call it as you would ``differential_evolution(fun, bounds, ...)`` or
-    ``scipy.optimize.minimize(fun, x0, bounds=...)``, or pass it to the latter as ``method``.
+    ``scipy.optimize.minimize(fun, x0, ...)``, or pass it to the latter as ``method``.
 
     Parameters
     ----------
     fun : callable
         ``fun(x, *args)`` gives one number for x of shape (D,). NaN and infinities rank last.
-    bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
-        Finite limits for each variable. Equal limits fix a variable.
+    bounds : sequence of (low, high) pairs, scipy.optimize.Bounds, or dict
+        Limits for each variable. Equal limits fix a variable. With `x0`, "auto" takes None or
+        infinity for a limit, and no bounds at all. A dict maps names to pairs, `Real`, `Integer`,
+        `Choice`, `Bits` or `Permutation`; then every point is a dict, `x0` and the result's too.
     args : tuple, optional
         Further arguments for `fun`.
     method : str, default "auto"
         One of `METHODS`, in any case. Use the default unless you need a particular algorithm.
-    x0 : array_like of shape (D,), optional
+    x0 : array_like of shape (D,) or dict, optional
         A point inside the bounds. It is the first to be evaluated.
-    constraints : constraint or sequence of constraints, optional
+    constraints : constraint, sequence of constraints, or True, optional
         ``NonlinearConstraint``, ``LinearConstraint``, ``Bounds``, or SciPy's dicts, in which
-        "ineq" means ``fun >= 0``. Equalities hold to 1e-4. A point that breaks a constraint
-        uses budget, but `fun` is not called there.
+        "ineq" means ``fun >= 0``. A point that breaks one uses budget, but `fun` is not called
+        there. True means that `fun` returns ``(value, g)`` or ``(value, g, h)``, feasible where
+        ``g <= 0`` and ``h == 0``. Equalities hold to 1e-4, and more tightly on small quantities.
     integrality : bool or array_like of bool, optional
         Which variables are integers. `fun` still receives floats.
     maxfev : int, optional
@@ -73,27 +75,44 @@ def minimize(
     vectorized : bool, default False
         Call `fun` once a batch with shape (D, S), one point a column, for shape (S,).
         Constraints then return (M, S).
-    workers : int or callable, default 1
-        A number of processes (-1 for all cores), or any ``map``. A number uses joblib's active
-        backend, so ``joblib.parallel_config(backend="dask")`` sends the points to a cluster.
+    workers : int, Executor, Dask Client or callable, default 1
+        A number of processes (-1 for all cores), a ``concurrent.futures.Executor``, a cluster, or
+        any ``map``. A number follows ``joblib.parallel_config(backend=...)``.
     callback : callable, optional
         Called after each iteration as ``callback(intermediate_result)``, ``callback(x)`` or
         ``callback(x, convergence)``. Returning True or raising StopIteration ends the run.
     disp : bool, default False
-        Show a progress bar.
+        Show progress: a bar on a terminal, and an occasional line elsewhere.
     checkpoint : path, optional
         A file that keeps the run. After an interruption the same call goes on from it, to the
-        answer that an unbroken run gives. A file from another problem is refused.
+        answer that an unbroken run gives, and so does one with a larger budget. A file from
+        another problem is refused.
+    on_error : {"raise", "skip"}, default "raise"
+        "skip" makes a failed point of an exception, a time-out or a dead worker, and warns once
+        at the end. If the first 100 points all fail like that, the first error is raised.
+    eval_timeout : float, optional
+        The seconds that one evaluation may take. It then runs in a process of its own, which is
+        killed with the programs that it started. Under "raise" that is a TimeoutError.
+    log : path, optional
+        A CSV file that gets a row as each evaluation ends. A resumed run takes the values that
+        it holds. A file from another problem is refused.
+    known : (points, values), (points, values, g) or path, optional
+        Earlier evaluations, or a log or a similar table of them. They guide the search, can be
+        its answer, and do not count towards ``nfev``.
+    batch_size : int, optional
+        Plan the search for that many evaluations at a time, usually the number of workers.
+    asynchronous : bool, default False
+        Give each worker a new point as soon as it is free. Such a run cannot be repeated exactly.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         ``x`` and ``fun`` are the best point scored. ``success`` is true when the run ended by
         budget, target or tolerance with a finite, feasible point; ``status`` and ``message``
-        say how. ``nfev`` counts points and ``nit`` iterations. ``population`` and
-        ``population_energies`` are the last swarm, best first. ``history`` has a row
-        (evaluations so far, best value) for the start and for each iteration. Under
-        constraints there are also ``maxcv``, ``constr`` and ``constr_violation``.
+        say how. ``nfev`` counts points, ``nfail`` those that failed or gave NaN, and ``nit``
+        iterations. ``population`` and ``population_energies`` are the last swarm, best first.
+        ``history`` has a row (evaluations so far, best value) for the start and for each
+        iteration. Under constraints there are also ``maxcv``, ``constr`` and ``constr_violation``.
 
     Examples
     --------
@@ -102,22 +121,21 @@ def minimize(
     array([1., 1., 1.])
     """
     call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
-    (engine, tolerance), given = start(call), listed(call["constraints"])
-    dim, callback = engine.settings.box.dim, call["callback"]
-    parts = [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)]
-    constraints = Constraints(parts, tolerance)
-    if callback is not None:
-        call["callback"] = lambda engine: callback(engine.result())
-    if callable(call["polish"]):
-        call["polish"] = functools.partial(call_polish, call["polish"], given)
-    engine, jac = drive(engine, constraints, call)
+    driver, given = Driver(call), listed(call["constraints"])
+    dim, callback, polish = driver.engine.settings.box.dim, call["callback"], call["polish"]
+    polished = driver.run(
+        [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)],
+        None if callback is None else lambda: callback(_result(driver)),
+        functools.partial(call_polish, polish, given) if callable(polish) else None,
+    )
+    return _result(driver, traced=True, **polished)
 
-    result = engine.result()
-    if jac is not None:
-        result.jac = jac
-    if parts and engine.record.constraints is not None:
-        result.constr = constraints.excess_by_constraint(engine.record.constraints, result.x)
-        result.constr_violation = result.maxcv
+
+def _result(driver: Driver, traced: bool = False, **fields: Any) -> OptimizeResult:
+    result = driver.engine.result(traced)
+    result.update(fields)
+    if (excess := driver.excess()) is not None:
+        result.update(constr=excess, constr_violation=result.maxcv)
     return result
 
 

@@ -54,10 +54,10 @@ def test_arguments_without_a_meaning_warn_at_the_callers_line(unused):
     assert_same(result, minimize(sphere, BOX, **SHORT))
 
 
-@pytest.mark.parametrize("door", [minimize, custom])
-def test_an_objective_that_also_returns_its_gradient(door):
+@pytest.mark.parametrize("call", [minimize, custom])
+def test_an_objective_that_also_returns_its_gradient(call):
     with pytest.warns(UserWarning, match="jac"):
-        result = door(lambda x: (sphere(x), 2 * x), X0, jac=True, bounds=BOX, options=SHORT)
+        result = call(lambda x: (sphere(x), 2 * x), X0, jac=True, bounds=BOX, options=SHORT)
     assert_same(result, minimize(sphere, BOX, x0=X0, **SHORT))
 
 
@@ -65,14 +65,73 @@ def test_two_pairs_are_bounds_and_a_flat_pair_is_x0():
     assert minimize(sphere, [(0, 1), (2, 3)], maxiter=0).x.shape == (2,)
     assert minimize(sphere, Bounds(-1, 1), maxiter=0).x.shape == (1,)
     assert minimize(sphere, 0.5, bounds=[(0, 1)], maxfev=1).x.tolist() == [0.5]
-    with pytest.raises(ValueError, match=r"bounds is missing.*\(0, 1\) reads as x0"):
-        minimize(sphere, (0, 1))
+    assert minimize(sphere, (0, 1), maxfev=1).x.tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("door", [minimize, custom])
-def test_a_local_start_outside_the_box_is_moved_onto_it(door):
+@pytest.mark.parametrize("call", [minimize, custom])
+@pytest.mark.parametrize("bounds", [None, [(None, 9)], [(0, None), (None, None), (-np.inf, 2)]])
+def test_open_and_missing_bounds(call, bounds):
+    result = call(sphere, [0.5, -1.0, 1.0], bounds=bounds, options={"maxfev": 300, "rng": 0})
+    np.testing.assert_allclose(result.x, 1.25, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        {"tol": -1},
+        {"workers": None},
+        {"vectorized": None},
+        {"maxiter": np.inf},
+        {"options": {"maxiter": np.inf}},
+        {"max_time": np.inf, "target": -np.inf},
+    ],
+)
+def test_scipys_ways_to_say_no_limit(odd):
+    assert_same(
+        minimize(sphere, BOX, maxfev=50, rng=0, **odd), minimize(sphere, BOX, maxfev=50, rng=0)
+    )
+
+
+def test_the_global_stream_as_a_seed():
+    def run():
+        np.random.seed(3)
+        return minimize(sphere, BOX, method="ao", maxiter=0, seed=np.random)
+
+    assert_same(run(), run())
+
+
+@pytest.mark.parametrize(
+    ("fun", "expected"),
+    [(lambda x, t, y: y.sum(), 7), (lambda x, *rows: len(rows), 2), (lambda x, all: all.sum(), 10)],
+)
+def test_an_array_of_args_is_unpacked_unless_one_argument_is_named(fun, expected):
+    data = np.array([[1, 2], [3, 4]])
+    assert minimize(fun, BOX, data, maxfev=1).fun == expected
+    limit = {"type": "eq", "fun": fun, "args": data}
+    assert minimize(sum, BOX, constraints=limit, maxfev=1).maxcv == pytest.approx(expected - 1e-4)
+
+
+@pytest.mark.parametrize("jac", [None, [1.0, 2.0, 3.0]])
+def test_a_polish_may_pass_the_args_and_its_jac_is_kept_as_it_is(jac):
+    def polish(fun, x, **settings):
+        fun([1.25] * 3, 7)
+        return OptimizeResult(jac=jac, grad=x)
+
+    result = minimize(lambda x, a: sphere(x) + a, BOX, (7,), "ao", maxiter=0, polish=polish)
+    assert (result.fun, result.jac) == (7, jac)
+
+
+def test_the_callback_is_told_of_infeasibility():
+    seen, limit = [], {"type": "ineq", "fun": lambda x: -2}
+    callback = lambda intermediate_result: seen.append(intermediate_result)  # noqa: E731
+    minimize(sphere, BOX, method="ao", constraints=limit, callback=callback, maxiter=1)
+    assert (seen[0].success, seen[0].constr, seen[0].constr_violation) == (False, [2], 2)
+
+
+@pytest.mark.parametrize("call", [minimize, custom])
+def test_a_local_start_outside_the_box_is_moved_onto_it(call):
     with pytest.warns(UserWarning, match="x0 lies outside"):
-        assert door(sphere, [9, 0, -9], bounds=BOX, options={"maxfev": 1}).x.tolist() == [5, 0, -5]
+        assert call(sphere, [9, 0, -9], bounds=BOX, options={"maxfev": 1}).x.tolist() == [5, 0, -5]
 
 
 @pytest.mark.parametrize(
@@ -132,16 +191,16 @@ def test_a_polish_that_was_asked_for_follows_a_callbacks_stop():
 
 
 @pytest.mark.parametrize(
-    ("door", "kinds"),
+    ("call", "kinds"),
     [
         (lambda **rest: minimize(sphere, BOX, **rest), [np.ndarray, float]),
         (lambda **rest: minimize(sphere, X0, bounds=BOX, **rest), [np.ndarray]),
         (lambda **rest: custom(sphere, X0, bounds=BOX, **rest), [np.ndarray]),
     ],
 )
-def test_the_dialect_decides_what_a_plain_callback_gets(door, kinds):
+def test_the_dialect_decides_what_a_plain_callback_gets(call, kinds):
     calls = []
-    door(callback=lambda *given: calls.append(list(map(type, given))), options=SHORT)
+    call(callback=lambda *given: calls.append(list(map(type, given))), options=SHORT)
     assert calls == [kinds] * 3
 
 

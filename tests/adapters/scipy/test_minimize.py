@@ -83,7 +83,16 @@ def test_an_init_array_is_clipped_and_x0_replaces_its_first_row():
 
 def test_every_integer_is_as_likely_as_the_others():
     spy = Spy()
-    minimize(spy, [(0.5, 3.9)], integrality=True, init="random", swarm_size=900, maxiter=0, rng=0)
+    minimize(
+        spy,
+        [(0.5, 3.9)],
+        integrality=True,
+        init="random",
+        swarm_size=900,
+        maxiter=0,
+        rng=0,
+        method="lshade",
+    )
     values, counts = np.unique(spy.points, return_counts=True)
     assert values.tolist() == [1, 2, 3]
     assert counts == pytest.approx([300] * 3, abs=50)
@@ -235,9 +244,13 @@ def test_a_polishers_answer_is_scored_not_believed(claimed, accepted):
     ("limit", "shown"),
     [({"maxfev": 90}, "90/90"), ({"maxiter": 4}, "4/4"), ({"max_time": 0}, "0 iterations")],
 )
-def test_disp_shows_a_bar_with_the_best_value(limit, shown, capsys):
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_disp_shows_a_bar_or_plain_lines(limit, shown, is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
     result = minimize(sphere, BOX, method="ao", disp=True, rng=0, **limit)
-    last = capsys.readouterr().err.split("\r")[-1]
+    text = capsys.readouterr().err
+    last = text.splitlines()[-1]
+    assert ("\r" in text) == is_terminal
     assert shown in last
     assert f"best {result.fun:.8g}" in last
 
@@ -275,7 +288,7 @@ def test_import_and_a_run_leave_no_trace_and_load_no_host(tmp_path):
         import logging, sys
         import swarmadapt
         assert "scipy" not in sys.modules
-        import swarmadapt.evaluation.remote  # all that a worker needs
+        import swarmadapt.evaluation.pools.worker  # all that a worker needs
         assert "scipy" not in sys.modules
         from swarmadapt import *
         for method in METHODS:

@@ -1,0 +1,34 @@
+"""What the user is told: warnings, and notes on exceptions."""
+
+import inspect
+import reprlib
+import warnings
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats
+from swarmadapt.variables.named import Variables
+
+_INNER = ("swarmadapt.", "contextlib")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the user's own call, however deep it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INNER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def note(error: BaseException, text: str) -> None:
+    # `add_note` fails on an exception that is a frozen dataclass.
+    vars(error).setdefault("__notes__", []).append(f"swarmadapt: {text}")
+
+
+def shown(points: Floats, named: Variables | None) -> str:
+    """A point with all its digits, so that it can be tried again; or a batch, cut short."""
+    if named is not None:
+        return repr(named.point(points)) if points.ndim == 1 else reprlib.repr(named.points(points))
+    if points.ndim == 1 and len(points) <= 100:
+        return str(points.tolist())
+    return np.array2string(points, threshold=100, separator=", ")

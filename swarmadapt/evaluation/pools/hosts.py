@@ -1,0 +1,76 @@
+"""All that is read from joblib and from executors without a documented way to ask.
+
+Neither says how to learn the active backend's kind or an executor's size. Each look has a
+fallback, and tests/evaluation/test_hosts.py fails when one is needed.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+_KINDS = {
+    "LokyBackend": "processes",
+    "MultiprocessingBackend": "processes",
+    "ThreadingBackend": "threads",
+    "DaskDistributedBackend": "dask",  # by name, since importing it would import Dask
+}
+_THREAD_VARIABLES = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
+    *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS"),
+)
+_RECOUNT = 0.5  # seconds; workers come and go
+
+
+class Backend(NamedTuple):
+    """joblib's active backend. One of no known kind is used through ``joblib.Parallel``."""
+
+    kind: str | None
+    instance: Any
+
+    @classmethod
+    def active(cls) -> "Backend":
+        try:
+            from joblib.parallel import get_active_backend
+        except ImportError:
+            return cls(None, None)
+        instance = get_active_backend()[0]
+        kind = _KINDS.get(type(instance).__name__)
+        return cls(None if kind == "dask" and not hasattr(instance, "client") else kind, instance)
+
+    @property
+    def submit_settings(self) -> dict[str, Any]:
+        return getattr(self.instance, "submit_kwargs", {})
+
+    def thread_limits(self, workers: int) -> dict[str, str]:
+        """Environment variables that share out the cores among the workers, as joblib's do."""
+        from joblib import cpu_count
+
+        chosen = getattr(self.instance, "inner_max_num_threads", None)
+        share = max(cpu_count() // workers, 1)
+        return {name: str(chosen or os.environ.get(name, share)) for name in _THREAD_VARIABLES}
+
+
+def thread_counter(client: Any) -> Callable[[], int]:
+    """Counts a Dask cluster's threads. With none it says 1, since a task may make it grow."""
+    count, counted_at = 1, -float("inf")
+
+    def counter() -> int:
+        nonlocal count, counted_at
+        if time.monotonic() > counted_at + _RECOUNT:
+            count, counted_at = max(sum(client.nthreads().values()), 1), time.monotonic()
+        return count
+
+    return counter
+
+
+def worker_counter(executor: Any) -> Callable[[], int | None]:
+    """Counts the workers of an executor from the standard library, loky, mpi4py or Dask."""
+    client = getattr(executor, "_client", None)
+    if hasattr(client, "nthreads"):
+        return thread_counter(client)
+    counts = (
+        getattr(executor, name, None) for name in ("num_workers", "max_workers", "_max_workers")
+    )
+    count = next((one for one in counts if isinstance(one, int) and one > 0), None)
+    return lambda: count

@@ -1,0 +1,94 @@
+"""Reads what the user's objective returns."""
+
+import math
+import reprlib
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.told import real_array
+
+# The value, inequalities g <= 0 and equalities h == 0, of a point or with a row for each point.
+# Constraints that have functions of their own are all in g, as `Constraints` lays them out.
+Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None]
+
+
+class ShapeError(ValueError, RuntimeError):
+    """A user's function returned the wrong thing. SciPy raises RuntimeError for it."""
+
+
+def one_value(returned: Any) -> float:
+    value = real_array(returned)
+    if value is None or value.size != 1:
+        cure = "constraints=True if it returns (value, g)"
+        if not isinstance(returned, tuple):
+            cure = "vectorized=True if fun takes whole batches"
+        raise ShapeError(
+            f"func(x, *args) must return a scalar value, but fun returned {reprlib.repr(returned)}"
+            f"{'' if value is None else f' of shape {value.shape}'}. Return one real number, "
+            f"or nan where it is undefined; pass {cure}."
+        )
+    return float(value.item())
+
+
+def batch_values(returned: Any, points: Points) -> Floats:
+    values, count = real_array(returned), len(points)
+    if values is None or values.size != count or max(values.shape, default=1) != count:
+        raise ShapeError(
+            f"The vectorized function must return an array of shape (S,): fun got "
+            f"{count} points as the columns of shape {points.shape[::-1]}, but returned "
+            f"{reprlib.repr(returned) if values is None else f'shape {values.shape}'}. "
+            "Reduce over axis 0, or pass vectorized=False."
+        )
+    return values.reshape(count)
+
+
+def batch_components(returned: Any, count: int, label: str) -> Floats:
+    """``(count, components)``, from what a vectorized function gave for its constraints."""
+    values = real_array(returned)
+    if values is not None and values.ndim < 2:
+        values = (
+            values.reshape(-1, count) if count == 1 or not values.size else values.reshape(1, -1)
+        )
+    if values is None or values.shape[1:] != (count,):
+        raise ShapeError(
+            f"With vectorized=True, {label} must have shape (components, {count}) for {count} "
+            f"points, but has {'no numbers' if values is None else f'shape {values.shape}'}."
+        )
+    return values.T
+
+
+def _parts(returned: Any) -> tuple[Any, Any, Any]:
+    if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
+        raise ShapeError(
+            "With constraints=True, fun must return (value, g) or (value, g, h), where g <= 0 and "
+            f"h == 0 are feasible, but it returned {reprlib.repr(returned)}."
+        )
+    value, g, h = (*returned, None)[:3]
+    return value, () if g is None else g, () if h is None else h
+
+
+def one_outcome(returned: Any) -> Outcome:
+    """From ``(value, g)`` or ``(value, g, h)``. A point that failed need give no more than NaN."""
+    if isinstance(returned, float | np.floating) and not math.isfinite(returned):
+        return math.nan, None, None
+    value, *parts = _parts(returned)
+    value, (g, h) = one_value(value), map(real_array, parts)
+    if g is None or h is None:
+        raise ShapeError(
+            "With constraints=True, g and h must each be a number or a flat sequence of numbers, "
+            f"but fun returned {reprlib.repr(returned)}."
+        )
+    if math.isnan(value) and not (np.isfinite(g).any() or np.isfinite(h).any()):
+        return value, None, None
+    return value, g.reshape(-1), h.reshape(-1)
+
+
+def batch_outcome(returned: Any, points: Points) -> Outcome:
+    (values, g, h), count = _parts(returned), len(points)
+    return (
+        batch_values(values, points),
+        batch_components(g, count, "g"),
+        batch_components(h, count, "h"),
+    )

@@ -1,0 +1,23 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call():
+    """Workers are started afresh when the environment changes, which would be for every test."""
+    os.environ.pop("PYTEST_CURRENT_TEST", None)
+
+
+@pytest.fixture(params=["serial", "vectorized", "map", "threads", "processes"])
+def how(request):
+    """The arguments for each way to evaluate. Objectives must take a point or a batch."""
+    with ThreadPoolExecutor(2) as threads:
+        yield {
+            "serial": {},
+            "vectorized": {"vectorized": True},
+            "map": {"workers": map},
+            "threads": {"workers": threads},
+            "processes": {"workers": 2},
+        }[request.param]

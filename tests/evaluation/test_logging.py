@@ -1,0 +1,105 @@
+"""`log` and `known` in a run. The file's own tests are in tests/logs."""
+
+import csv
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint
+
+from swarmadapt import Bits, Choice, Integer, minimize
+from tests.kit import BOX, Spy, assert_same, bumpy, slsqp, sphere
+
+RUN = {"maxfev": 80, "rng": 0}
+
+
+@pytest.fixture
+def log(tmp_path):
+    return tmp_path / "log.csv"
+
+
+def rows(log):
+    return list(csv.DictReader(log.read_text().splitlines()))
+
+
+@pytest.mark.filterwarnings("ignore:.*points failed")
+def test_each_point_has_a_row_and_the_run_is_the_same(how, log):
+    def fun(x):
+        if np.any(x[0] > 3):
+            raise ValueError("too far")
+        return (x**2).sum(axis=0), 1 - x[1]
+
+    settings = {"constraints": True, "on_error": "skip", "x0": [4, 0, 0], **RUN}
+    result = minimize(fun, BOX, log=log, **settings, **how)
+    assert_same(result, minimize(fun, BOX, **settings))
+    failed = [row["error"] for row in rows(log) if row["status"] == "error"]
+    assert (len(rows(log)), failed) == (80, ["ValueError: too far"] * result.nfail)
+
+
+def test_a_row_does_not_wait_for_its_batch(log):
+    def fun(x):
+        for _ in range(6000 * (x[0] == 4)):
+            if len(rows(log)) == 3:
+                return -1.0
+            threading.Event().wait(0.01)
+        return 0.0
+
+    settings = {"x0": [4, 0, 0], "method": "ao", "swarm_size": 4, "maxiter": 0}
+    with ThreadPoolExecutor(2) as threads:
+        assert minimize(fun, BOX, workers=threads, log=log, **settings).fun == -1
+
+
+@pytest.mark.parametrize("at", [3, 47, 75])
+@pytest.mark.parametrize("settings", [{}, {"method": "hho", "polish": slsqp}], ids=["auto", "hho"])
+def test_a_resumed_run_pays_for_no_point_again(settings, at, log, tmp_path, monkeypatch):
+    monkeypatch.setattr("swarmadapt.evaluation.saving.fingerprint", lambda objective: "0" * 64)
+    files = {"log": log, "checkpoint": tmp_path / "run"}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(Spy(bumpy, fail_at=at), BOX, **files, **settings, **RUN)
+    result = minimize(spy := Spy(bumpy), BOX, **files, **settings, **RUN)
+    assert_same(result, minimize(bumpy, BOX, **settings, **RUN))
+    assert at + len(spy.points) == len(rows(log)) == result.nfev
+
+
+def test_the_log_of_another_objective_is_refused_untouched(log):
+    minimize(sphere, BOX, log=log, **RUN)
+    before = log.read_bytes()
+    with pytest.raises(ValueError, match="another problem"):
+        minimize(bumpy, BOX, log=log, **RUN)
+    assert log.read_bytes() == before
+
+
+def test_known_points_are_held_to_the_constraints():
+    known = [[1.25] * 3, [1, 1.25, 1.25]], [0, 0.0625]
+    limit = NonlinearConstraint(lambda x: x[0], -np.inf, 1)
+    result = minimize(sphere, BOX, known=known, constraints=limit, maxfev=1)
+    assert (result.fun, result.nfev) == (0.0625, 1)
+
+
+def test_a_known_h_is_held_to_its_scale(log):
+    settings = {"constraints": True, "method": "lshade", **RUN}
+    fun = lambda x: (x[0], [], 1e-6 * x[0])  # noqa: E731
+    minimize(fun, BOX, log=log, **settings)
+    result = minimize(fun, BOX, known=log, **settings)
+    assert not result.success or abs(result.x[0]) < 1e-3
+
+
+def test_named_variables_reach_every_function_as_dicts(log):
+    space = {"rate": (0, 1), "n": Integer(1, 9), "mesh": Choice(["coarse", "fine"]), "on": Bits(3)}
+    start, seen = {"rate": 0.5, "n": 2, "mesh": "coarse", "on": [1, 1, 1]}, []
+
+    def fun(x):
+        return x["rate"] - x["n"] + (x["mesh"] == "coarse") + x["on"].sum(axis=0)
+
+    settings = {
+        "constraints": {"type": "ineq", "fun": lambda x: 4 - x["n"]},
+        "maxfev": 200,
+        "rng": 0,
+    }
+    result = minimize(fun, start, bounds=space, callback=seen.append, log=log, **settings)
+    assert (result.x["n"], result.x["mesh"], seen[-1].keys()) == (4, "fine", space.keys())
+    for how in ({"workers": 2}, {"vectorized": True}):
+        assert minimize(fun, space, x0=start, **settings, **how).fun == result.fun
+    with pytest.raises(ZeroDivisionError, match="'mesh': 'coarse'"):
+        minimize(lambda x: 1 / 0, space, x0=start)

@@ -1,0 +1,68 @@
+"""`constraints=True`: one call gives the value and the constraints."""
+
+import numpy as np
+import pytest
+
+from swarmadapt import minimize
+from tests.kit import BOX, Spy, assert_same, every_method, slsqp, sphere
+
+ONE_CALL = {"constraints": True, "maxfev": 150, "rng": 0}
+
+
+def simulation():
+    return lambda x: (((x - 1.25) ** 2).sum(axis=0), [x[0] - 1, x[1] - 4], x[2] - 2)
+
+
+@every_method
+def test_each_point_is_one_call_and_the_best_feasible_one_wins(method):
+    spy = Spy(lambda x: (sphere(x), x[0] - 1))
+    result = minimize(spy, BOX, method=method, **ONE_CALL)
+    assert len(spy.points) == result.nfev
+    assert result.fun == min(value for value, g in spy.values if g <= 0)
+    assert (result.maxcv, result.constr[0].tolist()) == (0, [0])
+
+
+def test_every_way_to_evaluate_agrees(how):
+    result = minimize(simulation(), BOX, **ONE_CALL, **how)
+    assert_same(result, minimize(simulation(), BOX, **ONE_CALL))
+    assert result.x == pytest.approx([1, 1.25, 2], abs=1e-2)
+
+
+def test_constr_has_the_excess_of_g_and_of_h():
+    result = minimize(simulation(), BOX, x0=[3, 0, 0], **ONE_CALL | {"maxfev": 1})
+    assert not result.success
+    np.testing.assert_allclose(result.constr[0], [2, 0])
+    np.testing.assert_allclose(result.constr[1], [2 - 1e-4])
+
+
+@pytest.mark.parametrize("empty", [[], None])
+def test_no_g_is_no_constraint(empty):
+    result = minimize(lambda x: (sphere(x), empty), BOX, **ONE_CALL)
+    assert_same(result, minimize(sphere, BOX, maxfev=150, rng=0))
+
+
+@pytest.mark.parametrize("failure", [np.nan, (np.nan, None), (np.nan, [np.nan])])
+def test_a_failed_point_need_not_give_every_g(failure):
+    spy = Spy(lambda x: failure if len(spy.points) <= 40 else (sphere(x), x[:2] - 1))
+    result = minimize(spy, BOX, **ONE_CALL)
+    assert (result.success, result.nfail) == (True, 40)
+
+
+@pytest.mark.parametrize(
+    ("fun", "message"),
+    [
+        (sphere, r"must return \(value, g\)"),
+        (lambda x: (0.0, "stable"), "g and h must each be"),
+        (lambda x: (0.0, x[x > 0]), "same number at every point"),
+    ],
+)
+def test_a_wrong_result_is_refused(fun, message):
+    with pytest.raises(ValueError, match=message):
+        minimize(fun, BOX, **ONE_CALL)
+
+
+def test_a_polish_is_given_the_constraints_at_no_further_cost():
+    spy = Spy(simulation())
+    result = minimize(spy, BOX, method="ao", maxiter=1, polish=slsqp, constraints=True, rng=0)
+    assert len(spy.points) == result.nfev == 60 + len({tuple(x) for x in spy.points[60:]})
+    assert spy.points[-1] == pytest.approx([1, 1.25, 2], abs=1e-2)
