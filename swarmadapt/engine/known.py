@@ -10,6 +10,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.told import real_array
 from swarmadapt.logs.columns import Columns
+from swarmadapt.logs.known import Tolerance
 from swarmadapt.logs.known import read_known as read_table
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import inside
@@ -66,7 +67,7 @@ def _read_arrays(given: Any, box: Box) -> Known:
     return Known(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
 
 
-def read_known(given: Any, box: Box, equality_tol: float = 1e-4) -> Known:
+def read_known(given: Any, box: Box, equality_tol: Tolerance = 1e-4) -> Known:
     """The points of a `known` argument that the bounds allow."""
     if isinstance(given, str | bytes | os.PathLike):
         points, values, g = read_table(given, Columns(box), equality_tol)
