@@ -7,7 +7,7 @@ from swarmadapt.engine.settings import Settings
 from swarmadapt.methods import local
 from swarmadapt.methods.run import Run
 
-STATE_VERSION = 1  # of the polish, as `Method.state_version` is of a method
+STATE_VERSION = 2  # of the polish, as `Method.state_version` is of a method
 _GRADIENTS = 200  # the most that a polish may spend, in gradients
 _SHARE = 0.1  # of maxfev, for a method that does no refining of its own
 

@@ -1,29 +1,33 @@
 """Six points that tell whether the objective is noisy, and whether it is a sum over its axes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from swarmadapt.methods.run import Run, Step
+from swarmadapt.methods.auto.stage import Situation
+from swarmadapt.methods.run import Again, Run, Step
+
+_REACH = 0.3  # of the way from the best point to a random one
+_NOISE = 1e-9  # relative; less may be the order of a parallel sum
+_INTERACTION = 1e-3  # of the changes in value; more than a printout's rounding
 
 
-class Findings(NamedTuple):
-    noisy: bool = False
-    separable: bool = False
-
-
-def examine(run: Run) -> Step[Findings]:
-    """Score the best point again, another point, and two pairs that swap coordinates between them.
+def examine(situation: Situation, run: Run) -> Step[Situation]:
+    """Score a point twice, and two pairs that swap coordinates between it and the best one.
 
     The values of such a pair add up to those of its parents if the objective is separable.
     """
     best, score = run.leaders.best, run.leaders.best_score
-    other = best + 0.3 * (run.uniform(1)[0] - best)
+    other = best + _REACH * (run.uniform(1)[0] - best)
     halves = [run.rng.permutation(run.dim) < run.dim // 2 for _ in range(2)]
     mixed = [np.where(half, *pair) for half in halves for pair in ((best, other), (other, best))]
-    values = (yield np.array([best, other, *mixed])).scores.imag - score.imag
-    interaction = abs(values[2::2] + values[3::2] - values[1]).max()
-    return Findings(
-        noisy=bool(np.inf > abs(values[0]) > 1e-9 * (abs(score.imag) + 1e-3 * abs(values[1]))),
-        separable=bool(interaction < 1e-4 * abs(values).max()),
+    values = (yield np.array([other, *mixed])).scores.imag - score.imag
+    interactions = abs(values[1::2] + values[2::2] - values[0])
+    interactions = interactions[np.isfinite(interactions)]
+    size = abs(values[np.isfinite(values)]).max(initial=0.0)
+
+    before = run.leaders.best_score.imag
+    again = (yield Again(run.leaders.best[None])).scores.item(0).imag
+    run.noisy = bool(np.inf > abs(again - before) > _NOISE * (abs(before) + 1e-3 * size))
+    is_separable = (
+        not run.constrained and len(interactions) > 0 and interactions.max() < _INTERACTION * size
     )
+    return situation._replace(is_examined=True, is_separable=bool(is_separable))

@@ -1,7 +1,7 @@
 """The papers' moves as `auto`'s swarm uses them: each family gets the trials that it earns."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ FAMILIES: dict[str, Callable[[Frame], Points]] = {
     "mutation": lambda frame: EAOAHHO().mutate(frame)[frame.rng.integers(3)],
 }
 _MOVES = tuple(FAMILIES.values())
+_PARENTS = 20
 _LARGEST_SHARE = 0.3  # of a generation's trials
 
 
@@ -56,6 +57,22 @@ def set_out(swarm: Scored, merits: Floats, allowed: Sequence[bool], age: float, 
         horizon=HORIZON,
     )
     return Outing(family, agents, _MOVES[family](SwarmFrame(scene)))
+
+
+def candidates(options: Any, run: Run) -> Points:
+    """Each chosen family's trials from the best recent points, for a model to rank."""
+    moves = [move for family, move in FAMILIES.items() if getattr(options, family)]
+    if not moves:
+        return np.empty((0, run.dim))
+    swarm = (
+        run.archive.recent()
+        .ranked()
+        .take(np.arange(min(_PARENTS, len(run.archive.recent().scores))))
+    )
+    scene = scene_of(swarm, run)._replace(
+        iteration=1 + (HORIZON - 1) * min(run.nfev / run.budget, 1.0), horizon=HORIZON
+    )
+    return run.clip(np.concatenate([move(SwarmFrame(scene)) for move in moves]))
 
 
 def judge(merits: Floats, family: int, before: Scores, trials: Scores, bred: Mask) -> Floats:

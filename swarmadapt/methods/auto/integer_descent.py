@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmadapt.core.arrays import Point
+from swarmadapt.core.arrays import Point, Rows
 from swarmadapt.core.scores import beats
 from swarmadapt.methods.local.probes import probe_points
 from swarmadapt.methods.run import Run, Step
@@ -11,13 +11,17 @@ _MOST_AXES = 8
 _ROUNDS = 12
 
 
+def ordered_integers(run: Run) -> Rows:
+    return np.flatnonzero((run.grid > 0) & ~run.kinds.unordered)
+
+
 def descend_integers(x: Point, score: complex, run: Run) -> Step[tuple[Point, complex]]:
     """Stride along each axis, doubling after a gain and halving without one."""
-    axes = run.rng.permutation(np.flatnonzero(run.grid))[:_MOST_AXES]
+    axes = run.rng.permutation(ordered_integers(run))[:_MOST_AXES]
     axes, signs = np.tile(axes, 2), np.repeat([-1, 1], len(axes))
     strides = np.ones(len(axes), int)
     for _ in range(_ROUNDS):
-        steps = signs * strides * run.grid[axes]
+        steps = signs * strides * run.grid_at(x)[axes]
         inside = abs(x[axes] + steps - 0.5) < 0.5
         tried = np.flatnonzero((strides > 0) & inside)
         gains = np.zeros(len(axes), bool)

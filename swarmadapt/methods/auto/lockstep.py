@@ -1,10 +1,10 @@
 """Runs several steps side by side, so that their small batches become one large one."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.run import State, Step
 
@@ -17,7 +17,7 @@ def together(steps: Iterable[Step[State]]) -> Step[list[State]]:
     results: dict[int, State] = {}
     replies: dict[int, Scored] = {}
     while True:
-        asked: dict[int, Points] = {}
+        asked: dict[int, Any] = {}
         for key, step in running.items():
             if key not in results:
                 try:

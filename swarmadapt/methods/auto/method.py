@@ -1,4 +1,4 @@
-"""The `auto` method: an opening descent, and then turns among its five stages."""
+"""The `auto` method: turns among its stages, each as it bids."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -8,64 +8,60 @@ import numpy as np
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
-from swarmadapt.methods import local
-from swarmadapt.methods.auto import descents, gaussians, portfolio, swarm
+from swarmadapt.methods.auto import modelling
 from swarmadapt.methods.auto.crew import Crew
-from swarmadapt.methods.auto.descents import Descent, Hops
-from swarmadapt.methods.auto.examination import Findings, examine
-from swarmadapt.methods.auto.families import FAMILIES
-from swarmadapt.methods.auto.gaussians import Gaussians
-from swarmadapt.methods.auto.portfolio import COVARIANCE, HOPS, REFINE, SWARM, SWEEP, Bid, Ledger
-from swarmadapt.methods.auto.swarm import BREEDER, Swarm
-from swarmadapt.methods.auto.sweep import sweep
+from swarmadapt.methods.auto.examination import examine
+from swarmadapt.methods.auto.hopping import Hopping
+from swarmadapt.methods.auto.modelling import Modelling
+from swarmadapt.methods.auto.portfolio import Accounts
+from swarmadapt.methods.auto.rearranging import Rearranging
+from swarmadapt.methods.auto.refinement import Refinement
+from swarmadapt.methods.auto.sampling import Sampling
+from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Stage
+from swarmadapt.methods.auto.swarm import BREEDER, Flock
+from swarmadapt.methods.auto.sweep import Sweep
 from swarmadapt.methods.base import Method
+from swarmadapt.methods.local.trust_region import LARGEST_DIM
 from swarmadapt.methods.published.frames import Frame
 from swarmadapt.methods.run import Run, Step
 
-_OPENING_ITERATIONS = 60
-_AXES_AT_ONCE = 4
+# Where two are urgent, the earlier one goes first.
+STAGES = ("discrete", "sweep", "model", "refine", "covariance", "hops", "swarm")
+_SWARM = STAGES.index("swarm")
+_EXAMINE_FIRST = 50  # evaluations a variable, from which the findings can change the opening
+_TURNS = 300  # a stage keeps the turn for this part of its share, as choosing costs time
+_LONGEST_TURN = 200  # points; stopping rules and callbacks wait for it
 
 
-class Stages(NamedTuple):
-    swarm: Swarm
-    spread: float  # of the starting swarm's values: the scale against which a gain is nothing
-    refinement: Descent = Descent()
-    hops: Hops = Hops()
-    gaussians: Gaussians = Gaussians()
-    axis: int = 0  # the next to be swept
-    findings: Findings | None = None  # None during the opening
-    ledger: Ledger = Ledger()
-
-
-def _gains(score: complex, before: complex, spread: float) -> bool:
-    """Whether a score is better by more than rounding."""
-    if before.real > 0:
-        return score.real < 0.99 * before.real
-    return before.imag - score.imag > 1e-11 * abs(score.imag) + 1e-20 * spread
-
-
-def _can_descend(run: Run) -> bool:
-    return local.is_possible(run) and run.budget > 4 * run.dim
+class Search(NamedTuple):
+    stages: tuple[Stage, ...]
+    situation: Situation
+    accounts: Accounts
 
 
 @dataclass(frozen=True)
-class Auto(Method[Stages]):
-    """Each option switches one stage, or one family of the swarm's moves."""
+class Auto(Method[Search]):
+    """Each option switches one stage, or one family of the papers' moves."""
 
     name: ClassVar[str] = "auto"
     polishes: ClassVar[bool] = True
     remembers: ClassVar[bool] = True
+    state_version: ClassVar[int] = 2
+    revision: ClassVar[int] = 2
 
+    model: bool = True
     refine: bool = True
     sweep: bool = True
     covariance: bool = True
+    ranking: bool = True
     hops: bool = True
     swarm: bool = True
+    discrete: bool = True
 
-    aquila: bool = True
-    vultures: bool = True
-    hawks: bool = True
-    hunting: bool = True
+    aquila: bool = False
+    vultures: bool = False
+    hawks: bool = False
+    hunting: bool = False
     arithmetic: bool = False
     opposition: bool = False
     mutation: bool = False
@@ -76,21 +72,30 @@ class Auto(Method[Stages]):
 
     def default_size(self, dim: int, maxfev: int | None) -> int:
         size = min(max(20, 2 * (5 * dim // 2)), 100)
-        return size if maxfev is None else max(self.min_size, min(size, 2 * (maxfev // 60)))
+        if maxfev is None:
+            return size
+        is_short = self.model and dim <= LARGEST_DIM and maxfev <= modelling.SHORT_RUN * dim
+        return self.min_size if is_short else max(self.min_size, min(size, 2 * (maxfev // 60)))
 
     def cost(self, size: int) -> float:
         return 1.5 * size
 
     def first_points(self, run: Run) -> Points:
+        if self.model and run.size == self.min_size and modelling.is_worthwhile(run):
+            return modelling.first_points(run)
         return design("latinhypercube", run.size, run.dim, run.rng)
 
-    def begin(self, first: Scored, run: Run) -> Stages:
+    def begin(self, first: Scored, run: Run) -> Search:
         values = np.sort(first.scores.imag[first.scores.real == 0])
         spread = float(values[len(values) // 4] - values[0]) if len(values) else 0.0
-        return Stages(Swarm(BREEDER.begin(first, run)), spread)
+        flock = Flock(BREEDER.begin(first, run))
+        stages = Rearranging(), Sweep(), Modelling(), Refinement(), Sampling(), Hopping(), flock
+        return Search(stages, Situation(spread), Accounts.of(len(stages)))
 
-    def population(self, state: Stages) -> Scored:
-        return state.swarm.shade.swarm
+    def population(self, state: Search) -> Scored:
+        flock = state.stages[_SWARM]
+        assert isinstance(flock, Flock)
+        return flock.population
 
     def crew(self, run: Run, width: int, saved: Any = None) -> Crew:
         return Crew(self, run, width, saved)
@@ -98,89 +103,50 @@ class Auto(Method[Stages]):
     def propose(self, frame: Frame) -> Points:
         return BREEDER.propose(frame)
 
-    def step(self, state: Stages, run: Run) -> Step[Stages]:
+    def step(self, state: Search, run: Run) -> Step[Search]:
         """Turns, until at least a swarm's worth of points has been scored."""
         until = run.nfev + run.size
-        if run.iteration == 1:  # in many variables, a mean of good points beats each of them
+        if run.iteration == 1 and run.size > self.min_size and not run.kinds.unordered.all():
+            # In many variables, a mean of good points beats each of them.
             ranked = self.population(state).points
             yield np.array([ranked[: max(2, len(ranked) // part)].mean(axis=0) for part in (2, 4)])
         while run.nfev < until:
-            if state.findings is None:
-                state = yield from self._open(state, run)
-            else:
-                state = yield from self._turn(state, state.findings, run)
+            state = yield from self._choose(state, run)
         return state
 
-    def _open(self, state: Stages, run: Run) -> Step[Stages]:
-        """Descend from the best starting point while that goes well, and then take stock."""
-        search, age, number, _ = state.refinement
-        going_well = search is not None and not search.failures and age < _OPENING_ITERATIONS
-        if self.refine and _can_descend(run) and (number == 0 or going_well):
-            return state._replace(refinement=(yield from descents.refine(state.refinement, run)))
-        ledger = Ledger(explored=run.leaders.best_score)
-        return state._replace(findings=(yield from examine(run)), ledger=ledger)
-
-    def _bids(self, state: Stages, findings: Findings, run: Run) -> list[Bid]:
-        smooth = _can_descend(run) and not findings.noisy
-        refinement, hops = state.refinement, state.hops
-        refining = self.refine and smooth and descents.can_refine(refinement, run)
-        sweeping = self.sweep and not findings.noisy and run.leaders.best_score.real == 0
-        # Local searches follow a constraint's boundary far better than sampling does, but
-        # there is little point in more of them while they keep finding the same minimum.
-        hopping = (self.hops and smooth) * (3 if run.constrained else 1) / (1 + hops.repeats**2 / 2)
-        hop_age = max((descent.age for descent in hops.descents), default=0)
-        refine_boost = _fading(3 if refinement.number <= 1 else 0.3, refinement.age)
-        sweep_boost = (10, 0.5 ** (8 / max(run.dim, 4))) if findings.separable else (0.2, 0.2)
-        return [
-            Bid(0.03 * refining, refine_boost, 0.5),
-            Bid(0.02 * sweeping, *sweep_boost),
-            Bid(0.5 * self.covariance, 2, 0.9),
-            Bid(0.15 * hopping, _fading(2, hop_age), 0.5),
-            Bid(self.swarm, 0, 0),
+    def _choose(self, state: Search, run: Run) -> Step[Search]:
+        stages, situation, accounts = state
+        bids = [
+            stage.bid(situation, run) if getattr(self, name) else OUT
+            for name, stage in zip(STAGES, stages, strict=True)
         ]
+        urgent = next((bid for bid in bids if bid.is_urgent), None)
+        can_wait = urgent and (urgent.is_steady or run.budget < _EXAMINE_FIRST * run.dim)
+        if not (situation.is_examined or can_wait):
+            return state._replace(situation=(yield from examine(situation, run)))
+        if not any(bid.base for bid in bids):  # the budget must go somewhere
+            bids[_SWARM] = Bid(1.0)
 
-    def _turn(self, state: Stages, findings: Findings, run: Run) -> Step[Stages]:
-        bids, ledger = self._bids(state, findings, run), state.ledger
-        swarm_share = portfolio.swarm_share(run.budget / run.dim)
-        parts = portfolio.shares(ledger, bids, swarm_share)
-        if parts[SWARM] == 1:  # no other stage can run
-            swarm_share = 1.0
-        stage = portfolio.next_stage(ledger, parts, run.dim)
-        best, nfev = run.leaders.best_score, run.nfev
+        parts, nfev = accounts.shares(bids), run.nfev
+        chosen = accounts.next_stage(parts, run.dim)
+        length = 0 if urgent else min(parts[chosen] * run.budget / _TURNS, _LONGEST_TURN)
+        while True:
+            before = run.nfev
+            state = yield from self._turn(state, chosen, bids[chosen], run)
+            is_over = run.nfev == before or run.nfev - nfev >= length
+            if is_over or not state.stages[chosen].bid(state.situation, run).base:
+                break
+        spent = run.nfev - nfev or run.dim  # a turn that was free must still pass
+        return state._replace(accounts=state.accounts.charged(chosen, parts, spent))
 
-        if stage == REFINE:
-            state = state._replace(refinement=(yield from descents.refine(state.refinement, run)))
-            gained = _gains(run.leaders.best_score, best, state.spread)
-            if gained and state.refinement.number == 1:
-                ledger = ledger._replace(explored=run.leaders.best_score)
-        elif stage == SWEEP:
-            count = min(_AXES_AT_ONCE, run.dim, 1 + int(run.budget // 1000))
-            gained = yield from sweep(state.axis, count, 9 if findings.separable else 4, run)
-            state = state._replace(axis=(state.axis + count) % run.dim)
-        else:
-            state, found = yield from self._explore(stage, state, swarm_share, run)
-            if gained := _gains(found, ledger.explored, state.spread):
-                ledger = ledger._replace(explored=found)
-        ledger = portfolio.book(ledger, stage, parts, run.nfev - nfev, gained, bids[stage].memory)
-        return state._replace(ledger=ledger)
-
-    def _explore(
-        self, stage: int, state: Stages, swarm_share: float, run: Run
-    ) -> Step[tuple[Stages, complex]]:
-        """A turn of a stage that looks for regions of its own, and the best score that it holds."""
-        if stage == COVARIANCE:
-            runs = yield from gaussians.sample(state.gaussians, run)
-            return state._replace(gaussians=runs), runs.record
-        if stage == HOPS:
-            resolution = 1e-9 * abs(run.leaders.best_score.imag) + 1e-16 * state.spread
-            hops = yield from descents.hop(state.hops, run, resolution)
-            found = np.min([descent.reached for descent in hops.descents])
-            return state._replace(hops=hops), complex(found)
-        allowed = [getattr(self, family) for family in FAMILIES]
-        flock = yield from swarm.fly(state.swarm, run, swarm_share, allowed)
-        return state._replace(swarm=flock), flock.shade.swarm.scores.item(0)
-
-
-def _fading(boost: float, age: int) -> float:
-    """A local search that is still creeping after a hundred iterations must not hold the budget."""
-    return boost / (1 + (age / 100) ** 2)
+    def _turn(self, state: Search, chosen: int, bid: Bid, run: Run) -> Step[Search]:
+        (stages, situation, accounts), best = state, run.leaders.best_score
+        stage, found, basin = yield from stages[chosen].turn(situation, self, run)
+        if found is None:
+            gained = situation.is_gain(run.leaders.best_score, best)
+        elif gained := situation.is_gain(found, situation.explored):
+            situation = situation._replace(explored=found)
+        if basin is not None:
+            situation = situation._replace(basin=basin)
+        accounts = accounts.credited(chosen, gained, bid.memory, found is not None)
+        return Search((*stages[:chosen], stage, *stages[chosen + 1 :]), situation, accounts)

@@ -1,75 +1,145 @@
-"""A global search along each axis, which solves separable problems outright.
+"""The stage that searches along each axis globally, which solves separable problems outright.
 
 Points go where a bracketed parabola promises a gain, and otherwise into the gap in which the
 least curvature could hide one, after Brent-STEP by Baudis and Posik (2015).
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point
-from swarmadapt.methods.auto.lockstep import together
+from swarmadapt.core.arrays import Floats, Mask, Point, Rows
+from swarmadapt.core.scores import WORST
+from swarmadapt.methods.auto.stage import CONSTRAINED_SHORT_RUN, OUT, URGENT, Bid, Situation, Turn
 from swarmadapt.methods.local.probes import probe_points
 from swarmadapt.methods.run import Run, Step
 
-_SCAN = 10
-_BATCH = 6
+_TRICKLE = Bid(base=0.015, boost=0.2, memory=0.2)
+_LEAST_BUDGET = 50  # evaluations a variable, below which a model does better
+_WHOLE_SHARE = 0.85  # of the budget, that a separable problem's sweep may take
+_WHOLE_DEPTH = 160  # points on a line of a separable problem
+_WHOLE_COORDINATES = 1_000_000  # in one batch
+_BRIEF_DEPTH = 30  # and of any other, which rarely gains
+_BRIEF_AXES = 4
+_SCAN = 8
+_CONVINCING = 14  # points after which a convex line is taken to hide nothing
+_FINISH = 10  # the last points on a line go to the last digits
+_COARSE, _FINE = 1e-3, 1e-15  # the least gain worth a parabola, in the line's usual heights
+_AIM = 0.01  # below the best value, in usual heights; less would crowd the best valley
+_NEW_VALLEY = 0.01  # of the cube
 
 
-def _next_positions(at: Floats, heights: Floats) -> Floats:
-    """``at`` is sorted, and ``heights`` are the values there less the best of them."""
-    widths = at[1:] - at[:-1]
-    slopes = (heights[1:] - heights[:-1]) / widths
-    bends = (slopes[1:] - slopes[:-1]) / (at[2:] - at[:-2])
-    vertices = (at[:-2] + at[1:-1] - slopes[:-1] / bends) / 2
-    gains = bends * (vertices - at[1:-1]) ** 2
-    depths = heights[1:-1] - 2 * gains
-    scale = np.sort(heights)[len(heights) // 2]
-    dips = (slopes[:-1] < 0) & (slopes[1:] > 0)
-    promising = dips & (gains > 1e-7 * scale) & (depths < 0)
-    chosen: Floats = vertices[promising][depths[promising].argsort()[: _BATCH // 2]]
-    if not len(chosen) and (bends > 0).all():  # a convex line hides nothing
-        return chosen
+class Lines(NamedTuple):
+    """Lines along some axes through one point. Each is sorted, and padded with its last point."""
 
-    roots = np.sqrt(heights + 0.01 * scale)
-    easiest = ((roots[1:] + roots[:-1]) / widths).argsort()[: _BATCH - len(chosen)]
-    return np.concatenate([chosen, at[easiest] + widths[easiest] / 2])
+    x: Point
+    axes: Rows
+    at: Floats  # (axes, points)
+    values: Floats
 
+    @classmethod
+    def through_best(cls, axes: Rows, run: Run) -> "Lines":
+        x, value = run.leaders.best, run.leaders.best_score.imag
+        return cls(x, axes, x[axes, None], np.full((len(axes), 1), value))
 
-def _on_grid(positions: Floats, grid: float) -> Floats:
-    return (np.minimum(positions, 1 - grid / 2) // grid + 0.5) * grid if grid else positions
+    def lowest(self) -> Point:
+        """The point that takes the best position from each line."""
+        x = self.x.copy()
+        x[self.axes] = self.at[np.arange(len(self.at)), self.values.argmin(axis=1)]
+        return x
 
 
-def _search_line(x: Point, value: float, axis: int, rounds: int, run: Run) -> Step[float]:
-    """The best position found on the line through ``x`` along ``axis``."""
-    grid, best = float(run.grid[axis]), float(x[axis])
-    at, values = _on_grid(x[axis : axis + 1], grid), np.array([value])
-    positions: Floats = np.clip((np.arange(_SCAN) - 1 + run.rng.random(_SCAN)) / (_SCAN - 2), 0, 1)
-    for _ in range(rounds):
-        positions = np.array(sorted({*_on_grid(positions, grid).tolist()} - {*at.tolist()}))
-        if not len(positions):
-            break
-        found = (yield probe_points(x, np.full(len(positions), axis), positions - x[axis])).scores
-        if found.imag.min() < value:
-            best, value = positions[found.imag.argmin()], found.imag.min()
-        at, values = np.concatenate([at, positions]), np.concatenate([values, found.imag])
-        order = at.argsort()
-        at, values = at[order], values[order]
-        heights = np.minimum(values, values[values < np.inf].max()) - value
-        if len(at) < 3 or not heights.any():
-            break
-        positions = _next_positions(at, heights)
-    return best
+def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> tuple[Floats, Mask]:
+    """``count`` positions for each line, and which of them are worth a point."""
+    at, rows = lines.at, np.arange(len(lines.at))[:, None]
+    ceiling = np.where(lines.values < np.inf, lines.values, -np.inf).max(axis=1, keepdims=True)
+    heights = np.minimum(lines.values, ceiling) - lines.values.min(axis=1, keepdims=True)
+    usual = np.sort(heights)[:, [at.shape[1] // 3]]
+    usual = np.where(usual > 0, usual, heights.max(axis=1, keepdims=True))
+    widths = at[:, 1:] - at[:, :-1]
+    slopes = (heights[:, 1:] - heights[:, :-1]) / widths
+    bends = (slopes[:, 1:] - slopes[:, :-1]) / (at[:, 2:] - at[:, :-2])
+    vertices = (at[:, :-2] + at[:, 1:-1] - slopes[:, :-1] / bends) / 2
+    gains = bends * (vertices - at[:, 1:-1]) ** 2
+    is_convex = ~(bends < -1e-9 * usual).any(axis=1, keepdims=True)
+    least = np.where(is_convex | finishing, _FINE, _COARSE) * usual
+    depths = heights[:, 1:-1] - 2 * gains
+    dips = (slopes[:, :-1] < 0) & (slopes[:, 1:] > 0) & (gains > least) & (depths < 0)
+    dips &= abs(vertices - at[:, 1:-1]) > np.maximum(grid / 2, 1e-14)
+
+    roots = np.sqrt(heights + _AIM * usual)
+    hardness = np.where(widths > 1.5 * grid + 1e-9, (roots[:, 1:] + roots[:, :-1]) / widths, np.inf)
+    is_open = (usual > 0) & ~(is_convex & (at.shape[1] >= _CONVINCING)) & (not finishing)
+    ranks = np.concatenate([np.where(dips, depths, np.inf), np.where(is_open, hardness, np.inf)], 1)
+    chosen = ranks.argsort(axis=1, kind="stable")[:, :count]
+    positions = np.concatenate([vertices, at[:, :-1] + widths / 2], axis=1)
+    return positions[rows, chosen], ranks[rows, chosen] < np.inf
 
 
-def sweep(first: int, count: int, rounds: int, run: Run) -> Step[bool]:
-    """Search ``count`` axes through the best point, in ``rounds`` batches at most.
+def _extended(lines: Lines, count: int, finishing: bool, run: Run) -> Step[Lines | None]:
+    """The lines with up to ``count`` more points each; None if no point is worth scoring."""
+    x, axes, at, values = lines
+    grid = run.grid[axes, None]
+    if at.shape[1] == 1:
+        strata = np.arange(_SCAN) - 1 + run.rng.random((len(axes), _SCAN))
+        positions, wanted = (strata / (_SCAN - 2)).clip(0, 1), np.full(np.shape(strata), True)
+    else:
+        positions, wanted = _next_positions(lines, count, finishing, grid)
+    if not wanted.any():
+        return None
+    if run.has_integers:
+        centres = (np.minimum(positions, 1 - grid / 2) // grid + 0.5) * grid
+        positions = np.where(grid > 0, centres, positions)
+    moved = axes[wanted.nonzero()[0]]
+    batch = yield probe_points(x, moved, positions[wanted] - x[moved])
+    found = values[:, -1:].repeat(len(wanted.T), 1)
+    found[wanted] = np.where(batch.scores.real > 0, np.inf, batch.scores.imag)
+    at = np.concatenate([at, np.where(wanted, positions, at[:, -1:])], axis=1)
+    order = np.arange(len(axes))[:, None], at.argsort(axis=1, kind="stable")
+    return Lines(x, axes, at[order], np.concatenate([values, found], axis=1)[order])
 
-    The answer is whether one of them held a better valley.
-    """
-    x, value = run.leaders.best, run.leaders.best_score.imag
-    axes = [(first + step) % run.dim for step in range(count)]
-    moved = x.copy()
-    moved[axes] = yield from together(_search_line(x, value, axis, rounds, run) for axis in axes)
-    if np.count_nonzero(moved != x) > 1:
-        yield moved[None]
-    return bool(abs(moved - x).max() > 0.01)
+
+class Sweep(NamedTuple):
+    lines: Lines | None = None
+    begun: int = 0  # the lines so far
+
+    def _is_whole(self, situation: Situation, run: Run) -> bool:
+        """Whether these are the first lines of a separable problem, which hold everywhere."""
+        earlier = self.begun - (0 if self.lines is None else len(self.lines.axes))
+        is_first = earlier < int(np.count_nonzero(~run.kinds.unordered))
+        return situation.is_separable and is_first and run.budget >= _LEAST_BUDGET * run.dim
+
+    def bid(self, situation: Situation, run: Run) -> Bid:
+        is_hemmed_in = run.constrained and run.budget < CONSTRAINED_SHORT_RUN * run.dim
+        has_lines = run.leaders.best_score.real == 0 and not run.kinds.unordered.all()
+        if run.noisy or is_hemmed_in or not has_lines:
+            return OUT
+        return URGENT if self._is_whole(situation, run) else _TRICKLE
+
+    def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
+        (lines, begun), is_whole = self, self._is_whole(situation, run)
+        per_variable = run.budget / run.dim
+        if lines is None:
+            ordered = np.flatnonzero(~run.kinds.unordered)
+            most = min(_BRIEF_AXES, 1 + int(run.budget // 3000))
+            most = max(_WHOLE_COORDINATES // run.dim, 1) if is_whole else most
+            lines = Lines.through_best(ordered[begun % len(ordered) :][:most], run)
+            begun += len(lines.axes)
+        depth = min(_WHOLE_DEPTH, _WHOLE_SHARE * per_variable) if is_whole else _BRIEF_DEPTH
+        count = 1 + int(per_variable > 300) + int(per_variable > 3000) if is_whole else 6
+        count = max(count, min((run.batch_size or 0) // len(lines.axes), 8))  # for idle workers
+        while True:
+            finishing = is_whole and lines.at.shape[1] > depth - _FINISH * count
+            longer = yield from _extended(lines, count, finishing, run)
+            is_over = longer is None or longer.at.shape[1] >= depth
+            lines = longer or lines
+            if is_over or is_whole:
+                break
+        lowest = lines.lowest()
+        if np.count_nonzero(lowest != lines.x) > 1 and (is_over or lines.at.shape[1] % 4 == 1):
+            yield lowest[None]
+        is_new = is_whole or abs(lowest - lines.x).max() > _NEW_VALLEY
+        return Turn(
+            Sweep(None if is_over else lines, begun),
+            run.leaders.best_score if is_new else WORST,
+        )

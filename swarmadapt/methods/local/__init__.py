@@ -4,10 +4,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Point
+from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods.local import feasible_sqp, quasi_newton
 from swarmadapt.methods.local.feasible_sqp import Sqp
+from swarmadapt.methods.local.noise import Noise
 from swarmadapt.methods.local.quasi_newton import Bfgs
 from swarmadapt.methods.run import Run, Step
 
@@ -20,14 +21,20 @@ def is_possible(run: Run) -> bool:
     return 0 < int(np.count_nonzero(run.grid == 0)) * run.dim <= _LARGEST_GRADIENT
 
 
-def start(x: Point, run: Run, score: complex | None = None) -> Step[Local]:
+def start(
+    x: Point,
+    run: Run,
+    score: complex | None = None,
+    noise: Noise | None = None,
+    inverse: Floats | None = None,
+) -> Step[Local]:
     """A search from ``x``, which is scored first unless all that is needed is known."""
     if run.constrained:
-        return Sqp(feasible_sqp.sample((yield x[None]), 0))
+        return Sqp(feasible_sqp.sample((yield x[None]), 0), noise=noise)
     if score is None:
         batch = yield x[None]
         x, score = batch.points[0], complex(batch.scores[0])
-    return Bfgs(x, score.imag, done=score == WORST)
+    return Bfgs(x, score.imag, inverse=inverse, done=score == WORST, noise=noise)
 
 
 def iterate(state: Local, run: Run) -> Step[Local]:

@@ -11,13 +11,17 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.scores import WORST, Scored, beats
+from swarmadapt.methods.local.noise import Noise, measure
 from swarmadapt.methods.local.probes import continuous, probe_points
 from swarmadapt.methods.local.projection import Linearised, constrained_step
 from swarmadapt.methods.run import Run, Step
 
 _DENSE_LIMIT = 150  # variables; above it the Hessian is a multiple of the identity
 _STEP = 3e-8
+_FIRST_REACH = 0.6  # of the cube: the first step's length, if no constraint is in its way
+_LONGEST_STEP = 0.02  # of a difference, however rough the objective
 _CORRECTIONS = 6
+_LENGTHS = ((1.0, 0.35), (0.1, 0.02), (3e-3, 2e-4))  # of a step, two a batch
 
 
 class Sample(NamedTuple):
@@ -35,6 +39,7 @@ class Sqp(NamedTuple):
     failures: int = 0
     gain: float = math.inf
     done: bool = False
+    noise: Noise | None = None  # None until it is measured
 
 
 def _constraints(batch: Scored) -> Floats:
@@ -62,26 +67,36 @@ def _inward(
     return None
 
 
-def _derivatives(state: Sqp, run: Run, axes: Rows) -> Step[tuple[Point, Floats]]:
+def _differences(base: Point, axes: Rows, sizes: Floats) -> Step[tuple[Point, Floats]]:
+    """Forward differences. A probe that fails is tried again a little nearer."""
+    steps = np.where(base[axes] + sizes > 1, -sizes, sizes)
+    batch = yield np.concatenate([probe_points(base, axes, steps), base[None]])
+    outputs = np.column_stack([batch.scores.imag, _constraints(batch)])
+    failed = np.flatnonzero(batch.scores.real[:-1] == math.inf)
+    if len(failed) and batch.scores.item(-1) != WORST:
+        steps[failed] *= 0.8
+        again = yield probe_points(base, axes[failed], steps[failed])
+        outputs[failed] = np.column_stack([again.scores.imag, _constraints(again)])
+    slopes = (outputs[:-1] - outputs[-1]).T / steps
+    return slopes[0], np.where(np.isfinite(slopes[1:]), slopes[1:], 0.0)
+
+
+def _derivatives(state: Sqp, run: Run, axes: Rows, size: float) -> Step[tuple[Point, Floats]]:
     """The gradient and the Jacobian. Probes that fall outside are taken again from further in."""
-    here, jacobian = state.here, state.jacobian
-    sizes = np.minimum(np.maximum(_STEP, 4 * run.resolution[axes]), 0.25)
-    for _ in range(3):
-        base = None
-        if jacobian is not None and here.score.real == 0:
+    here, jacobian, least = state.here, state.jacobian, 4 * run.resolution[axes]
+    for attempt in range(3):
+        base, sizes = None, np.minimum(np.maximum(size / 5**attempt, least), 0.25)
+        is_blind = here.score.real == 0 and not run.values_everywhere
+        if jacobian is not None and is_blind:
             model = Linearised.of(jacobian)
             margin = 3 * abs(model.normals * sizes).max(axis=1)
             base = _inward(here.x, axes, here.constraints, model, margin)
-        base = here.x if base is None else base
-        steps = np.where(base[axes] + sizes > 1, -sizes, sizes)
-        batch = yield np.concatenate([probe_points(base, axes, steps), base[None]])
-        constraints, values = _constraints(batch), batch.scores.imag
-        jacobian = (constraints[:-1] - constraints[-1]).T / steps
-        jacobian[~np.isfinite(jacobian)] = 0.0
-        gradient = (values[:-1] - values[-1]) / steps
-        if here.score.real > 0 or np.isfinite(gradient).all():
+        if base is None:
+            base = here.x if not attempt else _moved(here.x, axes, sizes * (0.5 - here.x[axes]))
+        gradient, found = yield from _differences(base, axes, sizes)
+        jacobian = found if found.any() or jacobian is None else jacobian
+        if np.isfinite(gradient).all() or (here.score.real > 0 and found.any()):
             break
-        sizes = np.maximum(sizes / 5, 4 * run.resolution[axes]).clip(max=0.25)
     assert jacobian is not None
     return np.where(np.isfinite(gradient), gradient, 0.0), jacobian
 
@@ -113,7 +128,7 @@ def _projected(points: Points, axes: Rows, model: Linearised, to_beat: complex) 
 
 
 def _search(here: Sample, axes: Rows, step: Point, model: Linearised) -> Step[Sample]:
-    for lengths in ((1.0, 0.35), (0.1, 0.02), (3e-3, 2e-4)):
+    for lengths in _LENGTHS:
         points = np.array([_moved(here.x, axes, length * step) for length in lengths])
         found = yield from _projected(points, axes, model, here.score)
         if beats(found.score, here.score):
@@ -134,6 +149,8 @@ def _restore(state: Sqp, axes: Rows, model: Linearised) -> Step[Sqp]:
     if not step.any():
         return state._replace(done=True)
     found = yield from _search(here, axes, step / max(1.0, abs(step).max()), model)
+    if found.score.real == 0 and state.noise is not None and not state.noise.value:
+        state = state._replace(noise=None)  # the objective's own could not be measured outside
     failures = state.failures + 1 if found.score.real > 0.9 * here.score.real else 0
     return state._replace(here=found, failures=failures, done=failures >= 3 or found is here)
 
@@ -142,7 +159,7 @@ def _learn(state: Sqp, gradient: Point, jacobian: Floats) -> Floats:
     """Powell's damped BFGS, which keeps the Hessian positive definite."""
     dim = len(gradient)
     if state.hessian is None:
-        scale = 5 * math.sqrt(gradient @ gradient)
+        scale = math.sqrt(gradient @ gradient) / _FIRST_REACH
         return scale * np.eye(dim) if dim <= _DENSE_LIMIT else np.array(scale)
     if state.previous is None:
         return state.hessian
@@ -181,7 +198,11 @@ def iterate(state: Sqp, run: Run) -> Step[Sqp]:
     axes, here = continuous(run), state.here
     if here.score == WORST:
         return state._replace(done=True)
-    gradient, jacobian = yield from _derivatives(state, run, axes)
+    noise = state.noise
+    if noise is None or (noise.step and state.failures == 1):
+        noise = yield from measure(here.x, run, noise)
+    state, size = state._replace(noise=noise), min(max(_STEP, noise.step), _LONGEST_STEP)
+    gradient, jacobian = yield from _derivatives(state, run, axes, size)
     model = Linearised.of(jacobian)
     if here.score.real > 0:
         return (yield from _restore(state._replace(jacobian=jacobian), axes, model))
@@ -196,6 +217,6 @@ def iterate(state: Sqp, run: Run) -> Step[Sqp]:
     gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
     if solved is not None and gained > rounding:
         previous = ((found.x - here.x)[axes], gradient, jacobian, solved[1])
-        return Sqp(found, jacobian, hessian, previous, state.failures, gain)
+        return Sqp(found, jacobian, hessian, previous, state.failures, gain, False, noise)
     done = state.hessian is None or state.failures >= 2
-    return Sqp(found, jacobian, None, None, state.failures + 1, gain, done)
+    return Sqp(found, jacobian, None, None, state.failures + 1, gain, done, noise)

@@ -26,6 +26,7 @@ def polish_step(state: Local | None, run: Run) -> Step[Local]:
     try:
         points = next(steps)
         while True:
+            assert isinstance(points, np.ndarray)
             batch = yield origin + points * width
             points = steps.send(batch._replace(points=(batch.points - origin) / width))
     except StopIteration as finished:

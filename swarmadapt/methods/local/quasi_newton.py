@@ -9,13 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Rows
-from swarmadapt.methods.local.probes import continuous, probe_points
+from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
+from swarmadapt.methods.local import gradients
+from swarmadapt.methods.local.gradients import Site
+from swarmadapt.methods.local.noise import EPSILON, Noise, measure
+from swarmadapt.methods.local.probes import continuous
 from swarmadapt.methods.run import Run, Step
 
 _DENSE_LIMIT = 100  # variables; above it only the latest pairs are kept
 _PAIRS = 12
-_EPSILON = float(np.finfo(float).eps)
+_HESSIAN_LIMIT = 40  # variables; a whole Hessian costs half as many gradients
+_GENEROUS = 1e3  # the factor on the first inverse
+_ROUGH_GENEROUS = 30.0  # less, since the inverse then sizes the differences too
+_STALE = 1e4  # the fall in value after which noise is measured again
+_ON_BOUND = 1e-9
 
 
 class Bfgs(NamedTuple):
@@ -30,41 +37,43 @@ class Bfgs(NamedTuple):
     failures: int = 0
     gain: float = math.inf  # a running mean of what an iteration gains
     done: bool = False
+    noise: Noise | None = None  # None until it is measured
+    stride: float = math.inf  # of the last step that gained
 
 
-def _gradient(state: Bfgs, run: Run, axes: Rows) -> Step[tuple[Point, Point]]:
-    """The gradient, and the curvature that both sizes its steps and removes their bias."""
-    at, noise = state.x[axes], _EPSILON * abs(state.value)
-    if state.curvature is None:
-        steps = np.full(len(axes), 1e-5)
+def _principal_axes(inverse: Floats, at: Point) -> tuple[Points, Floats, Mask]:
+    """The axes of the curvature, and its inverse along them; a held variable keeps its axis."""
+    held = np.minimum(at, 1 - at) < _ON_BOUND
+    if not held.any():
+        softness, axes = np.linalg.eigh(inverse)
+        return axes.T, softness, held
+    free, across = np.ix_(~held, ~held), inverse[np.ix_(held, ~held)]
+    block = inverse[free] - across.T @ np.linalg.lstsq(inverse[np.ix_(held, held)], across)[0]
+    directions, softness = np.eye(len(at)), inverse.diagonal().copy()
+    softness[~held], axes = np.linalg.eigh(block)
+    directions[free] = axes.T
+    return directions, softness, held
+
+
+def _gradient(state: Bfgs, noise: Noise, run: Run, axes: Rows) -> Step[tuple[Bfgs, Point]]:
+    """On a rough objective, a failure has the whole Hessian measured afresh."""
+    site, level = Site(state.x, state.value, state.gain, axes), noise.at(state.value)
+    inverse, central = state.inverse, state.central
+    if noise.level and inverse is not None and inverse.ndim == 2 and np.isfinite(inverse).all():
+        directions, softness, held = _principal_axes(inverse, state.x[axes])
+        bends = 1 / np.maximum(softness, 1e-15 * softness.max())
+        if not (state.failures and len(axes) <= _HESSIAN_LIMIT):
+            return state, (yield from gradients.rough(site, directions, bends, central, level))[0]
+        coupled = np.flatnonzero(~held)
+        gradient, inverse = yield from gradients.whole(site, directions, bends, coupled, level)
+        return state._replace(inverse=inverse, fresh=False), gradient
+    if noise.level:
+        gradient, curvature = yield from gradients.rough(
+            site, None, state.curvature, central, level
+        )
     else:
-        # The step at which curvature moves the value well clear of its rounding.
-        floor = noise + 1e-13 * min(state.gain, abs(state.value))
-        steps = np.sqrt((1e3 if state.central else 20) * floor / (state.curvature + 1e-300))
-        steps = np.clip(steps, 1e-11 * at + 1e-16, 1e-5)
-    steps = np.minimum(np.maximum(steps, 4 * run.resolution[axes]), 0.25)
-    ahead = np.where(at + 2 * steps > 1, -steps, steps)
-    ahead = (at + ahead) - at
-
-    if not state.central and state.curvature is not None:
-        batch = yield probe_points(state.x, axes, ahead)
-        slopes = (batch.scores.imag - state.value) / ahead - state.curvature * ahead / 2
-        return np.where(np.isfinite(slopes), slopes, 0.0), state.curvature
-
-    behind = np.where((at - ahead < 0) | (at - ahead > 1), 2 * ahead, -ahead)
-    behind = (at + behind) - at
-    batch = yield probe_points(state.x, np.tile(axes, 2), np.concatenate([ahead, behind]))
-    first, second = (batch.scores.imag.reshape(2, -1) - state.value) / [ahead, behind]
-    curvature = 2 * (first - second) / (ahead - behind)
-    slopes = first - curvature * ahead / 2
-    # Beside an undefined region, use the side that exists unless it leads into that region.
-    one_sided = np.where(np.isfinite(first), first, second)
-    blocked = np.where(np.isfinite(first), behind, ahead) * one_sided < 0
-    slopes = np.where(np.isfinite(slopes), slopes, np.where(blocked, 0.0, one_sided))
-    return (
-        np.where(np.isfinite(slopes), slopes, 0.0),
-        np.where(np.isfinite(curvature), abs(curvature), 0.0),
-    )
+        gradient, curvature = yield from gradients.exact(site, state.curvature, central, run)
+    return state if curvature is None else state._replace(curvature=curvature), gradient
 
 
 def _first_inverse(gradient: Point, curvature: Point) -> Floats:
@@ -74,10 +83,11 @@ def _first_inverse(gradient: Point, curvature: Point) -> Floats:
     return np.diag(diagonal) if len(diagonal) <= _DENSE_LIMIT else diagonal
 
 
-def _learn(state: Bfgs, gradient: Point, curvature: Point) -> Bfgs:
-    state = state._replace(curvature=curvature)
+def _learn(state: Bfgs, gradient: Point, is_rough: bool) -> Bfgs:
     if state.inverse is None:
-        return state._replace(inverse=_first_inverse(gradient, curvature), pairs=(), fresh=True)
+        assert state.curvature is not None
+        inverse = _first_inverse(gradient, state.curvature)
+        return state._replace(inverse=inverse, pairs=(), fresh=True)
     if state.previous is None:
         return state
     step, change = state.previous[0], gradient - state.previous[1]
@@ -91,7 +101,7 @@ def _learn(state: Bfgs, gradient: Point, curvature: Point) -> Bfgs:
     # BFGS soon shrinks an inverse that is too large but is slow to enlarge one that is too
     # small, so the first is taken generously and any that proves small is scaled up outright.
     image = state.inverse @ change
-    growth = 1e3 if state.fresh else 1.0
+    growth = (_ROUGH_GENEROUS if is_rough else _GENEROUS) if state.fresh else 1.0
     growth *= min(max(float(bend / (growth * (change @ image))), 1.0) ** 1.5, 100.0)
     inverse, image = growth * state.inverse, growth * image
     cross = np.outer(step, ((1 + change @ image / bend) / 2 * step - image) / bend)
@@ -168,39 +178,44 @@ def _line_search(
 
 def iterate(state: Bfgs, run: Run) -> Step[Bfgs]:
     """One gradient and one line search."""
-    axes = continuous(run)
-    gradient, curvature = yield from _gradient(state, run, axes)
-    state = _learn(state, gradient, curvature)
+    noise, axes, failures = state.noise, continuous(run), state.failures
+    if noise is None or (noise.level and abs(state.value) * _STALE < noise.centre):
+        noise = yield from measure(state.x, run, noise, state.stride)
+    state, gradient = yield from _gradient(state, noise, run, axes)
+    state = _learn(state, gradient, noise.level > 0)
     direction = _direction(state, gradient, state.x[axes])
     slope = float(gradient @ direction)
     x, value = state.x, state.value
     if -math.inf < slope < 0:
         x, value = yield from _line_search(state, run, axes, direction, slope)
 
-    gained = state.value - value
-    step = (x - state.x)[axes]
-    mean_gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
-    if (
-        gained > (1e-12 if state.failures else 8 * _EPSILON) * abs(value)
-        and abs(step).max() > 1e-15
-    ):
+    gained, step, level = state.value - value, (x - state.x)[axes], noise.at(value)
+    gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
+    stride, renews = float(abs(step).max()), noise.level > 0 and len(axes) <= _HESSIAN_LIMIT
+    if gained > max((1e-12 if failures else 8 * EPSILON) * abs(value), level) and stride > 1e-15:
         return state._replace(
             x=x,
             value=value,
             previous=(step, gradient),
-            central=state.central and state.failures > 0,
-            gain=mean_gain,
-            failures=min(state.failures, 1),
+            central=state.central and failures > 0,
+            failures=0 if renews else min(failures, 1),
+            gain=gain,
+            noise=noise,
+            stride=stride,
         )
     # Try once with a better gradient, and once more with a fresh Hessian.
-    converged = state.central and not -slope > 100 * _EPSILON * abs(value)
+    converged = state.central and not -slope > (1 if noise.level else 100) * level
+    if failures and not converged and not noise.centre / 10 <= abs(value) <= 10 * noise.centre:
+        noise = yield from measure(x, run, noise, state.stride)
+        failures -= noise.at(value) > 10 * level  # the steps were too short to blame the search
     return state._replace(
         x=x,
         value=value,
         previous=None,
-        inverse=state.inverse if state.failures == 0 or converged else None,
+        inverse=state.inverse if failures == 0 or converged or renews else None,
         central=True,
-        failures=state.failures + 1,
-        gain=mean_gain,
-        done=state.failures >= 2 or converged,
+        failures=failures + 1,
+        gain=gain,
+        done=failures >= 2 or converged,
+        noise=noise,
     )

@@ -1,23 +1,24 @@
-"""The sweep along the axes as a lane, with all axes in each batch."""
+"""The sweep along the axes as a lane, so that no other search has to wait for it."""
 
 from swarmadapt.methods.auto.examination import examine
-from swarmadapt.methods.auto.sweep import sweep
+from swarmadapt.methods.auto.stage import Situation
+from swarmadapt.methods.auto.sweep import Sweep
 from swarmadapt.methods.run import Run, Step
 
-START = -1
-_BATCHES = 9
-_MOST_AXES = 64  # at once
+State = tuple[Sweep, Situation]
+START: State = (Sweep(), Situation(0.0))
+_TRICKLE = 0.01  # on a problem that is not separable, or has been swept
 
 
-def step(axis: int, run: Run) -> Step[int | None]:
-    """If the objective is separable, search all axes at once for as long as that gains."""
-    if axis == START:
-        is_feasible = run.leaders.best_score.real == 0
-        return 0 if is_feasible and (yield from examine(run)).separable else None
-    count = min(run.dim, _MOST_AXES)
-    gained = yield from sweep(axis, count, _BATCHES, run)
-    return (axis + count) % run.dim if gained else None
+def step(state: State, run: Run) -> Step[State]:
+    sweep, situation = state
+    if not situation.is_examined:
+        return sweep, (yield from examine(situation, run))
+    return (yield from sweep.turn(situation, None, run)).stage, situation
 
 
-def urgency(axis: int | None, run: Run) -> float:
-    return float(axis is not None)
+def urgency(state: State, run: Run) -> float:
+    """1 while it may solve the problem outright, and 0 if it cannot run."""
+    sweep, situation = state
+    bid = sweep.bid(situation, run)
+    return bid.base and (1.0 if bid.is_urgent or not situation.is_examined else _TRICKLE)

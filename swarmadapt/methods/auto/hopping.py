@@ -1,0 +1,91 @@
+"""The stage that looks for other minima, by local searches from fresh points."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Rows
+from swarmadapt.core.scores import WORST
+from swarmadapt.methods import local
+from swarmadapt.methods.auto import descents
+from swarmadapt.methods.auto.descents import Descent
+from swarmadapt.methods.auto.hop_starts import hop_start, is_random, stepped_axes
+from swarmadapt.methods.auto.lockstep import together
+from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Turn
+from swarmadapt.methods.local.noise import Noise
+from swarmadapt.methods.run import Run, Step
+
+_BASE = 0.15
+_CONSTRAINED = 3.0  # local searches follow a boundary far better than sampling does
+_TRICKLE = 0.03
+_PROMISING = 2.0
+_LAG = 0.1
+_REMEMBERED = 30
+_BOOST = 2.0
+_MEMORY = 0.5
+_HOLDING = 4.0
+_MOST_AT_ONCE = 8
+_SAME_MINIMUM = 1e-9  # relative
+
+
+def _hop(state: Descent, stepped: Rows, noise: Noise | None, run: Run) -> Step[Descent]:
+    search = state.search
+    if search is None:
+        x = yield from hop_start(state.number, stepped, run)
+        search = yield from local.start(x, run, noise=noise)
+    return (yield from descents.iterate(search, state.age, state.number, run))
+
+
+class Hopping(NamedTuple):
+    descents: tuple[Descent, ...] = ()  # those of the last turn
+    started: int = 0
+    repeats: int = 0  # searches from random points that ended at the best value, less the others
+    stepped: Rows = np.arange(0)  # the axes that a search cannot move along
+    noise: Noise | None = None  # as the first search measured it
+    ends: tuple[float, ...] = ()  # the values at which the latest searches ended
+
+    def bid(self, situation: Situation, run: Run) -> Bid:
+        """More searches have little point while they keep finding the same minimum."""
+        if run.noisy or not descents.can_descend(run):
+            return OUT
+        base = _BASE
+        if run.constrained:
+            base *= _CONSTRAINED
+        elif len(self.ends) > 1:
+            best, ends = run.leaders.best_score.imag, sorted(self.ends)
+            lag = (ends[0] - best) / (ends[-1 - len(ends) // 4] - best + 1e-300)
+            base = _TRICKLE + _PROMISING * math.exp(-abs(lag) / _LAG)
+        base /= 1 + self.repeats**2 / 2
+        age = max((descent.age for descent in self.descents), default=0)
+        return Bid(
+            base, descents.fading(_BOOST, age), _MEMORY, _HOLDING if run.constrained else 1.0
+        )
+
+    def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
+        """One iteration of each search; more run at once if they end quickly."""
+        running = [descent for descent in self.descents if descent.search is not None]
+        _, started, repeats, stepped, noise, ends = self
+        if started == 1 and not running and run.leaders.best_score != WORST:
+            stepped = yield from stepped_axes(run)
+        best = run.leaders.best_score
+        same = _SAME_MINIMUM * abs(best.imag) + 1e-16 * situation.spread
+        # Under constraints a search asks for many tiny batches, so more of them run side by side.
+        while len(running) < min(_MOST_AT_ONCE, 1 + self.started // (2 if run.constrained else 5)):
+            running.append(Descent(number=(started := started + 1)))
+        running = yield from together(_hop(descent, stepped, noise, run) for descent in running)
+
+        for index, descent in enumerate(running):
+            search, above = descent.search, descent.reached.imag - best.imag
+            if noise is None and search and search.noise and search.noise.value:
+                noise = search.noise
+            at_best = abs(above) <= same and (search is None or search.gain <= 100 * same)
+            if at_best and above >= 0:
+                running[index] = descent = descent._replace(search=None)
+            ended_feasible = descent.search is None and descent.reached.real == 0
+            if ended_feasible:
+                ends = (*ends[-_REMEMBERED:], descent.reached.imag)
+            if ended_feasible and is_random(descent.number, stepped):
+                repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
+        found = complex(np.min([descent.reached for descent in running]))
+        return Turn(Hopping(tuple(running), started, repeats, stepped, noise, ends), found)

@@ -1,0 +1,55 @@
+"""The stage that takes the best point to the bottom of its valley."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.scores import beats
+from swarmadapt.methods import local
+from swarmadapt.methods.auto import descents
+from swarmadapt.methods.auto.descents import Descent
+from swarmadapt.methods.auto.stage import OUT, URGENT, Basin, Bid, Situation, Turn
+from swarmadapt.methods.local.quasi_newton import Bfgs
+from swarmadapt.methods.run import Run, Step
+
+_OPENING_ITERATIONS = 60  # of the first search, which has the budget to itself while it goes well
+_TRICKLE = 0.03
+_FIRST_BOOST = 1.0  # the first search often solves the problem
+_LATER_BOOST = 0.3  # a later one mostly repeats what another stage is about to find
+_MEMORY = 0.5
+_STUCK = 40  # iterations after which a valley is taken to be too rough for differences
+_LEAST_STRIDE = 1e-3
+
+
+def _basin(search: local.Local, age: int) -> Basin | None:
+    if age <= _STUCK or not isinstance(search, Bfgs) or search.inverse is None:
+        return None
+    is_usable = search.inverse.ndim == 2 and np.isfinite(search.inverse).all()
+    return Basin(search.x, search.inverse, max(search.stride, _LEAST_STRIDE)) if is_usable else None
+
+
+class Refinement(NamedTuple):
+    descent: Descent = Descent()
+
+    def bid(self, situation: Situation, run: Run) -> Bid:
+        search, age, number, reached = self.descent
+        has_work = search is not None or beats(run.leaders.best_score, reached)
+        if not (has_work and descents.can_descend(run)):
+            return OUT
+        goes_well = search is not None and not search.failures and age < _OPENING_ITERATIONS
+        if number == 0 or (number == 1 and goes_well):
+            return URGENT
+        boost = descents.fading(_FIRST_BOOST if number == 1 else _LATER_BOOST, age)
+        return Bid(_TRICKLE, boost, _MEMORY)
+
+    def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
+        (search, age, number, _), (best, score, *_) = self.descent, run.leaders
+        if search is None:
+            basin = situation.basin
+            inverse = basin.inverse if basin and number == 0 and (basin.x == best).all() else None
+            search = yield from local.start(best, run, score, inverse=inverse)
+            age, number = 0, number + 1
+        descent = yield from descents.iterate(search, age, number, run)
+        if number > 1:
+            return Turn(Refinement(descent))
+        return Turn(Refinement(descent), descent.reached, _basin(search, age))
