@@ -114,9 +114,10 @@ class Driver:
             progress = Progress(self.engine, self._maxfev) if call["disp"] else None
             if progress is not None:
                 stack.callback(progress.close)
+            evaluator = self._evaluator(pool, log)
+            watch = Watch(self.engine, callback, progress, saver, evaluator.failures)
             try:
-                watch = Watch(self.engine, callback, progress, saver)
-                return self._search(self._evaluator(pool, log), watch, polisher)
+                return self._search(evaluator, watch, polisher)
             except Exception as error:
                 self._note_best(error)
                 raise
@@ -219,8 +220,8 @@ class Driver:
     ) -> dict[str, Any]:
         engine, objective, record = self.engine, self._objective, self.engine.record
         evaluate: Evaluate = evaluator
-        if self._is_serial and not (evaluator.is_fine or objective.returns_constraints):
-            evaluate = objective.directly(record.consider)
+        if not (evaluator.is_fine or objective.returns_constraints):
+            evaluate = evaluator.pool.shortcut(objective, record.consider) or evaluator
         watch.catch_up()
         if self._is_asynchronous and not self._is_serial:
             Relay(engine, evaluator, self._call["batch_size"]).run(watch)

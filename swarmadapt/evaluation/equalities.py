@@ -19,7 +19,7 @@ from swarmadapt.evaluation.pools.base import within
 from swarmadapt.variables.box import Box
 
 TOLERANCE = 1e-4
-_ORDINARY = 0.1  # from this size on the tolerance is absolute, as in the CEC 2006 competition
+_ORDINARY = 0.03  # from this size on the tolerance is absolute; CEC 2006's equalities all reach it
 _SMALL_LIMIT = 0.01  # a limit below it sets the size, since the absolute tolerance is 1% of it
 _NEGLIGIBLE = 1e-8  # a limit this small beside the quantity's range stands for zero
 _ROUNDING = 1e-14  # a residual that stays below it may be no more than rounding

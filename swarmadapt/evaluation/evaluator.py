@@ -40,7 +40,7 @@ class Evaluator:
     ) -> None:
         self.pool, self.failures, self.log, self.idleness = pool, failures, log, Idleness()
         self._objective, self._tolerances, self._salvage = objective, tolerances, salvage
-        self.is_fine = is_fine or not pool.grain
+        self.is_fine = is_fine
         self._pace = pool.grain  # seconds a point
         self._counts: tuple[int, int] | None = None  # of g and of h
 

@@ -20,6 +20,10 @@ class Failures:
         self._first: BaseException | None = None
         self._count = 0
 
+    @property
+    def suspects_a_bug(self) -> bool:
+        return self._first is not None and not self._has_worked
+
     def can_skip(self, error: BaseException) -> bool:
         """A worker's `sys.exit` can be. A result of the wrong form is a bug wherever it arises."""
         is_bug = isinstance(error, ShapeError)

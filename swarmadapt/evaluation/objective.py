@@ -13,6 +13,7 @@ from swarmadapt.evaluation.constraints import Constraints
 from swarmadapt.evaluation.notices import note, shown
 from swarmadapt.evaluation.returns import (
     Outcome,
+    ShapeError,
     batch_outcome,
     batch_values,
     one_outcome,
@@ -80,9 +81,9 @@ class Objective:
                 outcomes.append(self(x))
         except Exception:
             if outcomes:
-                salvage(points, *_stacked(outcomes))
+                salvage(points, *stacked(outcomes))
             raise
-        return _stacked(outcomes)
+        return stacked(outcomes)
 
     def _unconstrained(self, salvage: Salvage, points: Points) -> Outcomes:
         """A call of `__call__` for each point would double the overhead."""
@@ -124,6 +125,12 @@ class Objective:
         )
 
 
-def _stacked(outcomes: list[Outcome]) -> Outcomes:
+def stacked(outcomes: list[Outcome]) -> Outcomes:
     values, signed, _ = zip(*outcomes, strict=True)
+    if signed[0] is None:
+        return np.array(values), None
+    if len(counts := set(map(len, signed))) > 1:  # workers' copies cannot see each other's
+        raise ShapeError(
+            f"constraints gave {sorted(counts)} values. Return the same number at every point."
+        )
     return np.array(values), np.array(signed)

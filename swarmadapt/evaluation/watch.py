@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.custom_polish import Polishing
+from swarmadapt.evaluation.failures import Failures
 from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
 
@@ -15,11 +16,12 @@ class Watch:
         callback: Callable[[], bool] | None,
         progress: Progress | None,
         saver: Saver | None,
+        failures: Failures,
     ) -> None:
         self.engine, self.callback, self.progress, self.saver = engine, callback, progress, saver
         self.is_needed = not (callback is None and progress is None and saver is None)
         self.polishing = None if saver is None else saver.polishing
-        self._is_paused = False
+        self._failures, self._is_paused = failures, False
         self._reported = max(engine.record.completed, 1)  # the starting swarm is not reported
 
     def catch_up(self) -> None:
@@ -29,7 +31,8 @@ class Watch:
             self.after_batch()
 
     def after_batch(self) -> None:
-        engine, saver = self.engine, self.saver
+        # Once a bug is mended, the same call should start afresh and not inherit its failures.
+        engine, saver = self.engine, None if self._failures.suspects_a_bug else self.saver
         if self.progress is not None:
             self.progress.update()
         if self._is_paused:  # points that were in flight are still coming in

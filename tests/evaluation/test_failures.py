@@ -70,6 +70,13 @@ def test_nothing_but_errors_is_a_bug(maxfev, calls):
     assert (caught.value.args, len(asked)) == ((1,), calls)
 
 
+def test_the_same_call_works_once_the_bug_is_mended(tmp_path):
+    settings = {"checkpoint": tmp_path / "run", "log": tmp_path / "log", **SKIP}
+    with pytest.raises(ZeroDivisionError):
+        minimize(lambda x: 1 / 0, BOX, **settings)
+    assert_same(minimize(sum, BOX, **settings), minimize(sum, BOX, **SKIP))
+
+
 def test_one_success_among_the_first_hundred_is_enough():
     asked = []
     fun = lambda x: asked.append(x) or {100: 0.0}[len(asked)]  # noqa: E731

@@ -1,8 +1,10 @@
 """`workers` as a number and as a map. Clusters have their own file."""
 
+import importlib.util
 import multiprocessing
 import os
 import pickle
+import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -189,6 +191,15 @@ def test_workers_see_the_present_folder_environment_and_path(tmp_path, monkeypat
         monkeypatch.syspath_prepend(folder)
         monkeypatch.setenv("G", str(10 * number))
         assert minimize(fun, BOX, workers=2, maxfev=1).fun == 10 * number**2 + number
+
+
+def test_a_function_from_a_module_that_was_loaded_by_its_path(tmp_path, monkeypatch):
+    (tmp_path / "model.py").write_text("def loss(x): return 7")
+    monkeypatch.setitem(sys.modules, "plugins", type(sys)("plugins"))
+    spec = importlib.util.spec_from_file_location("plugins.model", tmp_path / "model.py")
+    monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert minimize(module.loss, BOX, workers=2, maxfev=1).fun == 7
 
 
 def test_joblib_inside_a_worker_starts_no_more_processes():

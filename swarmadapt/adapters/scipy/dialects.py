@@ -3,7 +3,6 @@
 import functools
 import math
 import numbers
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from swarmadapt.adapters.scipy.callbacks import Callback
 from swarmadapt.adapters.scipy.signatures import unpacked
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.told import real_array
+from swarmadapt.evaluation.notices import warn
 from swarmadapt.methods import read_options
 from swarmadapt.variables.bounds import read_bounds
 
@@ -118,10 +118,7 @@ def _drop_unused(call: dict[str, Any]) -> None:
     given = {key: call.pop(key, None) for key in UNUSED}
     ignored = [key for key, value in given.items() if value is not None and value is not False]
     if ignored:
-        warnings.warn(
-            f"swarmadapt.minimize has no use for {', '.join(ignored)}, and goes on without.",
-            stacklevel=4,
-        )
+        warn(f"swarmadapt.minimize has no use for {', '.join(ignored)}, and goes on without.")
 
 
 def _stretched(bounds: Any, x0: Any, local: bool) -> Any:
@@ -141,7 +138,7 @@ def _moved_inside(x0: Any, bounds: Any) -> Any:
         return x0
     inside = point.clip(lower, upper)
     if (inside != point).any():
-        warnings.warn("x0 lies outside the bounds, and was moved onto them.", stacklevel=4)
+        warn("x0 lies outside the bounds, and was moved onto them.")
     return inside
 
 

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
+from swarmadapt.evaluation.objective import Evaluate, Objective, Salvage
 from swarmadapt.evaluation.trials import Task, Trial, Work
 
 Ended: TypeAlias = list[tuple[Task, list[Trial]]]
@@ -33,6 +34,10 @@ class Pool:
         """Wait for tasks to end. It may give none."""
         raise NotImplementedError
 
+    def shortcut(self, objective: Objective, salvage: Salvage) -> Evaluate | None:
+        """A cheaper way to score a batch, if no point needs a trial of its own."""
+        return None
+
     def close(self) -> None:
         """Stop any work that an exception has left running."""
 
@@ -48,6 +53,9 @@ class Inline(Pool):
     def collect(self) -> Ended:
         task = self._waiting.popleft()
         return [(task, self._work(task))]
+
+    def shortcut(self, objective: Objective, salvage: Salvage) -> Evaluate:
+        return objective.directly(salvage)
 
 
 def arrivals(inbox: "queue.SimpleQueue[Any]") -> list[Any]:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Point
-from swarmadapt.evaluation.objective import Objective
+from swarmadapt.core.arrays import Point, Points
+from swarmadapt.evaluation.objective import Evaluate, Objective, Outcomes, Salvage, stacked
 from swarmadapt.evaluation.pools.base import Ended, Pool
 from swarmadapt.evaluation.pools.parcel import Parcel
+from swarmadapt.evaluation.returns import Outcome
 from swarmadapt.evaluation.trials import Task, Trial, Work, attempt
 
 
@@ -31,10 +32,17 @@ def _at_point(work: Work, everywhere: bool, raises: bool, x: Point) -> float:
     return value
 
 
+def _plainly(objective: Objective, x: Point) -> Any:
+    try:
+        outcome = objective(np.asarray(x))
+    except StopIteration as error:
+        return error
+    return outcome[0] if outcome[1] is None else outcome
+
+
 class Mapped(Pool):
     """Each task is one point. With ``raises``, an exception ends the map as it would in SciPy."""
 
-    grain = 0.0
     is_asynchronous = False
 
     def __init__(
@@ -50,21 +58,30 @@ class Mapped(Pool):
 
     def submit(self, tasks: list[Task]) -> None:
         function = functools.partial(_at_point, self._parcel, tasks[0].everywhere, self._raises)
-        results = self._mapper(function, [task.points[0].copy() for task in tasks])
-        self._waiting, self._count = deque(tasks), len(tasks)
+        self._results = self._map(function, [task.points[0].copy() for task in tasks])
+        self._waiting = deque(tasks)
+
+    def _map(self, function: Callable[[Point], Any], points: list[Point]) -> Iterator[Any]:
+        """The map's results. The last is given only once their number has proved right."""
+        returned, count = self._mapper(function, points), 0
         try:
-            self._results = iter(results)
+            results = iter(returned)
         except TypeError:
             raise ValueError(
-                f"workers must work as map(function, points) does, but it returned {results!r}."
+                f"workers must work as map(function, points) does, but it returned {returned!r}."
             ) from None
+        for count, result in enumerate(results, 1):
+            if count < len(points):
+                yield result
+        if count != len(points):
+            raise ValueError(
+                f"workers returned {count} results for {len(points)} points. "
+                "It must work as map(function, points) does, and keep their order."
+            )
+        yield result
 
     def collect(self) -> Ended:
-        task, value = self._waiting.popleft(), next(self._results, None)
-        if value is None:
-            raise self._miscount(self._count - len(self._waiting) - 1)
-        if not self._waiting and (surplus := len(list(self._results))):
-            raise self._miscount(self._count + surplus)
+        task, value = self._waiting.popleft(), next(self._results)
         if isinstance(value, _Value):
             return [(task, [value.trial])]
         if self._has_constraints:
@@ -74,17 +91,30 @@ class Mapped(Pool):
             )
         return [(task, [Trial(float(value))])]
 
-    def _miscount(self, results: int) -> ValueError:
-        return ValueError(
-            f"workers returned {results} results for {self._count} points. "
-            "It must work as map(function, points) does, and keep their order."
-        )
+    def shortcut(self, objective: Objective, salvage: Salvage) -> Evaluate:
+        parcels: dict[bool, Parcel] = {}  # a worker's copy does not follow ``everywhere``
+
+        def evaluate(points: Points) -> Outcomes:
+            if objective.everywhere not in parcels:
+                parcels[objective.everywhere] = Parcel(functools.partial(_plainly, objective))
+            outcomes: list[Outcome] = []
+            try:
+                for result in self._map(parcels[objective.everywhere], list(points.copy())):
+                    if isinstance(result, StopIteration):
+                        raise result
+                    outcomes.append(result if objective.constraints else (result, None, None))
+            except Exception:
+                if outcomes:
+                    salvage(points, *stacked(outcomes))
+                raise
+            return stacked(outcomes)
+
+        return evaluate
 
 
 class Screened(Pool):
     """Evaluates constraints that cannot travel here, as SciPy does, and passes the rest on."""
 
-    grain = 0.0
     is_asynchronous = False
 
     def __init__(self, pool: Pool, objective: Objective) -> None:

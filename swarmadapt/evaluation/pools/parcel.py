@@ -3,11 +3,13 @@
 import functools
 import pickle
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 from swarmadapt.evaluation.remote import pack, unpack
-from swarmadapt.evaluation.trials import Task, Trial, Work
+
+Work: TypeAlias = Callable[[Any], Any]
 
 _LARGE = 100_000  # bytes; sending that many takes about as long as asking for them
 _KEPT = 2  # runs whose work a worker holds on to
@@ -21,7 +23,7 @@ class Parcel:
     def __init__(self, work: Work) -> None:
         self.work, self.name = work, uuid.uuid4().hex
 
-    def __call__(self, task: Task) -> list[Trial]:
+    def __call__(self, task: Any) -> Any:
         return self.work(task)
 
     @functools.cached_property
@@ -44,7 +46,7 @@ class Notice:
     def __init__(self, parcel: Parcel) -> None:
         self.parcel = parcel
 
-    def __call__(self, task: Task) -> list[Trial]:
+    def __call__(self, task: Any) -> Any:
         return self.parcel(task)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,7 +54,7 @@ class Notice:
         return functools.partial, (_open, self.parcel.name, contents if size < _LARGE else None)
 
 
-def _open(name: str, contents: Work | bytes | None, task: Task) -> list[Trial] | None:
+def _open(name: str, contents: Work | bytes | None, task: Any) -> Any:
     work = _arrived.get(name)
     if work is None:
         if contents is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from swarmadapt.evaluation.notices import note
 from swarmadapt.evaluation.pools.base import TICK, Ended, Pool
+from swarmadapt.evaluation.pools.modules import Places, users_modules
 from swarmadapt.evaluation.pools.worker import Surroundings, Worker, hire, release, retire
 from swarmadapt.evaluation.remote import Failure
 from swarmadapt.evaluation.trials import Task, Trial, failed, timed_out
@@ -20,12 +21,13 @@ class Job(NamedTuple):
     """Packed work, under a name by which a worker knows that it has it."""
 
     packed: bytes
+    modules: Places
     name: str
     limit: float = math.inf  # seconds for a task
 
     @classmethod
     def of(cls, packed: bytes, limit: float | None) -> "Job":
-        return cls(packed, uuid.uuid4().hex, limit or math.inf)
+        return cls(packed, users_modules(), uuid.uuid4().hex, limit or math.inf)
 
 
 class Processes(Pool):
@@ -57,7 +59,7 @@ class Processes(Pool):
         for worker in chosen:  # only now, since a large job waits for its worker to start
             task, is_loaded = self._busy[worker][0], worker.holds == job.name
             with suppress(OSError):  # `collect` finds it dead
-                worker.connection.send((None if is_loaded else job.packed, task))
+                worker.connection.send((None if is_loaded else job[:2], task))
             if is_loaded:
                 self._busy[worker] = task, time.monotonic()
 
@@ -73,7 +75,7 @@ class Processes(Pool):
             elif now - began >= self._job.limit:
                 self._kill(worker)
                 trials = [timed_out(self._job.limit)]
-            elif not ready and worker.process.poll() and not worker.connection.poll():
+            elif worker.process.poll() is not None and not worker.connection.poll():
                 trials = self._died(worker, task, now - began)  # its forks hold the connection
             else:
                 continue

@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from swarmadapt.evaluation.pools import guardian
+from swarmadapt.evaluation.pools.modules import LastResort
 from swarmadapt.evaluation.remote import Failure, unpack
 from swarmadapt.evaluation.trials import Work, failed
 
@@ -44,7 +45,7 @@ class Surroundings(NamedTuple):
 
 
 def serve(handle: Any, authkey: bytes, is_one_of_many: bool) -> None:
-    """The worker's side. It is sent a task, with the packed work unless it has that already."""
+    """The worker's side. It is sent a task, with the job unless it has that already."""
     if sys.platform == "win32":
         handle = socket.fromshare(handle).detach()
     else:
@@ -55,12 +56,14 @@ def serve(handle: Any, authkey: bytes, is_one_of_many: bool) -> None:
 
         parallel_config(backend="threading")  # as in joblib's own workers
     work: Work
+    sys.meta_path.append(finder := LastResort())
     with Connection(handle) as connection, suppress(EOFError, OSError):
         while connection.poll(_PATIENCE):
-            packed, task = connection.recv()
-            if packed is not None:
+            job, task = connection.recv()
+            if job is not None:
                 try:
-                    work, packed = unpack(packed), None
+                    finder.places = job[1]
+                    work, job = unpack(job[0]), None
                 except Exception as error:
                     return connection.send(Failure(error))
                 connection.send(None)  # loading does not count towards a time limit
