@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from swarmadapt.checkpoint import runs
 from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.checks import whole_number
+from swarmadapt.core.notices import warn
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.told import read_values, read_violations, told_floats
 from swarmadapt.engine.desk import locate
@@ -225,12 +225,11 @@ class Optimizer:
         """
         file = read_path("path", path)
         saved, optimizer = runs.load(file, bounds), cls.__new__(cls)
-        saved.warn_if_inexact(file, stacklevel=2)
+        saved.warn_if_inexact(file)
         if names := unstored(saved.engine.settings.box):
-            warnings.warn(
+            warn(
                 f"The checkpoint {file} holds only labels for some options of {', '.join(names)}. "
                 "Pass the run's bounds to load() to get the objects themselves.",
-                stacklevel=2,
             )
         optimizer._engine = saved.engine
         return optimizer
@@ -254,5 +253,5 @@ class Optimizer:
     def __setstate__(self, stored: State) -> None:
         state = upgraded(stored, UPGRADES)
         saved = runs.from_bytes(state.pop("checkpoint"), bounds=state.pop("declared_bounds", None))
-        saved.warn_if_inexact(runs.IN_A_PICKLE, stacklevel=2)
+        saved.warn_if_inexact(runs.IN_A_PICKLE)
         vars(self).update(state, _engine=saved.engine)

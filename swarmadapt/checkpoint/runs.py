@@ -4,7 +4,6 @@ A release that cannot use the private part starts the method afresh from the pub
 """
 
 import dataclasses
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ from swarmadapt.checkpoint import container
 from swarmadapt.checkpoint.public import describe_run, read_run
 from swarmadapt.checkpoint.values import Encoder, decode
 from swarmadapt.core.budget import Stop
+from swarmadapt.core.notices import warn
 from swarmadapt.engine import polishing
 from swarmadapt.engine.loop import Engine
 from swarmadapt.engine.settings import Settings
@@ -35,12 +35,11 @@ class Saved(NamedTuple):
     notes: Any  # what `minimize` keeps beside the run
     lost_state: bool  # whether the method had to start afresh
 
-    def warn_if_inexact(self, path: Path, stacklevel: int) -> None:
+    def warn_if_inexact(self, path: Path) -> None:
         if self.lost_state:
-            warnings.warn(
+            warn(
                 f"This release cannot use the method's state in the checkpoint {path}. The run "
                 "goes on from its best point and population, but not as it would have unbroken.",
-                stacklevel=stacklevel + 1,
             )
 
 

@@ -85,7 +85,8 @@ class Scored(NamedTuple):
         if not len(rows):
             return self
         points, scores = self.points.copy(), self.scores.copy()
-        points[rows], scores[rows] = trials.points.take(rows, 0), trials.scores[rows]
+        np.copyto(points, trials.points, where=accepted[:, None])
+        scores[rows] = trials.scores[rows]
         return Scored(points, scores)
 
     def keep_better(self, trials: "Scored") -> "Scored":

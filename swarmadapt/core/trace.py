@@ -52,8 +52,9 @@ class Trace:
         end = start + (len(scores) - first + stride - 1) // stride
         if end > len(self._scores):
             return self._make_room(points, scores, first)
-        self._points[start:end] = points[first::stride]
-        self._scores[start:end] = scores[first::stride]
+        if end > start:
+            self._points[start:end] = points[first::stride]
+            self._scores[start:end] = scores[first::stride]
         self._seen, self._count = self._seen + len(scores), end
         return None
 
@@ -75,9 +76,10 @@ class Trace:
     def add_best(self, ahead: int, x: Point, score: complex) -> None:
         """Note a new best point, which is so many evaluations past those that were added."""
         self._bests.append((self._seen + ahead, x, score))
-        if len(self._bests) > _FEWEST_ROWS and len(self._bests) > _most_rows(x) // 2:
+        self._best_count += 1
+        if not self._best_count % _FEWEST_ROWS and self._best_count > _most_rows(x) // 2:
             self._bests = self._bests[::-2][::-1]
-        self._best_count = len(self._bests)
+            self._best_count = len(self._bests)
 
     def _sample(self) -> Traced:
         kept = slice(self._count)

@@ -2,12 +2,12 @@
 
 import os
 import reprlib
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.notices import warn
 from swarmadapt.core.told import real_array
 from swarmadapt.logs.columns import Columns
 from swarmadapt.logs.known import Tolerance
@@ -75,9 +75,8 @@ def read_known(given: Any, box: Box, equality_tol: Tolerance = 1e-4) -> Known:
         points, values, g = _read_arrays(given, box)
     allowed = inside(points, box)
     if left_out := len(points) - np.count_nonzero(allowed):
-        warnings.warn(
+        warn(
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "
             f"not allow them. The first is {reprlib.repr(points[allowed.argmin()].tolist())}.",
-            stacklevel=3,
         )
     return Known(points[allowed], values[allowed], g[allowed] if g is not None and g.size else None)

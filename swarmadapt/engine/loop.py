@@ -108,7 +108,9 @@ class Engine(Dispatcher):
         if self.is_side_by_side:
             return functools.partial(self.restored, self.snapshot())
         record, history = self.record, self.record.history
-        parts = self, self._search, self.run, record, record.trace, self._books.memo
+        parts = [self, self._search, self.run, record, record.trace]
+        if self._books.has_memo:
+            parts.append(self._books.memo)
         fields, length, last_row = [vars(part).copy() for part in parts], len(history), history[-2:]
 
         def undo() -> "Engine":

@@ -78,7 +78,8 @@ class Stepper:
         self._absorb(paid)
         if offer.is_whole:
             answer = paid if paid and offer.cube is offer.asked else offer.answer(paid, is_repaired)
-            self._journal += ((answer, paid),)
+            if self._mark is not None:
+                self._journal += ((answer, paid),)
             self._resume(answer)
         else:
             self._request = None
@@ -97,7 +98,7 @@ class Stepper:
             if len(offer.cube):
                 self._idle = 0
                 self.offer = self._fitted(offer)
-                continue
+                break
             self._idle += 1
             if self._idle < _PATIENCE or self._idle % _FILL_EVERY:
                 self.offer = offer

@@ -3,7 +3,6 @@
 import math
 import reprlib
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from swarmadapt.checkpoint import container, runs
 from swarmadapt.checkpoint.public import describe_best, read_best
 from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, same_values
+from swarmadapt.core.notices import warn
 from swarmadapt.core.record import Record
 from swarmadapt.engine.extension import extended
 from swarmadapt.engine.loop import Engine
@@ -130,7 +130,7 @@ class Saver:
             if witnesses and (difference := disagreement(evaluate, witnesses, slack)):
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:
-            self._saved.warn_if_inexact(self.path, stacklevel=4)
+            self._saved.warn_if_inexact(self.path)
         container.remove_partials(self.path)
         self._written_at = self._kept_at = time.perf_counter()
         self._kept_nfev = self.engine.nfev
@@ -161,11 +161,10 @@ class Saver:
         except OSError as error:
             if not self._has_warned:
                 self._has_warned = True
-                warnings.warn(
+                warn(
                     f"{error}. The previous checkpoint is whole. The run goes on, and saves "
                     "again when it can.",
                     RuntimeWarning,
-                    stacklevel=2,
                 )
         else:
             self._unsaved, self._has_warned = None, False

@@ -78,7 +78,7 @@ class Run:
     def clip(self, points: Points) -> Points:
         """A new array inside the box. A NaN, from a move that overflowed, lands on a bound."""
         clipped: Points = np.fmin(points, self._limits[1])
-        np.fmax(clipped, self._limits[0], out=clipped)
+        np.fmax(clipped, self._limits[0], clipped)
         return clipped
 
     def absorb(self, batch: Scored) -> None:
