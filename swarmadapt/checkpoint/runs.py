@@ -109,6 +109,7 @@ def _private(snapshot: Snapshot) -> dict[str, Any]:
         "run": run,
         "search": search,
         "desk": snapshot.desk,
+        "restarted_at": snapshot.restarted_at,
     }
 
 
@@ -122,7 +123,7 @@ def _exactly(public: Snapshot, encoded: Any, arrays: list[np.ndarray]) -> Engine
     private = decode(encoded, arrays)
     if private["defaults"] != _defaults(public.settings):
         return None
-    parts = {name: private[name] for name in ("run", "search", "desk")}
+    parts = {name: private[name] for name in ("run", "search", "desk", "restarted_at")}
     engine = Engine.restored(public._replace(**parts))
     return engine if _agrees(engine, public) else None
 

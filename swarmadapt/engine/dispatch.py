@@ -27,6 +27,7 @@ class Dispatcher:
         self._search: Stepper | SideBySide = Stepper(books, Steps())
         self._desk: Desk | None = None  # none while a step's batch goes out whole
         self._first_swarm: Scored | None = None  # stands in until the method has one
+        self._restarted_at = -1  # the count of evaluations at a fresh start, where it also stands
 
     @property
     def elapsed(self) -> float:
@@ -54,7 +55,7 @@ class Dispatcher:
     def population(self) -> Scored:
         """The swarm in the user's coordinates."""
         swarm = self._search.population()
-        if swarm is not None:
+        if swarm is not None and self.nfev != self._restarted_at:
             return Scored(self.settings.box.decode(swarm.points), swarm.scores)
         assert self._first_swarm is not None
         return self._first_swarm

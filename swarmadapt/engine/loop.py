@@ -44,7 +44,7 @@ class Engine(Dispatcher):
     def restored(cls, saved: Snapshot) -> Self:
         """The run that goes on exactly. It raises if the saved state does not fit this code."""
         engine = cls._with_record(saved)
-        engine.stop, engine._desk = saved.stop, saved.desk
+        engine.stop, engine._desk, engine._restarted_at = saved.stop, saved.desk, saved.restarted_at
         engine.handed, engine.is_piecewise = saved.handed, saved.is_piecewise
         if saved.run is not None:
             engine.run.restore(saved.run)
@@ -68,6 +68,7 @@ class Engine(Dispatcher):
             engine._books.learn(Known(swarm.points[:1], values, best.constraints[None]))
         owed = saved.pending if saved.handed else None
         engine.handed, engine.is_piecewise = 0 if owed is None else len(owed), saved.is_piecewise
+        engine._restarted_at = -1 if swarm is None else saved.nfev
         engine._open(Inherited(swarm, owed))
         return engine
 
@@ -98,6 +99,7 @@ class Engine(Dispatcher):
             self.run.saved(),
             self._search.saved(),
             self._desk,
+            self._restarted_at,
         )
 
     def undoer(self) -> Callable[[], "Engine"]:
@@ -108,7 +110,7 @@ class Engine(Dispatcher):
         if self.is_side_by_side:
             return functools.partial(self.restored, self.snapshot())
         record, history = self.record, self.record.history
-        parts = [self, self._search, self.run, record, record.trace]
+        parts: list[object] = [self, self._search, self.run, record, record.trace]
         if self._books.has_memo:
             parts.append(self._books.memo)
         fields, length, last_row = [vars(part).copy() for part in parts], len(history), history[-2:]

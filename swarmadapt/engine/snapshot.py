@@ -30,6 +30,7 @@ class Snapshot(NamedTuple):
     run: dict[str, Any] | None = None
     search: Steps | Crewed | None = None
     desk: Desk | None = None
+    restarted_at: int = -1
 
     def record(self) -> Record:
         """A record of its own. Only the history changes in place, and only from its last row on."""

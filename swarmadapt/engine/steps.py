@@ -205,9 +205,7 @@ class Stepper:
             if self._polish is not None:
                 self._polish = self._polish._replace(search=finished.value)
                 return
-            if self.state is None and record.history:  # a fresh start is no new iteration
-                record.amend_iteration(self._run.nfev)
-            else:
+            if self.state is not None or not record.history:  # a fresh start is no new iteration
                 record.close_iteration(self._run.nfev)
             self.state = finished.value
 

@@ -50,4 +50,5 @@ def upgraded_private(encoded: Any) -> Any:
         "run": {name: run[name] for name in kept},
         "search": search,
         "desk": None,
+        "restarted_at": -1,
     }
