@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import math
 import reprlib
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
@@ -28,6 +29,10 @@ def _as_number(text: str, number: Number) -> float | None:
     return None
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def _exact(text: str, whole: bool) -> float:
     return float(text)
 
@@ -35,12 +40,12 @@ def _exact(text: str, whole: bool) -> float:
 def _option_reader(labels: Sequence[str], number: Number) -> Reader:
     """A spreadsheet turns True into TRUE and 1e-3 into 0,001, and may drop the apostrophe."""
     exact = _unique(labels) | _unique([as_cell(label) for label in labels])
-    folded = _unique([label.strip().casefold() for label in labels])
+    folded = _unique([_folded(label) for label in labels])
     numeric = _unique([_as_number(label, _exact) for label in labels])
     numeric.pop(None, None)
 
     def read(text: str) -> tuple[float]:
-        index = exact.get(text, folded.get(restore(text).casefold()))
+        index = exact.get(text, folded.get(_folded(restore(text))))
         if index is None and (index := numeric.get(_as_number(text, number))) is None:
             raise ValueError(
                 f"{reprlib.repr(text)} is none of the options {reprlib.repr(list(labels))}"

@@ -50,7 +50,7 @@ class Evaluations:
 
     @property
     def failed(self) -> Mask:
-        return np.isnan(self.values) | (np.isinf(self.values) & ~(self.violations > 0))
+        return np.isnan(self.values) | np.isnan(self.violations)
 
     @property
     def feasible(self) -> Mask:

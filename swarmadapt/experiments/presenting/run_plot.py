@@ -86,18 +86,18 @@ class _Scale:
 def _kinds(run: Evaluations) -> dict[str, Any]:
     failed, best = run.failed, np.zeros(len(run.values), bool)
     best[run.ranking()[:1]] = True
-    infeasible = ~failed & ~run.feasible
-    return {"feasible": run.feasible, "infeasible": infeasible, "failed": failed, "best": best}
+    feasible, infeasible = ~failed & (run.violations <= 0), ~failed & (run.violations > 0)
+    return {"feasible": feasible, "infeasible": infeasible, "failed": failed, "best": best}
 
 
 def _dots(ax: Axes, kind: str, x: Floats, y: Floats | None) -> None:
     """Without ``y``, in the strip above the panel."""
     if len(x):
-        style = _STYLES[kind] | {"linestyle": "none", "label": kind, "rasterized": len(x) > 500}
+        style: dict[str, Any] = {"linestyle": "none", "label": kind, "rasterized": len(x) > 500}
+        style |= {"markeredgewidth": 0.7} | _STYLES[kind]
         if y is None:
             y = np.full(len(x), _STRIP if kind == "failed" else 1.0)
             style |= {"transform": ax.get_xaxis_transform(), "clip_on": False}
-        style.setdefault("markeredgewidth", 0.7)
         ax.plot(x, y, **style)
 
 

@@ -1,0 +1,75 @@
+import io
+import math
+
+import numpy as np
+import pytest
+
+from swarmadapt import Bits, Choice, Permutation, Real, minimize, plot_run
+from swarmadapt.cli import main
+from swarmadapt.logs.evaluations import from_log
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*failed")
+
+
+def drawn(ax, label):
+    return np.vstack([line.get_xydata() for line in ax.lines if line.get_label() == label])
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    def simulate(x):
+        if x["a"] > 2:
+            raise RuntimeError("<script>diverged")
+        return (x["a"] - 1) ** 2 + x["on"].sum() + x["order"][0], [x["a"] - 0.5]
+
+    variables = {"a": (-5, 5), "$\\r<b>$": Real(1e-6, 1, log=True), "mesh": Choice(["=x", "$\\y$"])}
+    variables |= {"on": Bits(4), "order": Permutation(4)}
+    log = tmp_path_factory.mktemp("run") / "runs.csv"
+    same = {"constraints": True, "on_error": "skip", "maxfev": 60, "rng": 0}
+    return minimize(simulate, variables, method="hho", log=log, **same), log
+
+
+@pytest.mark.parametrize("source", [0, 1], ids=["result", "log"])
+def test_it_shows_the_best_value_the_failures_and_each_variable(run, source):
+    result, (progress, failures, a, rate, mesh, *_) = run[0], plot_run(run[source]).axes
+    best = drawn(progress, "best so far")
+    assert best[-1].tolist() == [60, result.fun] and (np.diff(best[:, 1]) <= 0).all()
+    assert len(drawn(progress, "failed")) == len(drawn(failures, "failed")) == result.nfail > 0
+    assert (drawn(a, "failed")[:, 0] > 2).all() and (drawn(a, "infeasible")[:, 0] > 0.5).all()
+    assert drawn(a, "best").tolist() == [[result.x["a"], result.fun]]
+    assert rate.get_xscale() == "log" and "=x" in [
+        tick.get_text() for tick in mesh.get_xticklabels()
+    ]
+
+
+def test_the_page_keeps_text_as_text_and_leaves_out_a_half_written_row(run, tmp_path, capsys):
+    (tmp_path / "going.csv").write_bytes(run[1].read_bytes()[:-20])
+    assert main(["report", str(tmp_path / "going.csv")]) == 0
+    page = (tmp_path / "going.html").read_text("utf-8")
+    assert "59 evaluations" in capsys.readouterr().out and "&lt;script&gt;diverged" in page
+    assert "<script" not in page and "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    "values", [[], [math.nan] * 2, [0, 0], [0, 1e-320, 1, 1e308], [-1e308, math.inf, *range(12)]]
+)
+def test_any_values_can_be_drawn(values, tmp_path):
+    rows = "".join(f"{index},{value},ok\n" for index, value in enumerate(values))
+    (tmp_path / "runs.csv").write_text("a,value,status\n" * bool(rows) + rows)
+    figure = plot_run(tmp_path / "runs.csv")
+    figure.savefig(io.BytesIO(), dpi=20)
+    assert figure.get_suptitle().startswith(f"{len(values)} evaluations")
+
+
+def test_a_long_log_is_sampled_with_every_improvement(tmp_path):
+    values = np.random.default_rng(0).random(10_500)
+    (tmp_path / "runs.csv").write_text("a,value\n" + "".join(f"{v},{v}\n" for v in values))
+    run = from_log(tmp_path / "runs.csv")
+    assert run.count == 10_500 and len(run.values) < 5_300
+    assert set(np.minimum.accumulate(values)) <= set(run.values)
+    assert np.array_equal(run.variables[0].places, values[run.numbers - 1])
+
+
+def test_anything_else_is_refused():
+    with pytest.raises(TypeError, match="path of a log"):
+        plot_run({"fun": 1.0})
