@@ -7,9 +7,11 @@ import os
 import sys
 import traceback
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from swarmadapt.cli.outcome import ProgramError
 from swarmadapt.cli.parser import parse
 
 BAD_INPUT, CODE_RAISED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
@@ -24,13 +26,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _warnings_as_lines(), _stdout_kept_clean(arguments.json):
             outcome = commands.COMMANDS[arguments.command](arguments)
     except KeyboardInterrupt:
-        resumes = getattr(
-            arguments, "out" if arguments.command == "compare" else "checkpoint", None
-        )
-        hint = " The same command resumes." if resumes else ""
+        hint = " The same command resumes." if _resumes(arguments) else ""
         return _fail(arguments.json, f"interrupted.{hint}", INTERRUPTED)
     except Exception as error:
         notes = getattr(error, "__notes__", ())
+        is_late = isinstance(error, TimeoutError) and arguments.command == "run"
+        if isinstance(error, ProgramError) or is_late:
+            return _fail(arguments.json, "\n".join([str(error), *notes]), CODE_RAISED)
         if isinstance(error, ValueError | OSError | ImportError) and not notes:
             return _fail(arguments.json, str(error), BAD_INPUT)
         traceback.print_exception(error)  # swarmadapt adds a note to all that users' code raises
@@ -41,6 +43,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     return outcome.code
+
+
+def _resumes(flags: Namespace) -> bool:
+    if flags.command in ("solve", "run"):
+        return bool(flags.checkpoint or (flags.log and flags.seed is not None))
+    return flags.command == "compare" and bool(flags.out)
 
 
 def _show(text: str) -> None:

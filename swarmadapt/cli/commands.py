@@ -1,19 +1,20 @@
-"""What each subcommand does. Only compare, report and bias need the bench extra."""
+"""The subcommands. Only compare, report and bias need the bench extra."""
 
 import dataclasses
-import sys
+import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import swarmadapt
-from swarmadapt.cli import comparing, targets
+from swarmadapt.cli import comparing, searching, targets
 from swarmadapt.cli.outcome import REJECTED, Outcome, aligned
 from swarmadapt.core.checks import one_of
-from swarmadapt.experiments.running.contestants import Own, read_method
+from swarmadapt.core.extras import needs_extra
+from swarmadapt.logs import evaluations
 from swarmadapt.problems import Problem
-from swarmadapt.problems.catalog import SUITES
-from swarmadapt.problems.problem import label_of, snapped
+from swarmadapt.problems.catalog import SUITES, selection
 
 
 def _listing(records: list[dict[str, Any]]) -> str:
@@ -21,29 +22,33 @@ def _listing(records: list[dict[str, Any]]) -> str:
     return aligned([list(records[0]), *rows])
 
 
-def _describe_problems(suite: str) -> list[dict[str, Any]]:
+def _describe_problems(suite: str, names: Iterable[str]) -> list[dict[str, Any]]:
     """The wrapped suites are listed without their packages, and so without their optima."""
     entry, records = SUITES[suite], []
-    for name, size in entry.sizes.items():
+    for name in names:
+        size = entry.sizes[name]
         record = {"problem": f"{suite}/{name}", "dim": size or entry.default_dim}
         record |= {"scalable": size is None, "constraints": 0, "f_opt": None, "title": None}
-        if name in entry.definitions:
+        if entry.extra is None:
             problem = swarmadapt.get_problem(suite, name)
             record["constraints"] = len(problem.g([low for low, _ in problem.bounds]))
-            record |= {"f_opt": problem.f_opt, "title": entry.definitions[name].title}
+            record["f_opt"] = problem.f_opt
+        if name in entry.definitions:
+            record["title"] = entry.definitions[name].title
         records.append(record)
     return records
 
 
 def list_(flags: Namespace) -> Outcome:
     topics = ["methods", "suites", "problems", *SUITES]
-    what = None if flags.what is None else one_of("topic", flags.what, topics)
+    what = None if flags.what is None else one_of("topic", flags.what.partition("/")[0], topics)
     if what == "problems" or what in SUITES:
-        records = [r for s in SUITES if what in (s, "problems") for r in _describe_problems(s)]
+        chosen = SUITES if what == "problems" else [flags.what]
+        records = [record for text in chosen for record in _describe_problems(*selection(text))]
         return Outcome(_listing(records), {"problems": records})
     suites = [
         {"suite": name, "problems": len(suite.sizes)}
-        | {"extra": None if suite.definitions else "bench", "summary": suite.summary}
+        | {"extra": suite.extra, "summary": suite.summary}
         for name, suite in SUITES.items()
     ]
     data = {"methods": swarmadapt.METHODS, "suites": suites}
@@ -52,33 +57,25 @@ def list_(flags: Namespace) -> Outcome:
     return Outcome("\n\n".join(texts[key] for key in shown), {key: data[key] for key in shown})
 
 
-def solve(flags: Namespace) -> Outcome:
-    problem, method = targets.one_problem(flags), read_method(targets.method(flags.method))
-    if not isinstance(method, Own):
-        raise ValueError(f"solve takes one of our methods, not {flags.method}. Use compare for it.")
-    result = swarmadapt.minimize(
-        problem,
-        problem.bounds,
-        constraints=problem.constraints,
-        integrality=problem.integrality,
-        maxfev=flags.maxfev,
-        maxiter=flags.maxiter,
-        max_time=flags.max_time,
-        target=flags.target,
-        rng=flags.seed,
-        vectorized=problem.vectorized and flags.workers == 1,
-        workers=flags.workers,
-        disp=sys.stderr.isatty() and not flags.quiet,
-        checkpoint=flags.checkpoint,
-        **method.settings,
-    )
-    x = snapped(problem, result.x)[0]
-    data = {"problem": label_of(problem), "method": method.default_name, "success": result.success}
-    data |= {"message": result.message, "fun": result.fun, "f_opt": problem.f_opt, "x": x.tolist()}
-    data |= {"maxcv": result.get("maxcv"), "nfev": result.nfev, "nit": result.nit}
-    shown = data | {"x": " ".join(map(repr, x.tolist()))}  # all digits, or it may be infeasible
-    text = aligned([item for item in shown.items() if item[1] is not None])
-    return Outcome(text, data, 0 if result.success else REJECTED)
+def _report_on_log(flags: Namespace, log: Path) -> Outcome:
+    with needs_extra("bench", "swarmadapt report"):
+        from swarmadapt.experiments.presenting import page, run_plot, run_report
+
+    if flags.table or flags.baseline or flags.format != "text":
+        raise ValueError(f"{log} is the log of one run, which has no tables. Leave out that flag.")
+    path = page.check_target(flags.out or log.with_suffix(".html"))
+    run = evaluations.from_log(log, flags.encoding)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(run_report.document(run, log.name), encoding="utf-8", errors="replace")
+    best = run.values[run.feasible].min(initial=math.inf)
+    data = {"nfev": run.count, "nfail": run.failures, "fun": float(best), "report": str(path)}
+    return Outcome(f"{run_plot.summary(run)}\nThe report is in {path}", data)
+
+
+def report(flags: Namespace) -> Outcome:
+    path = Path(flags.results).expanduser()
+    is_log = evaluations.is_log(path, flags.encoding)
+    return _report_on_log(flags, path) if is_log else comparing.report(flags)
 
 
 def bias(flags: Namespace) -> Outcome:
@@ -105,9 +102,10 @@ def audit(flags: Namespace) -> Outcome:
 
 COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
     "list": list_,
-    "solve": solve,
+    "solve": searching.solve,
+    "run": searching.run,
     "compare": comparing.compare,
-    "report": comparing.report,
+    "report": report,
     "bias": bias,
     "audit": audit,
 }

@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 REJECTED = 1
 
 
+class ProgramError(RuntimeError):
+    """A user's program failed. The message is whole: a traceback would add nothing."""
+
+
 class Outcome(NamedTuple):
     text: str
     data: Any  # what --json prints

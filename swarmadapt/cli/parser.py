@@ -1,7 +1,9 @@
 """The command's arguments and help."""
 
 import argparse
+import os
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,18 +12,30 @@ from swarmadapt import __version__
 _OVERVIEW = """examples:
   swarmadapt list engineering
   swarmadapt solve welded_beam
+  swarmadapt run --var a=-5:5 --maxfev 100 --log runs.csv -- ./simulate {a}
   swarmadapt compare --methods ao hho --problems classic --out results.csv
   swarmadapt report results.csv
   swarmadapt COMMAND --help
 
 exit codes:
   0    done
-  1    solve found no feasible point, or audit rejected the design or its claim
+  1    solve or run found no feasible point, or audit rejected the design or its claim
   2    bad arguments, an unreadable file or a missing extra
-  3    your function or optimizer raised an exception
+  3    your function or optimizer raised an exception, or your program failed
   130  interrupted"""
 _METHOD = "a method, with settings if any (ao,frame=swarm), or an optimizer as FILE.py:NAME"
 _PROBLEM = "a built-in problem (classic/F9, welded_beam), or a function or Problem as FILE.py:NAME"
+_RUN = """Minimize the number that a program prints.
+
+{NAME} in an argument or a template stands for a variable's value. No shell is involved. The
+program's last line of output holds the value, and then any constraints, feasible at <= 0.
+The seed is 0 unless --seed is given.
+
+variables:
+  a=-5:5            a real number       n=1:9:int          an integer
+  rate=1e-6:1:log   on a log scale      n=1:1024:int:log   on a log scale
+  t=0:1:0.05        in steps            mesh=coarse,fine   one of these
+  mask=bits:8       as 0,1,1,0,...      order=perm:5       as 2,0,4,1,3"""
 _EXAMPLES = {
     "list": ["", "engineering", "classic --json"],
     "solve": [
@@ -30,6 +44,11 @@ _EXAMPLES = {
         "model.py:loss --bounds -5:5 0:100 --maxfev 2000 --json",
         "model.py:loss --bounds -5:5 --dim 8 --constraints model.py:g",
     ],
+    "run": [
+        "--var a=-5:5 --var rate=1e-6:1:log --maxfev 200 -- ./simulate --rate {rate} {a}",
+        "--var n=1:9:int --var mesh=coarse,fine --template case.in -- ./solver case.in",
+        "--var a=0:1 --workers 4 --eval-timeout 600 --log runs.csv --checkpoint run.ckpt -- f {a}",
+    ],
     "compare": [
         "--methods ao hho auto --problems classic --shift 1 --out results.csv",
         "--methods eaoahho eaoahho,cms=false --problems classic/F5 --dim 10 30 --maxiter 500",
@@ -37,6 +56,7 @@ _EXAMPLES = {
     ],
     "report": [
         "results.csv",
+        "runs.csv",
         "results.csv --out paper.html",
         "results.csv --table paper --format latex",
     ],
@@ -88,7 +108,23 @@ def _run_flags(parser: argparse.ArgumentParser, maxfev: str) -> None:
     add("--maxfev", type=count, help=f"the evaluations of a run (default: {maxfev})")
     add("--seed", "--rng", type=count, help="makes the result repeatable")
     add("--workers", type=count, default=1, help="processes; -1 for all cores")
-    add("--quiet", action="store_true", help="show no progress bar")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def _search_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--method", default="auto", help="with settings if any: ao,frame=swarm")
+    _run_flags(parser, "the method's own")
+    add("--maxiter", type=count, help="the iterations of the run")
+    add("--max-time", type=float, metavar="SECONDS", help="stop after so long")
+    add("--target", type=float, help="stop at this value")
+    add("--checkpoint", metavar="FILE", help="keep the run here, and resume from it")
+    add("--log", metavar="FILE", help="add a row to this CSV file as each evaluation ends")
+    add("--known", metavar="FILE", help="a log or a table of points evaluated before")
+    add("--eval-timeout", type=float, metavar="SECONDS", help="the limit for one evaluation")
+    add("--batch-size", type=count, metavar="N", help="plan for so many evaluations at a time")
+    add("--asynchronous", action="store_true", help="let no worker wait for another")
+    add("--on-error", choices=["raise", "skip"], help="at a failure (default: %(default)s)")
 
 
 def _table_flags(parser: argparse.ArgumentParser) -> None:
@@ -127,13 +163,19 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
     one = command("solve", "minimize a built-in problem or your own function")
     one.add_argument("problem", help=_PROBLEM)
-    one.add_argument("--method", default="auto", help="with settings if any: ao,frame=swarm")
     _problem_flags(one)
-    _run_flags(one, "the method's own")
-    one.add_argument("--maxiter", type=count, help="the iterations of the run")
-    one.add_argument("--max-time", type=float, metavar="SECONDS", help="stop after so long")
-    one.add_argument("--target", type=float, help="stop at this value")
-    one.add_argument("--checkpoint", metavar="FILE", help="keep the run here, and resume from it")
+    _search_flags(one)
+    one.set_defaults(on_error="raise")
+
+    one = command("run", "minimize the number that a program prints")
+    one.usage = "swarmadapt run --var NAME=VALUES [--var ...] [options] -- PROGRAM [ARGUMENT ...]"
+    one.description = _RUN
+    one.add_argument("--var", action="append", metavar="NAME=VALUES", help="a variable; see above")
+    one.add_argument("--template", action="append", metavar="FILE", help="an input file to fill in")
+    one.add_argument("--x0", nargs="+", metavar="NAME=VALUE", help="the first point to evaluate")
+    _search_flags(one)
+    # With a fixed seed, the log alone is enough to resume.
+    one.set_defaults(on_error="skip", seed=0)
 
     one = command("compare", "run several methods on several problems, many times each")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True}
@@ -151,7 +193,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     _table_flags(one)
 
-    one = command("report", "turn a results table into an HTML report, or print one table")
+    one = command("report", "turn a results table or a log into an HTML page, or print one table")
     one.add_argument("results", help="a CSV file of at most 500 MB, or the folder of results.csv")
     one.add_argument("--out", metavar="FILE", help="the report (default: the table's name, .html)")
     one.add_argument("beside", nargs="*", help="more tables, of runs or typed from a paper")
@@ -172,4 +214,25 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     one.add_argument("x", nargs="+", help="the design, with the digits as printed")
     one.add_argument("--claimed", metavar="VALUE", help="the objective value reported for it")
-    return parser.parse_args(argv)
+    return _read(parser, list(argv))
+
+
+def _read(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    program: list[str] = []
+    if "--" in words and next((word for word in words if word[:1] != "-"), None) == "run":
+        words, program = words[: words.index("--")], words[words.index("--") + 1 :]
+    flags, rest = parser.parse_known_args(words, argparse.Namespace(program=program))
+    if not rest:
+        return flags
+    names, cure = {word.partition("=")[0] for word in rest}, ""
+    if flags.command == "solve" and ("--var" in names or os.path.isfile(flags.problem)):
+        cure = program_cure(flags.problem)
+    elif flags.command in ("solve", "run") and names & {"--timeout", "--time-limit"}:
+        cure = "Use --eval-timeout for one evaluation, or --max-time for the whole run."
+    elif flags.command == "run" and not program:
+        cure = "Put -- before the program and its arguments."
+    parser.error(f"unrecognized arguments: {' '.join(rest)}{cure and '. '}{cure}")
+
+
+def program_cure(*program: str) -> str:
+    return f"For a program, use: swarmadapt run --var x=-5:5 -- {shlex.join(program)} {{x}}"

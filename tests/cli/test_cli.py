@@ -66,7 +66,8 @@ def test_the_help_has_examples_that_parse(command, capsys):
 
 def test_list(run):
     assert run("list --json")["methods"] == list(METHODS)
-    assert len(run("list problems --json")["problems"]) == 145
+    assert len(run("list problems --json")["problems"]) == 172
+    assert len(run("list classic/F2-F5 --json")["problems"]) == 4
     assert "1.724852309" in run("list engineering")
 
 
@@ -74,6 +75,11 @@ def test_solve_a_named_problem(run):
     found = run("solve three_bar_truss --seed 0 --maxfev 1e3 --json")
     assert found["fun"] == pytest.approx(found["f_opt"], rel=1e-4) and found["maxcv"] == 0
     assert "ao frame=swarm" in run("solve classic/F9 --dim 2 --method ao,frame=swarm --maxiter 1")
+
+
+def test_solve_an_order(run):
+    order = run("solve combinatorial/tour --dim 6 --maxfev 50 --json")["x"]
+    assert sorted(order) == list(range(6))
 
 
 def test_solve_a_users_function(run):

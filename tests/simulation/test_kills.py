@@ -1,0 +1,155 @@
+"""A run with a log and a checkpoint, really killed."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
+
+# Each life of the run is a fork, which spares it the imports. The first lives are killed at the
+# given line of the package's own code, counted from their first evaluation, so that kills fall
+# inside the log's and the checkpoint's writing too.
+LIVES = """
+import os, signal, sys, warnings
+import numpy as np
+from swarmadapt import minimize
+
+warnings.simplefilter("ignore")
+method, *moments = sys.argv[1:]
+
+def simulate(x):
+    with open("calls", "a") as file:
+        print(*x.tolist(), file=file)
+    if x[0] > 3:
+        raise RuntimeError("diverged")
+    return float(np.sum((x - 1) ** 2)), [x[1] - 0.5]
+
+def run(name):
+    return minimize(
+        simulate, [(-5, 5)] * 3, method=method, constraints=True, on_error="skip", maxfev=150,
+        rng=0, log=f"{name}.csv", checkpoint=f"{name}.ckpt",
+    )
+
+def die_after(lines):
+    left, armed = [lines], []
+    def trace(frame, event, argument):
+        if frame.f_code is simulate.__code__:
+            armed.append(True)
+        if not any(part in frame.f_code.co_filename for part in ("logs", "checkpoint", "evaluat")):
+            return None
+        left[0] -= bool(armed)
+        if not left[0]:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return trace
+    sys.settrace(trace)
+
+whole = run("whole")
+os.rename("calls", "whole-calls")
+for moment in moments:
+    if not (child := os.fork()):
+        die_after(int(moment))
+        run("broken")
+        os._exit(0)
+    assert os.waitpid(child, 0)[1] == signal.SIGKILL
+broken = run("broken")
+assert (broken.fun, broken.nfev, broken.nfail) == (whole.fun, whole.nfev, whole.nfail)
+"""
+
+
+def rows(path, leave_out=("seconds",)):
+    with path.open(newline="") as file:
+        return [
+            {k: v for k, v in row.items() if k not in leave_out} for row in csv.DictReader(file)
+        ]
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+@pytest.mark.parametrize("method", ["auto", "hho"])
+def test_killed_at_any_line_it_repeats_only_the_evaluation_in_flight(tmp_path, method):
+    moments = [str(moment) for moment in (1, 9, 20, 45, 70, 95, *range(130, 900, 61))]
+    (tmp_path / "lives.py").write_text(LIVES)
+    subprocess.run([sys.executable, "lives.py", method, *moments], cwd=tmp_path, check=True)
+    assert rows(tmp_path / "broken.csv") == rows(tmp_path / "whole.csv")
+    repeated = Counter(lines(tmp_path / "calls")) - Counter(lines(tmp_path / "whole-calls"))
+    assert 0 < repeated.total() <= len(moments)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_running(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as file:
+            return file.read().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("workers", "flags", "kill"),
+    [(1, [], signal.SIGKILL), (2, [], signal.SIGTERM), (2, ["--asynchronous"], signal.SIGKILL)],
+)
+def test_a_killed_command_leaves_no_program_behind_and_resumes(tmp_path, workers, flags, kill):
+    program = tmp_path / "sim"
+    program.write_text(
+        '#!/bin/sh\necho "$1" >> calls\n'
+        "if [ -e hang ] && [ $(wc -l < calls) -gt 12 ]; then sleep 99 & echo $! >> hung; wait; fi\n"
+        'echo "$1"\n'
+    )
+    program.chmod(0o755)
+    (tmp_path / "hang").touch()
+    command = [sys.executable, "-m", "swarmadapt", "run", "--var", "a=0:1", "--var", "b=0:1"]
+    command += ["--maxfev", "30", "--log", "runs.csv", "--checkpoint", "run.ckpt", "--method", "ao"]
+    command += ["--workers", str(workers), *flags, "--", "./sim", "{a}", "{b}"]
+    with subprocess.Popen(command, cwd=tmp_path) as first:
+        try:
+            wait_for(lambda: len(lines(tmp_path / "hung")) == workers)
+            wait_for(
+                lambda: len(lines(tmp_path / "runs.csv")) > len(lines(tmp_path / "calls")) - workers
+            )
+        finally:
+            first.send_signal(kill)
+    wait_for(lambda: not any(map(is_running, lines(tmp_path / "hung"))))
+    os.remove(tmp_path / "hang")
+    subprocess.run(command, cwd=tmp_path, check=True)
+    logged, calls = rows(tmp_path / "runs.csv"), Counter(lines(tmp_path / "calls"))
+    assert [int(row["evaluation"]) for row in logged] == list(range(1, 31))
+    assert (calls - Counter(row["a"] for row in logged)).total() == calls.total() - 30 == workers
+
+
+def test_a_full_disk_costs_no_evaluation_and_no_row(tmp_path):
+    """The limit on a file's size fails writes as a full disk does, the checkpoint's too."""
+    resource = pytest.importorskip("resource")
+    from swarmadapt import minimize
+
+    limits, calls = resource.getrlimit(resource.RLIMIT_FSIZE), []
+
+    def simulate(x):
+        calls.append(x[0])
+        if len(calls) in (10, 40):
+            resource.setrlimit(
+                resource.RLIMIT_FSIZE, (1500, limits[1]) if len(calls) == 10 else limits
+            )
+        return x @ x
+
+    log, checkpoint = tmp_path / "runs.csv", tmp_path / "run.ckpt"
+    try:
+        with pytest.warns(RuntimeWarning) as caught:
+            minimize(simulate, [(-5, 5)] * 2, maxfev=60, log=log, checkpoint=checkpoint, rng=0)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert sum("The log" in str(warning.message) for warning in caught) == 1
+    assert [float(row["x0"]) for row in rows(log)] == calls
