@@ -13,11 +13,13 @@ from swarmadapt.core.arrays import Floats, Point, Points
 
 # A point's error, beside that of the Hessian so far. It grows with its distance, as a quadratic's
 # does, and with its height above the best, as rounding and relative noise do.
-_ERROR = 0.1
+_ERROR = 0.03
 _ERROR_AT_ORIGIN = 0.2
 _DISTANCE_POWER = 0.65
 _HEIGHT_POWER = 0.8
 _CONSTRAINT_ERROR = 1e-4  # a boundary has to be known far better than a slope
+_WILD = 20.0  # times the typical change
+_BEYOND_WILD = 1e9  # where values are cut off, so that nothing overflows
 _FREE = 1e4  # the prior variance of the constant and the slopes, which leaves them to the data
 
 # Curvatures are trusted down to these shares of the median one, and of the most negative one,
@@ -55,7 +57,7 @@ class Fit(NamedTuple):
         return (steps @ self.z.T / self.unit) ** 2 @ self.weights
 
 
-def _fit(z: Points, outputs: Floats, errors: Floats | float) -> Fit:
+def _fit(z: Points, outputs: Floats, errors: Floats) -> Fit:
     """The quadratics of least curvature; ``z`` comes nearest first."""
     distances = np.einsum("ij,ij->i", z, z)
     unit = math.sqrt(max(distances[min(len(z) - 1, 2 * z.shape[1])], 1e-9))
@@ -71,13 +73,24 @@ def fit_objective(
     z: Points, heights: Floats, typical: float, hessian: Floats
 ) -> tuple[Point, Floats]:
     """The gradient, and ``hessian`` changed as little as the heights allow."""
+    heights = np.minimum(heights, _BEYOND_WILD * typical)
     unexplained = heights - 0.5 * np.einsum("ij,ij->i", z @ hessian, z)
-    fit = _fit(z, unexplained[:, None], _ERROR * (0.1 + heights / typical) ** _HEIGHT_POWER)
+    errors = _ERROR * (0.1 + heights / typical) ** _HEIGHT_POWER + _outlying(heights / typical)
+    fit = _fit(z, unexplained[:, None], errors)
     return fit.gradients()[0], hessian + fit.hessian(np.ones(1))
 
 
 def fit_constraints(z: Points, constraints: Floats) -> Fit:
-    return _fit(z, constraints - constraints[0], _CONSTRAINT_ERROR)
+    changes = constraints - constraints[0]
+    typical = np.sort(abs(changes), axis=0)[len(z) // 2]
+    sizes = (abs(changes) / np.where(typical > 0, typical, np.inf)).max(axis=1)
+    changes[sizes > _BEYOND_WILD] = 0.0
+    return _fit(z, changes, _CONSTRAINT_ERROR + _outlying(sizes))
+
+
+def _outlying(sizes: Floats) -> Floats:
+    """An error so large that a wild value, as from a solver that diverged, has no say."""
+    return (np.minimum(sizes, _BEYOND_WILD) / _WILD) ** 4
 
 
 def convex(hessian: Floats, slope: float) -> tuple[Point, Floats]:

@@ -31,6 +31,7 @@ class Saved(NamedTuple):
     roster: dict[str, Any] | None = None
     posts: tuple[dict[str, Any], ...] = ()
     elite: Scored | None = None
+    opening: Points | None = None  # the sequential search's first points, yet to be given
     told: int = 0  # in this round
 
 
@@ -39,8 +40,8 @@ class Crew:
 
     def __init__(self, method: Method[Any], run: Run, width: int, saved: Saved | None) -> None:
         saved = saved or Saved(width)
-        self._method, self._run = method, run
-        self._width, self._told = saved.width, saved.told
+        self._method, self._run, self._most_out = method, run, roster.most_out(run)
+        self._width, self._told, self._opening = saved.width, saved.told, saved.opening
         self._elite = saved.elite or Scored(np.empty((0, run.dim)), np.empty(0, complex))
         self._tickets, self._roster = Tickets(saved.tickets), Roster(**(saved.roster or {}))
         self._posts = [
@@ -51,7 +52,7 @@ class Crew:
     def saved(self) -> Saved:
         posts = tuple({**vars(post), "lane": post.lane.saved()} for post in self._posts)
         tickets, counts = self._tickets.saved(), dict(vars(self._roster))
-        return Saved(self._width, tickets, counts, posts, self._elite, self._told)
+        return Saved(self._width, tickets, counts, posts, self._elite, self._opening, self._told)
 
     def population(self) -> Scored:
         return self._elite.subset(slice(self._run.size))
@@ -96,9 +97,13 @@ class Crew:
         self._elite = elite.join(batch).ranked().subset(slice(room))
 
     def _can_begin(self) -> bool:
-        run, told = self._run, len(self._elite.scores)
-        enough = min(run.size, max(_OPENING_QUORUM * self._width, run.dim + 2, 4))
-        return told >= enough and run.leaders.best_score != WORST
+        """Once the opening is mostly back, or known points have taken its place."""
+        run = self._run
+        if run.leaders.best_score == WORST or self._told < self._method.min_size:
+            return False
+        if self._opening is None or len(self._opening):
+            return self._told >= max(run.size, run.dim + 2) and self._opening is None
+        return self._told >= _OPENING_QUORUM * (self._told + len(self._tickets))
 
     def _next_round(self) -> None:
         run, posts = self._run, self._posts
@@ -138,7 +143,7 @@ class Crew:
             if post is others[-1]:
                 until = count
             else:
-                most = roster.most_out(self._run) / self._width
+                most = 1.0 if post.role == roster.BREEDER else self._most_out / self._width
                 post.credit += left * min(post.share / total, most)
                 until = min(count, len(orders) + int(post.credit))
             while len(orders) < until:
@@ -158,11 +163,16 @@ class Crew:
         post.credit = min(post.credit + post.share * count, self._width)
         if not post.share or post.credit <= (-self._width if lane.is_midway else 0):
             return 0
-        lane.share, lane.workers = post.share, max(1, int(post.share * self._width))
+        lane.share = post.share if post.role == roster.SOLO else 1.0
+        lane.workers = max(1, int(post.share * self._width))
         most = math.ceil(self._width * max(0.5, 2 * post.share))
         return max(0, min(left, most - lane.out))
 
     def _opening_points(self, count: int) -> Points:
         run = self._run
+        if self._opening is None:
+            self._opening = self._method.first_points(run)[int(run.guided) :]
+        first, self._opening = self._opening[:count], self._opening[count:]
         spread = _OPENING_SPREAD if self._told < self._width else 1.0
-        return 0.5 + spread * (design("latinhypercube", count, run.dim, run.rng) - 0.5)
+        more = design("latinhypercube", count - len(first), run.dim, run.rng)
+        return np.concatenate([first, 0.5 + spread * (more - 0.5)])

@@ -1,5 +1,6 @@
 """Bounds and constraints near a cloud's best point, and the steps that respect them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from swarmadapt.methods.auto.crew.cloud import Fit
 from swarmadapt.methods.local.projection import Linearised, constrained_step
 
 _DAMPING_TRIES = 6
+_LEAST_DAMPING = 1e-6
+_SLACK = 1.5  # the factor by which a step may miss the length that was wanted
 # How far inside each rung of the ladder aims, for each unit of its length. The model's error is
 # unknown, so the rungs differ.
 _MARGINS = np.array([3e-3, 3e-2, 1e-2, 1e-3, 1e-4, 1e-1])
@@ -38,6 +41,23 @@ class Fences(NamedTuple):
         solved = constrained_step(self.at, normals, room, self.basis @ wish, self.basis @ root)
         return solved and (self.inverse @ solved[0], solved[1])
 
+    def along(self, hessian: Floats, multipliers: Floats) -> Floats:
+        """The Lagrangian's Hessian along the boundaries that bind, and a like curvature across.
+
+        Across them it is often negative, which would pass for the model's error.
+        """
+        if self.fit is not None:
+            hessian = hessian + self.fit.hessian(multipliers)
+        faces = self.basis[(self.at <= 0) | (self.at >= 1)]
+        normals = np.concatenate([self.linear.normals[multipliers > 0], faces])
+        if not 0 < len(normals) < len(self.at):
+            return hessian
+        across = np.linalg.pinv(normals, 1e-9) @ normals
+        inside = np.eye(len(across)) - across
+        hessian = inside @ hessian @ inside
+        levelled: Floats = hessian + np.linalg.norm(hessian) / math.sqrt(inside.trace()) * across
+        return levelled
+
     def best_step(
         self, gradient: Point, bends: Point, directions: Floats, reach: float
     ) -> tuple[Point, Floats | None]:
@@ -45,8 +65,9 @@ class Fences(NamedTuple):
 
         Where the constraints contradict each other, it breaks them least and has no multipliers.
         """
-        damping, slope = 0.0, float(np.linalg.norm(gradient))
-        for attempt in range(_DAMPING_TRIES):
+        ample = float(np.linalg.norm(gradient)) / reach
+        damping, low, high = 0.0, _LEAST_DAMPING * ample, ample
+        for _ in range(_DAMPING_TRIES):
             root = directions / np.sqrt(bends + damping)
             solved = self.nearest(-root @ (gradient @ root), root, self.values, 0.0)
             if solved is None:
@@ -54,10 +75,15 @@ class Fences(NamedTuple):
                 broken = outside > 0
                 step = np.linalg.lstsq(self.linear.normals[broken], -outside[broken], 1e-6)[0]
                 return _cut(step, reach), None
-            if np.linalg.norm(solved[0]) <= 1.5 * reach:
+            (step, multipliers), length = solved, float(np.linalg.norm(solved[0]))
+            if length > _SLACK * reach:
+                low = max(low, damping)
+            elif damping and length < reach / _SLACK:
+                high = damping
+            else:
                 break
-            damping = slope / reach * 3.0 ** (attempt + 2 - _DAMPING_TRIES)
-        return _cut(solved[0], 1.5 * reach), solved[1] / self.linear.norms  # type: ignore[index]
+            damping = math.sqrt(low * high)
+        return _cut(step, _SLACK * reach), multipliers / self.linear.norms
 
     def corrected(self, steps: Points) -> Points:
         """The steps moved back inside the constraints, whose curvature they have left out."""

@@ -22,6 +22,7 @@ from swarmadapt.methods.run import Run
 MOST_POINTS = 250  # in a fit, whose cost grows with their cube
 _KEPT = 2.2  # points for each of the quadratic's coefficients
 _FULL_PACE = 0.6  # new points for each coefficient, with which the cloud adapts at its full rate
+_AMPLE = 4  # or for each variable, if that is fewer
 _QUORUM = 0.7  # new points for each that is still out, before the next step
 _LEAST_NEW = 0.5  # and for each variable
 
@@ -35,6 +36,7 @@ _RADIUS_A_STEP = 0.75
 _RADIUS_POWER = 0.7
 _LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
 
+_ALONG_BOUNDARY = 1e-3
 _MOST_FAILURES = 8
 _PATIENCE = 30  # steps, at its present pace, in which it must be able to catch up with the best
 _LEAST_RADIUS = 1e-13
@@ -92,7 +94,7 @@ class Newton(Lane):
     def _advance(self, run: Run) -> None:
         """Fit the points around the best one, and plan the next steps and cloud."""
         told, dim = stacked(self.points), len(self.shape)
-        pace = min(1.0, self.arrived / (_FULL_PACE * cloud.coefficients(dim)))
+        pace = min(1.0, self.arrived / min(_FULL_PACE * cloud.coefficients(dim), _AMPLE * dim))
         merits, arrived = self._merits(told), self.arrived
         best = int(merits.argmin())
         improved = self._take_stock(told.scores, merits, best, pace)
@@ -103,8 +105,7 @@ class Newton(Lane):
         near, z = told.subset(rows), z[rows]
         self.points, self.arrived, self.tried, self.step_count = [near], 0, [], 0
         if len(rows) <= dim:  # most points failed
-            self.centre, self.shape = told.points[best], self.shape / 2
-            self.hessian = self.hessian / 4
+            self._draw_in(told.points[best])
             return
 
         gradient: Point = np.zeros(dim)
@@ -121,16 +122,22 @@ class Newton(Lane):
         fences = _fences(near, z, self.shape, inverse, run)
         ladder = _LADDER[: max(2, arrived // _POINTS_A_STEP)]
         steps, bends, directions = self._plan(gradient, fences, ladder, run)
-        if not (np.isfinite(steps).all() and steps[0].any()):
+        if np.isfinite(steps).all() and steps[0].any():
+            self._move_on(near.points[0], steps, bends, directions, pace, improved, run)
+        elif gradient.any() or near.scores[0].real > 0:
             self.done = True
             return
-        self._move_on(near.points[0], steps, bends, directions, pace, improved, run)
+        else:  # too few points were feasible to show a slope
+            self._draw_in(near.points[0])
         if fences.fit is not None and not run.values_everywhere and near.scores[0].real == 0:
             walls = Linearised.of(fences.linear.normals @ inverse @ self.shape)
             room = (
                 -fences.linear.distances(fences.values) - fences.linear.normals @ steps[0] * _AHEAD
             )
             self.walls = walls.normals, np.maximum(room / walls.norms, 0.0)
+
+    def _draw_in(self, best: Point) -> None:
+        self.centre, self.shape, self.hessian = best, self.shape / 2, self.hessian / 4
 
     def _merits(self, told: Scored) -> Scores:
         """With values everywhere, a step may cut across a curved boundary if it gains enough."""
@@ -176,9 +183,11 @@ class Newton(Lane):
     ) -> tuple[Points, Point, Floats]:
         """The steps to try, and the curvatures and their directions that they rest on."""
         hessian, slope = self.hessian, float(np.linalg.norm(gradient))
-        if fences.fit is not None and self.multipliers is not None:
-            hessian = hessian + fences.fit.hessian(self.multipliers)
-        bends, directions = cloud.convex(hessian, slope or 1.0)
+        if self.multipliers is not None:
+            hessian = fences.along(hessian, self.multipliers)
+        # Most of the slope may press against a boundary, and says nothing of steps along it.
+        free_slope = slope if self.multipliers is None else _ALONG_BOUNDARY * slope
+        bends, directions = cloud.convex(hessian, free_slope or 1.0)
         if slope:
             steps = cloud.trust_steps(gradient @ directions, bends, self.reach, ladder)
             steps = steps @ directions.T

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.scores import WORST, Scored, beats
-from swarmadapt.methods import covariance
-from swarmadapt.methods.auto.crew import newton, sweeping
+from swarmadapt.methods.auto.crew import newton, sampler, sweeping
+from swarmadapt.methods.auto.crew.breeder import Breeder
 from swarmadapt.methods.auto.crew.cloud import coefficients
 from swarmadapt.methods.auto.crew.lane import Lane
 from swarmadapt.methods.auto.crew.newton import Newton
@@ -19,18 +19,21 @@ from swarmadapt.methods.base import Method
 from swarmadapt.methods.local.probes import continuous
 from swarmadapt.methods.run import Run
 
-SOLO, SWEEP, REFINER, HOPPER, SAMPLER = "solo", "sweep", "refiner", "hopper", "sampler"
+SOLO, SWEEP, REFINER, HOPPER = "solo", "sweep", "refiner", "hopper"
+SAMPLER, BREEDER = "sampler", "breeder"
 
 _MOST_NEWTON_VARIABLES = 60  # above it, a fit could hold few points beyond a gradient's
 _USEFUL_CLOUD = 1.5  # points a round for each of a quadratic's coefficients
 _MOST_HOPPERS = 12
 _FIRST_RADIUS = 0.15
 _FIRST_SIGMA = 0.2
+_NEAR, _WIDE = (-2.5, -1.0), (-1.5, -0.8)  # later radii, as powers of ten
 
 _SOLO_WEIGHT = 1.3  # when the workers can just take one gradient at a time
-_SWEEP_WEIGHT = 4.0
+_SWEEP_WEIGHT = 8.0
 _REFINER_WEIGHT = 3.0
 _HOPPER_WEIGHT = 1.0
+_BREEDER_WEIGHT = 2.0
 _LATER = 0.4  # what is left of a refiner's weight once it looks for other minima
 _HASTE = 40  # rounds; in fewer, sampling gets nowhere
 
@@ -43,11 +46,10 @@ class Roster:
 
     def roles(self, run: Run, width: float) -> list[str]:
         """The last takes all the workers that the others leave."""
-        dim = len(continuous(run))
-        if not 0 < dim <= _MOST_NEWTON_VARIABLES:
-            return [SOLO, SWEEP, SAMPLER]
-        hoppers = min(int(0.6 * width / most_out(run)), _MOST_HOPPERS)
-        return [SOLO, SWEEP, REFINER, *[HOPPER] * hoppers, SAMPLER]
+        roles, unordered = [SOLO, SWEEP], run.kinds.unordered
+        if 0 < len(continuous(run)) <= _MOST_NEWTON_VARIABLES:
+            roles += [REFINER, *[HOPPER] * min(int(0.6 * width / most_out(run)), _MOST_HOPPERS)]
+        return roles + [BREEDER] * int(unordered.any()) + [SAMPLER] * int(not unordered.all())
 
     def weight(self, post: Post, run: Run, width: float) -> float:
         lane, rounds = post.lane, run.budget / width
@@ -59,6 +61,8 @@ class Roster:
             return _SWEEP_WEIGHT * sweeping.urgency(lane.state, run)
         if post.role == SAMPLER:
             return min(1.0, (rounds / _HASTE) ** 2)
+        if post.role == BREEDER:
+            return _BREEDER_WEIGHT
         if post.role == HOPPER:
             return _HOPPER_WEIGHT
         assert isinstance(lane, Newton)
@@ -71,6 +75,8 @@ class Roster:
         lane: Lane
         if role == SAMPLER:
             lane = self._sampler(elite, run)
+        elif role == BREEDER:
+            lane = Breeder(parents=elite)
         elif role in (REFINER, HOPPER):
             lane = self._newton(role, old, run)
         else:
@@ -86,16 +92,22 @@ class Roster:
         if old is not None and beats(old.record, self.refined):
             self.refined = old.record
         if role == REFINER and old is None:
-            return newton.start(best, _FIRST_RADIUS, run, run.archive.recent(), is_leading=True)
+            known = None if run.has_integers else run.archive.recent()
+            return newton.start(best, _FIRST_RADIUS, run, known, is_leading=True)
         if role == REFINER and beats(score, self.refined):
             self.refined = score
-            return newton.start(best, 10 ** rng.uniform(-2.5, -1), run, is_leading=True)
+            return newton.start(best, 10 ** rng.uniform(*_NEAR), run, is_leading=True)
+        if run.has_integers and rng.random() < 0.5:  # the best point, with one value changed
+            start, axis = best.copy(), rng.choice(np.flatnonzero(run.grid))
+            step = rng.choice([-1, 1]) * run.grid_at(best)[axis]
+            start[axis] += step if 0 < start[axis] + step < 1 else -step
+            return newton.start(start, 10 ** rng.uniform(*_NEAR), run)
         start = np.where(run.grid > 0, best, rng.uniform(0.1, 0.9, run.dim))
-        return newton.start(start, 10 ** rng.uniform(-1.5, -0.8), run)
+        return newton.start(start, 10 ** rng.uniform(*_WIDE), run)
 
     def _sampler(self, elite: Scored, run: Run) -> Sampler:
         """By turns wide, with ever larger generations, and near the best point."""
-        turn, least = self.samplers, covariance.default_size(run.dim)
+        turn, growth = self.samplers, 1
         self.samplers += 1
         if turn == 0:
             mean = elite.points[: max(1, len(elite.scores) // 4)].mean(axis=0)
@@ -104,8 +116,8 @@ class Roster:
             mean, sigma = run.leaders.best, 10 ** run.rng.uniform(-2, -1)
         else:
             mean, sigma = run.rng.uniform(0.2, 0.8, run.dim), _FIRST_SIGMA
-            least *= 2 ** min(turn // 2, 5)
-        return Sampler(gaussian=covariance.start(mean, sigma, least), least=least)
+            growth = 2 ** min(turn // 2, 5)
+        return sampler.start(mean, sigma, growth, run)
 
 
 def _stepper(role: str, method: Method[Any]) -> Stepper:
@@ -123,6 +135,8 @@ def revived(role: str, saved: dict[str, Any], method: Method[Any], run: Run) -> 
     saved = {key: list(value) if isinstance(value, list) else value for key, value in saved.items()}
     if role == SAMPLER:
         return Sampler(**saved)
+    if role == BREEDER:
+        return Breeder(**saved)
     if role in (REFINER, HOPPER):
         return Newton(**saved)
     relay = Relay(**saved)

@@ -1,5 +1,6 @@
 """A lane of CMA-ES that does not wait for its slowest point."""
 
+import copy
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,7 +23,8 @@ _PRECISION = 0.05  # of the gap to the best point; a run that settles above it e
 class Sampler(Lane):
     """A generation is whatever has come back, also from earlier distributions."""
 
-    gaussian: Gaussian
+    gaussian: Gaussian  # along the ordered axes
+    rest: Point  # whose bits, choices and orders its points keep
     least: int  # points in a generation
     drawn: Points | None = None  # and not yet given
     samples: list[Point] = field(default_factory=list)  # those back, before they were folded
@@ -30,15 +32,17 @@ class Sampler(Lane):
 
     def ask(self, count: int, run: Run) -> Offer | None:
         if len(self.scores) >= max(self.least, _QUORUM * self.out):
-            self._adapt(run)
+            self._adapt(_ordered(run))
         if self.done:
             return None
         if self.drawn is None or not len(self.drawn):
             pairs = max(count + 1, _DRAWN_AT_ONCE) // 2
-            drawn = covariance.sample(self.gaussian, 2 * pairs, run)[0]
+            drawn = covariance.sample(self.gaussian, 2 * pairs, _ordered(run))[0]
             self.drawn = drawn[np.arange(2 * pairs).reshape(2, -1).T.ravel()]
         given, self.drawn = self.drawn[:count], self.drawn[count:]
-        return Offer(run.clip(covariance.fold(given)), list(given))
+        points = self.rest[None].repeat(len(given), 0)
+        points[:, ~run.kinds.unordered] = covariance.fold(given)
+        return Offer(run.clip(points), list(given))
 
     def tell(self, notes: list[Any], batch: Scored) -> None:
         self.samples += notes
@@ -58,3 +62,21 @@ class Sampler(Lane):
         )
         self.gaussian, self.done, self.record = new, new.done, new.record
         self.samples, self.scores, self.drawn = [], [], None
+
+
+def start(mean: Point, sigma: float, growth: int, run: Run) -> Sampler:
+    """Its generations hold at least ``growth`` times the usual count of points."""
+    ordered = mean[~run.kinds.unordered]
+    least = growth * covariance.default_size(len(ordered))
+    gaussian = covariance.start(ordered, sigma, least)
+    return Sampler(gaussian=gaussian, rest=run.leaders.best, least=least)
+
+
+def _ordered(run: Run) -> Run:
+    """The run as it looks without its unordered axes."""
+    if not run.kinds.unordered.any():
+        return run
+    part = copy.copy(run)
+    part.grid = run.grid[~run.kinds.unordered]
+    part.dim, part.has_integers = len(part.grid), bool(part.grid.any())
+    return part
