@@ -14,8 +14,8 @@ def main() -> None:
     runner = runner_from_arguments(__doc__)
     beside(runner, "eaoahho2022", [5])
     beside(runner, "eaoahho2022", [6])
-    beside(runner, "eaoahho2022", [7, 8, 9], affordable=3)
-    beside(runner, "eaoahho2022", [14], affordable=3)
+    beside(runner, "eaoahho2022", [7, 8, 9], affordable=10)
+    beside(runner, "eaoahho2022", [14], affordable=10)
     redesign(runner, "eaoahho2022", "eaoahho", "death")
 
 

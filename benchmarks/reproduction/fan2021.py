@@ -8,10 +8,9 @@ from benchmarks.reproduction.tables import beside
 def main() -> None:
     runner = runner_from_arguments(__doc__)
     beside(runner, "fan2021", [3, 4, 5])
-    iterations = 200_000 if runner.full else 100 if runner.quick else 500
-    beside(runner, "fan2021", [7, 8, 9, 10], affordable=3, iterations=iterations)
-    if not runner.full:
-        print("\nThe paper ran CEC 2013 for 200,000 iterations, so misses there are expected.")
+    beside(
+        runner, "fan2021", [7, 8, 9, 10], affordable=1, iterations=100 if runner.quick else 200_000
+    )
     redesign(runner, "fan2021", "tavoa", "static")
 
 

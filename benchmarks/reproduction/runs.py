@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,10 @@ _PAPER_BOXES = {"F14": (-65, 65), "F17": (-5, 5), "F19": (-1, 2)}
 
 def paper_problem(paper: str, suite: str, function: int, dim: int | None) -> Problem:
     """The problem in the box that the paper gave it."""
+    if suite == "cec2013":
+        from benchmarks.reproduction.batched_cec2013 import batched  # it needs pygmo
+
+        return batched(function)
     problem = get_problem(suite, function, dim)
     if suite != "classic" or problem.name not in _PAPER_BOXES:
         return problem
@@ -42,6 +47,7 @@ class Runner:
     full: bool = False
     workers: int = 1
     fresh: bool = False
+    stored: bool = False
     _renewed: set[Path] = field(default_factory=set)
 
     def count(self, affordable: int = PAPER_RUNS) -> int:
@@ -54,16 +60,21 @@ class Runner:
         problem: Problem,
         runs: int,
         iterations: int = 500,
-        agents: int = 30,
+        agents: int | None = 30,
+        maxfev: int | None = None,
         **options: Any,
     ) -> pd.DataFrame:
+        """``maxfev`` replaces ``iterations``. With ``stored``, no rows unless all are on disk."""
         label = problem.name if problem.suite is None else f"{problem.suite}/{problem.name}"
-        setting = "-".join(map(str, [method, agents, iterations, *options.values()]))
+        setting = "-".join(map(str, [method, agents, maxfev or iterations, *options.values()]))
         setting += "-quick" * self.quick
         folder = OUTPUT / setting / f"{label} D{problem.dim}".replace("/", "-").replace(" ", "_")
         if self.fresh and folder not in self._renewed and folder.exists():
             shutil.rmtree(folder)
         self._renewed.add(folder)
+        path = folder / "results.csv"
+        if self.stored and not (path.exists() and path.read_bytes().count(b"\n") > runs):
+            return pd.DataFrame(columns=["value", "error", "violation"])
         settings = {
             "method": method.partition("-")[0],
             "swarm_size": agents,
@@ -73,10 +84,11 @@ class Runner:
             {method: settings},
             problem,
             runs=runs,
-            maxiter=iterations,
+            maxfev=maxfev,
+            maxiter=None if maxfev else iterations,
             rng=SEED,
             workers=self.workers,
-            out=folder / "results.csv",
+            out=path,
             disp=False,
         ).runs
 
@@ -88,4 +100,6 @@ def runner_from_arguments(description: str | None) -> Runner:
     size.add_argument("--full", action="store_true", help="scale nothing down; hours or days")
     parser.add_argument("--workers", type=int, default=1, help="processes; -1 for all cores")
     parser.add_argument("--fresh", action="store_true", help="repeat runs that are stored")
+    parser.add_argument("--stored", action="store_true", help="show only cells that have been run")
+    warnings.filterwarnings("ignore", "The optimum is at")  # as it is in the papers
     return Runner(**vars(parser.parse_args()))

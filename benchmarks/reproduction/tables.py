@@ -35,16 +35,18 @@ def rerun(runner: Runner, cells: pd.DataFrame, runs: int, iterations: int = 500)
     """``cells`` with our mean, deviation and median, and the verdict."""
     if runner.quick:
         cells = cells[cells.function.isin(cells.function.unique()[::8])]
-    ours = []
+    ours = {}
     for cell in cells.itertuples():
         problem = paper_problem(cell.paper, cell.suite, cell.function, cell.dim)
         method = _OUR_NAMES.get(cell.algorithm, cell.algorithm)
         values = runner.run(method, problem, runs, iterations).value
+        if values.empty:
+            continue
         median = values.median()
         met = is_reproduced(median, cell.mean, cell.std, problem.f_opt)
-        ours.append((values.mean(), values.std(), median, problem.f_opt, runs, met))
+        ours[cell.Index] = values.mean(), values.std(), median, problem.f_opt, runs, met
     columns = ["our_mean", "our_std", "our_median", "f_opt", "runs", "reproduced"]
-    return cells.join(pd.DataFrame(ours, columns=columns, index=cells.index))
+    return cells.join(pd.DataFrame(ours.values(), list(ours), columns), how="inner")
 
 
 def counts(cells: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from benchmarks.reproduction.tables import beside
 def main() -> None:
     runner = runner_from_arguments(__doc__)
     beside(runner, "wang2021", [5])
-    beside(runner, "wang2021", [8], affordable=3)
+    beside(runner, "wang2021", [8], affordable=10)
     redesign(runner, "wang2021", "ihaohho", "death")
 
 

@@ -9,7 +9,7 @@ def main() -> None:
     runner = runner_from_arguments(__doc__)
     beside(runner, "xiao2022", [5])
     beside(runner, "xiao2022", [6])
-    beside(runner, "xiao2022", [10], affordable=3)
+    beside(runner, "xiao2022", [10], affordable=10)
     beside(runner, "xiao2022", [12], affordable=3)
     print("\nTable 12 does not fit the official CEC 2019 functions, so misses there are expected.")
     redesign(runner, "xiao2022", "ihaoavoa", "death")
