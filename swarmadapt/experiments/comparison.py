@@ -23,7 +23,7 @@ from swarmadapt.experiments.reading.sources import declared, read_file, read_fra
 from swarmadapt.experiments.running.journal import results_path
 from swarmadapt.experiments.statistics import tables
 from swarmadapt.migrations.comparison import UPGRADES
-from swarmadapt.problems.ranges import chosen_names, is_several
+from swarmadapt.problems.ranges import matching_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -289,7 +289,7 @@ class Comparison:
     def _tasks(self, problem: str | None, dim: int | None) -> list[Task]:
         tasks = self._results.tasks
         if problem is not None:
-            names = _named(problem, list(dict.fromkeys(name for name, _ in tasks)))
+            names = matching_labels(problem, list(dict.fromkeys(name for name, _ in tasks)))
             tasks = [task for task in tasks if task[0] in names]
         if dim is not None and dim not in (dims := sorted({size for _, size in tasks})):
             raise ValueError(f"dim={dim!r} was not run. Choose from {dims}.")
@@ -298,15 +298,3 @@ class Comparison:
 
 def _paragraph(text: str) -> str:
     return textwrap.fill(text, 100, break_on_hyphens=False)
-
-
-def _named(given: str, labels: list[str]) -> list[str]:
-    """The labels that a full name, a short one such as "F9", or a range of those stands for."""
-    suite, _, tail = str(given).rpartition("/")
-    if is_several(tail) and given not in labels:
-        ours = [label for label in labels if label.lower().startswith(suite.lower())]
-        short = {label: label.partition(" (")[0].rpartition("/")[2] for label in ours}
-        chosen = chosen_names("problem", tail, dict.fromkeys(short.values()))
-        return [label for label in ours if short[label] in chosen]
-    fitting = [label for label in labels if f"/{given} ".lower() in f"/{label} ".lower()]
-    return fitting if len(fitting) == 1 else [one_of("problem", given, labels)]

@@ -67,6 +67,7 @@ SUITES = {
     "cec2022": _competition(2022, 12, {10: 200_000, 20: 10**6}),
     "bbob": Suite("COCO's noiseless functions", _numbered(24), dims=range(2, MAX_BBOB_DIM + 1)),
 }
+_BY_NAME_ALONE = {name: s for s in ("engineering", "combinatorial") for name in SUITES[s].sizes}
 
 
 @public
@@ -167,13 +168,13 @@ def get_suite(
 
 
 def selection(text: object) -> tuple[str, list[str]]:
-    """The suite and the problems that "classic", "classic/F1-F13" or a design's name stands for."""
+    """The suite and the problems that "classic", "classic/F1-F13" or "spring" stands for."""
     head, _, tail = str(text).replace(":", "/").partition("/")
     if not tail and re.match(r"f\d", head, re.IGNORECASE):
         raise ValueError(f"Several suites have {head}. Name one, as in 'classic/{head}'.")
-    suite = one_of("suite", head.strip(), [*SUITES, *(() if tail else engineering.DEFINITIONS)])
+    suite = one_of("suite", head.strip(), [*SUITES, *(() if tail else _BY_NAME_ALONE)])
     if suite not in SUITES:
-        return "engineering", [suite]
+        return _BY_NAME_ALONE[suite], [suite]
     sizes = SUITES[suite].sizes
     return suite, chosen_names(f"{suite} problem", tail, sizes) if tail else list(sizes)
 

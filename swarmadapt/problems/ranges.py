@@ -30,3 +30,15 @@ def chosen_names(what: str, text: str, known: Collection[str]) -> list[str]:
         else:
             names.append(one_name(what, word, known))
     return list(dict.fromkeys(names))
+
+
+def matching_labels(given: str, labels: list[str]) -> list[str]:
+    """The labels that a full name, a short one such as "F9", or a range of those stands for."""
+    suite, _, tail = str(given).rpartition("/")
+    if is_several(tail) and given not in labels:
+        ours = [label for label in labels if label.lower().startswith(suite.lower())]
+        short = {label: label.partition(" (")[0].rpartition("/")[2] for label in ours}
+        chosen = chosen_names("problem", tail, dict.fromkeys(short.values()))
+        return [label for label in ours if short[label] in chosen]
+    fitting = [label for label in labels if f"/{given} ".lower() in f"/{label} ".lower()]
+    return fitting if len(fitting) == 1 else [one_of("problem", given, labels)]

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 from swarmadapt import Comparison, compare
-from swarmadapt.methods import get_method
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -39,7 +38,6 @@ def test_a_comparison_gives_its_tables_and_curves(again):
     assert len(comparison.plot().axes[0].lines) == 2
 
 
-@pytest.mark.skipif(get_method("auto").revision == 1, reason="auto is still the release's")
 def test_resuming_keeps_the_runs_of_an_earlier_auto_apart(tmp_path):
     path = Path(shutil.copy(SAMPLES / "results-auto-0.1.csv", tmp_path))
     before, stored_runs = path.read_bytes(), Comparison(path).runs

@@ -1,10 +1,12 @@
 """Sets the results of several sources side by side, and brings printed errors to raw values."""
 
 import dataclasses
+import functools
+import itertools
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections import defaultdict
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -23,7 +25,7 @@ def join(parts: Sequence[Results]) -> Results:
         tasks = {task: _same_task(task, whole.tasks, others) for task in part.tasks}
         if len(set(tasks.values())) < len(tasks):
             raise ValueError("two problems of one table have names that mean the same. Rename one.")
-        methods = {method: _free_name(method, part, tasks, whole) for method in part.methods}
+        methods = _free_names(part, tasks, whole)
         if whole.tasks and not set(tasks.values()) & set(whole.tasks):
             warnings.warn(
                 f"The tables share no problem, so their methods cannot be ranked together: one has "
@@ -52,6 +54,7 @@ def _shown(task: Task) -> str:
     return repr(task[0]) + f" at D={task[1]}" * bool(task[1])
 
 
+@functools.lru_cache(maxsize=10_000)
 def _spellings(label: str) -> set[str]:
     """How a paper may call a problem: "classic/F1" is also F1, 1 and Sphere."""
     suite, _, name = label.partition("/")
@@ -60,6 +63,7 @@ def _spellings(label: str) -> set[str]:
     return names | ({words.plain(definition.title)} if definition else set())
 
 
+@functools.lru_cache(maxsize=10_000)
 def _short(label: str) -> str:
     number = int(label) if label.isdecimal() else words.function_number(label)
     return words.plain(label) or label if number is None or "/" in label else f"f{number}"
@@ -69,18 +73,18 @@ def _same_task(task: Task, earlier: list[Task], others: list[Task]) -> Task:
     """The task of another source that this one is, preferring the full name of a built-in."""
     name, dim = task
     names = list(dict.fromkeys(other for other, _ in [*earlier, *others]))
-    same = [other for other in names if other.casefold() == name.casefold() and "/" in other]
-    if "/" not in name:
-        same = [other for other in names if "/" in other and _short(name) in _spellings(other)]
+    same = [
+        one for one in names if "/" in one and "/" not in name and _short(name) in _spellings(one)
+    ]
     if name == words.ONLY_PROBLEM:
         same = [other for other in names if other != name]
-    if len(same) > 1 and "/" not in name:
+    if len(same) > 1:
         raise ValueError(
             f"{name!r} could be {' or '.join(same[:3])}. Give its problem one of those names."
         )
-    known = (other for other, _ in earlier if _is_alike(other, name))
-    name = next(known, name) if "/" in name or not same else same[0]
-    dims = {size for other, size in others if size and _is_alike(other, name, task[0])}
+    known = (other for other, _ in earlier if _key(other) == _key(name))
+    name = same[0] if same else next(known, name)
+    dims = {size for other, size in others if size and _key(other) in (_key(name), _key(task[0]))}
     if not dim and len(dims) > 1:
         raise ValueError(
             f"{task[0]!r} has no dimension, and the other results have it at "
@@ -89,31 +93,33 @@ def _same_task(task: Task, earlier: list[Task], others: list[Task]) -> Task:
     return name, dim or next(iter(dims), 0)
 
 
-def _is_alike(label: str, *names: str) -> bool:
+@functools.lru_cache(maxsize=10_000)
+def _key(name: str) -> str:
     """Beyond letter case, only "F1", "f01" and the like are taken for one another."""
-
-    def key(name: str) -> str:
-        word = words.plain(name)
-        return _short(name) if word.removeprefix("f").isdecimal() else name.casefold()
-
-    return key(label) in map(key, names)
+    return _short(name) if words.plain(name).removeprefix("f").isdecimal() else name.casefold()
 
 
-def _free_name(method: str, part: Results, tasks: dict[Task, Task], whole: Results) -> str:
+def _free_names(part: Results, tasks: dict[Task, Task], whole: Results) -> dict[str, str]:
     """A method keeps its name unless it would then meet other figures under it."""
-    own = {tasks[task]: cell for (name, task), cell in part.cells.items() if name == method}
-    printed = any(cell.summary for cell in own.values())
+    covered, published = defaultdict(set), set(part.published)
+    for method, task in part.cells:
+        covered[method].add(tasks[task])
+    taken, printed_before = {one.casefold(): one for one in whole.methods}, set(whole.published)
 
-    def names() -> Iterator[str]:
-        yield from [method] + [f"{method} (published)"] * printed
-        yield from (f"{method} ({'published ' * printed}{number})" for number in count(2))
+    def is_free(name: str, method: str) -> bool:
+        if (holder := taken.get(name.casefold())) is None:
+            return name == method or name not in covered
+        same_kind = (holder in printed_before) == (method in published)
+        return same_kind and not any((holder, task) in whole.cells for task in covered[method])
 
-    for name in names():
-        name = next((one for one in whole.methods if one.casefold() == name.casefold()), name)
-        taken = ((task, cell) for (one, task), cell in whole.cells.items() if one == name)
-        if not any(task in own or bool(cell.summary) != printed for task, cell in taken):
-            break
-    return name
+    names = {}
+    for method in part.methods:
+        word = "published" * (method in published)
+        numbered = (f"{word} {number}".lstrip() for number in itertools.count(2))
+        others = (f"{method} ({tag})" for tag in itertools.chain([word], numbered) if tag)
+        name = next(one for one in itertools.chain([method], others) if is_free(one, method))
+        names[method] = taken.get(name.casefold(), name)
+    return names
 
 
 def _with_raw_values(results: Results) -> Results:

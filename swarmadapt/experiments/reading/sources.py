@@ -97,9 +97,9 @@ def _read_rows(rows: Iterable[Row], header: list[str], mark: str) -> list[Result
     runs, summaries, figures = Collector(mark), None, []
     for row in rows:
         known = row.cells
-        if "\u00b1" in known.get("value", "") or "+/-" in known.get("value", ""):
+        if "run" not in known and re.search(r"\u00b1|\+/-", known.get("value", "")):
             known["mean"] = known.pop("value")
-        if "value" in known or row.torn or not known.keys() & {"mean", "median"}:
+        if known.keys() & {"value", "run"} or row.torn or not known.keys() & {"mean", "median"}:
             runs.add(row)
             continue
         method, problem, dim = (known.get(name, "") for name in ("method", "problem", "dim"))

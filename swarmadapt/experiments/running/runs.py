@@ -67,7 +67,7 @@ def _global_generators_seeded(seed: int, wait: bool) -> Iterator[None]:
             stack.callback(_GLOBAL_GENERATORS.release)
             stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
             stack.callback(random.setstate, random.getstate())
-            np.random.seed([seed, 1])  # noqa: NPY002  (not the stream of a RandomState(seed))
+            np.random.seed([seed % 2**32, 1])  # noqa: NPY002  (not the stream of a RandomState(seed))
             random.seed(f"{seed}")
         yield
 

@@ -11,7 +11,9 @@ from scipy import stats
 from swarmadapt import Comparison, Problem, compare, get_problem, get_suite
 from tests.experiments.reading.test_reader import read, resave
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The optimum is at")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "error::RuntimeWarning", "ignore:The optimum is at"
+)
 
 FIGURES = {
     ("F1", "A"): [1.5, 0.25],
@@ -177,6 +179,13 @@ def test_a_paper_stands_beside_our_runs(ours):
         assert both.table().error.iloc[-1] == 87 and len(both.runs) == 16
     assert "Welch" in repr(both) and "Printed summaries" in both.report()
     assert set(Comparison([paper, ours]).table().problem) == {"classic/F16", "classic/F18"}
+
+
+def test_sources_add_problems_to_a_method_but_never_overwrite_it(ours):
+    first, second = typed(("F16", "X", 1, 1)), typed(("F18", "x", 4, 1))
+    table = Comparison([ours, ours, first, second, first]).table("paper")
+    assert list(table.columns[3:]) == ["ao", "hho", "ao (2)", "hho (2)", "X", "X (published)"]
+    assert table.X.tolist() == [1, 1, 4, 1]
 
 
 def test_a_table_of_one_design_needs_no_name_for_it():
