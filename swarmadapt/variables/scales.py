@@ -25,11 +25,14 @@ _STRAIGHT = 0.35  # to each side of the start, so that quadratic models are exac
 # The lengths and rates of a tail. It reaches 17 sizes of the start gently, then 2e10 with 14
 # digits, and then any distance with 12.
 _TAIL = ((0.1, 40.0), (0.15, 150.0), (math.inf, 2000.0))
+# A tiny start may only have meant "about zero". So its tail climbs to the scale of 1 first, and
+# is straight there too.
+_TINY, _CLIMB, _STRAIGHT_AT_ONE = 0.03, 0.06, 0.25
 # A finite tail ends straight, since its limit may be the true scale after all.
 _FAR_SHARE, _FAR_SHARE_WITHOUT_START = 0.1, 1.2
 _MOST_SMALL_GROWTH = 30.0  # thirteen decades between the start and a tiny lower limit
 _FIRST_REACH = 17.0  # sizes of the start that an open side is searched to, until the best moves
-_LEAST_REACH = 3.0  # for a tiny start that only meant "about zero"
+_LEAST_REACH = 3.0  # to the end of a tiny start's second straight piece
 
 
 class Scale(NamedTuple):
@@ -123,6 +126,12 @@ class _Around(NamedTuple):
         reach = max(self.farthest, 1e3 * self.size) if limit == math.inf else room
         distance = min(reach, _LARGEST * self.size, 1e3 * _LARGEST)
         pieces, gone = [Piece(centre, slope, 0.0, _STRAIGHT)], _STRAIGHT * slope
+        if self.size < _TINY and distance > _HUGE:
+            rate = -math.log(self.size) / _CLIMB
+            pieces.append(Piece(centre + gone, slope, rate, _CLIMB))
+            gone, slope = gone + (_SLOPE - slope) / rate, _SLOPE
+            pieces.append(Piece(centre + gone, slope, 0.0, _STRAIGHT_AT_ONE))
+            gone += slope * _STRAIGHT_AT_ONE
         for length, rate in _TAIL:
             # The growth of the slope after which the straight end covers exactly what is left.
             growth = (distance - gone + slope / rate) / (slope / rate + slope * far_share)
