@@ -9,9 +9,12 @@ from swarmadapt.variables.warps import Chain, Piece
 # A positive range is wide from this ratio of its limits on. Below it, a tenth of a percent of an
 # even search falls in the lowest decade, which a local search still finds.
 _WIDE = 1e4
-# A limit is huge at this many times the start's size, or 1 if that is more. Without a start, the
-# limits are all that tells of a scale, and are believed while an even search keeps seven digits.
-_HUGE, _HUGE_WITHOUT_START = 3e4, 1e9
+# A limit is huge at this many times the start's size, or 1 if that is more. A wide range has room
+# for more decades before its upper limit stops meaning anything.
+_HUGE, _HUGE_IF_WIDE = 3e4, 1e9
+# Without a start, the limits are all that tells of a scale. They are believed unless they are
+# beyond any unit, or are plus and minus a large power of ten, as people write for no limits.
+_BEYOND_UNITS, _LARGE_POWER = 1e19, 1e10
 _MEANS_NONE = 1e13  # sizes of the start: a limit beyond it is written only to have one
 _FARTHEST = 1e35  # sizes of the start that an open side reaches
 _LARGEST = 1e300  # beyond it a slope would overflow
@@ -56,10 +59,11 @@ def guessed_scale(low: float, high: float, start: float | None, step: float) -> 
     is_wide = 0 < low <= high / _WIDE and not step
     if start is None:
         centre = min(max(0.0, low), high)
-        size, ratio = max(abs(centre), 1.0), math.inf if is_wide else _HUGE_WITHOUT_START
+        is_token = -low == high >= _LARGE_POWER and math.log10(high).is_integer()
+        size = max(abs(centre), 1.0)
+        ratio = math.inf if is_wide else _HUGE if is_token else _BEYOND_UNITS
     else:
-        # A wide range has room for more decades before its upper limit stops meaning anything.
-        centre, ratio = start, _HUGE_WITHOUT_START if is_wide else _HUGE
+        centre, ratio = start, _HUGE_IF_WIDE if is_wide else _HUGE
         size = _size_of(start, is_deliberate=0 < low < start / 100)
     size = min(max(size, _LEAST_STEPS * step), _LARGEST / _SLOPE)
     if max(high - centre, centre - low) <= ratio * max(size, 1.0):

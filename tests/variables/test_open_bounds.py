@@ -31,6 +31,14 @@ def test_a_far_optimum_is_reached_with_its_digits(limit, x0, far):
     assert result.x == pytest.approx(goal, rel=1e-8)
 
 
+@pytest.mark.parametrize("limit", [1e12, 3e20])
+@pytest.mark.parametrize("is_scale", [False, True])
+def test_without_a_start_a_huge_limit_may_mean_none_or_be_the_scale(limit, is_scale):
+    goal = np.array([0.3, -0.7]) * (limit if is_scale else 1)
+    result = minimize(lambda x: ((x - goal) ** 2).sum(), [(-limit, limit)] * 2, maxfev=1000, rng=0)
+    assert result.x == pytest.approx(goal, rel=1e-7)
+
+
 def test_nothing_absurd_is_tried_on_an_open_side():
     spy = Spy(lambda x: sum(math.exp(value) - 2 * value for value in x))
     assert minimize(spy, START, options={"maxfev": 1500}, rng=0).x == pytest.approx(math.log(2))

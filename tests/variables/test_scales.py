@@ -48,7 +48,14 @@ def test_every_scale_rises_within_its_limits_and_holds_its_start(numbers, form, 
 
 @pytest.mark.parametrize(
     ("low", "high", "x0"),
-    [(-600, 600, [0]), (-5, 5, [1e-9]), (0.0625, 99, None), (-1e7, 1e7, None), (0, 1e9, [2e8])],
+    [
+        (-600, 600, [0]),
+        (-5, 5, [1e-9]),
+        (0.0625, 99, None),
+        (-5e9, 5e9, None),
+        (0, 2e11, None),
+        (0, 1e9, [2e8]),
+    ],
 )
 def test_an_ordinary_box_stays_even(low, high, x0):
     even = Box([(low, high)], normalised=True)
