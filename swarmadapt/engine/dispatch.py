@@ -7,6 +7,7 @@ from swarmadapt.core.budget import Stop
 from swarmadapt.core.scores import Scored
 from swarmadapt.engine.books import Books
 from swarmadapt.engine.desk import Desk, locate
+from swarmadapt.engine.results import shown_swarm
 from swarmadapt.engine.side_by_side import Crewed, SideBySide
 from swarmadapt.engine.steps import Stepper, Steps
 
@@ -56,7 +57,7 @@ class Dispatcher:
         """The swarm in the user's coordinates."""
         swarm = self._search.population()
         if swarm is not None and self.nfev != self._restarted_at:
-            return Scored(self.settings.box.decode(swarm.points), swarm.scores)
+            return shown_swarm(swarm, self.run)
         assert self._first_swarm is not None
         return self._first_swarm
 

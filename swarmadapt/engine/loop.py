@@ -66,6 +66,8 @@ class Engine(Dispatcher):
         elif swarm is not None and best.constraints is not None:  # the others' are not kept
             values = np.array([best.score.imag])
             engine._books.learn(Known(swarm.points[:1], values, best.constraints[None]))
+            if saved.settings.method.remembers:  # it would have to pay for them twice
+                swarm = swarm.subset(slice(1))
         owed = saved.pending if saved.handed else None
         engine.handed, engine.is_piecewise = 0 if owed is None else len(owed), saved.is_piecewise
         engine._restarted_at = -1 if swarm is None else saved.nfev
@@ -145,7 +147,10 @@ class Engine(Dispatcher):
     def _open(self, inherited: Inherited) -> None:
         steps = Steps(held_back=polishing.reserve(self.run, self.settings), inherited=inherited)
         self._search, self._desk = Stepper(self._books, steps), None
-        self._go_on()
+        if inherited.owed is None:
+            self._go_on()
+        else:  # whatever the limits say, those points will be told
+            self._proceed()
         if self.settings.batch_size and self.settings.method.has_crew and not self.done:
             self._go_side_by_side(self.settings.batch_size)
             self._proceed()

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.budget import Stop
+from swarmadapt.core.memo import keys_of
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import WORST, Scored
+from swarmadapt.methods.run import Run
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.stored import stored_bounds
 
@@ -24,6 +26,20 @@ _MESSAGES = {
     Stop.CALLBACK: "callback function requested stop early",  # programs compare it with SciPy's
 }
 _SUCCESSES = (Stop.BUDGET, Stop.TARGET, Stop.CONVERGED, Stop.STALLED, Stop.TIME, Stop.EXHAUSTED)
+
+
+def shown_swarm(swarm: Scored, run: Run) -> Scored:
+    """A method's swarm in the user's coordinates.
+
+    One with an archive sizes its swarms as it likes, so the user gets the best recent points.
+    """
+    if len(swarm.scores) == run.size or not run.archive.keep:
+        return Scored(run.box.decode(swarm.points), swarm.scores)
+    recent = run.archive.recent()
+    best = swarm.join(recent.take(recent.scores.argsort(kind="stable")[: run.size])).ranked()
+    points = run.box.decode(best.points)
+    different = np.sort(np.unique(keys_of(points), return_index=True)[1])
+    return Scored(points, best.scores).take(different[: run.size])
 
 
 def result_of(

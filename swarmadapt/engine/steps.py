@@ -151,7 +151,7 @@ class Stepper:
     def _begin_step(self, reason: Stop | None) -> Stop | None:
         books, run = self._books, self._run
         if self._polish is None or reason is not None:
-            if reason is None:
+            if reason is None and self.state is not None:  # a fresh start is made in any case
                 reason = clock.reason_to_stop(books, self.population)
             if reason is not None or self._held_back:
                 self._polish = self._polish_if_due(reason)

@@ -2,6 +2,7 @@
 
 import shutil
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -69,12 +70,12 @@ def test_a_run_that_another_limit_ended_stays_ended(end, path):
     assert_same(minimize(bumpy, maxfev=900, **call), minimize(bumpy, maxfev=2000, **call))
 
 
-@pytest.mark.filterwarnings("ignore:This release cannot use the method's state")
 @pytest.mark.parametrize("name", CALLS)
 def test_a_checkpoint_of_the_first_release_goes_on(name, tmp_path):
     cap = "maxfev" if "maxfev" in CALLS[name] else "maxiter"
     call = {**CALLS[name], cap: 2 * CALLS[name][cap]}
     path = shutil.copy(SAMPLES / f"{name}.ckpt", tmp_path)
-    result = minimize(valley, BOUNDS, checkpoint=path, **call)
+    with warnings.catch_warnings(action="ignore" if "auto" in name else "error"):
+        result = minimize(valley, BOUNDS, checkpoint=path, **call)
     assert result["nit" if cap == "maxiter" else "nfev"] >= 0.9 * call[cap]
     assert result.fun <= SAVED[name]["result"]["fun"]

@@ -30,6 +30,12 @@ def test_a_finite_space_is_searched_once_and_ends_the_run(stuck):
     assert "whole space" in result.message
 
 
+def test_the_population_is_the_best_recent_points():
+    optimizer = Optimizer(BOX, "creeper", swarm_size=7, maxfev=50, rng=0)
+    values = sphere(np.array(paid(optimizer)).T)
+    assert optimizer.result().population_energies.tolist() == sorted(values)[:7]
+
+
 def test_a_box_of_a_few_floats_is_finite_too():
     optimizer = Optimizer([(1, 1 + 4 * 2**-52)], "creeper", maxfev=100, rng=0)
     assert (len(paid(optimizer)), optimizer.result().status) == (5, 7)
