@@ -139,6 +139,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
                 "points that you evaluated earlier as sampling=."
             )
         infills = asked if infills is None else infills
+        if isinstance(infills, Individual):
+            infills = population_of([infills])
         if not isinstance(infills, Population) or len(infills) != len(asked):
             raise ValueError(
                 f"tell() needs the Population of {len(asked)} individuals that ask() gave. You "

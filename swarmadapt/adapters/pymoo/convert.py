@@ -84,10 +84,10 @@ class ToPymoo(PymooProblem):  # type: ignore[misc]
         if self.n_ieq_constr:
             out["G"] = self._original.g(x.T).T
 
-    def _calc_pareto_front(self) -> Floats | None:
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Floats | None:
         return None if self._original.f_opt is None else np.array([self._original.f_opt])
 
-    def _calc_pareto_set(self) -> Floats | None:
+    def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Floats | None:
         return self._original.x_opt
 
 
@@ -154,7 +154,7 @@ class _Source:
         rows = np.empty((len(points), 1 + problem.n_constr))
         is_new = np.array([key not in recent for key in keys], dtype=bool)
         if is_new.any():
-            xs = self.variables.decode(points[is_new])
+            xs = np.asarray(self.variables.decode(points[is_new]))  # as pymoo gives dicts too
             rows[is_new] = np.hstack(problem.evaluate(xs, return_values_of=["F", "G", "H"]))
         for row in np.flatnonzero(~is_new):
             rows[row] = recent[keys[row]]

@@ -120,7 +120,8 @@ class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
     so the measure has to reward convergence as well.
     """
 
-    def _do(self, values: Floats, n_remove: int = 0) -> Floats:
+    def do(self, values: Floats, n_remove: int = 0) -> Floats:
+        values = np.array(values, dtype=float)
         # pymoo's compiled measures read past their arrays on repeats or an overflowing span.
         exponents = np.frexp(abs(values).max(axis=0))[1]
         distinct, rows = np.unique(np.ldexp(values, -exponents), axis=0, return_index=True)
@@ -134,6 +135,6 @@ class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
         else:
             is_curve = objectives == 2 and (np.diff(distinct, axis=0) != 0).all()
             crowding[rows] = load_function("calc_pcd" if is_curve else "calc_mnn")(
-                distinct, removals
+                distinct, np.intc(removals)
             )
         return crowding

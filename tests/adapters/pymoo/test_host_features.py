@@ -6,6 +6,7 @@ from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pytest
+from pymoo.core.algorithm import Algorithm
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.population import Population
@@ -235,3 +236,28 @@ def test_evaluated_starting_points_are_free_across_small_batches(bowls, n_obj):
     points = minimize(bowls(n_obj), algorithm, ("n_eval", 20), seed=1).problem.points
     assert len(points) == 20
     assert not (points[:, None] == xs).all(axis=2).any()
+
+
+def test_the_only_underscored_names_of_pymoo_in_use_are_its_hooks_for_subclasses():
+    private = {name for name in vars(Algorithm) if name[0] == "_" and name[1] != "_"}
+    assert private & vars(SwarmAlgorithm).keys() == {
+        *("_setup", "_initialize_infill", "_initialize_advance", "_infill", "_advance"),
+        "_set_optimum",
+    }
+
+
+def test_a_batch_of_one_may_be_told_as_an_individual(bowls):
+    algorithm = SwarmAlgorithm(batch_size=1).setup(bowls(), termination=("n_eval", 5), seed=1)
+    while algorithm.has_next():
+        algorithm.tell(infills=algorithm.evaluator.eval(algorithm.problem, algorithm.ask()[0]))
+    assert algorithm.problem.values.min() == algorithm.result().F
+
+
+def test_a_pickled_history_grows_with_its_length_only():
+    def size(generations):
+        algorithm = SwarmAlgorithm("hho", pop_size=10, batch_size=10)
+        problem = FunctionalProblem(20, np.sum, xl=0, xu=1)
+        run = minimize(problem, algorithm, ("n_gen", generations), save_history=True, seed=1)
+        return len(pickle.dumps(run))
+
+    assert size(24) < 3.5 * size(8)
