@@ -16,13 +16,13 @@ class Relay:
     """Gives each free worker a new point. ``width`` stands in for an unknown number of workers."""
 
     def __init__(self, engine: Engine, evaluator: Evaluator, width: int | None) -> None:
-        self._engine, self._evaluator, self._width = engine, evaluator, width or os.cpu_count() or 1
+        self.engine, self._evaluator, self._width = engine, evaluator, width or os.cpu_count() or 1
         self._flying: dict[int, Point] = {}
         self._numbers = itertools.count()
 
     def run(self, watch: Watch) -> None:
         """Points in flight when the run ends are waited for: they have been paid for."""
-        engine, evaluator = self._engine, self._evaluator
+        engine, evaluator = self.engine, self._evaluator
         self._resume()
         while self._flying or not engine.done:
             workers = self._workers()
@@ -42,7 +42,7 @@ class Relay:
         return self._evaluator.pool.size() or self._width
 
     def _resume(self) -> None:
-        engine, log = self._engine, self._evaluator.log
+        engine, log = self.engine, self._evaluator.log
         if engine.done:
             return
         if not engine.is_side_by_side:  # a method plans for as many as are first asked for
@@ -83,6 +83,6 @@ class Relay:
                 points.append(point)
                 trials.append(trial)
         if trials:
-            self._engine.tell_any(np.array(points), *self._evaluator.outcomes(trials))
+            self.engine.tell_any(np.array(points), *self._evaluator.outcomes(trials))
         if errors:
             raise errors[0]

@@ -12,6 +12,7 @@ from swarmadapt.checkpoint import runs
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
+from swarmadapt.core.notices import warn
 from swarmadapt.core.scores import WORST
 from swarmadapt.engine.known import read_known
 from swarmadapt.engine.loop import Engine
@@ -19,11 +20,11 @@ from swarmadapt.engine.settings import PENALTY_OPTIONS
 from swarmadapt.evaluation.asynchronous import Relay
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
-from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, warn_if_loose
+from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, restored, warn_if_loose
 from swarmadapt.evaluation.evaluator import Evaluator
 from swarmadapt.evaluation.failures import Failures
 from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.notices import note, shown, warn
+from swarmadapt.evaluation.notes import note, shown
 from swarmadapt.evaluation.objective import Evaluate, Objective
 from swarmadapt.evaluation.pools.base import Inline, Pool
 from swarmadapt.evaluation.progress import Progress
@@ -165,8 +166,8 @@ class Driver:
             if constraints is not None and not saver.is_resumed:
                 kept["tolerances"] = [np.ravel(one).tolist() for one in constraints.tolerances]
             elif constraints is not None:  # release 0.1.0 had one tolerance for all
-                saved = kept.get("tolerances", [own["equality_tol"]] * len(constraints.parts))
-                self._set_tolerances([np.array(one, float) for one in saved])
+                saved = kept.get("tolerances", [[own["equality_tol"]]] * len(constraints.parts))
+                self._set_tolerances(restored(saved, constraints))
         return saver
 
     def _open_pool(self, stack: ExitStack) -> Pool:

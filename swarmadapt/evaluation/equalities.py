@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.evaluation.constraints import Constraint
-from swarmadapt.evaluation.notices import warn
+from swarmadapt.core.notices import warn
+from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.objective import Objective
 from swarmadapt.evaluation.pools.base import within
 from swarmadapt.variables.box import Box
@@ -91,6 +91,21 @@ def warn_if_loose(objective: Objective, box: Box, seconds: float | None, x: Poin
             )
 
 
+def _check_sizes(numbers: Floats) -> None:
+    if numbers.ndim != 1 or not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise ValueError("its equalities' tolerances are not numbers from 0 up")
+
+
+def restored(saved: Any, constraints: Constraints) -> list[Floats]:
+    """The tolerances that a checkpoint holds for these constraints."""
+    tolerances = [np.array(one, float) for one in saved]
+    for one, part, fresh in zip(tolerances, constraints.parts, constraints.tolerances, strict=True):
+        _check_sizes(one)
+        if len(one) not in (1, len(part.lower), np.size(fresh)):
+            raise ValueError(f"it has {len(one)} tolerances for {part.label}")
+    return tolerances
+
+
 class Measured:
     """The tolerances of the ``h`` that the objective returns, which cannot be probed for free.
 
@@ -107,6 +122,7 @@ class Measured:
         """Keep the measurements in a checkpoint's ``kept``, and go on from those that it holds."""
         saved = kept.get("residuals", self._state)
         state = {"reach": list(map(float, saved["reach"])), "measured": int(saved["measured"])}
+        _check_sizes(np.array(state["reach"]))
         self._state = kept["residuals"] = state
 
     def __call__(self, h: Floats) -> Floats:
@@ -129,6 +145,6 @@ class Measured:
 
     def excess(self, signed: Floats) -> list[Floats]:
         """By how much a point breaks each g and, if there are any, each h."""
-        count = len(self._state["reach"])
+        count = min(len(self._state["reach"]), len(signed) // 2)
         g, above, below = np.split(signed.clip(0), [len(signed) - 2 * count, len(signed) - count])
         return [g, np.maximum(above, below)] if count else [g]

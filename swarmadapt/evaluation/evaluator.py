@@ -9,7 +9,7 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.evaluation.equalities import Measured
 from swarmadapt.evaluation.failures import Failures, summary
 from swarmadapt.evaluation.idleness import Idleness
-from swarmadapt.evaluation.notices import note, shown
+from swarmadapt.evaluation.notes import note, shown
 from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage
 from swarmadapt.evaluation.pools.base import Pool
 from swarmadapt.evaluation.returns import ShapeError

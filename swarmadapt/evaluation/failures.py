@@ -3,7 +3,8 @@
 import math
 import traceback
 
-from swarmadapt.evaluation.notices import note, warn
+from swarmadapt.core.notices import warn
+from swarmadapt.evaluation.notes import note
 from swarmadapt.evaluation.returns import ShapeError
 from swarmadapt.evaluation.trials import Trial
 

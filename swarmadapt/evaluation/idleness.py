@@ -2,7 +2,7 @@
 
 import math
 
-from swarmadapt.evaluation.notices import warn
+from swarmadapt.core.notices import warn
 
 _ROUNDS = 10  # before a verdict, since a run's first batches need not be typical
 _FEWEST_ROUNDS = 3  # for a verdict at the end of a shorter run

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.evaluation.constraints import Constraints
-from swarmadapt.evaluation.notices import note, shown
+from swarmadapt.evaluation.notes import note, shown
 from swarmadapt.evaluation.returns import (
     Outcome,
     ShapeError,

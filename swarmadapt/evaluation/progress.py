@@ -22,7 +22,7 @@ class Progress:
     def __init__(self, engine: Engine, maxfev: int | None) -> None:
         from tqdm.auto import tqdm
 
-        self._engine, limits = engine, engine.settings.limits
+        self.engine, limits = engine, engine.settings.limits
         self._name, self._by_points = engine.settings.method.name, limits.maxfev is not None
         self._total = (maxfev or limits.maxfev) if self._by_points else limits.maxiter
         self._unit = " points" if self._by_points else " iterations"
@@ -35,11 +35,11 @@ class Progress:
             )
 
     def _position(self) -> int:
-        engine = self._engine
+        engine = self.engine
         return engine.nfev if self._by_points else max(engine.record.completed - 1, 0)
 
     def _standing(self) -> str:
-        record = self._engine.record
+        record = self.engine.record
         violation, value = record.score.real, record.score.imag
         best = f"violation {violation:.6g}" if 0 < violation < math.inf else f"best {value:.8g}"
         return f"{best}, {record.nfail} failed" if record.nfail else best
@@ -55,7 +55,7 @@ class Progress:
         from tqdm import tqdm
 
         now = time.monotonic()
-        gone, self._shown_at = now - self._began, self._engine.nfev
+        gone, self._shown_at = now - self._began, self.engine.nfev
         self._due = now + min(max(gone / 10, _SHORTEST_PAUSE), _LONGEST_PAUSE)
         count = f"{self._position()}{'' if self._total is None else f'/{self._total}'}{self._unit}"
         line = f"{self._name}: {count} in {tqdm.format_interval(gone)}, {self._standing()}"
@@ -65,5 +65,5 @@ class Progress:
         if self._bar is not None:
             self.update()
             self._bar.close()
-        elif self._shown_at != self._engine.nfev:
+        elif self._shown_at != self.engine.nfev:
             self._print_line()

@@ -13,8 +13,8 @@ from swarmadapt.adapters.scipy.arguments import DEFAULTS, PARAMETERS, UNUSED
 from swarmadapt.adapters.scipy.callbacks import Callback
 from swarmadapt.adapters.scipy.signatures import unpacked
 from swarmadapt.core.checks import one_of, unknown
+from swarmadapt.core.notices import warn
 from swarmadapt.core.told import real_array
-from swarmadapt.evaluation.notices import warn
 from swarmadapt.methods import read_options
 from swarmadapt.variables.bounds import read_bounds
 

@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from swarmadapt.evaluation.notices import warn
+from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.pools.base import Ended, Pool, arrivals
 from swarmadapt.evaluation.pools.parcel import Notice, Parcel
 from swarmadapt.evaluation.trials import Task, Work, failed

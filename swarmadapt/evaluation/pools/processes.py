@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import NamedTuple
 
-from swarmadapt.evaluation.notices import note
+from swarmadapt.evaluation.notes import note
 from swarmadapt.evaluation.pools.base import TICK, Ended, Pool
 from swarmadapt.evaluation.pools.modules import Places, users_modules
 from swarmadapt.evaluation.pools.worker import Surroundings, Worker, hire, release, retire
