@@ -21,7 +21,8 @@ from swarmadapt.core.checks import same_values
 from swarmadapt.core.told import real_array
 from swarmadapt.variables.options import identity, labels_of
 
-_MOST_DECIMALS = 12  # a step with more, such as 1 / 3, was not written in decimals
+_MOST_DIGITS = 12  # a step with more, such as 1 / 3, was not written in decimals
+_MOST_DECIMALS = 22  # the last power of ten that a float holds exactly
 
 
 class Dimension(ABC):
@@ -130,9 +131,10 @@ class Range(Dimension):
     def _decimals(self) -> int | None:
         if self.whole:
             return None
-        exponents = (Decimal(str(number)).as_tuple().exponent for number in (self.low, self.step))
-        decimals = -min(map(int, exponents))
-        return decimals if 0 < decimals <= _MOST_DECIMALS else None
+        written = [Decimal(str(number)).as_tuple() for number in (self.low, self.step)]
+        decimals = -min(int(number.exponent) for number in written)
+        is_short = all(len(number.digits) <= _MOST_DIGITS for number in written)
+        return decimals if is_short and 0 < decimals <= _MOST_DECIMALS else None
 
     def levels(self) -> Iterator[float]:
         if self.step is not None:

@@ -203,7 +203,8 @@ def _real(declared: Real) -> Range:
         raise ValueError("the step is longer than the range. Use a shorter one.")
     if high < math.inf:  # in decimals, since three steps of 0.1 overshoot 0.3
         first, last, stride = (Decimal(repr(number)) for number in (low, high, step))
-        high = min(float(first + int((last - first) / stride + Decimal("1e-9")) * stride), high)
+        top = float(first + int((last - first) / stride + Decimal("1e-9")) * stride)
+        high = top if high - top > 1e-9 * step else high
     return Range(low, high, bool(declared.log), step)
 
 

@@ -117,6 +117,18 @@ def test_each_value_has_the_same_weight_and_its_own_decimals():
     assert box.count == 64
 
 
+@pytest.mark.parametrize(
+    ("declared", "values"),
+    [
+        (Real(0, 3e-15, step=1e-15), [0, 1e-15, 2e-15, 3e-15]),
+        (Real(0, 1, step=1 / 3), [0, 1 / 3, 2 / 3, 1]),
+        (Real(-0.15, 0.2, step=0.1), [-0.15, -0.05, 0.05, 0.15]),
+    ],
+)
+def test_steps_are_the_numbers_that_a_person_would_write(declared, values):
+    assert cube({"v": declared}).decode(np.linspace(0, 1, 4)[:, None]).ravel().tolist() == values
+
+
 def test_each_decade_has_the_same_weight():
     rows = cube({"rate": Real(1e-6, 100, log=True)}).decode(np.linspace(0, 1, 5)[:, None])
     assert rows.ravel() == pytest.approx([1e-6, 1e-4, 1e-2, 1, 100], rel=1e-14)
