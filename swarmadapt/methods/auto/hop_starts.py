@@ -4,6 +4,8 @@ import numpy as np
 
 from swarmadapt.core.arrays import Point, Rows
 from swarmadapt.core.scores import WORST
+from swarmadapt.methods.auto.discrete.genes import Layout
+from swarmadapt.methods.auto.discrete.moves import mutate
 from swarmadapt.methods.local.probes import continuous, probe_points
 from swarmadapt.methods.run import Run, Step
 
@@ -36,10 +38,15 @@ def is_random(number: int, stepped: Rows) -> bool:
 
 
 def hop_start(number: int, stepped: Rows, run: Run) -> Step[Point]:
-    """By turns a random point, the best one a step further, and the best one shaken."""
-    rng, best = run.rng, run.leaders.best
+    """By turns a random point, the best one a step or a move further, and the best one shaken."""
+    rng, best, unordered = run.rng, run.leaders.best, run.kinds.unordered
     if is_random(number, stepped) or run.leaders.best_score == WORST:
         return run.uniform(1).reshape(-1)
+    if unordered.any() and (number % 4 == 2 or (number % 4 == 0 and unordered[stepped].all())):
+        # Another option may look worse only until the other variables have been fitted to it.
+        layout = Layout(run.kinds)
+        return layout.write(mutate(layout.read(best[None]), layout, rng), best).reshape(-1)
+    stepped = stepped[~unordered[stepped]]
     if len(stepped) and number % 2 == 0:
         shake = np.zeros(run.dim)
         if rng.random() < 0.25:  # some steps pay only in pairs
@@ -51,4 +58,4 @@ def hop_start(number: int, stepped: Rows, run: Run) -> Step[Point]:
         shake = 10 ** rng.uniform(-1.5, -0.7) * rng.standard_normal(run.dim)
         if number % 4 == 0 or number % 8 == 7:
             shake *= 3 * (rng.permutation(run.dim) < rng.integers(1, 4))
-    return 1 - abs(1 - abs(best + shake))
+    return 1 - abs(1 - abs(best + shake * ~unordered))

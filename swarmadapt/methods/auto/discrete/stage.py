@@ -77,7 +77,8 @@ class Search(NamedTuple):
         for _ in range(_MOST_STUMBLES):
             if not self.lore.memory.lacks(terrain.hashes(genes, self.best.point))[0]:
                 genes = mutate(genes, terrain.layout, run.rng)
-        start = Spot.of(genes, (yield terrain.layout.write(genes, self.best.point)))
+        scored = yield terrain.layout.write(genes, self.best.point)
+        start = Spot.of(terrain.layout.read(scored.points), scored)
         return search._walk_from(Walk(start), kick, terrain)._booked()
 
     def _walk_from(self, walk: Walk, kick: int | None, terrain: Terrain) -> "Search":

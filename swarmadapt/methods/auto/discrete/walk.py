@@ -74,8 +74,8 @@ class Walk(NamedTuple):
             walk = self._replace(waited=self.waited + 1, drifted=False, joined=None)
             return walk, lore._replace(epoch=lore.epoch + self.drifted)
 
-        children = pool[rows]
-        batch = yield terrain.layout.write(children, at.point)
+        batch = yield terrain.layout.write(pool[rows], at.point)
+        children = terrain.layout.read(batch.points)  # the user may have repaired them
         own = batch.scores[self.joined is not None :]
         gains = np.count_nonzero(own < at.score) + _LEVEL_GAIN * np.count_nonzero(own == at.score)
         walk = self._after(children, batch)
