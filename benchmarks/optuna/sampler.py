@@ -4,13 +4,14 @@ import time
 import warnings
 from collections.abc import Iterable
 from itertools import product
+from typing import Any
 
 import numpy as np
 import optuna
 
 import swarmadapt
-from benchmarks.optuna import problems
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
+from benchmarks.optuna import problems
 
 PEERS = {
     "random": optuna.samplers.RandomSampler,
@@ -22,7 +23,7 @@ FIRST_INSTANCE = 11  # The defaults were chosen on lower instances and seeds.
 SUITES = [("bbob", 5), ("bbob", 10), ("mixed", 6), ("mixed", 10), ("conditional", 3)]
 
 
-def new_study(name: str, seed: int, objectives: int = 1) -> optuna.Study:
+def new_study(name: str, seed: int, objectives: int = 1, **settings: Any) -> optuna.Study:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if name in PEERS:
         sampler = PEERS[name](seed=seed)
@@ -33,7 +34,7 @@ def new_study(name: str, seed: int, objectives: int = 1) -> optuna.Study:
         sampler = swarmadapt.AOSampler(seed=seed, screen=False, frame=frame)
     else:
         sampler = swarmadapt.SwarmSampler(name, seed=seed)
-    return optuna.create_study(directions=["minimize"] * objectives, sampler=sampler)
+    return optuna.create_study(directions=["minimize"] * objectives, sampler=sampler, **settings)
 
 
 def best_value(name: str, suite: str, size: int, function: int, instance: int, n: int) -> float:
