@@ -1,10 +1,10 @@
 """Dimensions from lists of values and from ``scipy.stats`` distributions."""
 
+import inspect
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,27 +82,42 @@ def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:
 
 def _from_draws(entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
     if hasattr(entry, "rvs"):
-        draw = partial(entry.rvs, random_state=rng)
-        return _from_values([draw() for _ in range(draws)], weighted=True)
+        values = [entry.rvs(random_state=rng) for _ in range(draws)]
+        if _draws_lists_of_one(entry) and all(is_listed(v) and len(v) == 1 for v in values):
+            values = [value[0] for value in values]
+        return _from_values(values, weighted=True)
     sample = entry.sample(draws, rng=np.random.default_rng(rng.randint(2**31)))
     if np.isnan(sample).any():
         raise ValueError("it gives NaN")
     return _from_values(map(_whole_if_possible, sample), weighted=True)
 
 
+def _draws_lists_of_one(entry: Any) -> bool:
+    """Whether ``rvs`` takes a number of draws that is 1 by default, as scikit-optimize's does."""
+    try:
+        arguments = inspect.signature(entry.rvs).parameters
+    except ValueError:  # a compiled function
+        return False
+    counts = [arguments[name].default for name in ("n_samples", "size", "n") if name in arguments]
+    return counts == [1] and not _is_from_scipy(entry)
+
+
+def _is_from_scipy(entry: Any) -> bool:
+    return type(entry).__module__.startswith("scipy.")
+
+
 def _from_formulas(entry: Any) -> Dimension | None:
-    """None unless ``entry`` is one of SciPy's own, since a wrapper's ``rvs`` may differ."""
-    family = getattr(entry, "dist", None) if type(entry).__module__[:6] == "scipy." else None
+    """None unless ``entry`` is one of SciPy's own, since any other's ``rvs`` may differ."""
+    family = getattr(entry, "dist", None) if _is_from_scipy(entry) else None
     family = family or entry
     is_classic = isinstance(family, rv_continuous | rv_discrete)
-    if not is_classic and hasattr(entry, "rvs"):
+    if hasattr(entry, "rvs") and not (is_classic and _is_from_scipy(family)):
         return None
     inverse = entry.ppf if is_classic else entry.icdf
     median = inverse(0.5)
     if np.ndim(median) or not np.isfinite(median):
         return None
-    # SciPy does not export the base of its newer discrete classes.
-    if not {"rv_discrete", "DiscreteDistribution"} & {c.__name__ for c in type(family).__mro__}:
+    if not (isinstance(family, rv_discrete) if is_classic else _has_whole_quantiles(entry)):
         return Quantiles(inverse, entry.cdf, float)
     low, high = entry.support()
     if hasattr(family, "xk"):  # rv_discrete(values=...)
@@ -115,6 +130,12 @@ def _from_formulas(entry: Any) -> Dimension | None:
         return Quantiles(inverse, entry.cdf, int) if is_wide else None
     likely = weights > TAIL
     return Levels([_whole_if_possible(value) for value in values[likely]], weights[likely])
+
+
+def _has_whole_quantiles(entry: Any) -> bool:
+    """Tells SciPy's newer discrete classes, which have no public base, from the continuous."""
+    quantiles = entry.icdf(1 / np.sqrt([2, 3, 11]))
+    return bool(((quantiles % 1 == 0) & (np.abs(quantiles) < 1e12)).all())
 
 
 def _whole_if_possible(value: Any) -> Any:

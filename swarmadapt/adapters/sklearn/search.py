@@ -1,35 +1,41 @@
 """A hyperparameter search for scikit-learn."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
-from sklearn.model_selection import RandomizedSearchCV
-from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import (
-    _insert_error_scores,
-    _warn_or_raise_about_fit_failures,
-)
 from sklearn.utils import check_random_state
-from sklearn.utils._param_validation import Interval
 
-from swarmadapt.adapters.sklearn.batches import Batches, Fit
-from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace, Params
+from swarmadapt.adapters.sklearn import host
+from swarmadapt.adapters.sklearn.batches import Batches
+from swarmadapt.adapters.sklearn.failures import ErrorScore, report_failures
+from swarmadapt.adapters.sklearn.schedule import Schedule
+from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.evaluation.durable_scatter import durable_scatter
 from swarmadapt.migrations.sklearn import UPGRADES
 from swarmadapt.tuning.proposer import Proposer
 
-_COUNT = Interval(Integral, 1, None, closed="left")
+# For each argument that may also be None: its type, and that in words. Numbers must be above 0.
+_OPTIONAL = {
+    "steer_by": (str, "the name of a metric"),
+    "initial_params": (dict | list, "a dict or a list of dicts"),
+    "max_time": (Real, "a number of seconds above 0"),
+    "patience": (Integral, "an int of at least 1"),
+    "batch_size": (Integral, "an int of at least 1"),
+}
+
+
+class ParameterError(ValueError, TypeError):
+    """Of both kinds, as scikit-learn's own error for a bad argument is."""
 
 
 @public
-class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
+class SwarmSearchCV(host.SearchInBatches):
     """A cross-validated search that learns from its scores; a drop-in for `RandomizedSearchCV`.
 
     After a space-filling start, the method's moves make new candidates from the best so far, and
@@ -42,7 +48,8 @@ class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
         The model to tune.
     param_distributions : dict or list of dicts
         For each parameter name, a list of values, a `scipy.stats` distribution of either
-        generation, or any object with ``rvs``.
+        generation, any object with ``rvs``, or swarmadapt's `Real`, `Integer`, `Choice`, `Bits` or
+        `Permutation`.
     n_iter : int, default 50
         The number of candidates. A smaller finite space stops when it is exhausted.
     method : str, default "auto"
@@ -85,17 +92,7 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
     True
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **RandomizedSearchCV._parameter_constraints,
-        "method": [str],
-        "steer_by": [str, None],
-        "initial_params": [dict, list, None],
-        "max_time": [Interval(Real, 0, None, closed="neither"), None],
-        "patience": [_COUNT, None],
-        "batch_size": [_COUNT, None],
-        "frame": [str],
-        "screen": ["boolean"],
-    }
+    error_score: float | str
 
     def __init__(
         self,
@@ -122,7 +119,10 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         screen: bool = True,
     ) -> None:
         super().__init__(
-            estimator=estimator,
+            estimator,
+            param_distributions,
+            n_iter=n_iter,
+            random_state=random_state,
             scoring=scoring,
             n_jobs=n_jobs,
             refit=refit,
@@ -132,10 +132,7 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
             error_score=error_score,
             return_train_score=return_train_score,
         )
-        self.param_distributions = param_distributions
-        self.n_iter = n_iter
         self.method = method
-        self.random_state = random_state
         self.steer_by = steer_by
         self.initial_params = initial_params
         self.max_time = max_time
@@ -150,24 +147,47 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
     def __setstate__(self, saved: State) -> None:
         super().__setstate__(upgraded(saved, UPGRADES))
 
-    def _run_search(
-        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
-    ) -> None:
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search, and refit the best candidate. The arguments are `RandomizedSearchCV`'s."""
+        self._check_arguments()
+        given = self.error_score
+        # A failure in scoring leaves no trace but this number, which could pass for a good score.
+        if isinstance(given, Real) and not math.isnan(given):
+            self.error_score = ErrorScore(given)
+        try:
+            super().fit(X, y, **params)
+        finally:
+            self.error_score = given
+        return self
+
+    def _check_arguments(self) -> None:
+        for name, (kind, expected) in _OPTIONAL.items():
+            value = getattr(self, name)
+            is_positive = not isinstance(value, Real) or float(value) > 0
+            if not (value is None or (isinstance(value, kind) and is_positive)):
+                raise ParameterError(
+                    f"The {name!r} parameter of {type(self).__name__} must be None or {expected}, "
+                    f"but got {value!r}."
+                )
+
+    def _search(self, evaluate: host.Evaluate, context: Any) -> None:
         candidates, start_size = self._candidates()
         if isinstance(self.scoring, list | tuple | dict):
             self._steering_metric(list(self.scoring))
         elif not callable(self.scoring):
             self._steering_metric([self.scoring or "score"])
-        sizes = _Schedule(self, start_size)
-        if callback_ctx is not None:
-            callback_ctx = callback_ctx.subcontext(task_name="search", max_subtasks=sizes.batches)
-            callback_ctx.call_on_fit_task_begin(estimator=self)
-        batches = Batches(self, evaluate_candidates, callback_ctx)
+        schedule = Schedule(self, start_size)
+        if context is not None:
+            context = context.subcontext(task_name="search", max_subtasks=schedule.batches)
+            context.call_on_fit_task_begin(estimator=self)
+        batches = Batches(self, evaluate, context)
         with durable_scatter():
-            self._search(candidates, batches, sizes)
-        if callback_ctx is not None:
-            callback_ctx.call_on_fit_task_end(estimator=self)
-        self._publish(batches)
+            self._run_batches(candidates, batches, schedule)
+        if context is not None:
+            context.call_on_fit_task_end(estimator=self)
+        report_failures(host.errors_of(batches.fits), len(batches.fits), self.error_score)
+        host.spread_error_scores(batches.fits)
+        self._publish(batches.host_results, batches.candidates, batches.fits)
 
     def _candidates(self) -> tuple[Candidates, int]:
         """The source of candidates, and how many come before it starts to learn."""
@@ -188,7 +208,7 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
             )
         return Candidates(parameters, proposer, initial), max(proposer.start_size, len(initial))
 
-    def _search(self, candidates: Candidates, batches: Batches, schedule: "_Schedule") -> None:
+    def _run_batches(self, candidates: Candidates, batches: Batches, schedule: Schedule) -> None:
         while not batches.stop_requested and (size := schedule.next_size()):
             batch = candidates.ask(size)
             if batch:
@@ -205,15 +225,17 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
                 )
                 return
 
-    def _mean_score(self, fits: list[Fit]) -> float:
-        """A failed fit is NaN whatever ``error_score`` is, so that it never attracts the swarm."""
-        if any(fit["fit_error"] is not None for fit in fits):
+    def _mean_score(self, fits: list[host.Fit]) -> float:
+        """A failure is NaN whatever ``error_score`` is, so that it never attracts the swarm."""
+        if host.errors_of(fits):
             return math.nan
-        scores = [fit["test_scores"] for fit in fits]
+        scores = host.held_out_scores(fits)
         names = next((list(score) for score in scores if isinstance(score, dict)), None)
         if names is not None:
             metric = self._steering_metric(names)
             scores = [score[metric] if isinstance(score, dict) else score for score in scores]
+        if any(isinstance(score, ErrorScore) for score in scores):
+            return math.nan
         return sum(map(float, scores)) / len(scores)
 
     def _steering_metric(self, names: list[str]) -> str:
@@ -229,58 +251,3 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
                 f"refit={self.refit!r} names none. Pass one as steer_by, or as refit."
             )
         return str(self.refit)
-
-    def _format_results(
-        self,
-        candidate_params: list[Params],
-        n_splits: int,
-        out: list[Fit],
-        more_results: Any = None,
-    ) -> dict[str, Any]:
-        """Put off the table, which would be rebuilt after every batch, until `_publish`."""
-        return {"fits": out}
-
-    def _publish(self, batches: Batches) -> None:
-        """Warn or raise as one large batch would, and fill in the results that ``fit`` holds."""
-        _warn_or_raise_about_fit_failures(batches.fits, self.error_score)
-        _insert_error_scores(batches.fits, self.error_score)
-        folds = len(batches.fits) // len(batches.candidates)
-        table = super()._format_results(batches.candidates, folds, batches.fits)
-        batches.host_results.clear()
-        batches.host_results.update(table)
-
-
-class _Schedule:
-    """The size of each batch, and when to stop. Neither depends on ``n_jobs``."""
-
-    def __init__(self, search: SwarmSearchCV, start_size: int) -> None:
-        self._total, self._patience = search.n_iter, search.patience or math.inf
-        self._started, self._max_time = time.monotonic(), search.max_time or math.inf
-        self._size = search.batch_size or min(max(search.n_iter // 25, 2), 8)
-        self._start_size = min(max(start_size, self._size), self._total)
-        # The start needs no scores, so it is one batch unless the clock has to be watched.
-        self._start_step = self._size if search.max_time else self._start_size
-        self.batches = math.ceil(self._start_size / self._start_step)
-        self.batches += math.ceil((self._total - self._start_size) / self._size)
-        self.done, self._best, self._last_gain = 0, -math.inf, self._start_size
-
-    def next_size(self) -> int:
-        """0 when the search is over."""
-        if self.done and time.monotonic() - self._started >= self._max_time:
-            return 0
-        if self.done < self._start_size:
-            return min(self._start_step, self._start_size - self.done)
-        # Until a fit has worked there is nothing to stall at.
-        last = self._last_gain + self._patience if self._best > -math.inf else math.inf
-        return int(min(self._size, self._total - self.done, last - self.done))
-
-    def record(self, scores: Any) -> None:
-        for score in scores:
-            self.done += 1
-            if score > self._best:
-                self._best, self._last_gain = score, max(self.done, self._start_size)
-
-    def progress(self) -> str:
-        best = f"best score {self._best:.6g}" if self._best > -math.inf else "no score yet"
-        seconds = time.monotonic() - self._started
-        return f"[SwarmSearchCV] {self.done}/{self._total} candidates, {best}, {seconds:.1f}s"

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from swarmadapt.adapters.sklearn.parameters import Parameter, read_parameter
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
 from swarmadapt.tuning.history import History
+from swarmadapt.tuning.orders import SpaceWithOrders
 from swarmadapt.tuning.proposer import Proposer, Request
 from swarmadapt.variables.dimensions import Categories, Dimension
-from swarmadapt.variables.distributions import to_dimension
 from swarmadapt.variables.options import identity
-from swarmadapt.variables.space import Condition, Space
+from swarmadapt.variables.space import Condition
 
 Params = dict[str, Any]
 _MOST_REPEATS = 200  # proposals in a row that decode to known candidates, before giving up
@@ -26,71 +27,74 @@ class ParameterSpace:
         dicts = [distributions] if isinstance(distributions, Mapping) else distributions
         if not dicts:
             raise ValueError("param_distributions is an empty list. Give it at least one dict.")
-        self._branches = [_dimensions(entries, draws, rng) for entries in dicts]
+        self._branches = [_parameters(entries, draws, rng) for entries in dicts]
         varying = {
-            (branch, name): dimension
-            for branch, dimensions in enumerate(self._branches)
-            for name, dimension in dimensions.items()
-            if not _is_constant(dimension)
+            (branch, name): parameter
+            for branch, parameters in enumerate(self._branches)
+            for name, parameter in parameters.items()
+            if not parameter.is_constant
         }
         columns: dict[str, Dimension] = {}
         if len(dicts) > 1 or not varying:
             columns["dict"] = Categories(range(len(dicts)))
-        self._column = {key: j for j, key in enumerate(varying, start=len(columns))}
-        columns |= {f"{branch}:{name}": dimension for (branch, name), dimension in varying.items()}
-        conditions = {j: Condition(0, (branch,)) for (branch, _), j in self._column.items()}
-        self.space = Space(columns, conditions if len(dicts) > 1 else None)
+        self._columns: dict[tuple[int, str], range] = {}
+        for (branch, name), parameter in varying.items():
+            first = len(columns)
+            for i, dimension in enumerate(parameter.dimensions):
+                columns[f"{branch}:{name}{f'[{i}]' if i else ''}"] = dimension
+            self._columns[branch, name] = range(first, len(columns))
+        conditions = {j: Condition(0, (b,)) for (b, _), span in self._columns.items() for j in span}
+        orders = [self._columns[key] for key, parameter in varying.items() if parameter.is_order]
+        self.space = SpaceWithOrders(columns, conditions if len(dicts) > 1 else None, orders)
 
     def decode(self, point: Floats) -> Params:
         branch = int(point[0]) if len(self._branches) > 1 else 0
-        places = {name: point[j] for (b, name), j in self._column.items() if b == branch}
-        return {name: d.decode(places.get(name, 0)) for name, d in self._branches[branch].items()}
+        return {
+            name: parameter.decode(point[self._columns.get((branch, name), [])])
+            for name, parameter in self._branches[branch].items()
+        }
 
     def encode(self, params: Params) -> dict[int, float]:
         """The columns that a user's candidate sets, in the dict that suits it best."""
         places = {
-            branch: {name: dimensions[name].locate(value) for name, value in params.items()}
-            for branch, dimensions in enumerate(self._branches)
-            if params.keys() <= dimensions.keys()
+            branch: {name: parameters[name].locate(name, value) for name, value in params.items()}
+            for branch, parameters in enumerate(self._branches)
+            if params.keys() <= parameters.keys()
         }
         if not places:
-            names = sorted({name for dimensions in self._branches for name in dimensions})
+            names = sorted({name for parameters in self._branches for name in parameters})
             for name in params.keys() - names:
                 raise unknown("parameter in initial_params:", name, names)
             raise ValueError(
                 f"initial_params has {params!r}, but no one dict of param_distributions has all "
                 "those names. Take each starting candidate's names from one dict."
             )
-        branch = min(places, key=lambda b: int(np.isnan([*places[b].values()]).sum()))
+        branch = min(places, key=lambda b: sum(np.isnan(p[0]) for p in places[b].values()))
         fixed = {0: float(branch)} if len(self._branches) > 1 else {}
         for name, place in places[branch].items():
-            if (branch, name) in self._column:
-                fixed[self._column[branch, name]] = place
+            fixed.update(zip(self._columns.get((branch, name), ()), place, strict=False))
         return fixed
 
     def check_names(self, estimator: Any) -> None:
         """Raise now for a name that the estimator lacks, with any step that may be swapped in."""
-        for dimensions in self._branches:
-            sample = {name: d.decode(0.5) for name, d in dimensions.items()}
+        for parameters in self._branches:
+            sample = {name: parameter.example() for name, parameter in parameters.items()}
             variants = [sample]
-            for name, dimension in dimensions.items():
-                if any(other.startswith(f"{name}__") for other in dimensions):
-                    variants += [{**sample, name: v} for v in getattr(dimension, "values", ())]
+            for name, parameter in parameters.items():
+                if any(other.startswith(f"{name}__") for other in parameters):
+                    options = getattr(parameter.dimensions[0], "values", ())
+                    variants += [{**sample, name: option} for option in options]
             for params in variants:
                 clone(estimator).set_params(**clone(params, safe=False))
 
 
-def _dimensions(entries: Any, draws: int, rng: np.random.RandomState) -> dict[str, Dimension]:
+def _parameters(entries: Any, draws: int, rng: np.random.RandomState) -> dict[str, Parameter]:
     if not isinstance(entries, Mapping) or not all(isinstance(name, str) for name in entries):
         raise TypeError(
             "param_distributions must be a dict with parameter names as keys, or a list of such "
             f"dicts, but it holds {entries!r}."
         )
-    return {name: to_dimension(name, entries[name], draws, rng) for name in sorted(entries)}
-
-
-def _is_constant(dimension: Dimension) -> bool:
-    return isinstance(dimension, Categories) and len(dimension.values) == 1
+    return {name: read_parameter(name, entries[name], draws, rng) for name in sorted(entries)}
 
 
 class Candidates:

@@ -1,7 +1,6 @@
 import inspect
 import pickle
 import time
-import warnings
 
 import joblib
 import numpy as np
@@ -9,55 +8,21 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy import sparse, stats
-from sklearn.base import BaseEstimator, clone
-from sklearn.datasets import make_classification
-from sklearn.exceptions import FitFailedWarning
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, cross_val_score
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.tree import DecisionTreeClassifier
 
 from swarmadapt import METHODS, SwarmSearchCV
-
-X, Y = make_classification(60, 5, random_state=0)
-ONE_FOLD = [(np.arange(30), np.arange(30, 60))]
-UNIT = stats.uniform(0, 1)
-ALPHA = {"alpha": stats.loguniform(1e-2, 1e3)}
-
-
-class Formula(BaseEstimator):
-    """Scores ``formula(a, b)``, and fails to fit where that is None."""
-
-    def __init__(self, formula=None, a=0, b=0):
-        self.formula, self.a, self.b = formula, a, b
-
-    def fit(self, X, y=None):
-        self.value_ = self.formula(self.a, self.b) if self.formula else 0.0
-        if self.value_ is None:
-            raise ArithmeticError("cannot fit")
-        return self
-
-    def score(self, X, y=None):
-        return self.value_
-
-
-def peak(a, b):
-    return -((a - 0.7) ** 2) - (b - 0.2) ** 2
-
-
-def search(formula=peak, space=None, **settings):
-    settings = {"n_iter": 30, "cv": ONE_FOLD, "random_state": 0, **settings}
-    return SwarmSearchCV(Formula(formula), space or {"a": UNIT, "b": UNIT}, **settings).fit(X, Y)
-
-
-def ridge(**settings):
-    settings = {"n_iter": 6, "cv": 2, "random_state": 0, **settings}
-    return SwarmSearchCV(RidgeClassifier(), ALPHA, **settings)
-
-
-def tried(fitted, name="a"):
-    return [params[name] for params in fitted.cv_results_["params"]]
+from tests.adapters.sklearn.kit import (
+    ALPHA,
+    UNIT,
+    X,
+    Y,
+    peak,
+    ridge,
+    search,
+    tried,
+)
 
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "cmaes"])
@@ -86,80 +51,6 @@ def test_fitted_attributes_are_those_of_randomized_search(settings):
     pd.testing.assert_frame_equal(
         *(t.filter(regex="test|train").reset_index(drop=True) for t in tables)
     )
-
-
-class OnlyRvs:
-    def __init__(self, draw):
-        self.draw = draw
-
-    def rvs(self, random_state=None):
-        return self.draw(random_state)
-
-
-@pytest.mark.filterwarnings("ignore:The total space")
-@pytest.mark.parametrize(
-    ("entry", "is_valid", "target"),
-    [
-        (stats.norm(5, 2), lambda a: type(a) is float and np.isfinite(a), 6),
-        (stats.expon, lambda a: 0 < a < np.inf, 2),
-        (stats.uniform(3, 0), lambda a: a == 3, 3),
-        (stats.randint(1, 200), lambda a: type(a) is int and 1 <= a < 200, 150),
-        (stats.randint(1, 10**9), lambda a: type(a) is int and 1 <= a < 10**9, 7e8),
-        (stats.poisson(30), lambda a: type(a) is int and a >= 0, 34),
-        (stats.zipf(1.5), lambda a: type(a) is int and a >= 1, 3),
-        (stats.rv_discrete(values=([0.5, 2, 9], [0.2, 0.3, 0.5])), lambda a: a in (0.5, 2, 9), 2),
-        (stats.Normal(mu=5, sigma=2), lambda a: type(a) is float and np.isfinite(a), 6),
-        (stats.exp(stats.Uniform(a=0, b=5)), lambda a: 1 <= a <= np.exp(5), 20),
-        (OnlyRvs(lambda rng: 2 * rng.randint(100)), lambda a: type(a) is int and a % 2 == 0, 150),
-        (range(0, 10**12, 5), lambda a: a % 5 == 0 and 0 <= a < 10**12, 7e11),
-        (np.random.default_rng(0).permutation(300), lambda a: a in range(300), 200),
-    ],
-)
-def test_numeric_distributions_are_followed_and_searched(entry, is_valid, target):
-    fitted = search(lambda a, b: -abs(a - target), {"a": entry}, n_iter=22)
-    assert all(map(is_valid, tried(fitted))) and len({*tried(fitted)}) == len(tried(fitted))
-    assert fitted.best_params_["a"] == pytest.approx(target, rel=0.03)
-
-
-@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
-def test_the_newer_discrete_classes_give_integers():
-    fitted = search(peak, {"a": stats.Binomial(n=40, p=0.5)}, n_iter=14)
-    assert all(type(a) is int and 0 <= a <= 40 for a in tried(fitted))
-
-
-@pytest.mark.parametrize(
-    "entry", [stats.dirichlet([1, 1]), OnlyRvs(lambda rng: tuple(rng.randint(9, size=2)))]
-)
-def test_distributions_may_give_any_object(entry):
-    fitted = search(lambda a, b: float(np.max(a)), {"a": entry}, n_iter=14)
-    assert [np.size(a) for a in tried(fitted)] == [2] * 14
-
-
-def test_a_finite_space_is_tried_once_and_stops():
-    objects = [None, "x", (1, 2), [1, 2], {"k": 1}, 1, 1.0, True, 1, np.nan]
-    space = [{"a": objects, "b": stats.randint(0, 3)}, {"a": ["x", "y"], "b": [2]}, {}]
-    with pytest.warns(UserWarning, match="total space of parameters 29 is smaller"):
-        fitted = search(None, space, n_iter=50)
-    assert (
-        len({*map(repr, fitted.cv_results_["params"])}) == len(fitted.cv_results_["params"]) == 29
-    )
-
-
-def test_equal_estimators_are_one_candidate_unless_fitted():
-    fitted = [Ridge().fit(X, Y), Ridge().fit(X, -Y)]
-    with pytest.warns(UserWarning, match="total space of parameters 4 is smaller"):
-        search(None, [{"a": [Ridge(), Ridge(2), *fitted]}, {"a": [Ridge()]}])
-
-
-def test_a_list_of_dicts_tunes_each_step_with_its_own_parameters():
-    space = [
-        {"model": [LogisticRegression()], "model__C": stats.loguniform(1e-2, 10)},
-        {"model": [DecisionTreeClassifier()], "model__max_depth": [1, 2], "scale": [None]},
-    ]
-    pipeline = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
-    fitted = SwarmSearchCV(pipeline, space, n_iter=10, cv=2, random_state=0).fit(X, Y)
-    assert {frozenset(p) for p in fitted.cv_results_["params"]} == set(map(frozenset, space))
-    assert fitted.score(X, Y) > 0.8 and not hasattr(space[0]["model"][0], "coef_")
 
 
 @pytest.mark.parametrize("cv", [lambda: KFold(2, shuffle=True), lambda: KFold(2).split(X)])
@@ -212,39 +103,6 @@ def two_metrics(model, X, y):
 def test_the_named_metric_steers(settings, end):
     fitted = search(scoring=two_metrics, n_iter=20, **settings)
     assert abs(np.median(tried(fitted)[10:]) - end) < 0.15
-
-
-@pytest.mark.parametrize("error_score", [np.nan, 0])
-@pytest.mark.parametrize("scoring", [None, lambda model, X, y: {"score": model.value_, "b": 1}])
-def test_whole_batches_may_fail_even_the_first(error_score, scoring):
-    calls = []
-
-    def formula(a, b):
-        calls.append((a, b))
-        return None if len(calls) <= 14 or len(calls) in (19, 20) else peak(a, b)
-
-    settings = {"scoring": scoring, "refit": False, "steer_by": "score", "return_train_score": True}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        fitted = search(formula, error_score=error_score, **settings)
-    (warning,) = (w for w in caught if w.category is FitFailedWarning)
-    assert "16 fits failed out of a total of 30" in str(warning.message)
-    assert [a for a, _ in calls] == tried(fitted)
-    expected = [error_score if i < 14 or i in (18, 19) else peak(*p) for i, p in enumerate(calls)]
-    np.testing.assert_equal(fitted.cv_results_["mean_test_score"], expected)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_failures_do_not_attract_the_swarm_even_if_error_score_is_high():
-    fitted = search(lambda a, b: None if a < 0.4 else peak(a, b), error_score=0, refit=False)
-    assert np.mean(np.array(tried(fitted)[10:]) < 0.4) < 0.25
-
-
-def test_only_a_search_in_which_all_fail_raises():
-    with pytest.raises(ValueError, match=r"(?s)All the 30 fits failed.*30 fits.*cannot fit"):
-        search(lambda a, b: None)
-    with pytest.raises(ArithmeticError):
-        search(lambda a, b: None, error_score="raise")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,50 @@
+"""Failed fits and scores, reported once for a whole search as if it had been one batch."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn.exceptions import FitFailedWarning
+
+
+class ErrorScore(float):
+    """The user's ``error_score``, marked so that it can be told from a real score."""
+
+
+@contextmanager
+def held_back_warnings() -> Iterator[list[tuple[Any, ...]]]:
+    """Collect each `FitFailedWarning`, and show at the end those that are still in the list."""
+    held: list[tuple[Any, ...]] = []
+    show = warnings.showwarning
+
+    def hold(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, FitFailedWarning):
+            held.append((message, category, *place))
+        else:
+            show(message, category, *place, **more)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = hold
+            yield held
+    finally:
+        for warning in held:
+            show(*warning)
+
+
+def report_failures(errors: list[str], fits: int, error_score: Any) -> None:
+    """Warn of the ``errors`` among so many ``fits``, or raise if none worked."""
+    if not errors:
+        return
+    details = "".join(f"\n{n} fits failed with:\n{error}" for error, n in Counter(errors).items())
+    advice = f"Set error_score='raise' to stop at the first failure.\n{details}"
+    if len(errors) == fits:
+        raise ValueError(f"\nAll the {fits} fits failed.\nCheck the model and the data. {advice}")
+    warnings.warn(
+        f"\n{len(errors)} fits failed out of a total of {fits}.\n"
+        f"Each of them scores {error_score}. {advice}",
+        FitFailedWarning,
+        stacklevel=2,
+    )

@@ -1,0 +1,84 @@
+"""The only use of scikit-learn's private names. Its searches cannot be extended without them.
+
+``_run_search`` is the documented hook. The rest serves to get the record of each fit, because the
+table of results does not say which fits failed, and a batch that wholly fails gets no rows.
+"""
+
+from collections.abc import Callable
+from traceback import walk_tb
+from typing import Any
+
+from sklearn.model_selection import RandomizedSearchCV
+
+from swarmadapt.adapters.sklearn.space import Params
+
+Fit = dict[str, Any]  # the record of one candidate on one fold
+Table = dict[str, Any]
+Evaluate = Callable[..., Table]
+_FITS = "fits"
+
+
+class SearchInBatches(RandomizedSearchCV):  # type: ignore[misc]
+    """A search whose `_search` chooses each batch from the scores of the earlier ones."""
+
+    def _search(self, evaluate: Evaluate, context: Any) -> None:
+        """``context`` is the callback context, in versions of scikit-learn that have one."""
+        raise NotImplementedError
+
+    def _run_search(self, evaluate_candidates: Evaluate, *, callback_ctx: Any = None) -> None:
+        self._search(evaluate_candidates, callback_ctx)
+
+    def _format_results(
+        self, candidates: Any, n_splits: int, fits: Any, *_: Any, **__: Any
+    ) -> Table:
+        """Put off the table, which would be rebuilt after every batch, until `_publish`."""
+        return {_FITS: fits}
+
+    def _publish(self, results: Table, candidates: list[Params], fits: list[Fit]) -> None:
+        """Fill in ``results``, which the last batch returned and ``fit`` holds on to."""
+        if results.pop(_FITS, None) is not None:
+            results.update(super()._format_results(candidates, len(fits) // len(candidates), fits))
+
+
+def fits_of(results: Table) -> list[Fit]:
+    """The records behind ``results`` or, if it is a finished table, its scores in their form."""
+    if _FITS in results:
+        fits: list[Fit] = results[_FITS]
+        return fits
+    metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+    folds = sum(key.startswith("split") and key.endswith(f"_test_{metrics[0]}") for key in results)
+    return [
+        {"test_scores": {m: results[f"split{i}_test_{m}"][row] for m in metrics}, "fit_error": None}
+        for row in range(len(results["params"]))
+        for i in range(folds)
+    ]
+
+
+def lost_fits(error: BaseException, evaluate: Evaluate) -> list[Fit] | None:
+    """The records of a batch, if ``evaluate`` raised ``error`` because some of its fits failed.
+
+    With None the error goes on to the user, as it would from scikit-learn's own searches.
+    """
+    frames = (frame for frame, _ in walk_tb(error.__traceback__))
+    frame = next((f for f in frames if f.f_code is getattr(evaluate, "__code__", None)), None)
+    fits = frame.f_locals.get("out") if frame else None
+    return fits if isinstance(fits, list) and errors_of(fits) else None
+
+
+def errors_of(fits: list[Fit]) -> list[str]:
+    """The traceback of each fit that failed."""
+    return [fit["fit_error"] for fit in fits if fit.get("fit_error") is not None]
+
+
+def held_out_scores(fits: list[Fit]) -> list[Any]:
+    """A number, or a dict of them by metric, for each fit."""
+    return [fit["test_scores"] for fit in fits]
+
+
+def spread_error_scores(fits: list[Fit]) -> None:
+    """A callable scorer's metrics are known only from its results, so a failure lacks them."""
+    metrics = next((scores for scores in held_out_scores(fits) if isinstance(scores, dict)), None)
+    for fit in fits if metrics else ():
+        for key in fit.keys() & {"test_scores", "train_scores"}:
+            if not isinstance(fit[key], dict):
+                fit[key] = dict.fromkeys(metrics or (), fit[key])

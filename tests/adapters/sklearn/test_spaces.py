@@ -1,0 +1,170 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeClassifier
+
+from swarmadapt import Bits, Choice, Integer, Permutation, Real, SwarmSearchCV
+from tests.adapters.sklearn.kit import (
+    X,
+    Y,
+    peak,
+    search,
+    tried,
+)
+
+
+class OnlyRvs:
+    def __init__(self, draw):
+        self.draw = draw
+
+    def rvs(self, random_state=None):
+        return self.draw(random_state)
+
+
+@pytest.mark.filterwarnings("ignore:The total space")
+@pytest.mark.parametrize(
+    ("entry", "is_valid", "target"),
+    [
+        (stats.norm(5, 2), lambda a: type(a) is float and np.isfinite(a), 6),
+        (stats.expon, lambda a: 0 < a < np.inf, 2),
+        (stats.uniform(3, 0), lambda a: a == 3, 3),
+        (stats.randint(1, 200), lambda a: type(a) is int and 1 <= a < 200, 150),
+        (stats.randint(1, 10**9), lambda a: type(a) is int and 1 <= a < 10**9, 7e8),
+        (stats.poisson(30), lambda a: type(a) is int and a >= 0, 34),
+        (stats.zipf(1.5), lambda a: type(a) is int and a >= 1, 3),
+        (stats.rv_discrete(values=([0.5, 2, 9], [0.2, 0.3, 0.5])), lambda a: a in (0.5, 2, 9), 2),
+        (stats.Normal(mu=5, sigma=2), lambda a: type(a) is float and np.isfinite(a), 6),
+        (stats.exp(stats.Uniform(a=0, b=5)), lambda a: 1 <= a <= np.exp(5), 20),
+        (OnlyRvs(lambda rng: 2 * rng.randint(100)), lambda a: type(a) is int and a % 2 == 0, 150),
+        (range(0, 10**12, 5), lambda a: a % 5 == 0 and 0 <= a < 10**12, 7e11),
+        (np.random.default_rng(0).permutation(300), lambda a: a in range(300), 200),
+    ],
+)
+def test_numeric_distributions_are_followed_and_searched(entry, is_valid, target):
+    fitted = search(lambda a, b: -abs(a - target), {"a": entry}, n_iter=22)
+    assert all(map(is_valid, tried(fitted))) and len({*tried(fitted)}) == len(tried(fitted))
+    assert fitted.best_params_["a"] == pytest.approx(target, rel=0.03)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_the_newer_discrete_classes_give_integers():
+    fitted = search(peak, {"a": stats.Binomial(n=40, p=0.5)}, n_iter=14)
+    assert all(type(a) is int and 0 <= a <= 40 for a in tried(fitted))
+
+
+@pytest.mark.parametrize(
+    "entry", [stats.dirichlet([1, 1]), OnlyRvs(lambda rng: tuple(rng.randint(9, size=2)))]
+)
+def test_distributions_may_give_any_object(entry):
+    fitted = search(lambda a, b: float(np.max(a)), {"a": entry}, n_iter=14)
+    assert [np.size(a) for a in tried(fitted)] == [2] * 14
+
+
+def test_a_finite_space_is_tried_once_and_stops():
+    objects = [None, "x", (1, 2), [1, 2], {"k": 1}, 1, 1.0, True, 1, np.nan]
+    space = [{"a": objects, "b": stats.randint(0, 3)}, {"a": ["x", "y"], "b": [2]}, {}]
+    with pytest.warns(UserWarning, match="total space of parameters 29 is smaller"):
+        fitted = search(None, space, n_iter=50)
+    assert (
+        len({*map(repr, fitted.cv_results_["params"])}) == len(fitted.cv_results_["params"]) == 29
+    )
+
+
+def test_equal_estimators_are_one_candidate_unless_fitted():
+    fitted = [Ridge().fit(X, Y), Ridge().fit(X, -Y)]
+    with pytest.warns(UserWarning, match="total space of parameters 4 is smaller"):
+        search(None, [{"a": [Ridge(), Ridge(2), *fitted]}, {"a": [Ridge()]}])
+
+
+def test_a_list_of_dicts_tunes_each_step_with_its_own_parameters():
+    space = [
+        {"model": [LogisticRegression()], "model__C": stats.loguniform(1e-2, 10)},
+        {"model": [DecisionTreeClassifier()], "model__max_depth": [1, 2], "scale": [None]},
+    ]
+    pipeline = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
+    fitted = SwarmSearchCV(pipeline, space, n_iter=10, cv=2, random_state=0).fit(X, Y)
+    assert {frozenset(p) for p in fitted.cv_results_["params"]} == set(map(frozenset, space))
+    assert fitted.score(X, Y) > 0.8 and not hasattr(space[0]["model"][0], "coef_")
+
+
+class Tens(stats.rv_continuous):
+    """Its draws do not follow from its formulas."""
+
+    def _cdf(self, x):
+        return x
+
+    def _rvs(self, size=None, random_state=None):
+        return 10.0 * random_state.randint(1, 30, size)
+
+
+class InAList:
+    def rvs(self, n_samples=1, random_state=None):
+        return list(10 * random_state.randint(1, 30, n_samples))
+
+
+class InAnArray:
+    def rvs(self, size=1, random_state=None):
+        return 10 * random_state.randint(1, 30, size)
+
+
+@pytest.mark.parametrize("entry", [Tens(a=0, b=1), Tens(a=0, b=1)(), InAList(), InAnArray()])
+def test_the_values_are_those_that_the_distribution_draws(entry):
+    fitted = search(lambda a, b: -abs(a - 200), {"a": entry}, n_iter=14)
+    assert {*tried(fitted)} <= {*range(10, 300, 10)} and fitted.best_params_["a"] == 200
+
+
+def test_a_list_that_is_the_value_itself_stays_a_list():
+    fitted = search(None, {"a": OnlyRvs(lambda rng: [rng.randint(99)])}, n_iter=4)
+    assert {type(a) for a in tried(fitted)} == {list}
+
+
+def test_real_integer_and_choice():
+    fitted = search(
+        lambda a, b: -abs(np.log10(a) + 3) - abs(b - 40) / 20,
+        {"a": Real(1e-6, 1, log=True), "b": Integer(1, 99)},
+    )
+    assert fitted.best_score_ > -0.2 and {type(b) for b in tried(fitted, "b")} == {int}
+    options = [object(), {"k": 1}, None]
+    fitted = search(None, {"a": Choice(options), "b": Real(0, 0.3, step=0.1)}, n_iter=12)
+    assert {*map(id, tried(fitted))} == {*map(id, options)}
+    assert {*tried(fitted, "b")} == {0, 0.1, 0.2, 0.3}
+
+
+def test_bits_and_orders_are_learned():
+    goal = np.arange(12) % 3 == 0
+    fitted = search(lambda a, b: (a == goal).sum(), {"a": Bits(12)}, n_iter=45)
+    assert fitted.best_params_["a"].dtype == bool and fitted.best_score_ == 12
+    order = np.array([3, 0, 6, 1, 5, 2, 4])
+    fitted = search(
+        lambda a, b: -np.abs(a.argsort() - order.argsort()).sum(), {"a": Permutation(7)}, n_iter=60
+    )
+    assert all(sorted(a) == [*range(7)] for a in tried(fitted)) and fitted.best_score_ >= -2
+
+
+def test_bits_and_orders_start_as_given_and_run_out():
+    space = [{"a": Permutation(3), "b": Bits(2)}, {"a": ["other"]}]
+    with pytest.warns(UserWarning, match="total space of parameters 25 is smaller"):
+        fitted = search(None, space, initial_params={"a": np.array([2, 0, 1])})
+    assert list(tried(fitted)[0]) == [2, 0, 1]
+    pairs = {(tuple(p["a"]), tuple(p["b"])) for p in fitted.cv_results_["params"] if "b" in p}
+    orders, bits = itertools.permutations(range(3)), itertools.product([False, True], repeat=2)
+    assert pairs == {*itertools.product(orders, bits)}
+
+
+@pytest.mark.parametrize(
+    ("entry", "initial", "message"),
+    [
+        (Real(1, 0), None, "'a'.*reversed"),
+        (Real(0, None), None, "'a'.*finite"),
+        (Bits(0), None, "'a' is Bits"),
+        (Permutation(3), {"a": [0, 0, 1]}, "'a' in initial_params.*each once"),
+    ],
+)
+def test_wrong_declarations_are_named(entry, initial, message):
+    with pytest.raises(ValueError, match=message):
+        search(None, {"a": entry}, initial_params=initial)
