@@ -10,4 +10,9 @@ def _from_release(state: State) -> State:
     return {**state, "_settings": settings, "_seed": settings["seed"]}
 
 
-UPGRADES = (_from_release,)
+def _with_shared_arguments(state: State) -> State:
+    added = {"n_startup_trials": None, "constraints_func": None}
+    return {**state, "_settings": state["_settings"] | added}
+
+
+UPGRADES = (_from_release, _with_shared_arguments)

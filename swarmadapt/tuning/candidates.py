@@ -14,7 +14,6 @@ from swarmadapt.tuning.history import History
 from swarmadapt.variables.dimensions import clamp
 from swarmadapt.variables.space import Space
 
-CANDIDATES = 128
 FLOOR = 0.13  # under the swarm frame's unit at first, as a share of each range
 FLOOR_LIFE = 110  # trials in which the floor falls by a factor of e
 ZOOMS = (0.07, 0.5)  # the range of a close search
@@ -38,21 +37,26 @@ class Reach(NamedTuple):
     axes: Floats | None = None  # a rotation of the space, in which the moves are then made
 
 
-def draw_reach(age: int, progress: float, screened: bool, rng: Generator) -> Reach:
-    """Searches at full width alternate, ever more often, with searches close to the leader."""
+def draw_reach(age: int, progress: float, screened: bool, is_fine: bool, rng: Generator) -> Reach:
+    """Searches at full width alternate, ever more often, with searches close to the leader.
+
+    Those need a parameter that ``is_fine`` enough to have values in between.
+    """
     fall = age / FLOOR_LIFE
     if not screened:
         return Reach(progress, FLOOR * math.exp(-fall))
-    if rng.random() < min(1.2 * progress**2, 0.6):
+    if is_fine and rng.random() < min(1.2 * progress**2, 0.6):
         zoom = ZOOMS[1] * (ZOOMS[0] / ZOOMS[1]) ** rng.random()
         return Reach(progress, FLOOR * math.exp(-fall), zoom)
     # Some floors stay high, so that a swarm that has gathered still looks around.
     return Reach(progress, FLOOR * math.exp(-fall * rng.uniform(0, 1.5)))
 
 
-def gather(space: Space, good: History, size: int, reach: Reach, rng: Generator) -> Swarm:
+def gather(
+    space: Space, good: History, size: int, count: int, reach: Reach, rng: Generator
+) -> Swarm:
     """With several objectives the whole front joins the swarm, and leaders are drawn from it."""
-    count, standing = CANDIDATES, good.standing
+    standing = good.standing
     size = max(size, int(np.count_nonzero(standing.ranks == 0)))
     ranked = good.points[standing.order]
     points = _without_gaps(ranked, space, rng)[:size]
@@ -71,13 +75,13 @@ def gather(space: Space, good: History, size: int, reach: Reach, rng: Generator)
 def move(
     space: Space, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
 ) -> Floats:
-    """One candidate for each agent."""
+    """One candidate for each agent, yet to be snapped."""
     candidates = swarm.points[swarm.agents]
     if not space.categorical.all():
         candidates[:, ~space.categorical] = _move_numbers(space, swarm, method, frame, reach, rng)
     if space.categorical.any():
         _choose_labels(candidates, swarm.leaders, space, rng)
-    return space.snap(candidates)
+    return candidates
 
 
 def _move_numbers(

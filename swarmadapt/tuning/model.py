@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 
 from swarmadapt.core.arrays import Floats, Mask
+from swarmadapt.tuning.tactics import Tactics
+from swarmadapt.variables.dimensions import clamp
 
-# Log-normal priors, as (centre, deviation) of the logarithm. A weight is 1 / length scale ** 2,
-# and its centre is for a length scale in units of the points' spread times the root of d.
-WEIGHT_PRIOR = (-0.8, 2.0)
-NOISE_PRIOR = (-5.5, 3.0)
+# The priors are log-normal. A weight is 1 / length scale ** 2, and this centre of its logarithm is
+# for a length scale in units of the points' spread times the root of d.
+USUAL_WEIGHT = -0.8
+MOST_STEPS = 6  # of a fit
+LEAST_GAIN = 0.1  # in twice the log likelihood, for which a fit takes another step
 
 
 class Kernel(NamedTuple):
@@ -37,7 +39,7 @@ class Kernel(NamedTuple):
         squares += (b * b).sum(axis=1)
         for j in np.flatnonzero(self.categorical):
             squares += self.weights[j] * (first[:, j, None] != second[:, j])
-        return _matern(np.sqrt(5 * np.abs(squares)))[0]
+        return _matern(np.sqrt(5 * np.abs(squares, out=squares)))[0]
 
 
 def _matern(r: Floats) -> tuple[Floats, Floats]:
@@ -52,40 +54,57 @@ def filled(points: Floats) -> Floats:
     return np.where(np.isnan(points), 0.5, points)
 
 
-def fit_kernel(points: Floats, targets: Floats, categorical: Mask) -> Kernel:
+def fit_kernel(points: Floats, targets: Floats, categorical: Mask, tactics: Tactics) -> Kernel:
     """The most probable kernel for standardized ``(n, m)`` targets."""
     gaps = points.T[:, :, None] - points.T[:, None, :]
     gaps[categorical] = gaps[categorical] != 0
     squares = (gaps * gaps).reshape(len(gaps), -1)
     # Length scales are expected in proportion to the spread, so the model follows a swarm in.
     spread = np.where(categorical, 0.5, np.maximum(points.std(axis=0), 1e-10))
-    usual = np.append(WEIGHT_PRIOR[0] - np.log(len(gaps) * spread**2), NOISE_PRIOR[0])
-    doubt = np.append(np.full(len(gaps), WEIGHT_PRIOR[1]), NOISE_PRIOR[1])
+    usual = np.append(USUAL_WEIGHT - np.log(len(gaps) * spread**2), tactics.noise)
+    doubt = np.append(np.full(len(gaps), tactics.weight_doubt), tactics.noise_doubt)
+    # Newton's steps, in deviations of the priors. One that does not help is halved.
+    shift: Floats = np.zeros(len(usual))
+    best, step, least = shift, shift, np.inf
+    for _ in range(MOST_STEPS):
+        misfit, slope, curvature = _misfit(np.exp(usual + doubt * shift), squares, targets)
+        misfit += float(shift @ shift) / 2
+        if misfit < least:
+            best, least = shift, misfit
+            slope, curvature = doubt * slope + shift, doubt[:, None] * curvature * doubt
+            curvature.flat[:: len(usual) + 1] += 1
+            step = -np.linalg.solve(curvature, slope)
+            if -slope @ step < LEAST_GAIN:
+                break
+            step /= max(np.abs(step).max(), 1)
+        else:
+            step = step / 2
+        shift = clamp(best + step, -3.5, 3.5)
+    found = np.exp(usual + doubt * best)
+    return Kernel(categorical, found[:-1], float(found[-1]), least)
 
-    def loss(shift: Floats) -> tuple[float, Floats]:
-        value, slope = _misfit(np.exp(usual + doubt * shift), squares, targets)
-        return value + float(shift @ shift) / 2, doubt * slope + shift
 
-    bounds = [(-3.5, 3.5)] * len(usual)
-    options = {"maxfun": 18, "ftol": 1e-3}
-    start = np.zeros(len(usual))
-    fit = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    found = np.exp(usual + doubt * fit.x)
-    return Kernel(categorical, found[:-1], float(found[-1]), float(fit.fun))
+def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, Floats, Floats]:
+    """Minus the log likelihood, with its slope and curvature in the logs of ``settings``.
 
-
-def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, Floats]:
-    """Minus the log likelihood, and its slope in the logs of the weights and the noise."""
+    The curvature is the average information (Gilmour, Thompson and Cullis, 1995), which costs no
+    more than the slope and is never negative.
+    """
     count, outputs = targets.shape
     correlations, part = _matern(np.sqrt(5 * settings[:-1] @ squares).reshape(count, count))
     root = _inverse_root(correlations, settings[-1])
-    inverse = root.T @ root
-    alpha = inverse @ targets
-    variances = (alpha * targets).sum(axis=0) / count + 1e-12
+    whitened = root @ targets
+    variances = (whitened * whitened).sum(axis=0) / count + 1e-12
     value = count * np.log(variances).sum() / 2 - outputs * np.log(root.diagonal()).sum()
-    pull = (outputs * inverse - (alpha / variances) @ alpha.T) / 2
-    slope = np.append(squares @ (pull * part).ravel() * (-5 / 6), pull.trace())
-    return float(value), slope * settings
+    inverse, whitened = root.T @ root, whitened / np.sqrt(variances)
+    alpha = root.T @ whitened
+    changes = squares * (part.ravel() * (-5 / 6))  # of the correlations, with each weight
+    traces = np.append(changes @ inverse.ravel(), inverse.trace())
+    pulls = root @ np.concatenate([changes.reshape(-1, count, count) @ alpha, alpha[None]])
+    fits, pulls = (pulls * whitened).sum(axis=1), pulls.reshape(len(settings), -1)
+    slope = (outputs * traces - fits.sum(axis=1)) / 2
+    curvature = (pulls @ pulls.T - fits @ fits.T / count) / 2
+    return float(value), slope * settings, settings[:, None] * curvature * settings
 
 
 def _inverse_root(correlations: Floats, noise: float) -> Floats:
@@ -105,10 +124,12 @@ class Model:
         self._kernel, self._points = kernel, points
         self._root = _inverse_root(kernel(points, points), kernel.noise)
         self._whitened = self._root @ targets
+        self._shares = self._root.T @ self._whitened
+        self.denoised: Floats = targets - kernel.noise * self._shares  # the means at ``points``
         self.amplitudes: Floats = np.sqrt((self._whitened**2).sum(axis=0) / len(points) + 1e-12)
 
     def means(self, points: Floats) -> Floats:
-        return self._kernel(points, self._points) @ (self._root.T @ self._whitened)
+        return self._kernel(points, self._points) @ self._shares
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means ``(k, m)``, and deviations ``(k, 1)`` in units of ``amplitudes``."""

@@ -6,7 +6,7 @@ a model picks the one to evaluate.
 """
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -20,10 +20,13 @@ from swarmadapt.core.checks import flag, one_of, whole_number
 from swarmadapt.methods import METHODS, get_method
 from swarmadapt.tuning.candidates import draw_reach, gather, move
 from swarmadapt.tuning.history import History, last_restart
+from swarmadapt.tuning.neighbours import neighbours
 from swarmadapt.tuning.screen import Screen
+from swarmadapt.tuning.tactics import coarseness, tactics_for
 from swarmadapt.variables.space import Space, unseen
 
 START = 10  # space-filling trials
+LEAST_DESIGN = 3  # trials in a Latin hypercube
 SWARM = 8  # agents at first
 HALF_WAY = 40  # the trial at which t / T is a half, when T is unknown
 
@@ -46,6 +49,19 @@ class Request:
             points[:, column] = coordinate
         return points
 
+    def relevant(self, least: int) -> History:
+        """The history or, once columns have stayed fixed for a while, the part with those values.
+
+        The other trials would keep the swarm at an optimum that is no longer on offer.
+        """
+        count = max(least, START)
+        if self.fixed and len(self.history) > count:
+            columns = self.history.points[:, list(self.fixed)]
+            agrees: Mask = np.all(np.abs(columns - list(self.fixed.values())) < 1e-12, axis=1)
+            if agrees[-count:].all():
+                return self.history[agrees]
+        return self.history
+
     def taken(self) -> Floats:
         return np.concatenate([self.history.points, self.running])
 
@@ -62,11 +78,20 @@ class Proposer:
     screen: bool
     swarm_size: int | None
     budget: int | None
+    start_size: int  # space-filling trials before the swarm moves
     seed: int
+    design_seed: int  # of the cells that those trials fill
 
     @classmethod
     def checked(
-        cls, method: str, frame: str, screen: bool, swarm_size: Any, n_trials: Any, seed: int
+        cls,
+        method: str,
+        frame: str,
+        screen: bool,
+        swarm_size: Any,
+        n_trials: Any,
+        seed: int,
+        n_startup_trials: Any = None,
     ) -> Self:
         """A proposer from settings as a user gave them."""
         if isinstance(method, str) and not get_method(method).can_propose:
@@ -78,12 +103,10 @@ class Proposer:
         frame = one_of(f"frame for method {moves.name!r}:", frame, moves.frames)
         size = None if swarm_size is None else whole_number("swarm_size", swarm_size, 2)
         budget = None if n_trials is None else whole_number("n_trials", n_trials, 1)
-        return cls(moves.name, frame, flag("screen", screen), size, budget, seed)
-
-    @property
-    def start_size(self) -> int:
-        """The number of space-filling trials before the swarm moves."""
-        return START if self.budget is None else min(max(self.budget // 3, 3), START)
+        start = START if budget is None else min(max(budget // 3, LEAST_DESIGN), START)
+        if n_startup_trials is not None:
+            start = whole_number("n_startup_trials", n_startup_trials, 0)
+        return cls(moves.name, frame, flag("screen", screen), size, budget, start, seed, seed)
 
     def propose(self, request: Request, attempt: int = 0) -> Floats | None:
         """A point that has not been tried, or None if there is none left.
@@ -92,12 +115,12 @@ class Proposer:
         """
         rng = np.random.default_rng([self.seed, request.number, len(request.fixed), attempt])
         with np.errstate(under="ignore", over="ignore"):
-            start = self._swarm_start(request)
-            history = request.history[start:]
+            history, start_size = request.relevant(self.start_size), self.start_size
+            if restart := self._swarm_start(history, request.number):
+                history, start_size = history[restart:], min(start_size, START)
             good = history if history.succeeded.all() else history[history.succeeded]
-            if len(good) < 2 or len(history) + len(request.running) < self.start_size:
-                uniform = [self.design(name, request.number) for name in request.space.names]
-                candidates = request.completed(request.space.draw(np.array([uniform])))
+            if len(good) < 2 or len(history) + len(request.running) < start_size:
+                candidates = self.design_point(request)[None]
                 candidates = candidates[request.is_new(candidates)]
             else:
                 candidates = self._ranked_candidates(request, history, good, rng)
@@ -105,17 +128,25 @@ class Proposer:
             place = rng.integers(attempt**2 + 1) if attempt else 0
             return candidates[place] if place < len(candidates) else _any_new_point(request, rng)
 
-    def design(self, name: str, number: int) -> float:
-        """A uniform number. Successive trials form Latin hypercubes, whatever the space."""
-        block, row = divmod(number, self.start_size)
-        key = zlib.crc32(name.encode(errors="replace"))
-        rng = np.random.default_rng([self.seed, block, key, 0, 1])
-        strata = rng.permutation(self.start_size) + rng.random(self.start_size)
-        return float(strata[row] / self.start_size)
+    def design(self, names: Sequence[str], number: int) -> Floats:
+        """A uniform number for each name. Successive trials form Latin hypercubes."""
+        size = max(self.start_size, LEAST_DESIGN)
+        block, row = divmod(number, size)
+        uniform = []
+        for name in names:  # each has its own stream, as the whole space may not be known yet
+            key = zlib.crc32(name.encode(errors="replace"))
+            cells = np.random.default_rng([self.design_seed, block, key, 0, 1]).permutation(size)
+            place = np.random.default_rng([self.seed, number, key, 1, 1]).random()
+            uniform.append((cells[row] + place) / size)
+        return np.array(uniform)
 
-    def _swarm_start(self, request: Request) -> int:
-        is_last_stretch = self.budget is not None and 0.9 <= request.number / self.budget < 1
-        return 0 if is_last_stretch or not self.screen else last_restart(request.history)
+    def design_point(self, request: Request) -> Floats:
+        uniform = self.design(request.space.names, request.number)
+        return request.completed(request.space.draw(uniform[None])).ravel()
+
+    def _swarm_start(self, history: History, number: int) -> int:
+        is_last_stretch = self.budget is not None and 0.9 <= number / self.budget < 1
+        return 0 if is_last_stretch or not self.screen else last_restart(history)
 
     def _progress(self, age: int, number: int) -> float:
         """The papers' t / T, which needs no T but runs faster if the budget is short."""
@@ -127,21 +158,29 @@ class Proposer:
     ) -> Floats:
         """New candidates, the most promising first."""
         space, progress = request.space, self._progress(len(history), request.number)
-        screen = Screen(history, good, request.running, space.categorical) if self.screen else None
-        reach = draw_reach(len(good), progress, self.screen, rng)
+        coarse = coarseness(space)
+        tactics = tactics_for(coarse, len(space))
+        screen = Screen(space, history, good, request.running, tactics) if self.screen else None
+        reach = draw_reach(len(good), progress, self.screen, coarse < 1, rng)
         if screen and self.frame == "swarm" and rng.random() < 0.8:
             reach = reach._replace(axes=screen.axes)
         size = self.swarm_size or min(max(SWARM, len(good) // 12), SWARM + 2 * len(space))
-        swarm = gather(space, good, size, reach, rng)
+        nearby = int(tactics.neighbours * tactics.candidates) if screen else 0
+        swarm = gather(space, good, size, tactics.candidates - nearby, reach, rng)
         # Auto's differential move alone could never widen a swarm that has gathered.
         moves = _moves("ao" if self.method == "auto" and rng.random() < 0.5 else self.method)
-        candidates = request.completed(move(space, swarm, moves, self.frame, reach, rng))
-        swarm.absent[:, list(request.fixed)] = False
-        as_run = space.masked(np.where(swarm.absent, np.nan, candidates))
+        candidates, absent = move(space, swarm, moves, self.frame, reach, rng), swarm.absent
+        if nearby:
+            candidates = np.vstack([candidates, neighbours(space, swarm.points, nearby, rng)])
+            absent = np.vstack([absent, absent[np.full(nearby, swarm.agents.argmin())]])
+        candidates = request.completed(space.snap(candidates))
+        absent[:, list(request.fixed)] = False
+        as_run = space.masked(np.where(absent, np.nan, candidates))
         is_new = unseen(as_run, request.taken())
         if not (screen and is_new.any()):
             return candidates[is_new]
-        merits = screen.merits(as_run[is_new], daring=1.5 - 1.1 * progress)
+        daring = tactics.first_daring + (tactics.last_daring - tactics.first_daring) * progress
+        merits = screen.merits(as_run[is_new], daring, bool(request.fixed))
         return candidates[is_new][(-merits).argsort()]
 
 

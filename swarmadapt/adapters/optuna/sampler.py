@@ -1,24 +1,30 @@
 """Optuna samplers."""
 
 import dataclasses
+import hashlib
 import inspect
+import math
 import secrets
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
-from swarmadapt.adapters.optuna.ledger import Ledger, claim
-from swarmadapt.adapters.optuna.space import Distributions, internal_values, to_dimension
+from swarmadapt.adapters.optuna import host
+from swarmadapt.adapters.optuna.ledger import Ledger, all_trials
+from swarmadapt.adapters.optuna.space import Column, Distributions, to_dimension
+from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.migrations.optuna import UPGRADES
 from swarmadapt.tuning.proposer import Proposer, Request
 
+Constraints = Callable[[FrozenTrial], Sequence[float]]
 _MOST_ATTEMPTS = 50  # at a point that no other worker claims in the same instant
 
 
@@ -46,6 +52,12 @@ class SwarmSampler(BaseSampler):
         If False there is no model, and each trial is one plain move.
     swarm_size : int, optional
         How many of the best trials form the swarm. By default it grows with the study.
+    n_startup_trials : int, optional
+        The number of space-filling trials before the swarm moves. By default 10, or a third of
+        ``n_trials`` if that is less.
+    constraints_func : callable, optional
+        As for Optuna's samplers: it takes a finished trial and returns numbers that are at most 0
+        if the trial is feasible. ``trial.set_constraint`` in the objective does the same.
 
     Examples
     --------
@@ -65,15 +77,24 @@ class SwarmSampler(BaseSampler):
         frame: str = "swarm",
         screen: bool = True,
         swarm_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: Constraints | None = None,
     ) -> None:
+        if not (constraints_func is None or callable(constraints_func)):
+            raise TypeError(f"constraints_func must be a function, but got {constraints_func!r}.")
         self._settings: State = {"method": method, "n_trials": n_trials, "seed": seed}
         self._settings |= {"frame": frame, "screen": screen, "swarm_size": swarm_size}
+        self._settings |= {"n_startup_trials": n_startup_trials}
+        self._settings |= {"constraints_func": constraints_func}
         self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._start()
 
     def _start(self) -> None:
-        self._proposer = Proposer.checked(**{**self._settings, "seed": self._seed})
-        self._ledger, self._lock = Ledger(), threading.Lock()
+        settings = {**self._settings, "seed": self._seed}
+        del settings["constraints_func"]
+        self._proposer = Proposer.checked(**settings)
+        self._ledger: Ledger | None = None
+        self._lock = threading.Lock()
 
     def __repr__(self) -> str:
         defaults = inspect.signature(SwarmSampler).parameters
@@ -92,11 +113,17 @@ class SwarmSampler(BaseSampler):
         vars(self).update(upgraded(saved, UPGRADES))
         self._start()
 
-    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
-        """Every parameter seen so far whose range is settled, conditional ones included."""
+    def reseed_rng(self) -> None:
+        """Draw from fresh entropy from now on. What the study has learned stays."""
         with self._lock:
-            self._ledger.update(study)
-            return dict(self._ledger.distributions(trial).settled)
+            # Threads call this before every trial, so a Latin hypercube that has begun is kept.
+            self._seed = secrets.randbits(63)
+            self._proposer = dataclasses.replace(self._proposer, seed=self._seed)
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
+        """Every parameter seen so far whose range is known, conditional ones included."""
+        with self._lock:
+            return self._read(study, trial).parameters(trial).joint()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
@@ -104,7 +131,8 @@ class SwarmSampler(BaseSampler):
         """Propose all the parameters of ``search_space`` together."""
         if not search_space:
             return {}
-        return self._sample(study, trial, search_space, hold_others=True)
+        values = self._sample(study, trial, search_space, are_joint=True)
+        return {name: values[name] for name in search_space if name in values}
 
     def sample_independent(
         self,
@@ -115,56 +143,75 @@ class SwarmSampler(BaseSampler):
     ) -> Any:
         """Propose a parameter that is new or has a new range, given those already set."""
         with self._lock:
-            self._ledger.update(study)
-            is_known = any(param_name in names for names in self._ledger.distributions(trial))
-        if is_known:
-            wanted = {param_name: param_distribution}
-            return self._sample(study, trial, wanted, hold_others=False)[param_name]
-        return self._design_value(trial, param_name, param_distribution)
-
-    def _design_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
-        dimension = to_dimension(distribution)
-        uniform = np.array([self._proposer.design(name, trial.number)])
+            known = self._read(study, trial).parameters(trial)
+        values = {}
+        if param_name in known.settled or param_name in known.changing:
+            values = self._sample(study, trial, {param_name: param_distribution}, are_joint=False)
+        if param_name in values:
+            return values[param_name]
+        dimension = to_dimension(param_distribution)
+        uniform = self._proposer.design([param_name], trial.number)
         return dimension.decode(dimension.draw(uniform)[0])
 
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Store the constraints that ``constraints_func`` gives, unless the trial failed."""
+        constraints_func = self._settings["constraints_func"]
+        if constraints_func is not None and state != TrialState.FAIL:
+            constraints = [float(value) for value in constraints_func(trial)]
+            if any(map(math.isnan, constraints)):
+                raise ValueError(
+                    f"constraints_func returned {constraints} for trial {trial.number}. Constraint "
+                    "values cannot be NaN; return a positive number for an infeasible trial."
+                )
+            host.store_constraints(study, trial, tuple(constraints))
+
+    def _read(self, study: Study, trial: FrozenTrial) -> Ledger:
+        """The ledger, up to date. The caller holds the lock."""
+        trials = all_trials(study)
+        if self._ledger is None or not self._ledger.is_of(study, trials, trial):
+            self._ledger, seed = Ledger(study, trials), self._seed
+            if self._settings["seed"] is None:  # each study gets other trials
+                seed ^= int.from_bytes(
+                    hashlib.sha256(ascii(self._ledger.identity).encode()).digest()
+                )
+            self._proposer = dataclasses.replace(self._proposer, seed=seed, design_seed=seed)
+        self._ledger.update(trials)
+        return self._ledger
+
     def _sample(
-        self, study: Study, trial: FrozenTrial, wanted: Distributions, hold_others: bool
+        self, study: Study, trial: FrozenTrial, wanted: Distributions, are_joint: bool
     ) -> dict[str, Any]:
         """Each worker claims its point and then looks again, so of two rivals one must see."""
         with self._lock:
-            self._ledger.update(study)
-            request, known = self._ledger.request(trial, wanted)
-            finished = self._ledger.finished
-            withheld = self._ledger.distributions(trial).settled.keys() - wanted.keys()
+            ledger = self._read(study, trial)
+            request, columns = ledger.request(trial, wanted, are_joint)
+            finished = ledger.finished
         values: dict[str, Any] = {}
         for attempt in range(_MOST_ATTEMPTS):
-            asked = _holding(request, withheld) if hold_others and withheld else request
-            point = self._proposer.propose(asked, attempt)
+            point = self._proposer.propose(request, attempt)
             if point is None:  # a finite space is used up, but a sampler has to answer
-                break
-            columns = zip(known, asked.space.dimensions, point, strict=True)
-            values = {name: d.decode(x) for name, d, x in columns}
-            claim(study, trial, dict(zip(known, internal_values(values, known), strict=True)))
+                return _decoded(request, columns, self._proposer.design_point(request))
+            values = _decoded(request, columns, point)
+            host.claim(
+                study, trial, {c.name: c.internal(values) for c in columns if c.name in values}
+            )
             with self._lock:
-                self._ledger.update(study)
-                if self._ledger.finished == finished and not self._ledger.running(trial):
+                ledger, asked = self._read(study, trial), columns
+                if ledger.finished == finished and not ledger.running(trial):
                     break
-                request, known = self._ledger.request(trial, wanted)
-            if request.space.names == asked.space.names and request.is_new(point[None])[0]:
+                request, columns = ledger.request(trial, wanted, are_joint)
+            if columns == asked and request.is_new(point[None])[0]:
                 break
-        return {
-            name: values[name] if name in values else self._design_value(trial, name, distribution)
-            for name, distribution in wanted.items()
-        }
+        return values
 
 
-def _holding(request: Request, names: set[str]) -> Request:
-    """Keep ``names`` at their latest values: a wrapper such as PartialFixedSampler sets them."""
-    latest = request.history.points[-1:].ravel().tolist()
-    held = {
-        j: x for j, x in enumerate(latest) if request.space.names[j] in names and np.isfinite(x)
-    }
-    return dataclasses.replace(request, fixed={**held, **request.fixed})
+def _decoded(request: Request, columns: list[Column], point: Floats) -> dict[str, Any]:
+    """A value for each name. Of a name's several ranges, only the one in force counts."""
+    is_off = np.isnan(request.space.masked(point[None])[0])
+    parts = zip(columns, request.space.dimensions, point, is_off, strict=True)
+    return {c.name: dimension.decode(x) for c, dimension, x, off in parts if not (c.switch and off)}
 
 
 @public
@@ -173,7 +220,7 @@ class AOSampler(SwarmSampler):
 
     Parameters
     ----------
-    n_trials, seed, frame, screen, swarm_size
+    n_trials, seed, frame, screen, swarm_size, n_startup_trials, constraints_func
         As for `SwarmSampler`.
 
     Examples
@@ -190,7 +237,16 @@ class AOSampler(SwarmSampler):
         frame: str = "swarm",
         screen: bool = True,
         swarm_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: Constraints | None = None,
     ) -> None:
         super().__init__(
-            "ao", n_trials=n_trials, seed=seed, frame=frame, screen=screen, swarm_size=swarm_size
+            "ao",
+            n_trials=n_trials,
+            seed=seed,
+            frame=frame,
+            screen=screen,
+            swarm_size=swarm_size,
+            n_startup_trials=n_startup_trials,
+            constraints_func=constraints_func,
         )

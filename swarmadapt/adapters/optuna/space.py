@@ -1,51 +1,53 @@
-"""Optuna's distributions as the dimensions of a space, and back."""
+"""Optuna's distributions as the columns of a space, and back."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
 )
+from optuna.trial import FrozenTrial
 
+from swarmadapt.core.arrays import Floats
 from swarmadapt.variables.dimensions import Categories, Dimension, Range
+from swarmadapt.variables.space import Space
 
 Distributions = dict[str, BaseDistribution]
 
 
-class Parameters(NamedTuple):
-    """The parameters that a study has seen, leaving out those with a single value."""
+class Column(NamedTuple):
+    """A parameter. One whose range depends on a ``switch`` has a column for each range."""
 
-    settled: Distributions
-    changing: Distributions  # their recent ranges differ, and these cover them all
+    name: str
+    distribution: BaseDistribution
+    switch: str | None = None
 
-    @classmethod
-    def of(cls, seen: Mapping[str, Sequence[BaseDistribution]]) -> Self:
-        """From the recent distributions of each name, oldest first."""
-        settled, changing = {}, {}
-        for name in sorted(seen):
-            recent = seen[name]
-            if recent.count(recent[-1]) < len(recent):
-                changing[name] = _widest(recent)
-            elif not recent[-1].single():
-                settled[name] = recent[-1]
-        return cls(settled, changing)
+    def internal(self, params: Mapping[str, Any]) -> float:
+        """Optuna's number for the parameter; NaN if it is absent or the distribution refuses it."""
+        try:
+            return self.distribution.to_internal_repr(params[self.name])
+        except (KeyError, ValueError, OverflowError):
+            return math.nan
+
+    def read(self, trial: FrozenTrial) -> float:
+        if self.switch and trial.distributions.get(self.name) != self.distribution:
+            return math.nan
+        return self.internal(trial.params)
 
 
-def _widest(recent: Sequence[BaseDistribution]) -> BaseDistribution:
-    newest = recent[-1]
-    if not isinstance(newest, FloatDistribution | IntDistribution):
-        return newest
-    alike: list[Any] = [d for d in recent if isinstance(d, type(newest)) and d.log == newest.log]
-    return type(newest)(min(d.low for d in alike), max(d.high for d in alike), log=newest.log)
+def to_space(columns: Sequence[Column]) -> Space:
+    keys = (f"{c.name} {c.distribution}" if c.switch else c.name for c in columns)
+    return Space({key: to_dimension(c.distribution) for key, c in zip(keys, columns, strict=True)})
 
 
 def to_dimension(distribution: BaseDistribution) -> Dimension:
     if isinstance(distribution, CategoricalDistribution):
-        return Categories(distribution.choices)
+        return _Choices(distribution)
     if not isinstance(distribution, FloatDistribution | IntDistribution):
         raise TypeError(
             f"Expected a float, integer or categorical distribution, but got {distribution!r}."
@@ -56,12 +58,19 @@ def to_dimension(distribution: BaseDistribution) -> Dimension:
     return Range(distribution.low, distribution.high, distribution.log, distribution.step, whole)
 
 
-def internal_values(params: Mapping[str, Any], distributions: Distributions) -> list[float]:
-    """Optuna's number for each parameter; NaN if it is absent or its distribution refuses it."""
-    values = []
-    for name, distribution in distributions.items():
-        try:
-            values.append(distribution.to_internal_repr(params[name]))
-        except (KeyError, ValueError, OverflowError):
-            values.append(math.nan)
-    return values
+class _Choices(Categories):
+    """Optuna stores equal choices as the first of them, so the others would seem untried."""
+
+    def __init__(self, distribution: CategoricalDistribution) -> None:
+        super().__init__(distribution.choices)
+        self._stored = np.array([distribution.to_internal_repr(c) for c in self.values], float)
+
+    def snap(self, coordinates: Floats) -> Floats:
+        labels: Floats = self._stored[coordinates.astype(np.intp)]
+        return labels
+
+    def draw(self, uniform: Floats) -> Floats:
+        return self.snap(super().draw(uniform))
+
+    def levels(self) -> Iterator[float]:
+        return map(float, np.unique(self._stored))

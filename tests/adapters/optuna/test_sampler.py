@@ -14,35 +14,10 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
 from swarmadapt import METHODS, AOSampler, SwarmSampler
+from tests.adapters.optuna.kit import bowl, distinct, mixed, params, run
 from tests.kit import SAMPLES
 
 SWARM_METHODS = [method for method in METHODS if method != "cmaes"]
-
-
-def bowl(trial):
-    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xyz")
-
-
-def mixed(trial):
-    rate = trial.suggest_float("rate", 1e-6, 1, log=True)
-    depth = trial.suggest_int("depth", 1, 15, step=2)
-    share = trial.suggest_float("share", 0, 1, step=0.1)
-    kind = trial.suggest_categorical("kind", ["a", None, 3, True])
-    return (math.log10(rate) + 2) ** 2 + abs(depth - 11) / 2 + abs(share - 0.3) + (kind is not None)
-
-
-def run(objective, trials, sampler=None, catch=(), **settings):
-    study = optuna.create_study(sampler=sampler or AOSampler(seed=0), **settings)
-    study.optimize(objective, n_trials=trials, catch=catch)
-    return study
-
-
-def params(study):
-    return [trial.params for trial in study.trials]
-
-
-def distinct(trials):
-    return len({tuple(sorted(trial.params.items())) for trial in trials})
 
 
 def test_every_method_finds_the_bowl_by_its_own_moves():
@@ -104,44 +79,6 @@ def test_seeds_differ_and_nothing_global_changes(tmp_path, monkeypatch, capsys):
     assert not any(tmp_path.iterdir()) and capsys.readouterr() == ("", "")
 
 
-def test_conditional_parameters_are_tuned():
-    def objective(trial):
-        if trial.suggest_categorical("model", ["flat", "deep"]) == "flat":
-            return 2 + trial.suggest_float("flat", 0, 1)
-        layers = trial.suggest_int("layers", 1, 3)
-        widths = [trial.suggest_float(f"width{i}", 0, 1) for i in range(layers)]
-        return sum((width - 0.7) ** 2 for width in widths) + abs(layers - 2) / 2
-
-    assert run(objective, 70).best_value < 1e-3
-
-
-def test_a_condition_on_a_float_is_searched_too():
-    def objective(trial):
-        x = trial.suggest_float("x", 0, 1)
-        return 1 + trial.suggest_float("y", 0, 1) if x < 0.5 else (x - 0.8) ** 2
-
-    study = run(objective, 35)
-    assert study.best_value < 1e-5 and distinct(study.trials) == 35
-
-
-def test_a_range_may_depend_on_another_parameter():
-    def objective(trial):
-        x = trial.suggest_float("x", 0, 10)
-        return (x - 6) ** 2 + (trial.suggest_float("y", x, x + 2) - 7) ** 2
-
-    study = run(objective, 45)
-    assert all(p["x"] <= p["y"] <= p["x"] + 2 for p in params(study)) and study.best_value < 0.02
-
-
-def test_ranges_may_move_and_parameters_come_and_go():
-    def later(trial):
-        return (trial.suggest_float("x", 20, 30) - 27) ** 2 + trial.suggest_float("w", -1, 1) ** 2
-
-    study = run(bowl, 20)
-    study.optimize(lambda trial: later(trial) - 1, n_trials=50)
-    assert all(20 <= p["x"] <= 30 for p in params(study)[20:]) and study.best_value < -0.98
-
-
 @pytest.mark.parametrize("radius", [2.0, 0.3])
 def test_constraints_lead_to_the_feasible_optimum(radius):
     def objective(trial):
@@ -161,43 +98,6 @@ def test_two_objectives_spread_along_the_feasible_front():
     study = run(objective, 170, directions=["minimize", "maximize"])
     close = [t.params["x"] for t in study.best_trials if abs(t.params["y"] - 0.6) < 0.05]
     assert np.diff([0.2, *sorted(close), 1]).max() < 0.08
-
-
-def test_pruned_and_failed_trials_do_not_stop_progress():
-    def objective(trial):
-        value = bowl(trial)
-        if trial.number % 5 == 4:
-            raise ZeroDivisionError
-        if trial.number % 2:
-            raise optuna.TrialPruned
-        return value
-
-    assert run(objective, 90, catch=ZeroDivisionError).best_value < 0.2
-
-
-def test_a_pruned_value_never_outranks_a_final_one():
-    def objective(trial):
-        x = trial.suggest_float("x", 0, 1)
-        if x < 0.5:
-            trial.report(-100.0, 0)
-            raise optuna.TrialPruned
-        return (x - 0.8) ** 2
-
-    assert np.mean([p["x"] < 0.5 for p in params(run(objective, 35))[10:]]) < 0.25
-
-
-def test_hyperband_brackets_share_one_swarm():
-    def objective(trial):
-        value = bowl(trial)
-        for step in range(1, 10):
-            trial.report(value + 5 / step, step)
-            if trial.should_prune():
-                raise optuna.TrialPruned
-        return value
-
-    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
-    study = run(objective, 60, pruner=pruner, study_name="fixes the brackets")
-    assert study.get_trials(states=[TrialState.PRUNED]) and study.best_value < 0.3
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
@@ -227,31 +127,6 @@ def test_trials_from_elsewhere_inform_the_search(how):
         study.add_trial(optuna.create_trial(params=hint, distributions=ranges, value=2.56))
     study.optimize(needle, n_trials=45)
     assert study.best_value < 1
-
-
-@pytest.mark.filterwarnings("ignore:Fixed parameter")
-def test_an_enqueued_best_outside_the_range_draws_no_suggestion_out():
-    study = optuna.create_study(sampler=AOSampler(seed=0))
-    study.enqueue_trial({"x": -1e300})
-    study.optimize(lambda trial: trial.suggest_float("x", 1, 2), n_trials=20)
-    assert all(1 <= p["x"] <= 2 for p in params(study)[1:])
-
-
-def test_a_parameter_fixed_by_a_wrapper_leaves_the_rest_to_be_tuned():
-    with pytest.warns(optuna.exceptions.ExperimentalWarning):
-        sampler = optuna.samplers.PartialFixedSampler({"x": 0.0}, AOSampler(seed=0))
-    assert run(bowl, 35, sampler).best_value < 4.01
-
-
-def test_a_finite_space_is_covered_before_any_point_repeats():
-    def objective(trial):
-        size = trial.suggest_int("size", 0, 3)
-        if trial.suggest_categorical("kind", "ab") == "a":
-            return size
-        return size + trial.suggest_int("extra", 1, 5)
-
-    study = run(objective, 30)
-    assert distinct(study.trials[:24]) == 24 == distinct(study.trials)
 
 
 def test_trials_asked_together_differ_and_never_wait():
@@ -334,6 +209,7 @@ def test_a_study_stored_by_release_0_1_goes_on(tmp_path):
         ({"seed": -1}, "seed must be"),
         ({"seed": "0"}, "seed must be"),
         ({"screen": "no"}, "screen must be True or False"),
+        ({"n_startup_trials": -1}, "n_startup_trials must be"),
         ({"swarm_size": 1}, "swarm_size must be"),
     ],
 )
