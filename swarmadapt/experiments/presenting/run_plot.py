@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.experiments.presenting.figures import plain, say
@@ -54,6 +54,15 @@ def plot_run(source: Any) -> Figure:
     return draw(from_result(source))
 
 
+def _logarithmic(ax: Axes, which: str, values: Floats) -> None:
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    axis.set_minor_locator(NullLocator())
+    if values.max() < 300 * values.min():  # too few powers of ten to read the axis by
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+
+
 class _Scale:
     """The axis of values that the panels share. A few diverged points must not flatten the rest."""
 
@@ -62,7 +71,7 @@ class _Scale:
         self.values[abs(self.values) < 1 / _LARGEST] = 0
         shown = self.values[np.isfinite(run.values)]
         positive = shown[shown > 0]
-        self.log = len(positive) > 0 and shown.min() >= 0 and shown.max() > 100 * positive.min()
+        self.log = len(positive) > 0 and shown.min() >= 0 and shown.max() > 10 * positive.min()
         self.least = positive.min() if self.log and len(positive) < len(shown) else None
         heights = np.log10(positive) if self.log else shown
         self.top = math.inf
@@ -78,9 +87,9 @@ class _Scale:
         if self.least is not None:
             ax.set_yscale("symlog", linthresh=self.least)
             ax.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+            ax.yaxis.set_minor_locator(NullLocator())
         elif self.log:
-            ax.set_yscale("log")
-        ax.yaxis.set_minor_locator(NullLocator())
+            _logarithmic(ax, "y", self.values[self.holds])
 
 
 def _kinds(run: Evaluations) -> dict[str, Any]:
@@ -135,8 +144,7 @@ def _label(ax: Axes, which: str, variable: Variable) -> None:
     caption = f": {variable.caption}" if variable.caption else ""
     axis.set_label_text(plain(variable.name, 20 if caption else 36) + caption)
     if variable.log:
-        ax.set(**{f"{which}scale": "log"})
-        axis.set_minor_locator(NullLocator())
+        _logarithmic(ax, which, variable.places)
     elif options:
         ticks = range(0, len(options), math.ceil(len(options) / _MOST_OPTIONS))
         labels = [plain(options[tick], 12) for tick in ticks]
