@@ -67,7 +67,9 @@ class Cluster(Pool):
             future.add_done_callback(self._ended.put)
 
     def collect(self) -> Ended:
-        futures = arrivals(self._ended)
+        # Callbacks only wake us: a result that died with its worker is made again without one.
+        arrivals(self._ended)
+        futures = [one for one in self._out if one.status not in ("pending", "lost")]
         tasks = [self._out.pop(future) for future in futures]
         with suppress(KilledWorker):
             return list(zip(tasks, self._client.gather(futures), strict=True))
