@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from io import FileIO
 from pathlib import Path
+from typing import Any
 
 _SYNC_INTERVAL = 1.0  # seconds; a kill loses nothing anyway, so this is for a power cut
 
@@ -39,22 +40,52 @@ class Appender:
         self._has_stump = False  # whether more than that is in the file
         self._waiting = bytearray()
         self._replaces = False
-        self._has_warned = False
+        self._has_warned = self._may_write = False
+        # The size that the file should have, and its last additions with all that are waiting.
+        self.ending: dict[str, Any] = {"size": self._size, "texts": []}
         self._synced_at = time.monotonic()
 
+    def restore(self, ending: Any) -> None:
+        """Given an earlier `ending`, have what the file lacks of it wait to be written."""
+        with contextlib.suppress(TypeError, KeyError, ValueError):
+            text = "".join(ending["texts"]).encode()
+            start = int(ending["size"]) - len(text)
+            if 0 <= start <= self._size <= start + len(text):
+                self._file.seek(start)
+                if text.startswith(there := self._file.readall()):
+                    whole = there.rfind(b"\n") + 1
+                    self.drop_last(len(there) - whole)
+                    self._waiting += text[whole:]
+                    self.ending.update(size=start + len(text), texts=list(ending["texts"]))
+
     def lines(self) -> Iterator[bytes]:
+        """Those that are waiting too."""
+        left = self._size
         with open(self._file.fileno(), "rb", closefd=False) as file:
             file.seek(0)
-            yield from file
+            while line := file.readline(left):
+                left -= len(line)
+                yield line
+        yield from bytes(self._waiting).splitlines(keepends=True)
 
     def drop_last(self, count: int) -> None:
-        """Cut so many bytes from the end, but only when there is something to add."""
-        self._size, self._has_stump = self._size - count, True
+        """Cut so many bytes from the end, but not before the first `add` or `mend`."""
+        if count:
+            self._size, self._has_stump = self._size - count, True
+            self.ending.update(size=self._size, texts=[])
 
-    def add(self, lines: bytes) -> None:
+    def mend(self) -> None:
+        """Have `close` make the file whole, even if nothing was added."""
+        self._may_write = True
+
+    def add(self, text: str) -> None:
+        lines, self._may_write = text.encode(), True
         self._waiting += lines
+        self.ending["size"] += len(lines)
+        self.ending["texts"].append(text)
         try:
             self._write()
+            del self.ending["texts"][:-2]
         except OSError as error:
             if not self._has_warned:
                 self._has_warned = True
@@ -63,15 +94,17 @@ class Appender:
                     "and adds the others when it can"
                 )
 
-    def replace(self, lines: bytes) -> None:
-        """Put these in the place of all that the file holds, in one step."""
+    def replace(self, text: str) -> None:
+        """Put this in the place of all that the file holds, in one step."""
         self._waiting, self._replaces = bytearray(), self._size > 0
-        self.add(lines)
+        self.ending.update(size=0, texts=[])
+        self.add(text)
 
     def close(self) -> None:
         try:
             self._synced_at = -_SYNC_INTERVAL
-            self._write()
+            if self._may_write:
+                self._write()
         except OSError as error:
             self._warn(f"cannot be written ({error}), and lacks the last evaluations")
         finally:
@@ -85,10 +118,10 @@ class Appender:
     def _write(self) -> None:
         if self._replaces:
             self._swap()
+        if self._has_stump:
+            self._file.truncate(self._size)
+            self._has_stump = False
         while self._waiting:
-            if self._has_stump:
-                self._file.truncate(self._size)
-                self._has_stump = False
             self._append()
         if time.monotonic() - self._synced_at >= _SYNC_INTERVAL:
             os.fsync(self._file.fileno())

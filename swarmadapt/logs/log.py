@@ -119,11 +119,11 @@ class Log:
         cells += self._ending
         if widened:
             rows = [self._header(), *map(self._with_room, self._failures or ()), cells]
-            self._file.replace("".join(map(csv_line, rows)).encode())
+            self._file.replace("".join(map(csv_line, rows)))
         else:
             plain = not (entry.error or self._columns.named)  # nothing that could need quotes
             line = ",".join(cells) + "\n" if plain else csv_line(cells)
-            self._file.add((self._start + line).encode())
+            self._file.add(self._start + line)
         self._start = ""
         self._note(cells)
 
@@ -139,8 +139,10 @@ class Log:
         elif self._failures is not None:
             self._failures.append(cells)
 
-    def read_back(self, vouched: bool, retry_failures: bool, equality_tol: Tolerance) -> None:
-        """Check the file, and hold its rows past the checkpoint. Nothing is written."""
+    def read_back(
+        self, vouched: bool, retry_failures: bool, equality_tol: Tolerance
+    ) -> Stamp | None:
+        """Check the file, hold its rows past the checkpoint, and give its last row's stamp."""
         first = best = stamp = None
         for line, cells in self._rows():
             try:
@@ -164,6 +166,7 @@ class Log:
             if not stamp.functions or stamp != self._stamp:
                 rows = [first] if first[0].tobytes() == best[0].tobytes() else [first, best]
                 self.witnesses = [_as_record(*row, equality_tol) for row in rows]
+        return stamp
 
     def _hold(self, point: Point, entry: Entry, retry_failures: bool) -> None:
         if entry.status == "ok" or not retry_failures:
@@ -265,8 +268,12 @@ def open_log(
     retry_failures: bool = False,
     known: Any = None,
     equality_tol: Tolerance = EQUALITY_TOL,
+    kept: dict[str, Any] | None = None,
 ) -> Iterator[Log]:
     """``booked`` is the number of evaluations in the checkpoint that the run goes on from.
+
+    ``kept`` is plain data that is saved with that checkpoint. It carries the rows that a full
+    disk has kept from the file, and tells which file was the checkpoint's own.
 
     A caller who passes the same file as ``known`` vouches for its values, whatever the bounds
     and the code were then.
@@ -282,5 +289,11 @@ def open_log(
         bounds = hashlib.sha256(f"{columns.digest} {constrained}".encode()).hexdigest()
         stamp = Stamp(len(columns.names), bounds[:8], (fingerprint or "")[:8])
         log = Log(file, columns, stamp, booked)
-        log.read_back(_is_same_file(known, path), retry_failures, equality_tol)
+        kept = {} if kept is None else kept
+        file.restore(kept.get("log_ending"))
+        last = log.read_back(_is_same_file(known, path), retry_failures, equality_tol)
+        if booked and str(last) in str(kept.get("log_stamps")).split():
+            log.witnesses = []  # the checkpoint is checked against the functions in its place
+        kept |= {"log_ending": file.ending, "log_stamps": f"{last} {stamp}"}
         yield log
+        file.mend()
