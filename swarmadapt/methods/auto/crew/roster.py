@@ -55,7 +55,8 @@ class Roster:
         lane, rounds = post.lane, run.budget / width
         if post.role == SOLO:
             long_run = max(0.0, math.log10((run.nfev + 1) / run.dim / 500))
-            return _SOLO_WEIGHT * (run.dim + 2) / width + 2 * long_run
+            need = (run.dim + 2) / width
+            return _SOLO_WEIGHT * need * max(need, 1.0) + 2 * long_run
         if post.role == SWEEP:
             assert isinstance(lane, Relay)
             return _SWEEP_WEIGHT * sweeping.urgency(lane.state, run)

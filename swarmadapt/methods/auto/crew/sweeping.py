@@ -21,4 +21,5 @@ def urgency(state: State, run: Run) -> float:
     """1 while it may solve the problem outright, and 0 if it cannot run."""
     sweep, situation = state
     bid = sweep.bid(situation, run)
-    return bid.base and (1.0 if bid.is_urgent or not situation.is_examined else _TRICKLE)
+    is_promising = not run.constrained and (bid.is_urgent or not situation.is_examined)
+    return bid.base and (1.0 if is_promising else _TRICKLE)
