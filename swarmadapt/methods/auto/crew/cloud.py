@@ -34,10 +34,6 @@ _MOST_STRETCH = 4.0
 _THINNEST = 1e-9  # the cloud's least width beside its greatest, which keeps it invertible
 
 
-def coefficients(dim: int) -> int:
-    return (dim + 1) * (dim + 2) // 2
-
-
 class Fit(NamedTuple):
     """Quadratics as weights on the points, so that their cost does not grow with coefficients."""
 

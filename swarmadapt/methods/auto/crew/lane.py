@@ -1,7 +1,7 @@
 """What the crew expects of each of its searches."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import WORST, Scored
@@ -33,9 +33,16 @@ class Lane:
         raise NotImplementedError
 
     def saved(self) -> dict[str, Any]:
-        """The arguments that make this lane again."""
-        return {
-            name: value.copy() if type(value) is list else value
-            for name, value in vars(self).items()
-            if name[0] != "_"
-        }
+        return _copied(vars(self))
+
+    @classmethod
+    def revived(cls, saved: dict[str, Any]) -> Self:
+        return cls(**_copied(saved))
+
+
+def _copied(fields: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value.copy() if type(value) is list else value
+        for name, value in fields.items()
+        if name[0] != "_"
+    }

@@ -17,6 +17,7 @@ from swarmadapt.methods.auto.crew.fences import Fences, reflected
 from swarmadapt.methods.auto.crew.lane import Lane, Offer
 from swarmadapt.methods.local.probes import continuous
 from swarmadapt.methods.local.projection import Linearised
+from swarmadapt.methods.local.quadratic import coefficients
 from swarmadapt.methods.run import Run
 
 MOST_POINTS = 250  # in a fit, whose cost grows with their cube
@@ -94,7 +95,7 @@ class Newton(Lane):
     def _advance(self, run: Run) -> None:
         """Fit the points around the best one, and plan the next steps and cloud."""
         told, dim = stacked(self.points), len(self.shape)
-        pace = min(1.0, self.arrived / min(_FULL_PACE * cloud.coefficients(dim), _AMPLE * dim))
+        pace = min(1.0, self.arrived / min(_FULL_PACE * coefficients(dim), _AMPLE * dim))
         merits, arrived = self._merits(told), self.arrived
         best = int(merits.argmin())
         improved = self._take_stock(told.scores, merits, best, pace)
@@ -261,7 +262,7 @@ def _nearest(told: Scored, z: Points, best: int) -> Rows:
     if told.constraints is not None:
         usable &= np.isfinite(told.constraints).all(axis=1)
     rows: Rows = distances.argsort(kind="stable")
-    most = min(max(int(_KEPT * cloud.coefficients(z.shape[1])), 20), MOST_POINTS)
+    most = min(max(int(_KEPT * coefficients(z.shape[1])), 20), MOST_POINTS)
     return rows.compress(usable[rows])[:most]
 
 

@@ -13,7 +13,7 @@ from swarmadapt.core.scores import Leaders, Scored, stacked
 from swarmadapt.methods.auto.crew.lane import Lane, Offer
 from swarmadapt.methods.run import Again, Run, Step
 
-Stepper = Callable[[Any, Run], Step[Any]]  # a step that returns None ends the lane
+Stepper = Callable[[Any, Run], Step[Any]]
 
 
 class Outset(NamedTuple):
@@ -63,11 +63,11 @@ class Relay(Lane):
             self.spent += len(self.rows)
             self.handed, self.rows, self.back = 0, [], []
             self._resume(batch)
-        while self.outset is None and not self.done:
+        while self.outset is None:
             self.steps_taken += 1
             self.outset, self.journal = self._outset(run), []
             self._begin(self.outset, run)
-        if self.done or self.handed == len(self._batch):
+        if self.handed == len(self._batch):
             return None
         first, self.handed = self.handed, min(self.handed + count, len(self._batch))
         return Offer(self._batch[first : self.handed], list(range(first, self.handed)))
@@ -107,5 +107,5 @@ class Relay(Lane):
                 asked.points if isinstance(asked, Again) else asked
             )
         except StopIteration as finished:
-            self.state, self.outset, self.done = finished.value, None, finished.value is None
+            self.state, self.outset = finished.value, None
             self.noisy = self._run.noisy

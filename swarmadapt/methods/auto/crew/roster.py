@@ -1,4 +1,4 @@
-"""Which lanes a crew has, where each new one begins, and what it may claim."""
+"""Which lanes a crew has, what each may claim, and where each new one begins."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,83 +9,106 @@ import numpy as np
 from swarmadapt.core.scores import WORST, Scored, beats
 from swarmadapt.methods.auto.crew import newton, sampler, sweeping
 from swarmadapt.methods.auto.crew.breeder import Breeder
-from swarmadapt.methods.auto.crew.cloud import coefficients
 from swarmadapt.methods.auto.crew.lane import Lane
 from swarmadapt.methods.auto.crew.newton import Newton
-from swarmadapt.methods.auto.crew.relay import Relay, Stepper
+from swarmadapt.methods.auto.crew.relay import Relay
 from swarmadapt.methods.auto.crew.sampler import Sampler
 from swarmadapt.methods.auto.crew.shares import Post
-from swarmadapt.methods.base import Method
 from swarmadapt.methods.local.probes import continuous
+from swarmadapt.methods.local.quadratic import coefficients
 from swarmadapt.methods.run import Run
 
+# The solo is the sequential search. The refiner and the hoppers are Newton lanes, from the best
+# point and from others.
 SOLO, SWEEP, REFINER, HOPPER = "solo", "sweep", "refiner", "hopper"
-SAMPLER, BREEDER = "sampler", "breeder"
+BREEDER, SAMPLER = "breeder", "sampler"
+_LANES: dict[str, type[Lane]] = {
+    SOLO: Relay,
+    SWEEP: Relay,
+    REFINER: Newton,
+    HOPPER: Newton,
+    BREEDER: Breeder,
+    SAMPLER: Sampler,
+}
 
 _MOST_NEWTON_VARIABLES = 60  # above it, a fit could hold few points beyond a gradient's
 _USEFUL_CLOUD = 1.5  # points a round for each of a quadratic's coefficients
-_MOST_HOPPERS = 12
-_FIRST_RADIUS = 0.15
-_FIRST_SIGMA = 0.2
-_NEAR, _WIDE = (-2.5, -1.0), (-1.5, -0.8)  # later radii, as powers of ten
+_LEAST_CLOUD = 16  # in few variables, more points still smooth the fit
+_NEWTON_PART = 0.6  # of the workers, up to which hoppers are added
+_MOST_HOPPERS = 12  # each costs a fit a round
 
-_SOLO_WEIGHT = 1.3  # when the workers can just take one gradient at a time
-_SWEEP_WEIGHT = 8.0
-_REFINER_WEIGHT = 3.0
-_HOPPER_WEIGHT = 1.0
-_BREEDER_WEIGHT = 2.0
-_LATER = 0.4  # what is left of a refiner's weight once it looks for other minima
+# Weights, beside a sampler's 1. A sweep solves its problem outright, and a refiner is the fastest
+# on any smooth one.
+_WEIGHTS = {SWEEP: 8.0, REFINER: 3.0, HOPPER: 1.0, BREEDER: 2.0}
+_SOLO_WEIGHT = 1.3  # for each round that a gradient would fill
+_NARROW_WEIGHT = 4.0  # where it fills more than one, no lane makes better use of a worker
+_LONG_RUN = 500  # evaluations a variable, from which the solo's swarm and restarts earn more
+_LONG_RUN_WEIGHT = 2.0  # for each tenfold beyond that
 _HASTE = 40  # rounds; in fewer, sampling gets nowhere
+
+_FIRST_RADIUS, _WIDE_SIGMA = 0.15, 0.2  # of the box
+_NEAR, _WIDE = (-2.5, -1.0), (-1.5, -0.8)  # later radii, as powers of ten
+_NEAR_SIGMA = (-2.0, -1.0)
+_MOST_DOUBLINGS = 5  # of a sampler's generation
 
 
 @dataclass
 class Roster:
+    """``method`` is `Auto`, whose options switch the lanes as they do its stages."""
+
+    is_narrow: bool = False  # whether the workers are too few for a gradient at a time
     started: int = 0  # lanes
     samplers: int = 0
     refined: complex = WORST  # the best score that a refiner has begun from or reached
 
-    def roles(self, run: Run, width: float) -> list[str]:
+    def roles(self, method: Any, run: Run, width: float) -> list[str]:
         """The last takes all the workers that the others leave."""
-        roles, unordered = [SOLO, SWEEP], run.kinds.unordered
+        roles, unordered = [SOLO], run.kinds.unordered
+        if method.sweep and not self.is_narrow:
+            roles.append(SWEEP)
         if 0 < len(continuous(run)) <= _MOST_NEWTON_VARIABLES:
-            roles += [REFINER, *[HOPPER] * min(int(0.6 * width / most_out(run)), _MOST_HOPPERS)]
+            hoppers = min(int(_NEWTON_PART * width / useful_cloud(run)), _MOST_HOPPERS)
+            roles += [REFINER] * method.refine + [HOPPER] * (method.hops * hoppers)
         return roles + [BREEDER] * int(unordered.any()) + [SAMPLER] * int(not unordered.all())
 
     def weight(self, post: Post, run: Run, width: float) -> float:
-        lane, rounds = post.lane, run.budget / width
+        lane = post.lane
         if post.role == SOLO:
-            long_run = max(0.0, math.log10((run.nfev + 1) / run.dim / 500))
-            need = (run.dim + 2) / width
-            return _SOLO_WEIGHT * need * max(need, 1.0) + 2 * long_run
-        if post.role == SWEEP:
-            assert isinstance(lane, Relay)
-            return _SWEEP_WEIGHT * sweeping.urgency(lane.state, run)
+            rounds = gradient_rounds(run, width)
+            weight = _NARROW_WEIGHT * rounds**2 if self.is_narrow else _SOLO_WEIGHT * rounds
+            return weight + _LONG_RUN_WEIGHT * math.log10(max(run.nfev / run.dim / _LONG_RUN, 1))
         if post.role == SAMPLER:
-            return min(1.0, (rounds / _HASTE) ** 2)
-        if post.role == BREEDER:
-            return _BREEDER_WEIGHT
-        if post.role == HOPPER:
-            return _HOPPER_WEIGHT
-        assert isinstance(lane, Newton)
-        return _REFINER_WEIGHT * (1.0 if lane.is_leading else _LATER)
+            return min(1.0, (run.budget / width / _HASTE) ** 2)
+        if isinstance(lane, Relay):
+            return _WEIGHTS[SWEEP] * sweeping.urgency(lane.state, run)
+        if isinstance(lane, Newton) and not lane.is_leading:
+            return _WEIGHTS[HOPPER]
+        return _WEIGHTS[post.role]
 
-    def lane(
-        self, role: str, old: Lane | None, method: Method[Any], elite: Scored, run: Run
-    ) -> Lane:
+    def lane(self, role: str, old: Lane | None, method: Any, elite: Scored, run: Run) -> Lane:
         """The lane that follows ``old`` in its role."""
         lane: Lane
-        if role == SAMPLER:
-            lane = self._sampler(elite, run)
+        if role == SOLO:
+            lane = Relay(state=method.begin(elite.subset(slice(run.size)), run))
+        elif role == SWEEP:
+            lane = Relay(state=sweeping.START)
         elif role == BREEDER:
             lane = Breeder(parents=elite)
-        elif role in (REFINER, HOPPER):
-            lane = self._newton(role, old, run)
+        elif role == SAMPLER:
+            lane = self._sampler(elite, run)
         else:
-            first = elite.take(np.arange(min(run.size, len(elite.scores))))
-            lane = Relay(state=method.begin(first, run) if role == SOLO else sweeping.START)
-            lane.attach(_stepper(role, method), run)
+            lane = self._newton(role, old, run)
         self.started += 1
         lane.number = self.started
+        return self._attached(role, lane, method, run)
+
+    def revived(self, role: str, saved: dict[str, Any], method: Any, run: Run) -> Lane:
+        return self._attached(role, _LANES[role].revived(saved), method, run)
+
+    def _attached(self, role: str, lane: Lane, method: Any, run: Run) -> Lane:
+        if isinstance(lane, Relay):
+            solo = method if self.is_narrow else replace(method, sweep=False)
+            lane.attach(solo.step if role == SOLO else sweeping.step, run)
         return lane
 
     def _newton(self, role: str, old: Lane | None, run: Run) -> Newton:
@@ -108,38 +131,23 @@ class Roster:
 
     def _sampler(self, elite: Scored, run: Run) -> Sampler:
         """By turns wide, with ever larger generations, and near the best point."""
-        turn, growth = self.samplers, 1
+        turn, rng = self.samplers, run.rng
         self.samplers += 1
         if turn == 0:
             mean = elite.points[: max(1, len(elite.scores) // 4)].mean(axis=0)
-            sigma = _FIRST_SIGMA
-        elif turn % 2:
-            mean, sigma = run.leaders.best, 10 ** run.rng.uniform(-2, -1)
-        else:
-            mean, sigma = run.rng.uniform(0.2, 0.8, run.dim), _FIRST_SIGMA
-            growth = 2 ** min(turn // 2, 5)
-        return sampler.start(mean, sigma, growth, run)
+            return sampler.start(mean, _WIDE_SIGMA, 1, run)
+        if turn % 2:
+            return sampler.start(run.leaders.best, 10 ** rng.uniform(*_NEAR_SIGMA), 1, run)
+        growth = 2 ** min(turn // 2, _MOST_DOUBLINGS)
+        return sampler.start(rng.uniform(0.2, 0.8, run.dim), _WIDE_SIGMA, growth, run)
 
 
-def _stepper(role: str, method: Method[Any]) -> Stepper:
-    """The sweep has a lane of its own, so the sequential search leaves it out."""
-    return replace(method, sweep=False).step if role == SOLO else sweeping.step  # type: ignore[call-arg]
+def gradient_rounds(run: Run, width: float) -> float:
+    """The rounds that a gradient and a line search would fill, or as many moves."""
+    return (run.dim + 2) / width
 
 
-def most_out(run: Run) -> float:
-    """The points beyond which a Newton lane has no use for more."""
+def useful_cloud(run: Run) -> float:
+    """The points out beyond which a Newton lane has no use for more."""
     useful = _USEFUL_CLOUD * coefficients(len(continuous(run)))
-    return min(max(useful, 16), newton.MOST_POINTS)
-
-
-def revived(role: str, saved: dict[str, Any], method: Method[Any], run: Run) -> Lane:
-    saved = {key: list(value) if isinstance(value, list) else value for key, value in saved.items()}
-    if role == SAMPLER:
-        return Sampler(**saved)
-    if role == BREEDER:
-        return Breeder(**saved)
-    if role in (REFINER, HOPPER):
-        return Newton(**saved)
-    relay = Relay(**saved)
-    relay.attach(_stepper(role, method), run)
-    return relay
+    return min(max(useful, _LEAST_CLOUD), newton.MOST_POINTS)
