@@ -1,6 +1,6 @@
 """What a batch costs on workers, and how much two workers gain.
 
-python -m benchmarks.parallel.workers [--quick] [--busy] [--no-dask]
+python -m benchmarks.parallel.batch_cost [--quick] [--busy] [--no-dask]
 
 These are wall times, so run it on an idle machine. The objective sleeps unless --busy is given,
 which makes it compute and so needs a free core for each worker.
@@ -18,7 +18,7 @@ import joblib
 import numpy as np
 from scipy.optimize import rosen
 
-from swarmadapt import Optimizer, minimize
+from swarmadapt import minimize
 
 BOX = [(-5.0, 5.0)] * 10
 POINT_SECONDS = 0.02
@@ -86,20 +86,6 @@ def print_speedup(label: str, method: str, busy: bool, maxfev: int, repeats: int
     print(f"{label:<28}{method:<8}{statistics.median(ratios):.2f}  ({each})", flush=True)
 
 
-def print_ceilings() -> None:
-    """What the sizes of the batches allow if workers cost nothing. It takes no timing."""
-    counts = (2, 4, 8, 16, 64)
-    print(f"{'greatest gain, by workers':<28}" + "".join(f"{count:>8}" for count in counts))
-    for method, maxfev in [("auto", 1000), ("auto", 20_000), ("hho", 20_000), ("lshade", 20_000)]:
-        optimizer, sizes = Optimizer(BOX, method, maxfev=maxfev, rng=0), []
-        while not optimizer.done:
-            points = optimizer.ask()
-            optimizer.tell(rastrigin(points))
-            sizes.append(len(points))
-        gains = [maxfev / np.ceil(np.divide(sizes, count)).sum() for count in counts]
-        print(f"{f'{method}, {maxfev} points':<28}" + "".join(f"{gain:>8.1f}" for gain in gains))
-
-
 @contextmanager
 def on_dask() -> Iterator[None]:
     from distributed import Client, LocalCluster
@@ -122,8 +108,7 @@ def main() -> None:
     options = parser.parse_args()
     batches, maxfev, repeats = (30, 300, 1) if options.quick else (100, 900, 3)
 
-    print_ceilings()
-    heading = f"\n2 workers against 1: {maxfev} points of 20 ms, median (each seed)"
+    heading = f"2 workers against 1: {maxfev} points of 20 ms, median (each seed)"
     print(heading + "; the first includes starting the processes")
     for method in ("auto", "hho"):
         print_speedup("processes", method, options.busy, maxfev, repeats)
