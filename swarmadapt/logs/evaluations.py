@@ -174,4 +174,6 @@ def is_log(path: Path, encoding: str | None = None) -> bool:
             titles = {title.strip().casefold() for title in sheet.header}
     except (ValueError, OSError):
         return False
-    return {"status", "evaluation"} <= titles or ("status" in titles and "method" not in titles)
+    return {"status", "evaluation"} <= titles and (
+        "format" in titles or not titles & {"method", "algorithm", "optimizer"}
+    )

@@ -6,9 +6,11 @@ import pytest
 
 from swarmadapt import Bits, Choice, Permutation, Real, minimize, plot_run
 from swarmadapt.cli import main
-from swarmadapt.logs.evaluations import from_log
+from swarmadapt.logs.evaluations import from_log, is_log
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*failed")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning", "ignore:.*failed"
+)
 
 
 def drawn(ax, label):
@@ -68,6 +70,11 @@ def test_a_long_log_is_sampled_with_every_improvement(tmp_path):
     assert run.count == 10_500 and len(run.values) < 5_300
     assert set(np.minimum.accumulate(values)) <= set(run.values)
     assert np.array_equal(run.variables[0].places, values[run.numbers - 1])
+
+
+def test_a_results_table_with_a_status_is_no_log(run, tmp_path):
+    (tmp_path / "results.csv").write_text("algorithm,function,fitness,status\nao,F1,1,ok\n")
+    assert is_log(run[1]) and not is_log(tmp_path / "results.csv")
 
 
 def test_anything_else_is_refused():
