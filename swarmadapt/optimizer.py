@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -142,7 +143,8 @@ class Optimizer:
         ----------
         values : array_like of shape (n,)
             The objective's values. NaN and infinities rank last. The value of an infeasible
-            point is ignored, except under the static penalty.
+            point is ignored, except under the static penalty. One number reports on one point,
+            with that point's own `violations` and `points`.
         violations : array_like of shape (n,) or (n, M), optional
             How far each point breaks the constraints; zero or less is feasible. Signed values
             for each constraint let ``"auto"`` and the polish follow the boundary.
@@ -160,6 +162,12 @@ class Optimizer:
             engine.settings.box,
             engine.record.constraint_count,
         )
+        if told.ndim == 0:  # one point, which may come without its list
+            told, violations = told[None], None if violations is None else [violations]
+            is_bare = isinstance(points, Mapping) or (
+                not box.variables.named and np.ndim(points) == 1
+            )
+            points = [points] if is_bare else points
         is_whole = points is None or (not engine.is_piecewise and told.shape == (len(out),))
         rows = None if points is None else read_points(points, len(out) if is_whole else None, box)
         count = len(out if rows is None else rows)

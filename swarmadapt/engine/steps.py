@@ -103,7 +103,7 @@ class Stepper:
             if self._idle < _PATIENCE or self._idle % _FILL_EVERY:
                 self.offer = offer
                 self.feed(None)
-            elif len((filled := self._filled(offer, len(offer.asked))).cube):
+            elif len((filled := self._filled(offer, len(offer.asked) or 1)).cube):
                 self.offer = self._fitted(filled)
             else:
                 return Stop.EXHAUSTED

@@ -84,6 +84,17 @@ def test_a_crew_always_has_points_while_the_budget_lasts(earlier):
     assert (optimizer.done, optimizer.nfev) == (True, 200)
 
 
+@pytest.mark.parametrize("bounds", [BOX, {"a": (0, 1), "b": (0, 1)}])
+def test_one_point_needs_no_lists(bounds):
+    optimizer = Optimizer(bounds, "ao", rng=0)
+    points = optimizer.ask(3)
+    optimizer.tell(2.0, [-1, -2], points=points[2])
+    optimizer.tell(1.0, [-1, 3], points=points[:1])
+    optimizer.tell(3.0, [0, 0])
+    assert (optimizer.nfev, optimizer.result().fun) == (3, 2.0)
+    np.testing.assert_equal(optimizer.result().x, points[2])
+
+
 def test_another_method_gives_the_rest_of_its_generation():
     optimizer = Optimizer(BOX, "ao", swarm_size=10, rng=0)
     assert [len(optimizer.ask(4)) for _ in range(4)] == [4, 4, 2, 0]
