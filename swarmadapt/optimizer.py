@@ -163,7 +163,8 @@ class Optimizer:
             engine.record.constraint_count,
         )
         if told.ndim == 0:  # one point, which may come without its list
-            told, violations = told[None], None if violations is None else [violations]
+            told = told[None]
+            violations = None if violations is None else told_floats("violations", violations)[None]
             is_bare = isinstance(points, Mapping) or (
                 not box.variables.named and np.ndim(points) == 1
             )

@@ -71,6 +71,8 @@ def disagreement(evaluate: Evaluate, witnesses: list[Record], slack: float = 0.0
             return "it has other constraints"
         with np.errstate(all="ignore"):
             differs = ~np.isclose(now, then, _ROUNDING, floor, equal_nan=True)
+        if slack and (np.fmax(then, now)[1:] > 0).any():
+            differs[0] = False  # a record may keep no value for an infeasible point
         if differs.any():
             if not np.array_equal(now, scored_again(witness.x), equal_nan=True):
                 return None  # noise: values cannot tell problems apart
