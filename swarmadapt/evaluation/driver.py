@@ -49,9 +49,10 @@ class Driver:
 
     def __init__(self, call: dict[str, Any]) -> None:
         self._call, options = call, read_options(call["options"])
-        self._tolerance = options.pop("equality_tol", None)  # None follows each equality's scale
-        if self._tolerance is not None:
-            self._tolerance = real_number("options['equality_tol']", self._tolerance, 0)
+        tolerance = options.pop("equality_tol", None)
+        self._tolerance = real_number(
+            "options['equality_tol']", TOLERANCE if tolerance is None else tolerance, 0
+        )
         if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
             # Checked here too, so that a misspelling is compared with every key that would do.
             get_method(call["method"], own, _OTHER_OPTIONS)
@@ -81,14 +82,10 @@ class Driver:
             everywhere=settings.penalty.kind == "static",
         )
         starts = len(settings.init) if isinstance(settings.init, np.ndarray) else 0
-        self._measured = Measured(self._fixed_tolerance(), starts)
-
-    def _fixed_tolerance(self) -> float | None:
-        """The paper's frame keeps the absolute default, so that a seed repeats in every release."""
-        is_published = (
-            self.engine.settings.frame == "paper" and self._call["constraints"] is not True
-        )
-        return TOLERANCE if self._tolerance is None and is_published else self._tolerance
+        self._measured = Measured(None if tolerance is None else self._tolerance, starts)
+        # The paper's frame keeps the absolute default, so that a seed repeats in every release.
+        self._is_scaled = tolerance is None and settings.frame != "paper"
+        self._may_be_loose = tolerance is None and not self._is_scaled
 
     def run(
         self,
@@ -99,9 +96,9 @@ class Driver:
         """Run to the end. Gives what a polisher adds to the result."""
         call, objective = self._call, self._objective
         if parts:
-            fixed = self._fixed_tolerance()
-            objective.constraints = Constraints(parts, objective.named, [fixed] * len(parts))
-            if fixed is None:
+            tolerances = [self._tolerance] * len(parts)
+            objective.constraints = Constraints(parts, objective.named, tolerances)
+            if self._is_scaled:
                 self._set_tolerances(probed(objective, self.engine.settings.box, self._limit))
         if (known := known_beside(call["known"], call["log"])) is not None:
             self._take_known(known)
@@ -156,7 +153,7 @@ class Driver:
         constraints, call = self._objective.constraints, self._call
         own: dict[str, Any] = {
             "constraint_count": 0 if constraints is None else len(constraints.parts),
-            "equality_tol": TOLERANCE if self._tolerance is None else self._tolerance,
+            "equality_tol": self._tolerance,
         }
         own |= {"polish": "callable", "maxfev": self._maxfev} if is_polished else {}
         saver = Saver(call["checkpoint"], self.engine, self._objective, own, call["bounds"])
@@ -193,7 +190,7 @@ class Driver:
             constrained=self._objective.is_constrained,
             retry_failures=not self._skips,
             known=self._call["known"],
-            equality_tol=TOLERANCE if self._tolerance is None else self._tolerance,
+            equality_tol=self._tolerance,
         )
         log = stack.enter_context(opened)
         # A checkpoint that has begun is checked against the functions in its place.
@@ -205,7 +202,7 @@ class Driver:
     def _witness(self, pool: Pool) -> Evaluate:
         """Scores points that are no part of the search."""
         failures = Failures(self._skips, has_worked=True)
-        tolerances = Measured(TOLERANCE if self._tolerance is None else self._tolerance, 0)
+        tolerances = Measured(self._tolerance, 0)
         return Evaluator(pool, self._objective, failures, tolerances, None, None, is_fine=True)
 
     def _evaluator(self, pool: Pool, log: Log | None) -> Evaluator:
@@ -244,8 +241,7 @@ class Driver:
             )
         evaluator.failures.conclude(record.nfail, engine.nfev)
         evaluator.idleness.conclude()
-        is_kept_absolute = self._tolerance is None and self._fixed_tolerance()
-        if is_kept_absolute and objective.constraints and record.x is not None:
+        if self._may_be_loose and objective.constraints and record.x is not None:
             warn_if_loose(objective, engine.settings.box, self._limit, record.x)
         return polished
 

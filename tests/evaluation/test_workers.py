@@ -118,7 +118,7 @@ def test_an_exception_comes_back_as_in_a_serial_run(make):
     errors = []
     for workers in (1, 2):
         with pytest.raises(type(make())) as caught:
-            minimize(fragile, BOX, x0=[1, 1, 1], workers=workers, **SHORT)
+            minimize(fragile, BOX, (), "ao", x0=[1, 1, 1], workers=workers, **SHORT)
         errors.append(caught.value)
     serial, parallel = errors
     assert (type(parallel), str(parallel)) == (type(serial), str(serial))
