@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.checkpoint import runs
+from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
@@ -44,10 +46,20 @@ def _read_limit(seconds: Any) -> float | None:
     return None if seconds is None else float(seconds)
 
 
+def _check_files(call: dict[str, Any]) -> None:
+    """A checkpoint replaces its file on every save."""
+    for name in ("log", "known"):
+        if call["checkpoint"] is not None and isinstance(call[name], str | bytes | os.PathLike):
+            path = read_path("checkpoint", call["checkpoint"])
+            if str(path) == os.path.realpath(os.path.expanduser(os.fsdecode(call[name]))):
+                raise ValueError(f"{name} and checkpoint both name {path}. Give each its own file.")
+
+
 class Driver:
     """``call`` holds a value for each argument of `minimize`."""
 
     def __init__(self, call: dict[str, Any]) -> None:
+        _check_files(call)
         self._call, options = call, read_options(call["options"])
         tolerance = options.pop("equality_tol", None)
         self._tolerance = real_number(
@@ -191,11 +203,10 @@ class Driver:
             retry_failures=not self._skips,
             known=self._call["known"],
             equality_tol=self._tolerance,
+            kept=None if saver is None else saver.kept,
         )
         log = stack.enter_context(opened)
-        # A checkpoint that has begun is checked against the functions in its place.
-        witnesses = [] if self.engine.nfev else log.witnesses
-        if witnesses and (difference := disagreement(self._witness(pool), witnesses)):
+        if log.witnesses and (difference := disagreement(self._witness(pool), log.witnesses)):
             raise log.refusal(f"is from another problem: {difference}")
         return log
 

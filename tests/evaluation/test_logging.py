@@ -70,6 +70,13 @@ def test_the_log_of_another_objective_is_refused_untouched(log):
     assert log.read_bytes() == before
 
 
+@pytest.mark.parametrize("name", ["log", "known"])
+def test_a_checkpoint_cannot_share_their_file(name, log):
+    with pytest.raises(ValueError, match=f"{name} and checkpoint both"):
+        minimize(sphere, BOX, checkpoint=str(log), **{name: log})
+    assert not log.exists()
+
+
 def test_known_points_are_held_to_the_constraints():
     known = [[1.25] * 3, [1, 1.25, 1.25]], [0, 0.0625]
     limit = NonlinearConstraint(lambda x: x[0], -np.inf, 1)

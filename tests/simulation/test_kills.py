@@ -10,6 +10,8 @@ from collections import Counter
 
 import pytest
 
+from swarmadapt import minimize
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
 
 # Each life of the run is a fork, which spares it the imports. The first lives are killed at the
@@ -133,8 +135,6 @@ def test_a_killed_command_leaves_no_program_behind_and_resumes(tmp_path, workers
 def test_a_full_disk_costs_no_evaluation_and_no_row(tmp_path):
     """The limit on a file's size fails writes as a full disk does, the checkpoint's too."""
     resource = pytest.importorskip("resource")
-    from swarmadapt import minimize
-
     limits, calls = resource.getrlimit(resource.RLIMIT_FSIZE), []
 
     def simulate(x):
@@ -153,3 +153,28 @@ def test_a_full_disk_costs_no_evaluation_and_no_row(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert sum("The log" in str(warning.message) for warning in caught) == 1
     assert [float(row["x0"]) for row in rows(log)] == calls
+
+
+@pytest.mark.parametrize("room", [10, 1500])
+def test_rows_that_never_reached_the_disk_come_back_from_the_checkpoint(
+    tmp_path, room, monkeypatch
+):
+    log, write = tmp_path / "runs.csv", os.write
+
+    def run():
+        files = {"log": log, "checkpoint": tmp_path / "run.ckpt"}
+        return minimize(sum, [(-5, 5)] * 2, method="hho", maxfev=40, rng=0, **files)
+
+    with monkeypatch.context() as patch, pytest.warns(RuntimeWarning, match="No space"):
+        patch.setattr(
+            os, "write", lambda file, data: write(file, data[: room - log.stat().st_size])
+        )
+        result = run()
+    assert len(lines(log)) < 20
+    run()
+    assert len(rows(log)) == 40 and min(float(row["value"]) for row in rows(log)) == result.fun
+    whole = log.read_bytes()
+    for damaged in (whole[:-30], whole + b"0.12,3."):
+        log.write_bytes(damaged)
+        run()
+        assert log.read_bytes() == whole

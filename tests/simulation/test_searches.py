@@ -72,6 +72,14 @@ def test_the_log_of_another_function_is_refused_untouched(tmp_path):
     assert log.read_bytes() == before
 
 
+def test_a_checkpoint_does_not_vouch_for_another_runs_log(tmp_path):
+    other, same = tmp_path / "other.csv", {"checkpoint": tmp_path / "run.ckpt", "rng": 0}
+    minimize(lambda x: sphere(x) + 1, BOX, maxfev=9, log=other, rng=0)
+    minimize(sphere, BOX, maxfev=5, log=tmp_path / "runs.csv", **same)
+    with pytest.raises(ValueError, match="another problem"):
+        minimize(sphere, BOX, maxfev=9, log=other, **same)
+
+
 def test_the_pid_program(tmp_path, monkeypatch, capsys):
     program = Path(__file__).parents[2] / "integrations" / "simulation" / "tune_pid.py"
     monkeypatch.setattr("sys.argv", [program.name, str(tmp_path), "80"])
