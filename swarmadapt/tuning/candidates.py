@@ -11,6 +11,7 @@ from swarmadapt.fronts.ranking import choose_leaders
 from swarmadapt.methods.base import Method
 from swarmadapt.methods.proposals import propose
 from swarmadapt.tuning.history import History
+from swarmadapt.tuning.neighbours import label_counts
 from swarmadapt.variables.dimensions import clamp
 from swarmadapt.variables.space import Space
 
@@ -115,12 +116,11 @@ def _move_numbers(
 
 def _choose_labels(candidates: Floats, leaders: Floats, space: Space, rng: Generator) -> None:
     """Labels allow no arithmetic: each stays the agent's, is the leader's, or is drawn afresh."""
-    columns = np.flatnonzero(space.categorical)
-    afresh = 1 / len(columns) if space.categorical.all() else min(0.2, 1 / len(columns))
-    for j in columns:
-        choice, uniform = rng.random((2, len(candidates)))
-        inherited = np.where(choice > 0.7, leaders[:, j], candidates[:, j])
-        candidates[:, j] = np.where(choice < afresh, space.dimensions[j].draw(uniform), inherited)
+    is_label, counts = space.categorical, label_counts(space)
+    afresh = 1 / len(counts) if len(counts) == len(space) else min(0.2, 1 / len(counts))
+    choice, uniform = rng.random((2, len(candidates), len(counts)))
+    inherited = np.where(choice > 0.7, leaders[:, is_label], candidates[:, is_label])
+    candidates[:, is_label] = np.where(choice < afresh, np.floor(uniform * counts), inherited)
 
 
 def _without_gaps(ranked: Floats, space: Space, rng: Generator) -> Floats:

@@ -14,6 +14,7 @@ from swarmadapt.variables.dimensions import Categories, clamp, is_number
 from swarmadapt.variables.space import Space
 
 FAILURE_TRAINING = 64  # the newest trials, from which the chance of failing is learned
+REFITS = ((8, 1), (32, 4), (64, 16), (128, 32))  # below each length of history, how often
 LEAST_TO_ROTATE = 48  # trials needed to see the directions of a valley
 
 
@@ -52,7 +53,7 @@ def recent_failures(history: History) -> tuple[Floats, Floats]:
 
 def at_last_refit(history: History) -> History:
     """Kernels are the costly part, so they are fitted at set lengths of history, and cached."""
-    stride = min(1 << max(len(history).bit_length() - 3, 0), 32)
+    stride = next((stride for length, stride in REFITS if len(history) < length), REFITS[-1][1])
     return history[: len(history) - len(history) % stride]
 
 

@@ -27,26 +27,52 @@ class Kernel(NamedTuple):
     misfit: float  # of the data that it was fitted to
     axes: Floats | None = None  # a rotation of the ordered parameters, which the weights follow
 
-    def __call__(self, first: Floats, second: Floats) -> Floats:
-        """Correlations of every row of ``first`` and of ``second``. Labels are 0 or 1 apart."""
-        scale = np.sqrt(self.weights) * ~self.categorical
-        a, b = first - second[0], second - second[0]
-        if self.axes is not None:
-            a, b = a @ self.axes, b @ self.axes
-        a, b = a * scale, b * scale
-        squares: Floats = a @ (-2 * b.T)
-        squares += (a * a).sum(axis=1)[:, None]
-        squares += (b * b).sum(axis=1)
-        for j in np.flatnonzero(self.categorical):
-            squares += self.weights[j] * (first[:, j, None] != second[:, j])
-        return _matern(np.sqrt(5 * np.abs(squares, out=squares)))[0]
+
+class _Correlations:
+    """Those of any points with ``known`` ones, from one product of matrices.
+
+    Two labels are 0 or 1 apart, so each label among the known points gets a column of its own.
+    """
+
+    def __init__(self, kernel: Kernel, known: Floats) -> None:
+        self._origin, weights = known[0], 5 * kernel.weights
+        scale = np.sqrt(weights) * ~kernel.categorical
+        self._stretch = np.diag(scale) if kernel.axes is None else kernel.axes * scale
+        switches = kernel.categorical.nonzero()[0].tolist()
+        pairs = [(j, label) for j in switches for label in sorted({*known[:, j].tolist()})]
+        self._columns = np.array([j for j, _ in pairs], dtype=np.intp)
+        self._labels = np.array([label for _, label in pairs])
+        self._all_differ = weights @ kernel.categorical
+        self._known = self._features(known)
+        self._partners = self._known.copy()
+        self._partners[:, 0], self._partners[:, 1] = 1, self._known[:, 0] + self._all_differ
+        self._partners[:, 2:] *= np.concatenate([[-2.0] * len(scale), -weights[self._columns]])
+
+    def _features(self, points: Floats) -> Floats:
+        """The squared length, 1, the stretched coordinates, and a flag for each label."""
+        stretched = (points - self._origin) @ self._stretch
+        features = np.ones((len(points), 2 + len(self._origin) + len(self._labels)))
+        features[:, 0] = np.einsum("ij,ij->i", stretched, stretched)
+        features[:, 2 : 2 + len(self._origin)] = stretched
+        if len(self._labels):
+            features[:, 2 + len(self._origin) :] = points[:, self._columns] == self._labels
+        return features
+
+    def of(self, points: Floats | None = None) -> Floats:
+        """By default, of the known points themselves."""
+        squares = (self._known if points is None else self._features(points)) @ self._partners.T
+        return _matern(np.sqrt(np.abs(squares, out=squares), out=squares))[0]
 
 
 def _matern(r: Floats) -> tuple[Floats, Floats]:
-    """The correlation at ``r``, and a part of it that its slope needs."""
+    """The correlation at ``r``, which it overwrites, and a part of it that its slope needs."""
     decay = np.exp(-r)
-    part = (1 + r) * decay
-    return part + r * r * decay * (1 / 3), part
+    part = r * decay
+    r *= part
+    r *= 1 / 3
+    part += decay
+    r += part
+    return r, part
 
 
 def filled(points: Floats) -> Floats:
@@ -113,7 +139,7 @@ def _inverse_root(correlations: Floats, noise: float) -> Floats:
         correlations.flat[:: len(correlations) + 1] = 1 + noise + extra
         factor, failed = lapack.dpotrf(correlations.T, lower=True)
         if not failed:
-            return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+            return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
     return np.eye(len(correlations))
 
 
@@ -121,18 +147,18 @@ class Model:
     """The process conditioned on ``(n, d)`` points and ``(n, m)`` targets of prior mean 0."""
 
     def __init__(self, kernel: Kernel, points: Floats, targets: Floats) -> None:
-        self._kernel, self._points = kernel, points
-        self._root = _inverse_root(kernel(points, points), kernel.noise)
+        self._correlations = _Correlations(kernel, points)
+        self._root = _inverse_root(self._correlations.of(), kernel.noise)
         self._whitened = self._root @ targets
         self._shares = self._root.T @ self._whitened
         self.denoised: Floats = targets - kernel.noise * self._shares  # the means at ``points``
         self.amplitudes: Floats = np.sqrt((self._whitened**2).sum(axis=0) / len(points) + 1e-12)
 
     def means(self, points: Floats) -> Floats:
-        return self._kernel(points, self._points) @ self._shares
+        return self._correlations.of(points) @ self._shares
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means ``(k, m)``, and deviations ``(k, 1)`` in units of ``amplitudes``."""
-        projected = self._kernel(points, self._points) @ self._root.T
+        projected = self._correlations.of(points) @ self._root.T
         variances = 1 - np.einsum("ij,ij->i", projected, projected)
         return projected @ self._whitened, np.sqrt(np.maximum(variances, 1e-14))[:, None]

@@ -1,5 +1,7 @@
 """Candidates that differ from a good trial in one or two parameters."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.random import Generator
 
@@ -22,14 +24,20 @@ def neighbours(space: Space, swarm: Floats, count: int, rng: Generator) -> Float
     return points
 
 
+@lru_cache(maxsize=4)
+def label_counts(space: Space) -> Rows:
+    return np.array([len(d.values) for d in space.dimensions if isinstance(d, Categories)], np.intp)
+
+
 def _change(space: Space, points: Floats, rows: Rows, rng: Generator) -> None:
     """Make one change in each of ``rows``, in place."""
     columns = (rng.random(len(rows)) * len(space)).astype(np.intp)
     is_done = space.categorical[columns]
-    if is_done.any():
-        labels = np.ix_(rows[is_done], space.categorical)
-        counts = np.array([len(d.values) for d in space.dimensions if isinstance(d, Categories)])
-        points[labels] = redraw(points[labels].astype(np.intp), rng, counts)
+    if len(some := rows[is_done]):
+        labels = some[:, None], space.categorical.nonzero()[0]
+        points[labels] = redraw(points[labels].astype(np.intp), rng, label_counts(space))
+        if len(some) == len(rows):
+            return
     for order in space.orders if isinstance(space, SpaceWithOrders) else ():
         is_in = (order.start <= columns) & (columns < order.stop)
         is_done |= is_in

@@ -96,11 +96,11 @@ class Ledger:
         """
         parameters = self.parameters(trial)
         columns = parameters.columns(wanted, are_joint)
-        order = np.argsort(self._positions)
+        order = np.array(self._positions, np.intp).argsort()
         facts = self._table("facts", self._facts, _VALUES + len(self._signs))[order]
         whole = facts[:, _WHOLE] > 0
         space, points = self._points(columns, order, whole)
-        if (gone := _forgotten(space, points[whole])) and len(gone) < len(columns):
+        if (gone := _forgotten(space, points, whole)) and len(gone) < len(columns):
             columns = [column for j, column in enumerate(columns) if j not in gone]
             space, points = self._points(columns, order, whole)
 
@@ -109,15 +109,17 @@ class Ledger:
         plans = [_plan(columns, trial, {name: latest[name] for name in held if name in latest}, {})]
         plans += [_plan(columns, other, {}, host.claimed(other)) for other in self.running(trial)]
         unfinished = np.array(plans)
-        if not np.isnan(unfinished).all():
+        if len(plans) > 1 or not all(map(math.isnan, plans[0])):
             unfinished = space.encode(unfinished)
         fixed = {j: x for j, x in enumerate(unfinished[0].tolist()) if not math.isnan(x)}
 
         # A trial from outside the present ranges would lead the swarm to where it cannot go.
-        bounded = [c.name in parameters.settled and j not in fixed for j, c in enumerate(columns)]
-        outside = (np.abs(points - 0.5) > 0.5 + 1e-9) & (~space.categorical & bounded)
-        if outside.any():
-            inside = ~outside.any(axis=1)
+        if not (space.categorical.all() or np.abs(points - 0.5).max(initial=0) <= 0.5):
+            is_bounded = ~space.categorical & [
+                column.name in parameters.settled for column in columns
+            ]
+            is_bounded[list(fixed)] = False
+            inside = ~(np.abs(points[:, is_bounded] - 0.5) > 0.5 + 1e-9).any(axis=1)
             points, facts, order = points[inside], facts[inside], order[inside]
         history = self._history(points, facts, order)
         return Request(space, history, space.masked(unfinished[1:]), trial.number, fixed), columns
@@ -152,7 +154,7 @@ class Ledger:
             c if c.switch else (c.name, getattr(c.distribution, "choices", 0)) for c in columns
         ]
         table = self._table(f"{width} wide", lambda t: [c.read(t) for c in columns], width, version)
-        points = space.encode(table[order])
+        points = table[order] if space.categorical.all() else space.encode(table[order])
         if not np.isnan(points).any():
             return space, points
         return space.given(_conditions(space, columns, points, whole)), points
@@ -224,10 +226,11 @@ def _plan(
     ]
 
 
-def _forgotten(space: Space, whole_points: Floats) -> set[int]:
+def _forgotten(space: Space, points: Floats, whole: Mask) -> set[int]:
     """The columns that the objective no longer asks for, under any condition."""
-    absent = np.isnan(whole_points[-FORGOTTEN:]).all(axis=0)
-    if len(whole_points) < FORGOTTEN or not absent.any():
+    newest = whole.nonzero()[0][-FORGOTTEN:]
+    if len(newest) < FORGOTTEN or not math.isnan(points[newest[-1]].sum()):
         return set()
+    absent = np.isnan(points[newest]).all(axis=0)
     ruled = {*space.conditions, *(condition.parent for condition in space.conditions.values())}
     return {*np.flatnonzero(absent).tolist()} - ruled

@@ -209,9 +209,9 @@ class SwarmSampler(BaseSampler):
 
 def _decoded(request: Request, columns: list[Column], point: Floats) -> dict[str, Any]:
     """A value for each name. Of a name's several ranges, only the one in force counts."""
-    is_off = np.isnan(request.space.masked(point[None])[0])
-    parts = zip(columns, request.space.dimensions, point, is_off, strict=True)
-    return {c.name: dimension.decode(x) for c, dimension, x, off in parts if not (c.switch and off)}
+    as_run = request.space.masked(point[None])[0].tolist()
+    parts = zip(columns, request.space.dimensions, point.tolist(), as_run, strict=True)
+    return {c.name: dimension.decode(x) for c, dimension, x, y in parts if not c.switch or x == y}
 
 
 @public

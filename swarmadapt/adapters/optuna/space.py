@@ -47,7 +47,10 @@ def to_space(columns: Sequence[Column]) -> Space:
 
 def to_dimension(distribution: BaseDistribution) -> Dimension:
     if isinstance(distribution, CategoricalDistribution):
-        return _Choices(distribution)
+        stored = [distribution.to_internal_repr(choice) for choice in distribution.choices]
+        if len({*stored}) < len(stored):
+            return _EqualChoices(distribution.choices, stored)
+        return Categories(distribution.choices)
     if not isinstance(distribution, FloatDistribution | IntDistribution):
         raise TypeError(
             f"Expected a float, integer or categorical distribution, but got {distribution!r}."
@@ -58,12 +61,12 @@ def to_dimension(distribution: BaseDistribution) -> Dimension:
     return Range(distribution.low, distribution.high, distribution.log, distribution.step, whole)
 
 
-class _Choices(Categories):
+class _EqualChoices(Categories):
     """Optuna stores equal choices as the first of them, so the others would seem untried."""
 
-    def __init__(self, distribution: CategoricalDistribution) -> None:
-        super().__init__(distribution.choices)
-        self._stored = np.array([distribution.to_internal_repr(c) for c in self.values], float)
+    def __init__(self, choices: Sequence[Any], stored: Sequence[float]) -> None:
+        super().__init__(choices)
+        self._stored = np.array(stored, float)
 
     def snap(self, coordinates: Floats) -> Floats:
         labels: Floats = self._stored[coordinates.astype(np.intp)]
