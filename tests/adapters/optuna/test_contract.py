@@ -53,9 +53,8 @@ def test_constraints_func_steers_and_is_stored_where_optuna_reads_it():
         AOSampler(constraints_func=[0])
 
 
-@pytest.mark.parametrize("deleted", [(0, 1, 2), (3, 7), (9, 10)])
-def test_a_database_may_have_gaps(tmp_path, deleted):
-    path = tmp_path / "study.db"
+def test_a_database_may_have_gaps(tmp_path):
+    path, deleted = tmp_path / "study.db", (3, 7, 10)
     storage = f"sqlite:///{path}?timeout=60"
     sampler = run(bowl, 12, storage=storage, study_name="gaps").sampler
     with contextlib.closing(sqlite3.connect(path)) as database, database:

@@ -66,6 +66,7 @@ def test_a_real_score_that_equals_error_score_is_no_failure():
     assert np.mean(fitted.cv_results_["mean_test_score"][10:] == 0) > 0.5
 
 
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
 @pytest.mark.parametrize("inner", [GridSearchCV, SwarmSearchCV])
 def test_a_nested_search_still_warns_of_its_failures(inner):
     model = Formula(lambda a, b: None if b == 1 else 0.0)
