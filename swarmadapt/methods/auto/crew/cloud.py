@@ -2,6 +2,8 @@
 
 All is in the cloud's own coordinates z, in which it is the unit sphere and the best point is the
 origin. The fits smooth rather than interpolate, so rounding, noise and small ripples average out.
+They are made every round on up to 250 points, so where `local.quadratic` searches for the amount
+of smoothing, they fix it and take one linear solve.
 """
 
 import math

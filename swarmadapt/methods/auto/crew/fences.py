@@ -30,8 +30,11 @@ class Fences(NamedTuple):
 
     def allow(self, step: Point) -> bool:
         target = self.at + self.basis @ step
-        outside = self.linear.distances(self.values) + self.linear.normals @ step
-        return bool(target.min() >= 0 and target.max() <= 1 and outside.max(initial=0.0) <= 0)
+        return bool(target.min() >= 0 and target.max() <= 1 and (self.outside(step) <= 0).all())
+
+    def outside(self, step: Point) -> Floats:
+        """How far beyond each linearised constraint a step ends; negative inside."""
+        return self.linear.distances(self.values) + self.linear.normals @ step
 
     def nearest(
         self, wish: Point, root: Floats, values: Floats, margin: float

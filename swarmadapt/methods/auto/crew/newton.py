@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
-from swarmadapt.core.scores import Scored, beats, stacked, total_violation
+from swarmadapt.core.scores import WORST, Scored, beats, stacked, total_violation
 from swarmadapt.methods.auto.crew import cloud
 from swarmadapt.methods.auto.crew.fences import Fences, reflected
 from swarmadapt.methods.auto.crew.lane import Lane, Offer
@@ -21,6 +21,7 @@ from swarmadapt.methods.local.quadratic import coefficients
 from swarmadapt.methods.run import Run
 
 MOST_POINTS = 250  # in a fit, whose cost grows with their cube
+_FEWEST_POINTS = 20
 _KEPT = 2.2  # points for each of the quadratic's coefficients
 _FULL_PACE = 0.6  # new points for each coefficient, with which the cloud adapts at its full rate
 _AMPLE = 4  # or for each variable, if that is fewer
@@ -37,8 +38,14 @@ _RADIUS_A_STEP = 0.75
 _RADIUS_POWER = 0.7
 _LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
 
-_ALONG_BOUNDARY = 1e-3
-_MOST_FAILURES = 8
+_ALONG_BOUNDARY = 1e-3  # of the slope, most of which may press against the boundary
+_PENALTY = 2.0  # times the largest multiplier; below 1 it would pay to stay outside
+
+_ROUNDING = 1e-13  # of the value
+_LESS_VIOLATION = 0.99
+_LATEST_GAIN = 0.3  # its weight in the running mean
+_MOST_FAILURES = 8  # steps in a row, over which the cloud shrinks some thousandfold
+_GRACE = 3  # steps before its pace is judged
 _PATIENCE = 30  # steps, at its present pace, in which it must be able to catch up with the best
 _LEAST_RADIUS = 1e-13
 
@@ -63,12 +70,7 @@ class Newton(Lane):
     failures: float = 0.0
 
     def ask(self, count: int, run: Run) -> Offer | None:
-        dim = len(self.shape)
-        least = max(3, _LEAST_NEW * dim) if self.generation else dim + 2
-        if (
-            self.arrived >= max(least, _QUORUM * self.out)
-            and 2 * len(self.tried) >= self.step_count
-        ):
+        if self._has_quorum():
             try:
                 self._advance(run)
             except np.linalg.LinAlgError:  # values so large that the model overflowed
@@ -79,7 +81,7 @@ class Newton(Lane):
             points, lengths = zip(*self.steps[:count], strict=True)
             self.steps = self.steps[count:]
             return Offer(np.array(points), [(self.generation, length) for length in lengths])
-        z: Points = run.rng.standard_normal((count, dim))
+        z: Points = run.rng.standard_normal((count, len(self.shape)))
         z /= np.sqrt(np.einsum("ij,ij->i", z, z))[:, None]
         if self.walls is not None:
             z = reflected(z, *self.walls)
@@ -91,6 +93,13 @@ class Newton(Lane):
             if note is not None and note[0] == self.generation:
                 self.tried.append((row, note[1]))
         self.arrived += len(notes)
+
+    def _has_quorum(self) -> bool:
+        """Whether half of the steps are back, and enough of the cloud."""
+        dim = len(self.shape)
+        least = max(_POINTS_A_STEP, _LEAST_NEW * dim) if self.generation else dim + 2
+        has_cloud = self.arrived >= max(least, _QUORUM * self.out)
+        return has_cloud and 2 * len(self.tried) >= self.step_count
 
     def _advance(self, run: Run) -> None:
         """Fit the points around the best one, and plan the next steps and cloud."""
@@ -107,6 +116,7 @@ class Newton(Lane):
         self.points, self.arrived, self.tried, self.step_count = [near], 0, [], 0
         if len(rows) <= dim:  # most points failed
             self._draw_in(told.points[best])
+            self.done |= not len(rows)
             return
 
         gradient: Point = np.zeros(dim)
@@ -132,9 +142,7 @@ class Newton(Lane):
             self._draw_in(near.points[0])
         if fences.fit is not None and not run.values_everywhere and near.scores[0].real == 0:
             walls = Linearised.of(fences.linear.normals @ inverse @ self.shape)
-            room = (
-                -fences.linear.distances(fences.values) - fences.linear.normals @ steps[0] * _AHEAD
-            )
+            room = -fences.outside(_AHEAD * steps[0])
             self.walls = walls.normals, np.maximum(room / walls.norms, 0.0)
 
     def _draw_in(self, best: Point) -> None:
@@ -145,7 +153,7 @@ class Newton(Lane):
         if self.penalties is None or told.constraints is None:
             return told.scores
         merits = told.scores.imag + total_violation(told.constraints * self.penalties)
-        return np.where(np.isfinite(merits), 1j * merits, complex(math.inf, math.inf))
+        return np.where(np.isfinite(merits), 1j * merits, WORST)
 
     def _take_stock(self, scores: Scores, merits: Scores, best: int, pace: float) -> bool:
         """Book what the new points gained, and tell whether they did."""
@@ -164,9 +172,9 @@ class Newton(Lane):
                 self.reach = max(_SHORTER * self.reach, _LEAST_REACH)
         gained, weight = before.imag - now.imag, math.sqrt(pace)
         if math.isfinite(gained):
-            self.gain = min(self.gain, gained) if self.gain == math.inf else self.gain
-            self.gain += 0.3 * weight * (gained - self.gain)
-        progressed = gained > 1e-13 * abs(now.imag) or now.real < 0.99 * before.real
+            mean = gained if self.gain == math.inf else self.gain
+            self.gain = mean + _LATEST_GAIN * weight * (gained - mean)
+        progressed = gained > _ROUNDING * abs(now.imag) or now.real < _LESS_VIOLATION * before.real
         self.failures = 0.0 if progressed else self.failures + weight
         self.done = self.failures > _MOST_FAILURES
         return beats(now, before)
@@ -175,9 +183,9 @@ class Newton(Lane):
         """Whether the cloud is flat, or the lane too far behind to catch up."""
         best = run.leaders.best_score
         behind = self.record.imag - best.imag if self.record.real == 0 else 0.0
-        hopeless = self.generation > 3 and behind * pace > _PATIENCE * max(self.gain, typical)
-        rounding = 1e-14 * abs(self.record.imag) if self.record.real == 0 else 0.0
-        return hopeless or not typical > rounding
+        hopeless = behind * pace > _PATIENCE * max(self.gain, typical)
+        rounding = _ROUNDING * abs(self.record.imag) if self.record.real == 0 else 0.0
+        return (hopeless and self.generation > _GRACE) or not typical > rounding
 
     def _plan(
         self, gradient: Point, fences: Fences, ladder: Floats, run: Run
@@ -186,7 +194,6 @@ class Newton(Lane):
         hessian, slope = self.hessian, float(np.linalg.norm(gradient))
         if self.multipliers is not None:
             hessian = fences.along(hessian, self.multipliers)
-        # Most of the slope may press against a boundary, and says nothing of steps along it.
         free_slope = slope if self.multipliers is None else _ALONG_BOUNDARY * slope
         bends, directions = cloud.convex(hessian, free_slope or 1.0)
         if slope:
@@ -199,7 +206,8 @@ class Newton(Lane):
         self.penalties = None
         if run.values_everywhere and self.multipliers is not None and slope:
             norms = fences.linear.norms
-            self.penalties = 2 * max(slope, (self.multipliers * norms).max(initial=0)) / norms
+            largest = (self.multipliers * norms).max(initial=slope, where=norms < math.inf)
+            self.penalties = _PENALTY * largest / norms
         return fences.corrected(ladder[:, None] * step), bends, directions
 
     def _move_on(
@@ -255,14 +263,14 @@ def _moved(origin: Point, moves: Points, run: Run) -> Points:
 
 
 def _nearest(told: Scored, z: Points, best: int) -> Rows:
-    """The rows to fit, nearest first: those with a value, or under constraints with those."""
+    """The rows to fit, nearest first: those that did not fail."""
     distances = np.einsum("ij,ij->i", z, z)
     distances[best] = -1.0
     usable = np.isfinite(told.scores.real)
     if told.constraints is not None:
         usable &= np.isfinite(told.constraints).all(axis=1)
     rows: Rows = distances.argsort(kind="stable")
-    most = min(max(int(_KEPT * coefficients(z.shape[1])), 20), MOST_POINTS)
+    most = min(max(int(_KEPT * coefficients(z.shape[1])), _FEWEST_POINTS), MOST_POINTS)
     return rows.compress(usable[rows])[:most]
 
 
