@@ -39,7 +39,8 @@ class Box:
     A method sees only the columns that are free to move, all continuous, between ``low`` and
     ``high``: the unit cube if ``normalised``, else the user's own units. A discrete range is
     widened by half a step on each side, so that rounding gives every value the same weight.
-    If ``warped``, open, huge and wide ranges get the scale that they and ``x0`` suggest.
+    If ``warped``, open, huge and wide ranges get the scale that they and ``x0`` suggest. A wide
+    one stays even if the problem ``has_equalities``: they are often linear, and a scale bends them.
     """
 
     def __init__(
@@ -50,10 +51,12 @@ class Box:
         normalised: bool,
         x0: Any = None,
         warped: bool = False,
+        has_equalities: bool = False,
     ) -> None:
         self.variables = variables = read_variables(bounds, integrality, x0, warped)
         self.lower, self.upper, self.integer = variables.lower, variables.upper, variables.integer
         self.dim, self.normalised = len(self.lower), normalised
+        self.has_equalities = has_equalities
         movable = self.lower < self.upper
         self.is_point = not movable.any()
         self.free = np.arange(self.dim) if self.is_point else np.flatnonzero(movable)
@@ -91,10 +94,11 @@ class Box:
             may_be_uneven &= (self._counts > 1) & ~self.kinds.unordered
         for k in np.flatnonzero(may_be_uneven).tolist():
             j, low, high = self.free[k], float(self._origin[k]), float(self._top[k])
-            at = None if start is None else float(start[j])
+            at, step = None if start is None else float(start[j]), float(self._steps[k])
+            by_decades = j in logarithmic or not (step or self.has_equalities)
             if j in logarithmic and high < math.inf:
                 chosen[k] = scales.logarithmic(max(low, self.lower[j] / 2), high)
-            elif scale := scales.guessed_scale(low, high, at, float(self._steps[k])):
+            elif scale := scales.guessed_scale(low, high, at, step, by_decades):
                 chosen[k] = scale
         self._warped = np.array(list(chosen), dtype=np.intp)
         self._warps = Warps([scale.chain for scale in chosen.values()]) if chosen else None

@@ -54,9 +54,14 @@ def may_be_uneven(low: Floats, high: Floats) -> Mask:
     return ((low > 0) & (low <= high / _WIDE)) | (high - _HUGE > low)
 
 
-def guessed_scale(low: float, high: float, start: float | None, step: float) -> Scale | None:
-    """The scale that the limits and the start suggest, or None for an even one."""
-    is_wide = 0 < low <= high / _WIDE and not step
+def guessed_scale(
+    low: float, high: float, start: float | None, step: float, by_decades: bool
+) -> Scale | None:
+    """The scale that the limits and the start suggest, or None for an even one.
+
+    ``by_decades`` says whether a wide positive range may be searched so.
+    """
+    is_wide = 0 < low <= high / _WIDE and by_decades
     if start is None:
         centre = min(max(0.0, low), high)
         is_token = -low == high >= _LARGE_POWER and math.log10(high).is_integer()

@@ -65,7 +65,7 @@ def new_search(algorithm: Any, variables: ProblemVariables) -> Search:
         method = algorithm.method
         whole_number(f"pop_size for {method!r}", size, get_method(method).min_size)
     limits = read_horizon(algorithm.horizon) or limits_of(algorithm.termination)
-    return OneObjective(variables, size, limits, **settings)
+    return OneObjective(variables, size, limits, has_equalities=problem.n_eq_constr > 0, **settings)
 
 
 def _given_size(algorithm: Any) -> int | None:
