@@ -18,6 +18,16 @@ def listed(given: Any) -> list[Any]:
     return [given] if isinstance(given, Mapping) or not hasattr(given, "__iter__") else list(given)
 
 
+def is_equality(given: Any) -> bool:
+    """Whether any component is one. A faulty constraint is reported when it is read."""
+    if isinstance(given, Mapping):
+        return str(given.get("type")).lower() == "eq"
+    try:
+        return bool(np.equal(given.lb, given.ub).any())
+    except (AttributeError, TypeError, ValueError):
+        return False
+
+
 def read_constraint(label: str, given: Any, dim: int) -> Constraint:
     if isinstance(given, NonlinearConstraint):
         return Constraint(label, given.fun, (given.lb, given.ub))

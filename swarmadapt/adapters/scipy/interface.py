@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from swarmadapt.adapters.scipy.arguments import SIGNATURE, Keywords
 from swarmadapt.adapters.scipy.callbacks import call_polish
-from swarmadapt.adapters.scipy.constraints import listed, read_constraint
+from swarmadapt.adapters.scipy.constraints import is_equality, listed, read_constraint
 from swarmadapt.adapters.scipy.dialects import translate
 from swarmadapt.evaluation.driver import Driver
 
@@ -121,7 +121,8 @@ def minimize(
     array([1., 1., 1.])
     """
     call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
-    driver, given = Driver(call), listed(call["constraints"])
+    given = listed(call["constraints"])
+    driver = Driver({**call, "has_equalities": any(map(is_equality, given))})
     dim, callback, polish = driver.engine.settings.box.dim, call["callback"], call["polish"]
     polished = driver.run(
         [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)],
