@@ -1,4 +1,4 @@
-"""`auto`: five searches that share one budget, each according to its progress."""
+"""`auto`: searches that share one budget, each according to its progress."""
 
 from swarmadapt.methods.auto.method import Auto
 

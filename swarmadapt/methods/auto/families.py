@@ -1,24 +1,26 @@
-"""The papers' moves as `auto`'s swarm uses them: each family gets the trials that it earns."""
+"""The papers' moves as options of `auto`: in its swarm, and as trials for a model to rank."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Points, Rows, Scores
+from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.proposals import HORIZON
 from swarmadapt.methods.published.aoa import AOA
 from swarmadapt.methods.published.avoa import AVOA
 from swarmadapt.methods.published.eaoahho import EAOAHHO
-from swarmadapt.methods.published.frames import Frame, SwarmFrame, scene_of
+from swarmadapt.methods.published.frames import Frame, Scene, SwarmFrame, scene_of
 from swarmadapt.methods.published.hao import HAO
 from swarmadapt.methods.published.hho import HHO
 from swarmadapt.methods.published.ihaoavoa import IHAOAVOA
 from swarmadapt.methods.published.ihaohho import IHAOHHO
-from swarmadapt.methods.run import Run
+from swarmadapt.methods.run import Run, Step
 
-FAMILIES: dict[str, Callable[[Frame], Points]] = {
+Family: TypeAlias = Callable[[Frame], Points]
+
+FAMILIES: dict[str, Family] = {
     "aquila": HAO().propose,
     "vultures": AVOA().propose,
     "hawks": HHO().propose,
@@ -27,59 +29,33 @@ FAMILIES: dict[str, Callable[[Frame], Points]] = {
     "opposition": IHAOAVOA().composite_opposites,
     "mutation": lambda frame: EAOAHHO().mutate(frame)[frame.rng.integers(3)],
 }
-_MOVES = tuple(FAMILIES.values())
-_PARENTS = 20
-_LARGEST_SHARE = 0.3  # of a generation's trials
+_PARENTS = 20  # of the trials that a model ranks
+_OUTING_SHARE = 0.1  # of a swarm's agents, after each generation
 
 
-class Outing(NamedTuple):
-    """One family's part of a generation."""
-
-    family: int
-    agents: Rows
-    trials: Points
+def chosen(options: Any) -> list[Family]:
+    return [moves for name, moves in FAMILIES.items() if getattr(options, name)]
 
 
-def set_out(swarm: Scored, merits: Floats, allowed: Sequence[bool], age: float, run: Run) -> Outing:
-    """Draw a family by its merit, and move that many agents towards leaders from the best fifth."""
-    rng, count = run.rng, len(swarm.scores)
-    weights = ((merits + 0.02) * allowed).cumsum()
-    family = int(weights.searchsorted(rng.random() * weights[-1], "right"))
-    share = _LARGEST_SHARE * min(merits[family], 1.0)
-    agents = rng.permutation(count)[: min(max(2, round(share * count)), count // 2)]
-    best, second = swarm.points[rng.integers(max(2, count // 5), size=(2, len(agents)))]
-    scene = scene_of(swarm, run)._replace(
-        x=swarm.points[agents],
-        agents=agents,
-        best=best,
-        second=second,
-        iteration=1 + (HORIZON - 1) * age,
-        horizon=HORIZON,
-    )
-    return Outing(family, agents, _MOVES[family](SwarmFrame(scene)))
+def _scene(swarm: Scored, run: Run) -> Scene:
+    iteration = 1 + (HORIZON - 1) * min(run.nfev / run.budget, 1.0)
+    scene = scene_of(swarm, run)._replace(iteration=iteration, horizon=HORIZON)
+    return scene._replace(best=swarm.points[0], second=swarm.points[1])
 
 
-def candidates(options: Any, run: Run) -> Points:
-    """Each chosen family's trials from the best recent points, for a model to rank."""
-    moves = [move for family, move in FAMILIES.items() if getattr(options, family)]
-    if not moves:
-        return np.empty((0, run.dim))
-    swarm = (
-        run.archive.recent()
-        .ranked()
-        .take(np.arange(min(_PARENTS, len(run.archive.recent().scores))))
-    )
-    scene = scene_of(swarm, run)._replace(
-        iteration=1 + (HORIZON - 1) * min(run.nfev / run.budget, 1.0), horizon=HORIZON
-    )
-    return run.clip(np.concatenate([move(SwarmFrame(scene)) for move in moves]))
+def candidates(moves: list[Family], run: Run) -> Points:
+    """Each family's trials from the best recent points."""
+    recent = run.archive.recent()
+    if not moves or len(recent.scores) < _PARENTS:
+        return recent.points[:0]
+    scene = _scene(recent.take(recent.scores.argsort(kind="stable")[:_PARENTS]), run)
+    return run.clip(np.concatenate([family(SwarmFrame(scene)) for family in moves]))
 
 
-def judge(merits: Floats, family: int, before: Scores, trials: Scores, bred: Mask) -> Floats:
-    """A merit is 1 if the family's trials climb as many ranks as the ``bred`` ones, at most 2."""
-    climbed = np.maximum(np.arange(len(before)) - before.searchsorted(trials, "right"), 0)
-    own, rival = climbed[~bred].mean(), climbed[bred].mean()
-    merits = merits.copy()
-    if own + rival > 0:
-        merits[family] += 0.2 * (2 * own / (own + rival) - merits[family])
-    return merits
+def outing(swarm: Scored, moves: list[Family], run: Run) -> Step[Scored]:
+    """One family moves a few agents of a ranked swarm, and they keep what is better."""
+    count = len(swarm.scores)
+    agents = run.rng.permutation(count)[: max(2, round(_OUTING_SHARE * count))]
+    scene = _scene(swarm, run)._replace(x=swarm.points[agents], agents=agents)
+    trials = yield moves[run.rng.integers(len(moves))](SwarmFrame(scene))
+    return swarm.replace(agents, swarm.take(agents).keep_better(trials)).ranked()

@@ -16,15 +16,14 @@ from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Turn
 from swarmadapt.methods.local.noise import Noise
 from swarmadapt.methods.run import Run, Step
 
-_BASE = 0.15
-_CONSTRAINED = 3.0  # local searches follow a boundary far better than sampling does
-_TRICKLE = 0.03
-_PROMISING = 2.0
-_LAG = 0.1
-_REMEMBERED = 30
+_UNTRIED = 0.15  # its weight until two searches have ended
+_TRICKLE, _PROMISING = 0.03, 2.0  # and afterwards, as they end far behind the best point or at it
+_LAG = 0.7  # how far the best of n searches may lag and be promising, in n-ths of the usual lag
+_CONVINCING = 7  # searches, after which more make a lag no more telling
+_REMEMBERED = 30  # searches
+_CONSTRAINED = Bid(0.45, holding=4.0)  # local searches follow a boundary far better than samples
 _BOOST = 2.0
-_MEMORY = 0.5
-_HOLDING = 4.0
+_MEMORY = 0.5  # a search that has stopped gaining is about to end
 _MOST_AT_ONCE = 8
 _SAME_MINIMUM = 1e-9  # relative
 
@@ -42,32 +41,33 @@ class Hopping(NamedTuple):
     started: int = 0
     repeats: int = 0  # searches from random points that ended at the best value, less the others
     stepped: Rows = np.arange(0)  # the axes that a search cannot move along
-    noise: Noise | None = None  # as the first search measured it
     ends: tuple[float, ...] = ()  # the values at which the latest searches ended
+
+    def _promise(self, best: float) -> float:
+        """Among ripples, every search ends far behind what sampling finds."""
+        if len(self.ends) < 2:
+            return _UNTRIED
+        ends = sorted(self.ends)
+        lag = abs(ends[0] - best) / (abs(ends[-1 - len(ends) // 4] - best) + 1e-300)
+        return _TRICKLE + _PROMISING * math.exp(-lag * min(len(ends), _CONVINCING) / _LAG)
 
     def bid(self, situation: Situation, run: Run) -> Bid:
         """More searches have little point while they keep finding the same minimum."""
         if run.noisy or not descents.can_descend(run):
             return OUT
-        base = _BASE
-        if run.constrained:
-            base *= _CONSTRAINED
-        elif len(self.ends) > 1:
-            best, ends = run.leaders.best_score.imag, sorted(self.ends)
-            lag = (ends[0] - best) / (ends[-1 - len(ends) // 4] - best + 1e-300)
-            base = _TRICKLE + _PROMISING * math.exp(-abs(lag) / _LAG)
-        base /= 1 + self.repeats**2 / 2
+        bid = _CONSTRAINED if run.constrained else Bid(self._promise(run.leaders.best_score.imag))
         age = max((descent.age for descent in self.descents), default=0)
-        return Bid(
-            base, descents.fading(_BOOST, age), _MEMORY, _HOLDING if run.constrained else 1.0
-        )
+        base = bid.base / (1 + self.repeats**2 / 2)
+        return Bid(base, descents.fading(_BOOST, age), _MEMORY, bid.holding)
 
     def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
         """One iteration of each search; more run at once if they end quickly."""
         running = [descent for descent in self.descents if descent.search is not None]
-        _, started, repeats, stepped, noise, ends = self
+        _, started, repeats, stepped, ends = self
+        noise = situation.noise
         if started == 1 and not running and run.leaders.best_score != WORST:
-            stepped = yield from stepped_axes(run)
+            is_rough = noise is not None and noise.level > 0  # then every axis would seem flat
+            stepped = np.flatnonzero(run.grid) if is_rough else (yield from stepped_axes(run))
         best = run.leaders.best_score
         same = _SAME_MINIMUM * abs(best.imag) + 1e-16 * situation.spread
         # Under constraints a search asks for many tiny batches, so more of them run side by side.
@@ -77,8 +77,6 @@ class Hopping(NamedTuple):
 
         for index, descent in enumerate(running):
             search, above = descent.search, descent.reached.imag - best.imag
-            if noise is None and search and search.noise and search.noise.value:
-                noise = search.noise
             at_best = abs(above) <= same and (search is None or search.gain <= 100 * same)
             if at_best and above >= 0:
                 running[index] = descent = descent._replace(search=None)
@@ -88,4 +86,4 @@ class Hopping(NamedTuple):
             if ended_feasible and is_random(descent.number, stepped):
                 repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
         found = complex(np.min([descent.reached for descent in running]))
-        return Turn(Hopping(tuple(running), started, repeats, stepped, noise, ends), found)
+        return Turn(Hopping(tuple(running), started, repeats, stepped, ends), found)

@@ -18,10 +18,10 @@ from swarmadapt.methods.auto.rearranging import Rearranging
 from swarmadapt.methods.auto.refinement import Refinement
 from swarmadapt.methods.auto.sampling import Sampling
 from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Stage
-from swarmadapt.methods.auto.swarm import BREEDER, Flock
+from swarmadapt.methods.auto.swarm import Flock
 from swarmadapt.methods.auto.sweep import Sweep
 from swarmadapt.methods.base import Method
-from swarmadapt.methods.local.trust_region import LARGEST_DIM
+from swarmadapt.methods.lshade import LSHADE
 from swarmadapt.methods.published.frames import Frame
 from swarmadapt.methods.run import Run, Step
 
@@ -29,7 +29,7 @@ from swarmadapt.methods.run import Run, Step
 STAGES = ("discrete", "sweep", "model", "refine", "covariance", "hops", "swarm")
 _SWARM = STAGES.index("swarm")
 _EXAMINE_FIRST = 50  # evaluations a variable, from which the findings can change the opening
-_TURNS = 300  # a stage keeps the turn for this part of its share, as choosing costs time
+_TURNS = 100  # a stage keeps the turn for this part of its share, as choosing costs time
 _LONGEST_TURN = 200  # points; stopping rules and callbacks wait for it
 
 
@@ -74,7 +74,7 @@ class Auto(Method[Search]):
         size = min(max(20, 2 * (5 * dim // 2)), 100)
         if maxfev is None:
             return size
-        is_short = self.model and dim <= LARGEST_DIM and maxfev <= modelling.SHORT_RUN * dim
+        is_short = self.model and modelling.suits(dim, maxfev)
         return self.min_size if is_short else max(self.min_size, min(size, 2 * (maxfev // 60)))
 
     def cost(self, size: int) -> float:
@@ -88,20 +88,20 @@ class Auto(Method[Search]):
     def begin(self, first: Scored, run: Run) -> Search:
         values = np.sort(first.scores.imag[first.scores.real == 0])
         spread = float(values[len(values) // 4] - values[0]) if len(values) else 0.0
-        flock = Flock(BREEDER.begin(first, run))
+        flock = Flock.of(first)
         stages = Rearranging(), Sweep(), Modelling(), Refinement(), Sampling(), Hopping(), flock
         return Search(stages, Situation(spread), Accounts.of(len(stages)))
 
     def population(self, state: Search) -> Scored:
         flock = state.stages[_SWARM]
         assert isinstance(flock, Flock)
-        return flock.population
+        return flock.breed.swarm
 
     def crew(self, run: Run, width: int, saved: Any = None) -> Crew:
         return Crew(self, run, width, saved)
 
     def propose(self, frame: Frame) -> Points:
-        return BREEDER.propose(frame)
+        return LSHADE().propose(frame)
 
     def step(self, state: Search, run: Run) -> Step[Search]:
         """Turns, until at least a swarm's worth of points has been scored."""
@@ -141,12 +141,11 @@ class Auto(Method[Search]):
 
     def _turn(self, state: Search, chosen: int, bid: Bid, run: Run) -> Step[Search]:
         (stages, situation, accounts), best = state, run.leaders.best_score
-        stage, found, basin = yield from stages[chosen].turn(situation, self, run)
+        stage, found, learnt = yield from stages[chosen].turn(situation, self, run)
+        situation = learnt or situation
         if found is None:
             gained = situation.is_gain(run.leaders.best_score, best)
         elif gained := situation.is_gain(found, situation.explored):
             situation = situation._replace(explored=found)
-        if basin is not None:
-            situation = situation._replace(basin=basin)
         accounts = accounts.credited(chosen, gained, bid.memory, found is not None)
         return Search((*stages[:chosen], stage, *stages[chosen + 1 :]), situation, accounts)

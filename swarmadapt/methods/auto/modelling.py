@@ -6,23 +6,31 @@ import numpy as np
 
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import WORST, beats
-from swarmadapt.methods.auto.stage import OUT, URGENT, Basin, Bid, Situation, Turn
+from swarmadapt.methods.auto.stage import OUT, URGENT, Bid, Situation, Turn
 from swarmadapt.methods.local import trust_region
-from swarmadapt.methods.local.trust_region import FIRST_RADIUS, TrustRegion
+from swarmadapt.methods.local.trust_region import FIRST_RADIUS, LARGEST_DIM, TrustRegion
 from swarmadapt.methods.run import Run, Step
 
-SHORT_RUN = 150  # evaluations a variable; beyond it a model saves few and costs much time
+_FEW_VARIABLES = 8
+_SHORT_RUN = 150  # evaluations a variable; beyond it a model saves few and costs much time
 _ALL_OF_IT = 40  # evaluations a variable, up to which nothing else does better
-_OPENING = 20  # evaluations a variable, after which differences take over in a longer run
+_WHOLE_QUADRATIC = 14  # variables; in more, a fit holds too few points to find the last digits
+_OPENING = 10  # evaluations a variable, after which differences take over in a longer run
 _CONSTRAINED_OPENING = 12  # the same under constraints, where a step costs far more time
 _LEAST_FEASIBLE = 0.1  # of recent points; with fewer, as under equalities, it has no values to fit
+_WIDE_PART = 0.5  # of the opening, in which the region stays wide enough to span ripples
+_NARROWING = 0.5  # of the first radius, by the end of that part
 _OFF_CENTRE = 0.05  # so that an optimum in the very middle is not simply guessed
-_FLATTEST = 1e-8  # of the steepest curvature
+
+
+def suits(dim: int, budget: float, constrained: bool = False) -> bool:
+    """In a longer run a model still gains in a few variables, and under constraints."""
+    longest = _SHORT_RUN if constrained or dim <= _FEW_VARIABLES else _ALL_OF_IT
+    return dim <= LARGEST_DIM and dim + 1 < budget <= longest * dim
 
 
 def is_worthwhile(run: Run) -> bool:
-    is_short = run.dim + 1 < run.budget <= SHORT_RUN * run.dim
-    return is_short and trust_region.is_possible(run)
+    return suits(int(np.count_nonzero(~run.kinds.unordered)), run.budget, run.constrained)
 
 
 def first_points(run: Run) -> Points:
@@ -33,13 +41,10 @@ def first_points(run: Run) -> Points:
     return np.concatenate([centre, trust_region.star(centre[0], FIRST_RADIUS * np.eye(run.dim))])
 
 
-def _basin(search: TrustRegion, run: Run) -> Basin | None:
-    continuous = run.grid[~run.kinds.unordered] == 0
-    hessian = search.hessian[np.ix_(continuous, continuous)]
-    if not (hessian.any() and np.isfinite(hessian).all()):
-        return None
-    bends, axes = np.linalg.eigh(hessian)
-    return Basin(search.x, axes / np.maximum(abs(bends), _FLATTEST * abs(bends).max()) @ axes.T)
+def _wide(run: Run) -> float:
+    """The radius at which a search should look around before it narrows down."""
+    part = (run.nfev + run.known) / (_WIDE_PART * min(run.budget, _ALL_OF_IT * run.dim))
+    return FIRST_RADIUS * _NARROWING**part if part < 1 else 0.0
 
 
 def _has_had_its_part(spent: int, dim: int, run: Run) -> bool:
@@ -49,7 +54,8 @@ def _has_had_its_part(spent: int, dim: int, run: Run) -> bool:
         if feasible.mean() < _LEAST_FEASIBLE:
             return True
     opening = _CONSTRAINED_OPENING if run.constrained else _OPENING
-    return run.budget > _ALL_OF_IT * run.dim and spent > opening * dim
+    keeps_on = run.budget <= _ALL_OF_IT * run.dim and dim <= _WHOLE_QUADRATIC
+    return not keeps_on and spent > opening * dim
 
 
 class Modelling(NamedTuple):
@@ -67,8 +73,8 @@ class Modelling(NamedTuple):
             search = trust_region.start(best, score, FIRST_RADIUS, run)
         elif beats(score, search.score):
             search = search._replace(x=best, score=score)
-        search = yield from trust_region.iterate(search, run)
+        search = yield from trust_region.iterate(search, _wide(run), run)
         spent = self.spent + run.nfev - nfev
         if search.done or _has_had_its_part(spent, len(search.shape), run):
-            return Turn(Modelling(None, spent, True), search.score, _basin(search, run))
+            return Turn(Modelling(None, spent, True), search.score)
         return Turn(Modelling(search, spent), search.score)

@@ -13,12 +13,12 @@ from swarmadapt.methods.local.quasi_newton import Bfgs
 from swarmadapt.methods.run import Run, Step
 
 _OPENING_ITERATIONS = 60  # of the first search, which has the budget to itself while it goes well
-_TRICKLE = 0.03
+_TRICKLE = 0.03  # its weight between gains; the polish takes the last digits in any case
 _FIRST_BOOST = 1.0  # the first search often solves the problem
 _LATER_BOOST = 0.3  # a later one mostly repeats what another stage is about to find
-_MEMORY = 0.5
-_STUCK = 40  # iterations after which a valley is taken to be too rough for differences
-_LEAST_STRIDE = 1e-3
+_MEMORY = 0.5  # a search that has stopped gaining is about to end
+_STUCK = 25  # iterations after which a valley is taken to be too rough for differences
+_LEAST_STRIDE = 1e-3  # a stuck search understates how far the bottom is
 
 
 def _basin(search: local.Local, age: int) -> Basin | None:
@@ -45,11 +45,12 @@ class Refinement(NamedTuple):
     def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
         (search, age, number, _), (best, score, *_) = self.descent, run.leaders
         if search is None:
-            basin = situation.basin
-            inverse = basin.inverse if basin and number == 0 and (basin.x == best).all() else None
-            search = yield from local.start(best, run, score, inverse=inverse)
+            search = yield from local.start(best, run, score)
             age, number = 0, number + 1
         descent = yield from descents.iterate(search, age, number, run)
+        if descent.search and (noise := descent.search.noise) and noise.value:
+            situation = situation._replace(noise=noise)
         if number > 1:
-            return Turn(Refinement(descent))
-        return Turn(Refinement(descent), descent.reached, _basin(search, age))
+            return Turn(Refinement(descent), None, situation)
+        situation = situation._replace(basin=_basin(search, age))
+        return Turn(Refinement(descent), descent.reached, situation)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.core.scores import WORST
+from swarmadapt.methods.local.noise import Noise
 from swarmadapt.methods.run import Run, Step
 
 # Evaluations a variable, below which only local searches get far along a constraint's boundary.
@@ -14,11 +15,11 @@ _LESS_VIOLATION = 0.99
 
 
 class Basin(NamedTuple):
-    """What a stage has learnt of the curvature at a point, for the next one to start from."""
+    """A valley in which a local search is stuck, for another stage to take over."""
 
     x: Point
     inverse: Floats  # the inverse Hessian, along the continuous axes
-    stride: float = 0.0  # of the last steps, if they stopped short of the bottom
+    stride: float  # of the last steps
 
 
 class Situation(NamedTuple):
@@ -29,6 +30,7 @@ class Situation(NamedTuple):
     is_separable: bool = False
     explored: complex = WORST  # the best score found without refining another stage's point
     basin: Basin | None = None
+    noise: Noise | None = None  # at the best point
 
     def is_gain(self, score: complex, before: complex) -> bool:
         """Whether a score is better by more than rounding."""
@@ -57,7 +59,7 @@ URGENT = Bid(1.0, is_urgent=True)
 class Turn(NamedTuple):
     stage: Any
     found: complex | None = None  # the best score in a region of its own; None if it refines
-    basin: Basin | None = None
+    situation: Situation | None = None  # if it has learnt something for the others
 
 
 class Stage(Protocol):

@@ -14,17 +14,19 @@ from swarmadapt.methods.auto.stage import CONSTRAINED_SHORT_RUN, OUT, URGENT, Bi
 from swarmadapt.methods.local.probes import probe_points
 from swarmadapt.methods.run import Run, Step
 
-_TRICKLE = Bid(base=0.015, boost=0.2, memory=0.2)
+_TRICKLE = Bid(base=0.015, boost=0.2, memory=0.2)  # a sweep rarely helps where axes interact
 _LEAST_BUDGET = 50  # evaluations a variable, below which a model does better
-_WHOLE_SHARE = 0.85  # of the budget, that a separable problem's sweep may take
+_WHOLE_SHARE = 0.95  # of the budget, that a separable problem's sweep may take
 _WHOLE_DEPTH = 160  # points on a line of a separable problem
 _WHOLE_COORDINATES = 1_000_000  # in one batch
 _BRIEF_DEPTH = 30  # and of any other, which rarely gains
-_BRIEF_AXES = 4
-_SCAN = 8
+_BRIEF_AXES = 4  # at once, and fewer where they would take a tenth of the budget
+_BRIEF_BATCH = 6
+_SCAN = 8  # the first points on a line, both ends among them
 _CONVINCING = 14  # points after which a convex line is taken to hide nothing
-_FINISH = 10  # the last points on a line go to the last digits
-_COARSE, _FINE = 1e-3, 1e-15  # the least gain worth a parabola, in the line's usual heights
+_FINISH = 25  # the last rounds of a line go to the last digits
+_COARSE, _FINE = 1e-2, 1e-13  # the least gain worth a parabola, in the line's usual heights
+_LOPSIDED = 2.0  # the ratio of a bracket's two sides
 _AIM = 0.01  # below the best value, in usual heights; less would crowd the best valley
 _NEW_VALLEY = 0.01  # of the cube
 
@@ -49,6 +51,16 @@ class Lines(NamedTuple):
         return x
 
 
+def _balanced(vertices: Floats, at: Floats) -> Floats:
+    """Parabolas creep up on a lopsided minimum from one side, so the other gets a point."""
+    middle = at[:, 1:-1]
+    left, right = middle - at[:, :-2], at[:, 2:] - middle
+    between = np.sqrt(left * right)
+    to_right = (right > _LOPSIDED * left) & (vertices < middle + left)
+    to_left = (left > _LOPSIDED * right) & (vertices > middle - right)
+    return np.where(to_right, middle + between, np.where(to_left, middle - between, vertices))
+
+
 def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> tuple[Floats, Mask]:
     """``count`` positions for each line, and which of them are worth a point."""
     at, rows = lines.at, np.arange(len(lines.at))[:, None]
@@ -61,10 +73,17 @@ def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> 
     bends = (slopes[:, 1:] - slopes[:, :-1]) / (at[:, 2:] - at[:, :-2])
     vertices = (at[:, :-2] + at[:, 1:-1] - slopes[:, :-1] / bends) / 2
     gains = bends * (vertices - at[:, 1:-1]) ** 2
+    vertices = _balanced(vertices, at)
     is_convex = ~(bends < -1e-9 * usual).any(axis=1, keepdims=True)
     least = np.where(is_convex | finishing, _FINE, _COARSE) * usual
     depths = heights[:, 1:-1] - 2 * gains
     dips = (slopes[:, :-1] < 0) & (slopes[:, 1:] > 0) & (gains > least) & (depths < 0)
+    if finishing:
+        dips |= (
+            (heights[:, 1:-1] == 0)
+            & (np.maximum(heights[:, :-2], heights[:, 2:]) > 10 * least)
+            & np.isfinite(vertices)
+        )
     dips &= abs(vertices - at[:, 1:-1]) > np.maximum(grid / 2, 1e-14)
 
     roots = np.sqrt(heights + _AIM * usual)
@@ -126,10 +145,11 @@ class Sweep(NamedTuple):
             lines = Lines.through_best(ordered[begun % len(ordered) :][:most], run)
             begun += len(lines.axes)
         depth = min(_WHOLE_DEPTH, _WHOLE_SHARE * per_variable) if is_whole else _BRIEF_DEPTH
-        count = 1 + int(per_variable > 300) + int(per_variable > 3000) if is_whole else 6
+        # Larger batches waste points and save time, which is a good trade in a long run.
+        count = 1 + int(per_variable > 300) + int(per_variable > 3000) if is_whole else _BRIEF_BATCH
         count = max(count, min((run.batch_size or 0) // len(lines.axes), 8))  # for idle workers
         while True:
-            finishing = is_whole and lines.at.shape[1] > depth - _FINISH * count
+            finishing = is_whole and lines.at.shape[1] > depth - _FINISH * min(count, 2)
             longer = yield from _extended(lines, count, finishing, run)
             is_over = longer is None or longer.at.shape[1] >= depth
             lines = longer or lines

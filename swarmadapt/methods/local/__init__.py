@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.core.arrays import Point
 from swarmadapt.core.scores import WORST
 from swarmadapt.methods.local import feasible_sqp, quasi_newton
 from swarmadapt.methods.local.feasible_sqp import Sqp
@@ -22,11 +22,7 @@ def is_possible(run: Run) -> bool:
 
 
 def start(
-    x: Point,
-    run: Run,
-    score: complex | None = None,
-    noise: Noise | None = None,
-    inverse: Floats | None = None,
+    x: Point, run: Run, score: complex | None = None, noise: Noise | None = None
 ) -> Step[Local]:
     """A search from ``x``, which is scored first unless all that is needed is known."""
     if run.constrained:
@@ -34,7 +30,7 @@ def start(
     if score is None:
         batch = yield x[None]
         x, score = batch.points[0], complex(batch.scores[0])
-    return Bfgs(x, score.imag, inverse=inverse, done=score == WORST, noise=noise)
+    return Bfgs(x, score.imag, done=score == WORST, noise=noise)
 
 
 def iterate(state: Local, run: Run) -> Step[Local]:

@@ -9,8 +9,8 @@ from swarmadapt.methods.local.noise import EPSILON
 from swarmadapt.methods.local.probes import probe_points
 from swarmadapt.methods.run import Run, Step
 
-_LONGEST_EXACT_STEP = 1e-5
-_LONGEST_ROUGH_STEP = 0.1
+_LONGEST_EXACT_STEP = 1e-5  # about the cube root of a double's rounding
+_LONGEST_ROUGH_STEP = 0.1  # beyond it, a difference says nothing of the point
 _CLEAR_OF_NOISE = 2.0  # times the noise, by which curvature should move a probe's value
 _SHARE_OF_GAIN = 1e-5  # and at least this much, in case the noise was underestimated
 _FIRST_ROUGH_STEP = 1e-3

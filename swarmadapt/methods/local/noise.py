@@ -69,7 +69,10 @@ def measure(
         ties = np.count_nonzero((values[1:] == values[:-1]) & (values[1:] < math.inf))
         if ties < 3 or span >= _LONGEST_SPAN:
             break
-        span = min(_WIDER * span, _LONGEST_SPAN)
+        # One point at a time, until the value changes within a small part of the line.
+        while (span := min(_WIDER * span, _LONGEST_SPAN)) < _LONGEST_SPAN:
+            if (yield x[None] + span / 2 * direction).scores.imag[0] != values[0]:
+                break
 
     columns = values[:, None]
     if batch.constraints is not None:

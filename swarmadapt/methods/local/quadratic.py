@@ -12,7 +12,8 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Point, Points
 
 _ROUGHNESS = 10.0 ** np.arange(-12, 3)  # the variances of the misfit that the likelihood tries
-_SMOOTH_BIAS = 0.1 * np.arange(len(_ROUGHNESS))  # settles ties in favour of interpolation
+_SMOOTH_BIAS = 0.3 * np.arange(len(_ROUGHNESS))  # settles ties in favour of interpolation
+_AXIAL = 30.0  # the prior variance of a variable's own curvature, beside that of an interaction
 _CUBIC = 0.003  # lets points along one line explain each other's misfit
 
 
@@ -38,11 +39,18 @@ def coefficients(dim: int) -> int:
     return (dim + 1) * (dim + 2) // 2
 
 
-def fit(offsets: Points, values: Floats, doubt: Floats) -> Quadratic:
-    """Fit ``(m, k)`` finite values. Offsets of about 1 are near; ``doubt`` scales each misfit."""
+def fit(offsets: Points, values: Floats, doubt: Floats, axes: Floats | None = None) -> Quadratic:
+    """Fit ``(m, k)`` finite values. Offsets of about 1 are near; ``doubt`` scales each misfit.
+
+    ``offsets @ axes`` are the user's variables, which more often bend than interact.
+    """
     weights = 1 / doubt[:, None]
     products = offsets @ offsets.T
-    kernel = products * products * (1 + _CUBIC * products) * weights * weights.T
+    kernel = products * products * (1 + _CUBIC * products)
+    if axes is not None:
+        squares = (offsets @ axes) ** 2
+        kernel += _AXIAL * squares @ squares.T
+    kernel *= weights * weights.T
     sizes = np.maximum(abs(values).max(axis=0), 1e-300)
     targets = values / sizes * weights
 
@@ -52,8 +60,8 @@ def fit(offsets: Points, values: Floats, doubt: Floats) -> Quadratic:
     shares = np.zeros(targets.shape)
     if rank < len(offsets):
         bent = left[:, rank:]  # the combinations of points to which a plane is blind
-        variances, axes = np.linalg.eigh(bent.T @ kernel @ bent)
-        bent = bent @ axes
+        variances, turn = np.linalg.eigh(bent.T @ kernel @ bent)
+        bent = bent @ turn
         totals = np.maximum(variances, 1e-15 * variances[-1]) + _ROUGHNESS[:, None]
         seen = bent.T @ targets
         costs = len(seen) * np.log((1 / totals) @ (seen * seen) + 1e-300)
@@ -61,4 +69,6 @@ def fit(offsets: Points, values: Floats, doubt: Floats) -> Quadratic:
         shares = bent @ (seen / totals[costs.argmin(axis=0)].T)
     plane = right[:rank].T / singular[:rank] @ (left[:, :rank].T @ (targets - kernel @ shares))
     hessian = 2 * (offsets.T * (shares * weights * sizes).T[:, None]) @ offsets
+    if axes is not None:
+        hessian += 2 * _AXIAL * (axes * ((shares * weights * sizes).T @ squares)[:, None]) @ axes.T
     return Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)

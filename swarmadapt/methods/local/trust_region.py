@@ -17,12 +17,14 @@ from swarmadapt.methods.run import Run, Step
 
 LARGEST_DIM = 50  # a step's cost grows with the cube of the variables
 FIRST_RADIUS = 0.15
-_LARGEST_RADIUS = 0.5
+_LARGEST_RADIUS = 0.3
 _SMALLEST_RADIUS = 1e-14
 _POINTS_A_VARIABLE = 8  # in a fit; more help less than they cost
 _MOST_POINTS = 120
 _DOUBT_POWER = 3.5  # what a quadratic leaves out grows with the distance to this power
-_DOUBT_AT_CENTRE = 0.1
+_DOUBT_AT_CENTRE = 2.0  # as much as at the rim, since the best point is often a lucky one
+_CARRIED = 0.7  # of the last Hessian; all of it would count the same points again and again
+_EXACT = 0.02  # the error in a predicted gain, within which all of it is carried
 _VALUE_DOUBT = 0.3  # a point on a steep wall says little of the valley
 _POOR, _GOOD = 0.1, 0.7  # the shares of a predicted gain that was made
 _SHRINK = 0.7  # slowly, since a wide region sees past small ripples
@@ -40,6 +42,7 @@ class TrustRegion(NamedTuple):
     shape: Floats  # symmetric, and of determinant 1
     hessian: Floats  # what the next fit departs from
     margin: float = 0.02  # in radii: how far inside the constraints it aims
+    carried: float = 1.0  # the part of that Hessian that it trusts
     idle: int = 0  # turns since the last gain
     done: bool = False
 
@@ -53,10 +56,6 @@ class _View(NamedTuple):
     offsets: Points
     distances: Floats
     points: Scored
-
-
-def is_possible(run: Run) -> bool:
-    return 0 < int(np.count_nonzero(~run.kinds.unordered)) <= LARGEST_DIM
 
 
 def start(x: Point, score: complex, radius: float, run: Run) -> TrustRegion:
@@ -110,7 +109,8 @@ def _objective(view: _View, prior: Floats) -> tuple[Point, Floats]:
     usual = np.sort(steepness)[len(rises) // 2] or 1.0
     doubt = _doubt(distances) * (1 + steepness / usual) ** _VALUE_DOUBT
     unexplained = rises - (offsets @ prior * offsets).sum(axis=1) / 2
-    model = quadratic.fit(offsets, unexplained[:, None], doubt)
+    axes = view.region.shape / np.sqrt((view.region.shape**2).sum(axis=0))
+    model = quadratic.fit(offsets, unexplained[:, None], doubt, axes)
     return model.gradient[0], prior + model.hessian[0]
 
 
@@ -177,9 +177,13 @@ def _explore(
     return state if is_useful else state._replace(radius=_SHRINK * state.radius)
 
 
-def _step(state: TrustRegion, view: _View, moving: Mask, run: Run) -> Step[TrustRegion]:
+def _step(
+    state: TrustRegion, view: _View, moving: Mask, wide: float, run: Run
+) -> Step[TrustRegion]:
     (x, shape, _), before = view.region, state.score
-    gradient, hessian = _objective(view, shape @ state.hessian[np.ix_(moving, moving)] @ shape)
+    gradient, hessian = _objective(
+        view, state.carried * shape @ state.hessian[np.ix_(moving, moving)] @ shape
+    )
     limits = _limits(view, state.margin)
     point = best_point(gradient, hessian, limits, view.region)
     z = (point - x) @ view.inverse
@@ -193,6 +197,7 @@ def _step(state: TrustRegion, view: _View, moving: Mask, run: Run) -> Step[Trust
         state, batch = yield from _score(state, view.axes, point[None])
         found = batch.scores.item(0)
         share = (before.real - state.score.real or before.imag - state.score.imag) / expected
+        state = state._replace(carried=1.0 if abs(share - 1) < _EXACT else _CARRIED)
         if found == WORST:  # no model tells where the objective fails
             return state._replace(radius=state.radius * min(length, 1) * _SHRINK)
         if limits is not None and batch.constraints is not None and before.real == 0:
@@ -208,11 +213,19 @@ def _step(state: TrustRegion, view: _View, moving: Mask, run: Run) -> Step[Trust
     if len(directions := _unexplored(view, before.real == 0)):
         downhill = directions[0] * (-1 if directions[0] @ gradient > 0 else 1)
         return (yield from _explore(state, view, downhill, limits))
+    if state.radius < wide and limits is None:
+        aside = run.rng.standard_normal(len(z))
+        point = (x + (aside / math.sqrt(aside @ aside) + z / 2) @ shape).clip(0, 1)
+        return (yield from _score(state._replace(idle=1), view.axes, point[None]))[0]
     return state._replace(radius=state.radius * (_SHRINK if length > 0.1 else 0.2))
 
 
-def iterate(state: TrustRegion, run: Run) -> Step[TrustRegion]:
-    """One step, or a point that makes the next model better, or a smaller region."""
+def iterate(state: TrustRegion, wide: float, run: Run) -> Step[TrustRegion]:
+    """One step, or a point that makes the next model better, or a smaller region.
+
+    A poor step does not shrink a region narrower than ``wide``, but samples it, so that the fit
+    can see the trend under ripples.
+    """
     # An integer stands still once the region is too narrow to reach its next value.
     reach = 2 * state.radius * np.sqrt((state.shape**2).sum(axis=0))
     moving = run.grid_at(state.x)[~run.kinds.unordered] <= reach
@@ -226,6 +239,6 @@ def iterate(state: TrustRegion, run: Run) -> Step[TrustRegion]:
         if is_bare and state.idle == 1 and len(directions := _unexplored(view, False)):
             points = star(view.region.x, directions @ view.region.shape)
             return (yield from _score(state, view.axes, points))[0]
-        return (yield from _step(state, view, moving, run))
+        return (yield from _step(state, view, moving, wide, run))
     except np.linalg.LinAlgError:  # values or distances that overflow
         return state._replace(done=True)
