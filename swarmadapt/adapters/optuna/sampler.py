@@ -85,11 +85,11 @@ class SwarmSampler(BaseSampler):
         self._settings |= {"frame": frame, "screen": screen, "swarm_size": swarm_size}
         self._settings |= {"n_startup_trials": n_startup_trials}
         self._settings |= {"constraints_func": constraints_func}
-        self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
+        self._entropy = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._start()
 
     def _start(self) -> None:
-        settings = {**self._settings, "seed": self._seed}
+        settings = {**self._settings, "seed": self._entropy}
         del settings["constraints_func"]
         self._proposer = Proposer.checked(**settings)
         self._ledger: Ledger | None = None
@@ -116,8 +116,8 @@ class SwarmSampler(BaseSampler):
         """Draw from fresh entropy from now on. What the study has learned stays."""
         with self._lock:
             # Threads call this before every trial, so a Latin hypercube that has begun is kept.
-            self._seed = secrets.randbits(63)
-            self._proposer = dataclasses.replace(self._proposer, seed=self._seed)
+            self._entropy = secrets.randbits(63)
+            self._proposer = dataclasses.replace(self._proposer, seed=self._entropy)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         """Every parameter seen so far whose range is known, conditional ones included."""
@@ -170,11 +170,10 @@ class SwarmSampler(BaseSampler):
         """The ledger, up to date. The caller holds the lock."""
         trials = all_trials(study)
         if self._ledger is None or not self._ledger.is_of(study, trials, trial):
-            self._ledger, seed = Ledger(study, trials), self._seed
+            self._ledger, seed = Ledger(study, trials), self._entropy
             if self._settings["seed"] is None:  # each study gets other trials
-                seed ^= int.from_bytes(
-                    hashlib.sha256(ascii(self._ledger.identity).encode()).digest()
-                )
+                digest = hashlib.sha256(ascii(self._ledger.identity).encode()).digest()
+                seed ^= int.from_bytes(digest)
             self._proposer = dataclasses.replace(self._proposer, seed=seed, design_seed=seed)
         self._ledger.update(trials)
         return self._ledger
@@ -193,9 +192,8 @@ class SwarmSampler(BaseSampler):
             if point is None:  # a finite space is used up, but a sampler has to answer
                 return _decoded(request, columns, self._proposer.design_point(request))
             values = _decoded(request, columns, point)
-            host.claim(
-                study, trial, {c.name: c.internal(values) for c in columns if c.name in values}
-            )
+            internal = {c.name: c.internal(values) for c in columns if c.name in values}
+            host.claim(study, trial, internal)
             with self._lock:
                 ledger, asked = self._read(study, trial), columns
                 if ledger.finished == finished and not ledger.running(trial):
