@@ -7,10 +7,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from swarmadapt.core.arrays import Rows
+from swarmadapt.core.arrays import Floats, Rows
 from swarmadapt.methods.auto.discrete.genes import Genes, Layout
 
 _LONGEST_BLOCK = 3  # as in Or-opt
+_MOST_HARMFUL = 6  # bits of a scramble
 
 
 def _below(limit: int | Rows, count: int, rng: Generator) -> Rows:
@@ -129,6 +130,27 @@ def graft(parent: Genes, donors: Genes, count: int, rng: Generator) -> Genes:
     alike = differs.T[seeds] @ differs + (1 - differs.T[seeds]) @ (1 - differs)
     slack = (len(donors) / 2 * rng.random((count, 1)) ** 2).astype(int)
     return np.where(alike >= len(donors) - slack, donors[drawn], parent)
+
+
+def borrow(parent: Genes, donors: Genes, count: int, rng: Generator) -> Genes:
+    """Take about three differing genes from a donor, more often from one of the first."""
+    drawn = donors[(len(donors) * rng.random((count,)) ** 2).astype(int)]
+    differing = np.count_nonzero(drawn != parent, axis=1, keepdims=True)
+    return np.where(
+        rng.random(drawn.shape) * differing < np.minimum(3, differing / 2), drawn, parent
+    )
+
+
+def scramble(parent: Genes, harms: Floats, count: int, rng: Generator) -> Genes:
+    """Draw anew the bits whose flips were harmless, and a few of the least harmful others.
+
+    The way off a plateau often needs several of those at once.
+    """
+    ranks = np.lexsort((rng.random(len(harms)), harms)).argsort()
+    ends = np.count_nonzero(harms == 0) + 1 + _below(_MOST_HARMFUL, count, rng)
+    children = np.tile(parent, (count, 1))
+    children[:, : len(harms)] ^= (ranks < ends[:, None]) & (rng.random((count, len(harms))) < 0.5)
+    return children
 
 
 def join(parent: Genes, children: Genes) -> Genes:

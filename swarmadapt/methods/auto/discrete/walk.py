@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Rows
+from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.core.scores import Scored, beats
 from swarmadapt.methods.auto.discrete.genes import Genes
 from swarmadapt.methods.auto.discrete.guide import Costs
 from swarmadapt.methods.auto.discrete.merit import Merit
-from swarmadapt.methods.auto.discrete.moves import graft, join
+from swarmadapt.methods.auto.discrete.moves import borrow, graft, join, scramble
 from swarmadapt.methods.auto.discrete.terrain import Memory, Spot, Terrain, outputs_of
 from swarmadapt.methods.run import Run, Step
 
@@ -18,7 +18,8 @@ _POOL = 128  # candidates that the guide chooses from
 _POOL_GENES = 60_000  # in a whole pool, so that a long vector gets a smaller one
 _MOST_TAUGHT = 32  # children of a batch that the guide learns from, in cubic time
 _MOST_BLIND = 0.8  # the share of batches without the guide, when it explains nothing
-_GRAFT_WEIGHT = 0.3
+_DONOR_WEIGHT = 0.25  # of grafts, and of borrowing; the plain moves weigh 1 in all
+_SCRAMBLE_WEIGHT = 0.25
 _LEVEL_GAIN = 0.02  # what an equal value is worth to a move's merit
 _LEVEL_WAIT = 0.2  # how much a batch counts as waiting, if it moves along a plateau
 _DRIFT = 2.5  # genes by which a step is taken to age the costs
@@ -28,14 +29,16 @@ class Lore(NamedTuple):
     """What all walks have learnt."""
 
     costs: tuple[Costs, ...]  # for each view
-    merit: Merit  # of each move, and last of grafts
+    harms: Floats  # how much each bit changed the value when it was last flipped alone
+    merit: Merit  # of each plain move, then of grafts, borrowing and scrambles
     memory: Memory  # of points, and of the moves of each epoch
     epoch: int = 0  # a new one makes the moves that were tried worth trying again
 
     @classmethod
     def none(cls, terrain: Terrain, outputs: int) -> "Lore":
         costs = tuple(Costs.unknown(view, outputs) for view in terrain.views)
-        return cls(costs, Merit.even(len(terrain.moves) + 1), Memory.empty())
+        harms = np.full(terrain.layout.bits.stop, np.inf)
+        return cls(costs, harms, Merit.even(len(terrain.moves) + 3), Memory.empty())
 
     def moved(self, distance: float) -> "Lore":
         return self._replace(costs=tuple(costs.doubted(distance) for costs in self.costs))
@@ -54,15 +57,22 @@ class Walk(NamedTuple):
     ) -> Step[tuple["Walk", Lore]]:
         """Score a batch of one kind of move, unless it has nothing new to offer."""
         at, width = self.at, terrain.layout.width
-        can_graft = len(donors) > 1 and not terrain.layout.orders
-        weights = [*(move.weight for move in terrain.moves), _GRAFT_WEIGHT * can_graft]
+        from_donors = _DONOR_WEIGHT * (len(donors) > 1 and not terrain.layout.orders)
+        scrambling = (
+            _SCRAMBLE_WEIGHT * len(lore.harms) / width * (self.waited > len(lore.harms) / 5)
+        )
+        weights = [*(move.weight for move in terrain.moves), from_donors, from_donors, scrambling]
         move = lore.merit.draw(np.array(weights), run.rng)
         size = min(_BATCH[0] + self.stood // 6 + width // 100, _BATCH[1])
         size = max(size, run.batch_size or 0)
+        is_scramble = move == len(weights) - 1
         if move < len(terrain.moves):
             pool = self._pool(move, size, lore, terrain, run)
+        elif is_scramble:
+            pool = scramble(at.genes, lore.harms, 2 * size + _BATCH[1], run.rng)
         else:
-            pool = graft(at.genes, donors, 2 * size + _BATCH[1], run.rng)
+            take = graft if move == len(terrain.moves) else borrow
+            pool = take(at.genes, donors, 2 * size + _BATCH[1], run.rng)
         if self.joined is not None:
             pool = np.concatenate([self.joined[None], pool])
 
@@ -80,7 +90,9 @@ class Walk(NamedTuple):
         gains = np.count_nonzero(own < at.score) + _LEVEL_GAIN * np.count_nonzero(own == at.score)
         walk = self._after(children, batch)
         lore = Lore(
-            self._taught(lore.costs, children, batch, terrain),
+            # A scramble's loss would be blamed on all of its harmless flips.
+            lore.costs if is_scramble else self._taught(lore.costs, children, batch, terrain),
+            self._harms(lore.harms, children, batch),
             lore.merit.after(move, gains, len(own)),
             lore.memory.plus(np.concatenate([hashes[rows], move_hashes[rows]])),
             lore.epoch + (walk.at.score != at.score),
@@ -113,6 +125,13 @@ class Walk(NamedTuple):
             )
         return costs
 
+    def _harms(self, harms: Floats, children: Genes, batch: Scored) -> Floats:
+        changed = children != self.at.genes
+        rows, bits = (changed[:, : len(harms)] & (changed.sum(axis=1) == 1)[:, None]).nonzero()
+        harms = harms.copy()
+        harms[bits] = np.fmin(abs(batch.scores[rows] - self.at.score), np.inf)
+        return harms
+
     def _after(self, children: Genes, batch: Scored) -> "Walk":
         at, count = self.at, len(children)
         ranking = batch.scores.argsort(kind="stable")
@@ -128,7 +147,7 @@ class Walk(NamedTuple):
         return Walk(Spot.of(children, batch, ranking[0]), loose, waited, 0, is_level, joined)
 
 
-def _first_rows(hashes: Rows, allowed: np.ndarray, count: int) -> list[int]:
+def _first_rows(hashes: Rows, allowed: Mask, count: int) -> list[int]:
     """The first ``count`` allowed rows that differ from each other."""
     rows: dict[int, int] = {}
     for row in allowed.nonzero()[0].tolist():

@@ -95,6 +95,18 @@ def test_a_graft_takes_genes_that_vary_together_as_one(rng):
     assert {(1, 1, 1, 0, 0, 0), (0, 0, 0, 1, 1, 1)} <= grafts <= different(donors)
 
 
+def test_borrowing_changes_only_genes_in_which_a_donor_differs(rng):
+    children = moves.borrow(np.zeros(20, int), np.array([[1] * 12 + [0] * 8]), 400, rng)
+    assert not children[:, 12:].any() and children.sum(axis=1).mean() == pytest.approx(3, abs=0.3)
+
+
+def test_a_scramble_spares_the_most_harmful_bits(rng):
+    harms = np.array([0, 0, *range(8, 0, -1)], float)
+    shares = moves.scramble(np.zeros(10, int), harms, 600, rng).mean(axis=0)
+    assert shares[[0, 1, 9]] == pytest.approx(0.5, abs=0.1)
+    assert shares[2] == shares[3] == 0 < shares[4] < shares[8]
+
+
 def test_merit_favours_the_move_that_gains_and_starves_none(rng):
     merit = Merit.even(3)
     for _ in range(20):
