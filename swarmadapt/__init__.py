@@ -19,6 +19,8 @@ With swarmadapt[optuna]:
 
 With swarmadapt[sklearn]:
     SwarmSearchCV   a search over an estimator's parameters
+    SwarmFeatureSelector
+                    a search for the features that it needs
 
 With swarmadapt[pymoo]:
     SwarmAlgorithm  a pymoo algorithm, for one objective or several
@@ -45,6 +47,9 @@ if TYPE_CHECKING:
     from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
     from swarmadapt.adapters.scipy.interface import minimize
     from swarmadapt.adapters.sklearn.search import SwarmSearchCV as SwarmSearchCV
+    from swarmadapt.adapters.sklearn.selection.selector import (
+        SwarmFeatureSelector as SwarmFeatureSelector,
+    )
     from swarmadapt.experiments.audit import audit as audit
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
@@ -91,6 +96,7 @@ _PUBLIC = {
     "AOSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSearchCV": ("adapters.sklearn.search", "sklearn"),
+    "SwarmFeatureSelector": ("adapters.sklearn.selection.selector", "sklearn"),
     "SwarmAlgorithm": ("adapters.pymoo", "pymoo"),
     "from_pymoo": ("adapters.pymoo", "pymoo"),
     "to_pymoo": ("adapters.pymoo", "pymoo"),

@@ -25,7 +25,7 @@ def test_integers_from_zero_to_one_are_bits_and_a_knapsack_is_packed_well():
     problem = get_problem("combinatorial", "knapsack", 30)
     given = {"constraints": problem.constraints, "integrality": True, "vectorized": True}
     result = minimize(problem, problem.bounds, maxfev=1000, rng=0, **given)
-    assert result.maxcv == 0 and result.fun <= 0.99 * problem.f_opt
+    assert result.maxcv == 0 and result.fun <= 0.97 * problem.f_opt
 
 
 def test_a_tour_of_a_circle_goes_round_it():

@@ -1,0 +1,1 @@
+"""`SwarmFeatureSelector`: rankings suggest subsets, and a search on bits improves them."""

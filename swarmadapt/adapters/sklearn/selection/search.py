@@ -1,0 +1,131 @@
+"""Which subsets to try: the heads of the rankings, and then what the method proposes."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from swarmadapt.adapters.sklearn.selection.trials import Trials
+from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.optimizer import Optimizer
+from swarmadapt.variables.kinds import Bits
+
+_HEADS_SHARE = 1 / 3  # of the subsets
+_MOST_HEADS = 24  # of one ranking
+_SHORTLIST = 12, 48  # features that one round may change: at least and at most
+_TRIES_PER_FEATURE = 3  # in a round
+_REOFFERED = 4  # a feature that has been on a shortlist counts as this many times lower in rank
+_IDLE_ROUNDS = 3
+
+
+def every_subset(features: int, sizes: range, limit: int) -> Mask | None:
+    """All that are allowed, the smallest first, unless there are more than ``limit``."""
+    every = (kept for size in sizes for kept in combinations(range(features), size))
+    listed = list(islice(every, limit + 1))
+    if len(listed) > limit:
+        return None
+    return np.array([np.isin(np.arange(features), kept) for kept in listed])
+
+
+def merged(rankings: Sequence[Rows]) -> Rows:
+    """Each feature's rank, from 0, when the rankings take turns to name their next."""
+    firsts = np.unique(np.column_stack(rankings), return_index=True)[1]
+    return firsts.argsort().argsort()
+
+
+def try_heads(trials: Trials, rankings: Sequence[Rows], sizes: range) -> None:
+    """Try the first few features of each ranking, and then more sizes around the best."""
+    count = min(max(int(_HEADS_SHARE * trials.left / (len(rankings) + 1)), 3), _MOST_HEADS)
+    ranks = [ranking.argsort() for ranking in rankings]
+    coarse = np.geomspace(sizes[-1], sizes[0], count).round()
+    trials.try_out(rank < size for size in coarse for rank in ranks)
+    best = trials.subsets[trials.best()]
+    size = best.sum()
+    rank = next(rank for rank in ranks if ((rank < size) == best).all())
+    around = (
+        coarse[coarse < size].max(initial=sizes[0]),
+        coarse[coarse > size].min(initial=sizes[-1]),
+    )
+    trials.try_out(rank < size for size in np.geomspace(*around, count + 2).round())
+
+
+class Rounds:
+    """Runs of the method from the best subset, each free to change only a shortlist of features.
+
+    A few hundred fits cannot try every feature of thousands, so the likelier ones come first.
+    """
+
+    def __init__(self, method: str, ranks: Rows, sizes: range, rng: np.random.Generator) -> None:
+        self._method, self._ranks, self._sizes, self._rng = method, ranks, sizes, rng
+        self._offered = np.zeros(len(ranks))
+
+    def improve(self, trials: Trials) -> None:
+        idle = 0
+        while (left := trials.left) and idle < _IDLE_ROUNDS:
+            self._round(trials, idle)
+            idle = idle + 1 if trials.left == left else 0
+
+    def _round(self, trials: Trials, idle: int) -> None:
+        prices, guarded = trials.prices(), trials.guarded_scores()
+        best = trials.subsets[guarded.argmax()]
+        free = self._shortlist(best, min(max(trials.left // 4, _SHORTLIST[0]), _SHORTLIST[1]))
+        fixed = np.isin(np.arange(len(best)), free, invert=True)
+        alike = np.flatnonzero((trials.subsets[:, fixed] == best[fixed]).all(axis=1))
+        budget = _TRIES_PER_FEATURE * len(free) if fixed.any() else max(trials.left, len(free))
+        optimizer = Optimizer(
+            {"kept": Bits(len(free))},
+            self._method,
+            known=([{"kept": bits} for bits in trials.subsets[alike][:, free]], -guarded[alike]),
+            maxfev=budget * 2**idle,
+            rng=self._rng,
+        )
+        while trials.left and not optimizer.done:
+            points = optimizer.ask()
+            subsets = np.tile(best, (len(points), 1))
+            subsets[:, free] = [point["kept"] for point in points]
+            subsets = np.array([self._within_limits(subset, free) for subset in subsets])
+            values = prices[subsets.sum(axis=1)] - trials.try_out(subsets)
+            optimizer.tell(values, points=[{"kept": bits} for bits in subsets[:, free]])
+
+    def _shortlist(self, best: Mask, count: int) -> Rows:
+        """The weakest features of the best subset, and the strongest of the others."""
+        strength = -np.log(1 + self._ranks)
+        turn = np.where(best, strength, -strength) + math.log(_REOFFERED) * self._offered
+        queue = turn.argsort(kind="stable")
+        inside, outside = queue[best[queue]], queue[~best[queue]]
+        inside = inside[: max(count // 2, count - len(outside))]
+        free = np.sort(np.concatenate([inside, outside[: count - len(inside)]]))
+        self._offered[free] += 1
+        return free
+
+    def _within_limits(self, subset: Mask, free: Rows) -> Mask:
+        """Drop or add features of the shortlist at random, with the odds against the weak ones."""
+        size = int(subset.sum())
+        excess = size - min(max(size, self._sizes[0]), self._sizes[-1])
+        if excess:
+            movable = free[subset[free] == (excess > 0)]
+            weakness = (1 + self._ranks[movable]) * self._rng.random(len(movable))
+            subset[movable[np.argsort(-excess * weakness)[: abs(excess)]]] = excess < 0
+        return subset
+
+
+def search(
+    cross_validate: Callable[[Mask], Floats],
+    rankings: Sequence[Rows],
+    sizes: range,
+    n_iter: int,
+    method: str,
+    rng: np.random.Generator,
+) -> Trials:
+    """Try ``n_iter`` subsets whose sizes are in ``sizes``, or all if there are no more."""
+    ranks = merged(rankings)
+    trials = Trials(cross_validate, n_iter, len(ranks))
+    every = every_subset(len(ranks), sizes, n_iter)
+    if every is not None:
+        trials.try_out(every)
+        return trials
+    try_heads(trials, [*rankings, ranks.argsort()], sizes)
+    if trials.means.max() > -np.inf:  # if not, the estimator does not work on these data at all
+        Rounds(method, ranks, sizes, rng).improve(trials)
+    return trials

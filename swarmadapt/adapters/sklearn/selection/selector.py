@@ -1,0 +1,287 @@
+"""A feature selector for scikit-learn."""
+
+import time
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn import get_config
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
+from sklearn.feature_selection import SelectorMixin
+from sklearn.metrics import check_scoring, get_scorer_names
+from sklearn.model_selection import check_cv
+from sklearn.utils import check_random_state, get_tags, indexable
+from sklearn.utils._param_validation import HasMethods, Interval, RealNotInt, StrOptions
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.parallel import Parallel
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from swarmadapt.adapters.sklearn.failures import report_failures
+from swarmadapt.adapters.sklearn.selection.folds import Fit, Folds, Job
+from swarmadapt.adapters.sklearn.selection.rankings import rankings
+from swarmadapt.adapters.sklearn.selection.search import search
+from swarmadapt.adapters.sklearn.selection.trials import Trials
+from swarmadapt.core.arrays import Floats, Mask
+from swarmadapt.core.checks import one_of
+from swarmadapt.core.pickles import State, public, stamped, upgraded
+from swarmadapt.evaluation.durable_scatter import durable_scatter
+from swarmadapt.methods import METHODS
+
+_COUNT = Interval(Integral, 1, None, closed="left")
+_SHARE = Interval(RealNotInt, 0, 1, closed="right")
+_UPGRADES = (dict,)  # the state has version 1, and no release wrote an earlier one
+
+
+@public
+class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+    """Selects the features on which an estimator cross-validates best.
+
+    It stands in for `SequentialFeatureSelector`, with a fixed number of fits. Quick rankings of
+    the features suggest the first subsets, and the method improves the best of them. A feature is
+    kept only if it adds more to the score than the folds' noise explains.
+
+    Parameters
+    ----------
+    estimator : estimator
+        The model that judges a subset. It is cloned, and need not have coefficients.
+    n_iter : int, default 200
+        The most subsets to try. Each is fitted once on each fold, and all get the same folds.
+    min_features, max_features : int or float, default 1 and None
+        Limits on the size of a subset; a float is a share of the features. Make them equal for an
+        exact size.
+    scoring, cv, n_jobs
+        As for `SequentialFeatureSelector`. The result does not depend on ``n_jobs``.
+    method : str, default "auto"
+        Any of `swarmadapt.METHODS`.
+    random_state : int or RandomState, optional
+        Makes the search repeatable.
+    verbose : int, default 0
+        If positive, print a line of progress after each batch.
+    error_score : "raise" or nan, default nan
+        Whether a failed fit ends the search. If not, its subset ranks last, with one warning.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features_in_,)
+        The features selected.
+    n_features_to_select_ : int
+        Their number.
+    cv_results_ : dict
+        A table for `pandas.DataFrame`, with a row for each subset in the order tried:
+        ``support``, ``features`` (their names), ``n_features``, ``split<i>_test_score``,
+        ``mean_``, ``std_`` and ``rank_test_score``, ``mean_fit_time``, and ``guarded_score``,
+        which is the mean less the price of the features.
+    best_index_ : int
+        The row of the selected subset.
+    best_score_ : float
+        Its mean score. The search has seen those folds, so expect less on new data.
+    n_splits_, n_features_in_, feature_names_in_
+        As elsewhere in scikit-learn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sklearn.neighbors import KNeighborsRegressor
+    >>> from swarmadapt import SwarmFeatureSelector
+    >>> X, y = make_friedman1(400, n_features=30, random_state=0)
+    >>> selector = SwarmFeatureSelector(KNeighborsRegressor(), n_iter=40, cv=3, random_state=0)
+    >>> selector.fit(X, y).get_support(indices=True)
+    array([0, 1, 2, 3, 4])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "estimator": [HasMethods(["fit"])],
+        "n_iter": [_COUNT],
+        "min_features": [_COUNT, _SHARE],
+        "max_features": [_COUNT, _SHARE, None],
+        "scoring": [StrOptions(set(get_scorer_names())), callable, None],
+        "cv": ["cv_object"],
+        "method": [str],
+        "n_jobs": [Integral, None],
+        "random_state": ["random_state"],
+        "verbose": ["verbose"],
+        "error_score": [StrOptions({"raise"}), "nan"],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_iter: int = 200,
+        min_features: float = 1,
+        max_features: float | None = None,
+        scoring: Any = None,
+        cv: Any = None,
+        method: str = "auto",
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        verbose: int = 0,
+        error_score: float | str = np.nan,
+    ) -> None:
+        self.estimator = estimator
+        self.n_iter = n_iter
+        self.min_features = min_features
+        self.max_features = max_features
+        self.scoring = scoring
+        self.cv = cv
+        self.method = method
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.error_score = error_score
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search for the features to select.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : array-like, optional
+            Whatever the estimator takes.
+        **params
+            ``groups`` goes to the splitter, and the rest to the estimator's ``fit``. With
+            metadata routing enabled, each goes to whichever requests it.
+
+        Returns
+        -------
+        self
+        """
+        self._validate_params()
+        method = one_of("method", self.method, METHODS)
+        tags = get_tags(self)
+        if y is None and tags.target_tags.required:
+            validate_data(self, X, y)  # raises, in scikit-learn's own words
+        X = validate_data(
+            self, X, accept_sparse="csc", ensure_all_finite=not tags.input_tags.allow_nan
+        )
+        sizes, y = self._sizes(X.shape[1]), indexable(X, y)[1]
+        split_params, params = self._routed(params)
+        splits = list(self._splitter(y).split(X, y, **split_params))
+        if not splits:
+            raise ValueError("cv gave no folds. If it is a generator, make it a list.")
+        scorer = check_scoring(self.estimator, self.scoring)
+        job = Job(self.estimator, scorer, params, self.error_score == "raise")
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        orders = rankings(X, y, is_classifier(self.estimator), self.n_iter, rng)
+
+        with durable_scatter(), Parallel(self.n_jobs) as parallel:
+            folds, progress = Folds(job, X, y, splits, parallel), _Progress(self.n_iter)
+
+            def cross_validate(subsets: Mask) -> Floats:
+                scores = folds(subsets)
+                if self.verbose > 0:
+                    print(progress.after(subsets, scores))
+                return scores
+
+            trials = search(cross_validate, orders, sizes, self.n_iter, method, rng)
+        errors = [fit.error for fit in folds.fits if fit.error is not None]
+        report_failures(errors, len(folds.fits), self.error_score)
+        if trials.means.max() == -np.inf:
+            raise ValueError(
+                f"None of the {len(trials.subsets)} subsets tried has a score on every fold. "
+                "Check that scoring is defined for each fold of cv."
+            )
+        self._publish(trials, folds.fits)
+        return self
+
+    def _sizes(self, features: int) -> range:
+        least, most = (
+            limit if isinstance(limit, Integral) else max(int(limit * features), 1)
+            for limit in (self.min_features, self.max_features or features)
+        )
+        if least > min(most, features):
+            raise ValueError(
+                f"min_features={self.min_features} is more than "
+                + (f"the {features} feature(s) of X" if least > features else "")
+                + (f"max_features={self.max_features}" if least <= features else "")
+                + ". Lower it."
+            )
+        return range(least, min(most, features) + 1)
+
+    def _splitter(self, y: Any = None) -> Any:
+        return check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+
+    def _routed(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Those for the splitter, and those that `cross_validate` hands on."""
+        if not get_config()["enable_metadata_routing"]:
+            rest = dict(params)
+            return {"groups": rest.pop("groups", None)}, rest
+        routed = process_routing(self, "fit", **params)
+        wanted = self._fit_router().consumes("fit", params)
+        return routed.splitter.split if params else {}, {name: params[name] for name in wanted}
+
+    def _publish(self, trials: Trials, fits: list[Fit]) -> None:
+        subsets, scores = trials.subsets, trials.scores
+        numbered = [f"x{column}" for column in range(self.n_features_in_)]
+        names = np.array(getattr(self, "feature_names_in_", numbered), object)
+        self.cv_results_ = {
+            "support": list(subsets),
+            "features": [tuple(names[subset]) for subset in subsets],
+            "n_features": subsets.sum(axis=1),
+            **{f"split{fold}_test_score": column for fold, column in enumerate(scores.T)},
+            "mean_test_score": scores.mean(axis=1),
+            "std_test_score": scores.std(axis=1),
+            "rank_test_score": rankdata(-trials.means, "min").astype(int),
+            "guarded_score": trials.guarded_scores(),
+            "mean_fit_time": np.reshape([fit.seconds for fit in fits], scores.shape).mean(axis=1),
+        }
+        self.best_index_, self.n_splits_ = trials.best(), scores.shape[1]
+        self.best_score_ = float(trials.means[self.best_index_])
+        self.support_: Mask = subsets[self.best_index_].copy()
+        self.n_features_to_select_ = int(self.support_.sum())
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self, "support_")
+        return self.support_
+
+    def _fit_router(self) -> Any:
+        scorer = check_scoring(self.estimator, self.scoring)
+        router = MetadataRouter(owner=type(self).__name__)
+        router.add(estimator=self.estimator, method_mapping=_from_fit("fit"))
+        return router.add(scorer=scorer, method_mapping=_from_fit("score"))
+
+    def get_metadata_routing(self) -> Any:
+        """Say where the metadata given to `fit` go: to the estimator, the scorer and the splitter.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+        """
+        return self._fit_router().add(splitter=self.cv, method_mapping=_from_fit("split"))
+
+    def __sklearn_tags__(self) -> Any:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan
+        tags.input_tags.sparse = inner.input_tags.sparse
+        tags.input_tags.positive_only = inner.input_tags.positive_only
+        tags.target_tags.required = inner.target_tags.required
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __getstate__(self) -> State:
+        return stamped(super().__getstate__(), _UPGRADES)
+
+    def __setstate__(self, saved: State) -> None:
+        super().__setstate__(upgraded(saved, _UPGRADES))
+
+
+def _from_fit(callee: str) -> Any:
+    """A pipeline asks what ``fit_transform`` takes, and would otherwise route nothing here."""
+    mapping = MethodMapping().add(caller="fit", callee=callee)
+    return mapping.add(caller="fit_transform", callee=callee)
+
+
+class _Progress:
+    def __init__(self, total: int) -> None:
+        self._total, self._started = total, time.monotonic()
+        self._done, self._best = 0, (-np.inf, 0)
+
+    def after(self, subsets: Mask, scores: Floats) -> str:
+        self._done += len(subsets)
+        for subset, score in zip(subsets, scores.mean(axis=1), strict=True):
+            self._best = max(self._best, (score, -subset.sum()))
+        score, size = self._best
+        best = f"best score {score:.6g} with {-size} features" if size else "no score yet"
+        seconds = time.monotonic() - self._started
+        return f"[SwarmFeatureSelector] {self._done}/{self._total} subsets, {best}, {seconds:.1f}s"
