@@ -35,7 +35,7 @@ def _step_goes_on(saved: Snapshot, steps: Steps, settings: Settings) -> bool:
 
 def extended(engine: Engine, settings: Settings) -> Engine:
     """``engine`` under ``settings``, which differ from its own in their limits alone."""
-    old = engine.snapshot()
+    old, settings = engine.snapshot(), settings._replace(box=engine.settings.box)
     new, search = old._replace(settings=settings), old.search
     assert search is not None and old.run is not None
     has_ended = old.stop not in (Stop.RUNNING, *_OUT_OF_BUDGET) or settings.box.is_point

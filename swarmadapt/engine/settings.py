@@ -71,7 +71,8 @@ class Settings(NamedTuple):
         given = {name: value for name, value in self.as_used().items() if name in self.chosen}
         options = given["options"].items()
         given["options"] = {key: value for key, value in options if f"options.{key}" in self.chosen}
-        return given
+        # It is no argument of the user's, but the method's coordinates depend on it.
+        return {**given, "has_equalities": True} if self.box.has_equalities else given
 
 
 def _read_frame(frame: Any, method: Method[Any]) -> str:
@@ -167,6 +168,7 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
         normalised=frame != "paper",
         x0=given["x0"],
         warped=method.name == "auto",
+        has_equalities=bool(given["has_equalities"]),
     )
     dim = len(box.free)
     limits = _read_limits(given, method, dim)
