@@ -15,6 +15,8 @@ from swarmadapt.methods.covariance import Gaussian
 from swarmadapt.methods.run import Run, Step
 
 _BID = Bid(base=0.5, boost=2.0, memory=0.9, holding=4.0)  # the best all-rounder, and slow to gain
+_UNPROVEN = _BID._replace(base=2.0, holding=1.0)  # a wide run shows its worth only at its end
+_BEATEN = _BID._replace(holding=1.0)
 _HEMMED_IN = _BID._replace(base=0.05)
 _POINTS_A_VARIABLE = 200  # that a run at the default size is expected to need
 _FIRST_GROWTH = 3  # times the default size; with less, the first ripples trap a wide run
@@ -66,7 +68,10 @@ class Sampling(NamedTuple):
         is_short = run.budget < CONSTRAINED_SHORT_RUN * run.dim
         if run.constrained and is_short and not run.noisy:
             return _HEMMED_IN
-        return _BID._replace(holding=1.0) if self.fruitless else _BID
+        if self.fruitless:
+            return _BEATEN
+        is_first_wide_run = self.wide == 1 and self.started <= 2 and self.current is not None
+        return _UNPROVEN if is_first_wide_run and not run.constrained else _BID
 
     def _restart(self, situation: Situation, run: Run) -> "Sampling":
         """Runs grow as far as the budget left allows; with too little left, none is wide."""
