@@ -1,48 +1,70 @@
-"""`auto` with one stage or one family of moves switched, on cases that it was not tuned on.
+"""`auto` with one part switched, on cases that it was not tuned on.
 
-A change in a score comes with the standard error of the paired runs.
+A change in a score comes with the standard error of the paired runs. A dash marks a measure in
+which the part has few turns or none, and which is not run.
 """
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from benchmarks.auto import rough, small_budgets
 from benchmarks.auto.default_method import (
     FIRST_SEED,
-    KINDS,
     cec2017_errors,
-    designs_solved,
+    design_recipes,
     real_work,
     solved,
 )
-from benchmarks.choosing.bbob import scores
-from benchmarks.common.contest import print_row
+from benchmarks.choosing.bbob import TARGETS, scores
+from benchmarks.common.contest import Solver, print_row
 from swarmadapt.methods.auto.families import FAMILIES
-from swarmadapt.methods.auto.method import Auto
 
-STAGES = ("refine", "sweep", "covariance", "hops", "swarm")
-INSTANCES = (11, 12, 13, 14)
-DESIGN_SEEDS = range(FIRST_SEED, FIRST_SEED + 5)
-REAL_SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
+INSTANCES = (11, 12)
+SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
 
 
-def variants() -> dict[str, dict[str, Any]]:
-    rows: dict[str, dict[str, Any]] = {"`auto`": {}}
-    rows |= {f"without `{stage}`": {"options": {stage: False}} for stage in STAGES}
-    rows["without the polish"] = {"polish": False}
-    for family in FAMILIES:
-        on = getattr(Auto(), family)
-        rows[f"{'without' if on else 'with'} `{family}`"] = {"options": {family: not on}}
-    no_moves = dict.fromkeys(FAMILIES, False)
-    alone = {stage: stage == "swarm" for stage in STAGES}
-    rows["without any of the papers' moves"] = {"options": no_moves}
-    rows["the swarm alone"] = {"options": alone, "polish": False}
-    rows["the swarm alone, without those moves"] = {"options": alone | no_moves, "polish": False}
-    return rows
+def _small(solver: Solver, workers: int) -> np.ndarray:
+    errors = small_budgets.bbob_errors(solver, "value at 6 digits", INSTANCES, workers)
+    return (errors[..., None] <= TARGETS).mean(axis=-1)
 
 
-def _change(ours: np.ndarray, whole: np.ndarray) -> str:
+def _rough(solver: Solver, workers: int) -> np.ndarray:
+    blemishes = ("float32", "relative noise 1e-4")
+    return np.array([rough.scores(solver, blemish, INSTANCES, workers) for blemish in blemishes])
+
+
+def _designs(solver: Solver, workers: int) -> int:
+    recipes = design_recipes().values()
+    return sum(solved(solver, recipe, SEEDS, workers, 500, floor=0.0) for recipe in recipes)
+
+
+def _clusters(solver: Solver, workers: int) -> int:
+    recipes = real_work("clusters", FIRST_SEED).values()
+    return sum(solved(solver, recipe, SEEDS, workers, 20_000) for recipe in recipes)
+
+
+# Name: (the measure, the options that have few turns in it).
+MEASURES: dict[str, tuple[Callable[[Solver, int], Any], set[str]]] = {
+    "20 x D, 6 digits": (_small, {"sweep", "covariance", "ranking", "hops", "refine", *FAMILIES}),
+    "100 x D": (lambda solver, workers: scores(solver, 5, 100, INSTANCES, workers), set()),
+    "1000 x D": (
+        lambda solver, workers: scores(solver, 10, 1000, INSTANCES, workers),
+        {"model", "ranking", *FAMILIES},
+    ),
+    "rough": (_rough, {"model"}),
+    "designs at 500, of 18": (_designs, {"sweep", "ranking", *FAMILIES}),
+    "clusters, of 16": (_clusters, {"model", "ranking", *FAMILIES}),
+}
+_PARTS = ("model", "refine", "sweep", "covariance", "ranking", "hops")
+_ALL_MOVES = dict.fromkeys(FAMILIES, True)
+
+
+def _change(ours: Any, whole: Any) -> str:
+    if isinstance(ours, int):
+        return str(ours)
     if ours is whole:
         return f"{ours.mean():.3f}"
     difference = (ours - whole).ravel()
@@ -50,29 +72,25 @@ def _change(ours: np.ndarray, whole: np.ndarray) -> str:
 
 
 def _long_runs(workers: int) -> None:
-    """The swarm gets most of its turns at budgets too dear for every row."""
+    """The swarm has its turns only at budgets too dear for every row."""
     print_row(["", "CEC2017, mean log10 error"], header=True)
-    seeds, rows = range(FIRST_SEED, FIRST_SEED + 5), variants()
-    whole = None
-    for name in ("`auto`", "without `swarm`", "without any of the papers' moves"):
-        logs = cec2017_errors(rows[name], seeds, workers)
-        whole = logs if whole is None else whole
-        print_row([name, _change(logs, whole)])
+    whole = cec2017_errors({}, SEEDS, workers)
+    print_row(["`auto`", _change(whole, whole)])
+    for name, options in (("without `swarm`", {"swarm": False}), ("with the moves", _ALL_MOVES)):
+        print_row([name, _change(cec2017_errors({"options": options}, SEEDS, workers), whole)])
 
 
 def _every_row(workers: int) -> None:
-    real = {kind: list(real_work(kind, FIRST_SEED).values()) for kind in KINDS}
-    totals = [f"{kind}, of {len(recipes) * len(REAL_SEEDS)}" for kind, recipes in real.items()]
-    header = ["", "BBOB, 100 x D", "BBOB, 1000 x D", f"designs, of {9 * len(DESIGN_SEEDS)}"]
-    print_row([*header, *totals], header=True)
-
-    whole: list[np.ndarray] = []
-    for name, solver in variants().items():
-        bbob = [scores(solver, 10, budget, INSTANCES, workers) for budget in (100, 1000)]
-        whole = whole or bbob
-        designs = sum(designs_solved(solver, DESIGN_SEEDS, workers).values())
-        counts = [sum(solved(solver, r, REAL_SEEDS, workers) for r in real[kind]) for kind in KINDS]
-        print_row([name, *map(_change, bbob, whole), designs, *counts])
+    print_row(["", *MEASURES], header=True)
+    whole = [measure({}, workers) for measure, _ in MEASURES.values()]
+    print_row(["`auto`", *map(_change, whole, whole)])
+    rows = {f"without `{part}`": {part: False} for part in _PARTS}
+    for name, options in {**rows, "with the papers' moves": _ALL_MOVES}.items():
+        cells = [
+            "-" if options.keys() <= idle else _change(measure({"options": options}, workers), base)
+            for (measure, idle), base in zip(MEASURES.values(), whole, strict=True)
+        ]
+        print_row([name, *cells])
 
 
 def main() -> None:

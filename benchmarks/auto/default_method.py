@@ -4,6 +4,7 @@ Seeds below 100 were used for tuning, so these runs start at seed 100.
 """
 
 import argparse
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ from benchmarks.common.contest import Recipe, Solver, errors, print_row, suite_p
 
 FIRST_SEED = 100
 KINDS = ("curve fits", "clusters", "g1 to g24")
+_WINNERS = ("minionpy jSO", "minionpy L-SRTDE", "minionpy ARRDE")
+_LEVEL = 0.01  # in log10 error
 _SCIPY = ("SciPy differential_evolution", "SciPy dual_annealing")
 
 
@@ -62,12 +65,15 @@ def real_work(kind: str, seed: int) -> dict[Any, Recipe]:
     return {key[0]: (build, key) for key in keys}
 
 
-def _cec2017(seeds: Sequence[int], workers: int) -> None:
-    print_row(["", "mean log10 error", "of the median run"], header=True)
-    solvers: dict[str, Solver] = {"auto": {}, "lshade": {"method": "lshade"}}
-    for name, solver in {**solvers, "minionpy L-SHADE": "minionpy L-SHADE"}.items():
-        logs = cec2017_errors(solver, seeds, workers)
-        print_row([name, f"{logs.mean():.2f}", f"{np.median(logs, axis=1).mean():.2f}"])
+def _cec2017(dim: int, seeds: Sequence[int], workers: int) -> None:
+    print_row(["", "mean log10 error", "`auto` is lower / level / higher on"], header=True)
+    ours = cec2017_errors({}, seeds, workers, dim).mean(axis=1)
+    print_row(["`auto`", f"{ours.mean():.2f}", ""])
+    for peer in _WINNERS:
+        theirs = cec2017_errors(peer, seeds, workers, dim).mean(axis=1)
+        lead = theirs - ours
+        counts = (lead > _LEVEL).sum(), (abs(lead) <= _LEVEL).sum(), (lead < -_LEVEL).sum()
+        print_row([peer, f"{theirs.mean():.2f}", " / ".join(map(str, counts))])
 
 
 def _engineering(seeds: Sequence[int], workers: int) -> None:
@@ -85,7 +91,12 @@ def _real(seeds: Sequence[int], workers: int) -> None:
 
 
 def main() -> None:
-    tables = {"cec2017": (_cec2017, 10), "engineering": (_engineering, 30), "real": (_real, 3)}
+    tables = {
+        "cec2017": (functools.partial(_cec2017, 10), 4),
+        "cec2017-30": (functools.partial(_cec2017, 30), 1),
+        "engineering": (_engineering, 30),
+        "real": (_real, 3),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--runs", type=int)

@@ -1,4 +1,4 @@
-"""Time a point beside SciPy, mealpy and pygmo, and how time and memory scale.
+"""Time per evaluation beside SciPy, mealpy and pygmo, and how time and memory scale.
 
 The task is a shifted sphere with 30 agents, 30 variables and 500 iterations, objective included.
 A peer's run and ours alternate, and a ratio is the median over those pairs.
@@ -94,7 +94,7 @@ def _microseconds(run: Callable[[], int]) -> float:
 
 
 def _paired(first: Callable[[], int], second: Callable[[], int], pairs: int) -> tuple[float, float]:
-    """The second's time a point, and the first's as a multiple of it."""
+    """The second's time per evaluation, and the first's as a multiple of it."""
     times = np.array([(_microseconds(first), _microseconds(second)) for _ in range(pairs)])
     return np.median(times[:, 1]), np.median(times[:, 0] / times[:, 1])
 
