@@ -9,7 +9,7 @@ from swarmadapt import get_suite, minimize
 from swarmadapt.methods.auto.families import FAMILIES
 from tests.kit import PUBLISHED, Spy, bumpy, sphere
 
-STAGES = ("refine", "sweep", "covariance", "hops", "swarm")
+STAGES = ("model", "refine", "sweep", "covariance", "hops", "swarm")
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
