@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import time
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.evaluator import Evaluator, from_log
 from swarmadapt.evaluation.trials import Trial
 from swarmadapt.evaluation.watch import Watch
+
+# Points that wait in the pool's queue, so that no worker idles while the method thinks: as a share
+# of the workers, this multiple of the share of time spent thinking. Slow evaluations get none.
+_QUEUED_PER_THINKING = 2.0
+_MOST_QUEUED = 0.5
 
 
 class Relay:
@@ -24,14 +30,21 @@ class Relay:
         """Points in flight when the run ends are waited for: they have been paid for."""
         engine, evaluator = self.engine, self._evaluator
         self._resume()
+        began, waited = time.perf_counter(), 0.0
         while self._flying or not engine.done:
             workers = self._workers()
-            room = workers - len(self._flying)
+            thinking = 1 - waited / (time.perf_counter() - began) if waited else 0.0
+            queued = int(workers * min(_QUEUED_PER_THINKING * thinking, _MOST_QUEUED))
+            if evaluator.pool.size() is None:  # it might start them all at once
+                queued = 0
+            room = workers + queued - len(self._flying)
             if room > 0 and not engine.done and self._launch(engine.ask(room)):
                 watch.after_batch()
             elif self._flying:
-                flying = len(self._flying)
-                if arrived := list(evaluator.arrivals()):
+                flying, since = len(self._flying), time.perf_counter()
+                arrived = list(evaluator.arrivals())
+                waited += time.perf_counter() - since
+                if arrived:
                     self._tell([(self._flying.pop(number), trial) for number, trial in arrived])
                     evaluator.idleness.after_arrival(flying, len(arrived), workers)
                     watch.after_batch()

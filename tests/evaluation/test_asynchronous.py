@@ -77,7 +77,7 @@ def test_a_resumed_run_repeats_only_what_was_in_flight(method, freely, tmp_path,
     result = minimize(fun, BOX, **settings)
     table = np.loadtxt(log, delimiter=",", skiprows=1, usecols=range(4))
     assert result.nfev == len(table) == 120 and result.fun == table[:, 3].min()
-    assert next(count) - 1 <= 120 + 4
+    assert next(count) - 1 <= 120 + 4 + 2  # those that were running, and those in the queue
 
 
 def test_idle_workers_are_reported_once_and_the_cure_works():
