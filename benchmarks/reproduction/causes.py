@@ -23,7 +23,7 @@ TRIALS = [
         "wang2021",
         8,
         "lshade",
-        [1, 4, 11, 14],
+        [4, 11, 14, 30],
         "lshade",
         "the competition's budget and population",
         {"agents": 180, "maxfev": 100_000},
@@ -47,6 +47,8 @@ TRIALS = [
         "whole mutants, without crossover",
         {"c1": 1, "c2": 1, "c3": 1},
     ),
+    Trial("eaoahho2022", 14, "eaoahho", [13, 18, 19], "eaoahho", "not greedy", {"greedy": False}),
+    Trial("eaoahho2022", 8, "eaoahho", [13], "eaoahho", "not greedy", {"greedy": False}),
 ]
 
 
