@@ -221,11 +221,12 @@ def test_a_local_callback_that_returns_a_value_does_not_stop_the_run():
     [
         *("quadratic_from_diff_ev", "rng_gives_repeatability", "random_generator"),
         *("gh_4511_regression", "infinite_objective_function", "vectorized_constraints"),
-        *("init_with_invalid_strategy", "x0", "args_tuple_is_passed", "bounds_checking"),
+        *("init_with_invalid_strategy", "x0", "args_tuple_is_passed"),
         *("invalid_functional", "constraint_violation_error_message", "callback_terminates"),
     ],
 )
 def test_scipys_own_test(name, monkeypatch):
+    """Its ``bounds_checking`` refuses ``[-3]``, which here is a start without bounds."""
     from scipy.optimize.tests import test__differential_evolution as theirs
 
     def seeded(*positional, **keywords):
