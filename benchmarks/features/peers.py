@@ -1,6 +1,7 @@
 """scikit-learn's ways to select features, each with the count of its fits."""
 
 import warnings
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from sklearn.pipeline import Pipeline
 
 from benchmarks.features.tasks import TASKS, split
 
-RESULTS = Memory("benchmarks/output/features", verbose=0)
+RESULTS = Memory(Path(__file__).parents[1] / "output" / "features", verbose=0)
 FOLDS = 3
 PEERS = ("forward selection", "all features", "RFECV", "SelectKBest")
 

@@ -1,6 +1,7 @@
 """The peers on bits and orders: pymoo's genetic algorithm, and a (1+1) search."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling, PermutationRandom
 
 from benchmarks.variables.problems import FAMILIES, Task
 
-RESULTS = Memory("benchmarks/output/variables", verbose=0)
+RESULTS = Memory(Path(__file__).parents[1] / "output" / "variables", verbose=0)
 
 
 def _rank(task: Task, x: np.ndarray) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from swarmadapt.methods.auto.discrete.genes import Layout
 from swarmadapt.methods.auto.discrete.kicks import KICKS, STUMBLE, Optima
 from swarmadapt.methods.auto.discrete.merit import Merit
 from swarmadapt.methods.auto.discrete.moves import cross, mutate
-from swarmadapt.methods.auto.discrete.terrain import Spot, Terrain
+from swarmadapt.methods.auto.discrete.terrain import Spot, Terrain, count_outputs
 from swarmadapt.methods.auto.discrete.walk import Lore, Walk
 from swarmadapt.methods.run import Run, Step
 
@@ -19,7 +19,8 @@ _PATIENCE = 0.8  # points without a gain that end a walk, for each neighbour
 _LEADER_PATIENCE = 2.5  # the same, for a walk that has set a record
 _LAST_POINTS = 2  # for each neighbour: the end of the budget, which goes to the best point
 _FILLING_ENDS = 0.6  # of the budget: later, fresh optima would come too late to recombine
-_MOST_STUMBLES = 5
+_MOST_STUMBLES = 5  # steps that may lose, after that kick
+_MOST_DODGES = 5  # further moves, to get a start that is new
 
 
 def applies(run: Run) -> bool:
@@ -45,8 +46,6 @@ class Search(NamedTuple):
 
     def adopt(self, best: Spot, terrain: Terrain) -> "Search":
         """Take another stage's point. A walk elsewhere goes on, if only the other columns moved."""
-        if len(best.outputs) != len(self.best.outputs):
-            return Search.begin(best, terrain)
         search = self._replace(best=best, lore=_meeting(self.lore, best, terrain))
         if np.array_equal(best.genes, self.walk.at.genes):
             return search._replace(walk=self.walk._replace(at=best))
@@ -74,11 +73,11 @@ class Search(NamedTuple):
             loose = int(run.rng.integers(1, _MOST_STUMBLES + 1))
             return search._walk_from(Walk(self.best, loose), kick, terrain)
         genes = optima.start(kick, self.best, terrain.layout, run)
-        for _ in range(_MOST_STUMBLES):
+        for _ in range(_MOST_DODGES):
             if not self.lore.memory.lacks(terrain.hashes(genes, self.best.point))[0]:
                 genes = mutate(genes, terrain.layout, run.rng)
         scored = yield terrain.layout.write(genes, self.best.point)
-        start = Spot.of(terrain.layout.read(scored.points), scored)
+        start = Spot.of(terrain.layout.read(scored.points), scored, len(self.best.outputs))
         return search._walk_from(Walk(start), kick, terrain)._booked()
 
     def _walk_from(self, walk: Walk, kick: int | None, terrain: Terrain) -> "Search":
@@ -109,7 +108,8 @@ class Discrete(NamedTuple):
             scored = Scored(leaders.best[None], np.array([leaders.best_score]))
             if run.constrained:  # the engine answers from memory, with the constraints
                 scored = yield scored.points
-            best = Spot.of(terrain.layout.read(scored.points), scored)
+            outputs = count_outputs(scored) if search is None else len(search.best.outputs)
+            best = Spot.of(terrain.layout.read(scored.points), scored, outputs)
             search = Search.begin(best, terrain) if search is None else search.adopt(best, terrain)
         for _ in range(_STEPS[bool(run.kinds.unordered.all())]):
             search = yield from search.step(terrain, run)

@@ -12,7 +12,7 @@ from swarmadapt.methods.auto.discrete.guide import views_of
 from swarmadapt.methods.auto.discrete.moves import moves_for
 from swarmadapt.variables.box import Kinds
 
-_MOST_CONSTRAINTS = 16  # that are modelled one by one; the worst of the rest counts as one more
+_MOST_CONSTRAINTS = 16  # that the guide models
 _SLOTS = 16381  # a prime
 _MOVES_PER_ITEM = 4  # of an order, that are worth trying before a walk counts as stuck
 
@@ -26,19 +26,27 @@ class Spot(NamedTuple):
     outputs: Floats  # the value, then the constraints
 
     @classmethod
-    def of(cls, genes: Genes, batch: Scored, row: int = 0) -> "Spot":
-        return cls(genes[row], batch.points[row], batch.scores.item(row), outputs_of(batch)[:, row])
+    def of(cls, genes: Genes, batch: Scored, outputs: int, row: int = 0) -> "Spot":
+        score = batch.scores.item(row)
+        return cls(genes[row], batch.points[row], score, outputs_of(batch, outputs)[:, row])
 
 
-def outputs_of(batch: Scored) -> Floats:
-    """The values and the constraints, with a column for each point."""
-    values, constraints = batch.scores.imag[None], batch.constraints
-    if constraints is None:
-        return values
-    parts = [values, constraints.T[:_MOST_CONSTRAINTS]]
-    if constraints.shape[1] > _MOST_CONSTRAINTS:
-        parts.append(constraints.T[_MOST_CONSTRAINTS:].max(axis=0, keepdims=True))
-    return np.concatenate(parts)
+def count_outputs(batch: Scored) -> int:
+    constraints = 0 if batch.constraints is None else batch.constraints.shape[1]
+    return 1 + min(constraints, _MOST_CONSTRAINTS)
+
+
+def outputs_of(batch: Scored, count: int) -> Floats:
+    """``count`` rows: the values, then the constraints, of which the last is the worst of the rest.
+
+    A user may begin to tell constraints at any time, so their number need not fit.
+    """
+    outputs = np.full((count, len(batch.scores)), np.nan)
+    outputs[0] = batch.scores.imag
+    if batch.constraints is not None and (last := min(count, count_outputs(batch)) - 1):
+        outputs[1:last] = batch.constraints.T[: last - 1]
+        outputs[last] = batch.constraints.T[last - 1 :].max(axis=0)
+    return outputs
 
 
 @lru_cache(maxsize=4)

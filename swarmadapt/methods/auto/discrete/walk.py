@@ -9,17 +9,21 @@ from swarmadapt.core.scores import Scored, beats
 from swarmadapt.methods.auto.discrete.genes import Genes
 from swarmadapt.methods.auto.discrete.guide import Costs
 from swarmadapt.methods.auto.discrete.merit import Merit
-from swarmadapt.methods.auto.discrete.moves import borrow, graft, join, scramble
+from swarmadapt.methods.auto.discrete.moves import Move, borrow, graft, join, scramble
 from swarmadapt.methods.auto.discrete.terrain import Memory, Spot, Terrain, outputs_of
 from swarmadapt.methods.run import Run, Step
 
+_GRAFT, _BORROW, _SCRAMBLE = _LEARNT_MOVES = range(-3, 0)  # they follow the terrain's moves
+
 _BATCH = 4, 12  # points at a time: after a step, and after a long wait for one
+_WAIT_PER_POINT, _GENES_PER_POINT = 6, 100  # either adds a point to a batch
 _POOL = 128  # candidates that the guide chooses from
 _POOL_GENES = 60_000  # in a whole pool, so that a long vector gets a smaller one
 _MOST_TAUGHT = 32  # children of a batch that the guide learns from, in cubic time
 _MOST_BLIND = 0.8  # the share of batches without the guide, when it explains nothing
 _DONOR_WEIGHT = 0.25  # of grafts, and of borrowing; the plain moves weigh 1 in all
 _SCRAMBLE_WEIGHT = 0.25
+_SCRAMBLE_AFTER = 0.2  # points without a gain, for each bit
 _LEVEL_GAIN = 0.02  # what an equal value is worth to a move's merit
 _LEVEL_WAIT = 0.2  # how much a batch counts as waiting, if it moves along a plateau
 _DRIFT = 2.5  # genes by which a step is taken to age the costs
@@ -30,7 +34,7 @@ class Lore(NamedTuple):
 
     costs: tuple[Costs, ...]  # for each view
     harms: Floats  # how much each bit changed the value when it was last flipped alone
-    merit: Merit  # of each plain move, then of grafts, borrowing and scrambles
+    merit: Merit
     memory: Memory  # of points, and of the moves of each epoch
     epoch: int = 0  # a new one makes the moves that were tried worth trying again
 
@@ -38,7 +42,9 @@ class Lore(NamedTuple):
     def none(cls, terrain: Terrain, outputs: int) -> "Lore":
         costs = tuple(Costs.unknown(view, outputs) for view in terrain.views)
         harms = np.full(terrain.layout.bits.stop, np.inf)
-        return cls(costs, harms, Merit.even(len(terrain.moves) + 3), Memory.empty())
+        return cls(
+            costs, harms, Merit.even(len(terrain.moves) + len(_LEARNT_MOVES)), Memory.empty()
+        )
 
     def moved(self, distance: float) -> "Lore":
         return self._replace(costs=tuple(costs.doubted(distance) for costs in self.costs))
@@ -57,22 +63,17 @@ class Walk(NamedTuple):
     ) -> Step[tuple["Walk", Lore]]:
         """Score a batch of one kind of move, unless it has nothing new to offer."""
         at, width = self.at, terrain.layout.width
-        from_donors = _DONOR_WEIGHT * (len(donors) > 1 and not terrain.layout.orders)
-        scrambling = (
-            _SCRAMBLE_WEIGHT * len(lore.harms) / width * (self.waited > len(lore.harms) / 5)
-        )
-        weights = [*(move.weight for move in terrain.moves), from_donors, from_donors, scrambling]
-        move = lore.merit.draw(np.array(weights), run.rng)
-        size = min(_BATCH[0] + self.stood // 6 + width // 100, _BATCH[1])
+        move = lore.merit.draw(self._weights(len(donors), terrain), run.rng)
+        move -= len(lore.merit.tries) if move >= len(terrain.moves) else 0
+        size = min(_BATCH[0] + self.stood // _WAIT_PER_POINT + width // _GENES_PER_POINT, _BATCH[1])
         size = max(size, run.batch_size or 0)
-        is_scramble = move == len(weights) - 1
-        if move < len(terrain.moves):
-            pool = self._pool(move, size, lore, terrain, run)
-        elif is_scramble:
+        if move == _SCRAMBLE:
             pool = scramble(at.genes, lore.harms, 2 * size + _BATCH[1], run.rng)
-        else:
-            take = graft if move == len(terrain.moves) else borrow
+        elif move in (_GRAFT, _BORROW):
+            take = graft if move == _GRAFT else borrow
             pool = take(at.genes, donors, 2 * size + _BATCH[1], run.rng)
+        else:
+            pool = self._pool(terrain.moves[move], size, lore, terrain, run)
         if self.joined is not None:
             pool = np.concatenate([self.joined[None], pool])
 
@@ -91,7 +92,7 @@ class Walk(NamedTuple):
         walk = self._after(children, batch)
         lore = Lore(
             # A scramble's loss would be blamed on all of its harmless flips.
-            lore.costs if is_scramble else self._taught(lore.costs, children, batch, terrain),
+            lore.costs if move == _SCRAMBLE else self._taught(lore.costs, children, batch, terrain),
             self._harms(lore.harms, children, batch),
             lore.merit.after(move, gains, len(own)),
             lore.memory.plus(np.concatenate([hashes[rows], move_hashes[rows]])),
@@ -99,13 +100,22 @@ class Walk(NamedTuple):
         )
         return walk, lore if walk.at is at else lore.moved(min(_DRIFT / width, 0.1))
 
-    def _pool(self, move: int, size: int, lore: Lore, terrain: Terrain, run: Run) -> Genes:
+    def _weights(self, donors: int, terrain: Terrain) -> Floats:
+        layout = terrain.layout
+        weights = np.append([move.weight for move in terrain.moves], np.zeros(len(_LEARNT_MOVES)))
+        if donors > 1 and not layout.orders:  # part of another order is no order
+            weights[[_GRAFT, _BORROW]] = _DONOR_WEIGHT
+        if self.waited > _SCRAMBLE_AFTER * layout.bits.stop:
+            weights[_SCRAMBLE] = _SCRAMBLE_WEIGHT * layout.bits.stop / layout.width
+        return weights
+
+    def _pool(self, move: Move, size: int, lore: Lore, terrain: Terrain, run: Run) -> Genes:
         """Children by one move: the most promising first, as often as the guide has earned."""
         genes = self.at.genes
         unexplained, view = min((c.unexplained[0], view) for view, c in enumerate(lore.costs))
         is_blind = run.rng.random() < _MOST_BLIND * unexplained or terrain.views[view].size == 1
         count = max(min(_POOL // (3 if is_blind else 1), _POOL_GENES // len(genes)), 2 * size)
-        pool = terrain.moves[move](genes[None].repeat(count, 0), run.rng)
+        pool = move(genes[None].repeat(count, 0), run.rng)
         if is_blind:
             return pool
         traits = terrain.views[view].traits(np.concatenate([genes[None], pool]))
@@ -115,7 +125,7 @@ class Walk(NamedTuple):
     def _taught(
         self, costs: tuple[Costs, ...], children: Genes, batch: Scored, terrain: Terrain
     ) -> tuple[Costs, ...]:
-        changes = outputs_of(batch) - self.at.outputs[:, None]
+        changes = outputs_of(batch, len(self.at.outputs)) - self.at.outputs[:, None]
         for first in range(0, len(children), _MOST_TAUGHT):
             some = slice(first, first + _MOST_TAUGHT)
             family = np.concatenate([self.at.genes[None], children[some]])
@@ -144,7 +154,8 @@ class Walk(NamedTuple):
         good = ranking[: np.count_nonzero(batch.scores <= at.score)]
         joined = join(at.genes, children[good]) if len(good) > 1 else None
         waited = 0 if beats(score, at.score) else waited
-        return Walk(Spot.of(children, batch, ranking[0]), loose, waited, 0, is_level, joined)
+        reached = Spot.of(children, batch, len(at.outputs), ranking[0])
+        return Walk(reached, loose, waited, 0, is_level, joined)
 
 
 def _first_rows(hashes: Rows, allowed: Mask, count: int) -> list[int]:

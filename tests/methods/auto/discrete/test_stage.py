@@ -89,3 +89,13 @@ def test_a_stored_run_goes_on_as_the_original_does():
     original = Optimizer({"on": Bits(6), "jobs": Permutation(5)}, maxfev=500, rng=0)
     advance(original, 250)
     assert advance(pickle.loads(pickle.dumps(original)), 400) == advance(original, 400)
+
+
+@pytest.mark.parametrize(("first_told", "limits"), [(0, 30), (60, 2)])
+def test_constraints_may_be_many_or_come_late(first_told, limits):
+    optimizer = Optimizer({"x": Bits(30)}, maxfev=300, rng=0)
+    while not optimizer.done:
+        bits = np.array([point["x"] for point in optimizer.ask()], float)
+        excess = (bits - ~HIDDEN)[:, -limits:] if optimizer.nfev >= first_told else None
+        optimizer.tell(-bits.sum(axis=1), excess)
+    assert optimizer.result().fun <= -30 + HIDDEN[-limits:].sum()
