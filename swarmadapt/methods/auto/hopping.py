@@ -25,6 +25,7 @@ _CONSTRAINED = Bid(0.45, holding=4.0)  # local searches follow a boundary far be
 _BOOST = 2.0
 _MEMORY = 0.5  # a search that has stopped gaining is about to end
 _MOST_AT_ONCE = 8
+_ARRIVED = 0.03  # of the cube: a search so near the best point would only find it again
 _SAME_MINIMUM = 1e-9  # relative
 
 
@@ -42,6 +43,7 @@ class Hopping(NamedTuple):
     repeats: int = 0  # searches from random points that ended at the best value, less the others
     stepped: Rows = np.arange(0)  # the axes that a search cannot move along
     ends: tuple[float, ...] = ()  # the values at which the latest searches ended
+    returns: int = 0  # searches from near the best point that came back to it, less the others
 
     def _promise(self, best: float) -> float:
         """Among ripples, every search ends far behind what sampling finds."""
@@ -57,13 +59,13 @@ class Hopping(NamedTuple):
             return OUT
         bid = _CONSTRAINED if run.constrained else Bid(self._promise(run.leaders.best_score.imag))
         age = max((descent.age for descent in self.descents), default=0)
-        base = bid.base / (1 + self.repeats**2 / 2)
+        base = bid.base / (1 + self.repeats**2 / 2) ** (1 if run.constrained else 2)
         return Bid(base, descents.fading(_BOOST, age), _MEMORY, bid.holding)
 
     def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
         """One iteration of each search; more run at once if they end quickly."""
         running = [descent for descent in self.descents if descent.search is not None]
-        _, started, repeats, stepped, ends = self
+        _, started, repeats, stepped, ends, returns = self
         noise = situation.noise
         if started == 1 and not running and run.leaders.best_score != WORST:
             is_rough = noise is not None and noise.level > 0  # then every axis would seem flat
@@ -72,18 +74,26 @@ class Hopping(NamedTuple):
         same = _SAME_MINIMUM * abs(best.imag) + 1e-16 * situation.spread
         # Under constraints a search asks for many tiny batches, so more of them run side by side.
         while len(running) < min(_MOST_AT_ONCE, 1 + self.started // (2 if run.constrained else 5)):
-            running.append(Descent(number=(started := started + 1)))
+            started += 1
+            is_shaken = not (is_random(started, stepped) or len(stepped))
+            if not is_shaken or run.rng.random() * (1 + returns) ** 2 < 1:
+                running.append(Descent(number=started))
         running = yield from together(_hop(descent, stepped, noise, run) for descent in running)
 
         for index, descent in enumerate(running):
             search, above = descent.search, descent.reached.imag - best.imag
             at_best = abs(above) <= same and (search is None or search.gain <= 100 * same)
+            if search is not None and above > 0 and descent.age > 1 and not run.constrained:
+                at_best |= abs(local.position(search)[0] - run.leaders.best).max() < _ARRIVED
             if at_best and above >= 0:
                 running[index] = descent = descent._replace(search=None)
             ended_feasible = descent.search is None and descent.reached.real == 0
             if ended_feasible:
                 ends = (*ends[-_REMEMBERED:], descent.reached.imag)
-            if ended_feasible and is_random(descent.number, stepped):
-                repeats = repeats + 1 if at_best else 0 if above < 0 else max(repeats - 1, 0)
+                change = 1 if at_best else -_REMEMBERED if above < 0 else -1
+                if is_random(descent.number, stepped):
+                    repeats = max(repeats + change, 0)
+                elif not run.constrained:
+                    returns = max(returns + change, 0)
         found = complex(np.min([descent.reached for descent in running]))
-        return Turn(Hopping(tuple(running), started, repeats, stepped, ends), found)
+        return Turn(Hopping(tuple(running), started, repeats, stepped, ends, returns), found)

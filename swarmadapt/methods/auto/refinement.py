@@ -48,7 +48,8 @@ class Refinement(NamedTuple):
             search = yield from local.start(best, run, score)
             age, number = 0, number + 1
         descent = yield from descents.iterate(search, age, number, run)
-        if descent.search and (noise := descent.search.noise) and noise.value:
+        noise = descent.search and descent.search.noise
+        if situation.noise is None and noise and noise.value:  # at the bottom, all is rounding
             situation = situation._replace(noise=noise)
         if number > 1:
             return Turn(Refinement(descent), None, situation)

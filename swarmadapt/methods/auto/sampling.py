@@ -20,6 +20,7 @@ _BEATEN = _BID._replace(holding=1.0)
 _HEMMED_IN = _BID._replace(base=0.05)
 _POINTS_A_VARIABLE = 200  # that a run at the default size is expected to need
 _FIRST_GROWTH = 3  # times the default size; with less, the first ripples trap a wide run
+_GROWTH_A_VARIABLE = 0.25  # the same in many variables, where the default grows too slowly
 _LARGEST_GROWTH = 128
 _CONSTRAINED_GROWTH = 3  # each batch is dearer to score, so there are fewer and larger ones
 _WIDE, _NEAR = 0.2, 0.1  # of the cube
@@ -87,7 +88,8 @@ class Sampling(NamedTuple):
         if not self.started and basin is not None and len(basin.inverse) == run.dim:
             current, is_wide = _in_basin(basin, least), False
         elif is_wide:
-            growth = min(affordable, _FIRST_GROWTH * 2 ** min(self.wide, 9), _LARGEST_GROWTH)
+            first = max(_FIRST_GROWTH, _GROWTH_A_VARIABLE * run.dim)
+            growth = min(affordable, first * 2 ** min(self.wide, 9), _LARGEST_GROWTH)
             mean = rng.uniform(0.2, 0.8, run.dim) if self.started else (best + 0.5) / 2
             current = covariance.start(mean, _WIDE, 2 * round(default * growth / 2))
         elif trap is not None:

@@ -30,7 +30,7 @@ class Situation(NamedTuple):
     is_separable: bool = False
     explored: complex = WORST  # the best score found without refining another stage's point
     basin: Basin | None = None
-    noise: Noise | None = None  # at the best point
+    noise: Noise | None = None  # as the first search found it
 
     def is_gain(self, score: complex, before: complex) -> bool:
         """Whether a score is better by more than rounding."""

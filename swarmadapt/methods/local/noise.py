@@ -19,6 +19,7 @@ _PLACES = np.array([0.0, 0.13, 0.29, 0.47, 0.61, 0.83, 1.0])
 _FIRST_SPAN = 1e-5  # crosses a few steps of an input printed to 6 digits
 _LONGEST_SPAN = 0.1
 _OF_STRIDE = 0.01  # of a search's last step; a longer line would take its bends for noise
+_STALE = 1e4  # the change in value beyond which a level cannot be extrapolated
 _WIDER = 10.0
 _ROUNDING = 1e4 * EPSILON  # relative errors that a long sum of doubles can reach
 
@@ -35,6 +36,9 @@ class Noise(NamedTuple):
         """The level to expect where the objective has this value."""
         ratio = min(abs(value) / self.value, 1e100) if self.value else 1.0
         return max(float(self.level * ratio**self.power), EPSILON * abs(value))
+
+    def is_stale(self, value: float) -> bool:
+        return self.level > 0 and not self.centre / _STALE <= abs(value) <= self.centre * _STALE
 
 
 def _levels(places: Floats, columns: Floats) -> Floats:

@@ -21,7 +21,6 @@ _PAIRS = 12
 _HESSIAN_LIMIT = 40  # variables; a whole Hessian costs half as many gradients
 _GENEROUS = 1e3  # the factor on the first inverse
 _ROUGH_GENEROUS = 30.0  # less, since the inverse then sizes the differences too
-_STALE = 1e4  # the fall in value after which noise is measured again
 _ON_BOUND = 1e-9
 
 
@@ -179,7 +178,7 @@ def _line_search(
 def iterate(state: Bfgs, run: Run) -> Step[Bfgs]:
     """One gradient and one line search."""
     noise, axes, failures = state.noise, continuous(run), state.failures
-    if noise is None or (noise.level and abs(state.value) * _STALE < noise.centre):
+    if noise is None or noise.is_stale(state.value):
         noise = yield from measure(state.x, run, noise, state.stride)
     state, gradient = yield from _gradient(state, noise, run, axes)
     state = _learn(state, gradient, noise.level > 0)

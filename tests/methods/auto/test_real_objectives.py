@@ -119,3 +119,14 @@ def test_a_copy_made_at_any_batch_of_a_short_rough_run_goes_on_alike():
         copies.append(pickle.dumps(optimizer))
     for copy in copies[10::25]:
         assert_same(finish(pickle.loads(copy), fun), optimizer.result())
+
+
+def test_the_rounding_at_the_bottom_is_not_taken_for_noise_elsewhere():
+    """Two wells: the model solves the first to the last digit, and a hop must solve the other."""
+
+    def wells(x):
+        return min(((x - 1.0) ** 2).sum(), 3 * ((x + 3.5) ** 2).sum() - 1)
+
+    options = {"covariance": False, "sweep": False}
+    result = minimize(wells, BOX[:2], maxfev=300, polish=False, options=options, rng=0)
+    assert result.fun == pytest.approx(-1, abs=1e-9)
