@@ -1,4 +1,4 @@
-"""The four front doors, each beside its host's default at the same budget and seed."""
+"""The four interfaces, each beside its host's default at the same budget and seed."""
 
 import warnings
 

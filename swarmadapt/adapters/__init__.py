@@ -1,1 +1,1 @@
-"""The front doors. They translate between a host library and the methods."""
+"""The interfaces. They translate between a host library and the methods."""
