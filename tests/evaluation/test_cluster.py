@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import dask
 import joblib
 import numpy as np
 import pytest
@@ -26,9 +27,13 @@ pytestmark = posix_only
 @pytest.fixture(scope="module")
 def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **settings
-    ) as cluster:
+    # By default Dask gives up a killed worker that takes 15 seconds to restart, as under load.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **settings
+        ) as cluster,
+    ):
         yield cluster
 
 
