@@ -110,3 +110,11 @@ def test_an_open_run_is_saved_and_goes_on_exactly(tmp_path):
     expected = finish(original)
     for twin in twins:
         assert_same(finish(twin), expected)
+
+
+def test_under_an_equality_a_wide_range_is_searched_evenly():
+    bounds, total = [(1e-6, 10)] * 4, {"type": "eq", "fun": lambda x: x.sum() - 2}
+    init = {"init": "latinhypercube", "swarm_size": 10, "maxfev": 10, "rng": 0}
+    even = minimize(np.sum, bounds, constraints=total, **init).population
+    assert np.sort(even, axis=0).astype(int).T.tolist() == [list(range(10))] * 4
+    assert np.median(minimize(np.sum, bounds, **init).population) < 2
