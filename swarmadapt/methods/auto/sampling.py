@@ -21,6 +21,7 @@ _HEMMED_IN = _BID._replace(base=0.05)
 _POINTS_A_VARIABLE = 200  # that a run at the default size is expected to need
 _FIRST_GROWTH = 3  # times the default size; with less, the first ripples trap a wide run
 _GROWTH_A_VARIABLE = 0.25  # the same in many variables, where the default grows too slowly
+_SHORT_GROWTH = 2  # and in a run so short that a larger one might not reach the bottom
 _LARGEST_GROWTH = 128
 _CONSTRAINED_GROWTH = 3  # each batch is dearer to score, so there are fewer and larger ones
 _WIDE, _NEAR = 0.2, 0.1  # of the cube
@@ -28,6 +29,7 @@ _REHEAT = (0.4, 1.2)  # decades above the basin that trapped the best run
 _REHEAT_GROWTH = 1.5
 _WIDE_EVERY = 3  # runs that gain nothing
 _PRECISION = 0.05  # of its distance behind the best point, at which a run has settled
+_SMOOTH = 0.6  # the trust in a model that shows there are no ripples for a large run to span
 _TEMPER = 0.5  # the power of a shape that another search has learnt, which may be overdone
 
 
@@ -89,6 +91,7 @@ class Sampling(NamedTuple):
             current, is_wide = _in_basin(basin, least), False
         elif is_wide:
             first = max(_FIRST_GROWTH, _GROWTH_A_VARIABLE * run.dim)
+            first = _SHORT_GROWTH if ranking.is_worthwhile(run) else first
             growth = min(affordable, first * 2 ** min(self.wide, 9), _LARGEST_GROWTH)
             mean = rng.uniform(0.2, 0.8, run.dim) if self.started else (best + 0.5) / 2
             current = covariance.start(mean, _WIDE, 2 * round(default * growth / 2))
@@ -122,6 +125,8 @@ class Sampling(NamedTuple):
         behind = current.record.imag - run.leaders.best_score.imag
         precision = _PRECISION * behind if math.isfinite(behind) else 0.0
         if options.ranking and ranking.is_worthwhile(run):
+            if trust > _SMOOTH:
+                current = current._replace(size=covariance.default_size(run.dim))
             guests = families.candidates(families.chosen(options), run)
             current, trust = yield from ranking.generation(current, trust, guests, run, precision)
         else:
