@@ -28,11 +28,6 @@ def rastrigin(x: Any) -> Any:
     return ((x - 1) ** 2 - 10 * np.cos(2 * np.pi * (x - 1))).sum(axis=-1)
 
 
-def through_parallel(parallel: joblib.Parallel) -> Callable[..., Any]:
-    """The plain way to use joblib, for comparison."""
-    return lambda fun, points: parallel(joblib.delayed(fun)(x) for x in points)
-
-
 def batch_milliseconds(workers: Any, size: int, batches: int, megabytes: int = 0) -> float:
     """The median time of a batch whose objective costs nothing."""
     ends: list[float] = []
@@ -117,8 +112,6 @@ def main() -> None:
     print(f"\n{'ms a batch, 2 workers':<28}" + "".join(f"{name:>16}" for name in columns))
     print_batch_costs("serial", 1, batches)
     print_batch_costs("processes", 2, batches)
-    with joblib.Parallel(2) as parallel:
-        print_batch_costs("plain joblib.Parallel", through_parallel(parallel), batches)
     if not options.no_dask:
         with on_dask():
             print_batch_costs("Dask", 2, batches)

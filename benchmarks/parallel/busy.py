@@ -38,7 +38,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--threads", type=int, default=32)
     parser.add_argument("--rounds", type=int, default=80)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[0.02, 0.1], help="mean times")
+    parser.add_argument("--seconds", type=float, nargs="+", default=[0.05, 0.2], help="mean times")
     arguments = parser.parse_args()
     print_row(["", *(f"{1000 * mean:g} ms" for mean in arguments.seconds)], header=True)
     for name, value in (("batch_size", arguments.threads), ("asynchronous", True)):

@@ -116,8 +116,8 @@ def score(solver: Any, dim: int, instances: Sequence[int], *plan: Any) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[2, 8, 64, 512])
-    parser.add_argument("--instances", type=int, nargs="+", default=[11, 12])
+    parser.add_argument("--workers", type=int, nargs="+", default=[8, 64, 512])
+    parser.add_argument("--instances", type=int, nargs="+", default=[11])
     parser.add_argument("--dim", type=int, default=10)
     arguments = parser.parse_args()
     solvers = {
