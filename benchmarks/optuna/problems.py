@@ -50,6 +50,15 @@ def mixed(function: int, size: int, instance: int) -> Objective:
     return lambda trial: error([variable(trial, i) for i in range(size)])
 
 
+def categories(function: int, size: int, instance: int) -> Objective:
+    """A BBOB function whose variables are all choices among five values, named by letters."""
+    error = bbob_error(function, size, instance)
+    values = dict(zip("abcde", [0, -4, 2, 4, -2], strict=True))
+    return lambda trial: error(
+        [values[trial.suggest_categorical(f"x{i}", list(values))] for i in range(size)]
+    )
+
+
 def conditional(function: int, size: int, instance: int) -> Objective:
     """A choice among three instances of a function, each with its own variables and handicap."""
     errors = [bbob_error(function, size, 3 * instance + branch) for branch in range(3)]

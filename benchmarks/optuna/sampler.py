@@ -12,6 +12,7 @@ import optuna
 import swarmadapt
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
 from benchmarks.optuna import problems
+from swarmadapt.tuning import learning
 
 PEERS = {
     "random": optuna.samplers.RandomSampler,
@@ -68,7 +69,7 @@ def compare_values(
 
 
 def compare_fronts(ours: str, runs: int, workers: int) -> None:
-    rows, names = [], (ours, "nsga2", "tpe", "random")
+    rows, names = [], (ours, "nsga2", "tpe")
     for problem in problems.FRONTS:
         seeds = range(FIRST_INSTANCE, FIRST_INSTANCE + runs)
         volumes = {
@@ -89,14 +90,16 @@ def milliseconds(name: str, suite: str, size: int, trials: int) -> float:
     study.optimize(objective, n_trials=trials - 100)
     if name == "tpe":
         study.sampler = PEERS[name](seed=0)
+    learning.value_kernel.cache_clear()  # or a repeat would reuse the fits of the one before
     start = time.process_time()
     study.optimize(objective, n_trials=100)
     return 10 * (time.process_time() - start)
 
 
-def compare_times(ours: str, repeats: int) -> None:
+def compare_times(ours: str, lengths: Iterable[int], repeats: int) -> None:
     rows = []
-    for trials, (suite, size) in product((100, 2000), [("bbob", 2), *SUITES[:3]]):
+    sizes = [("bbob", 2), *SUITES[:3], ("categories", 6)]
+    for trials, (suite, size) in product(lengths, sizes):
         cases = [(name, suite, size, trials) for name in (ours, "tpe")]
         cases *= repeats if trials == 100 else 1
         times = np.reshape(run_all(milliseconds, cases, 1, cache=False), (-1, 2))
@@ -111,6 +114,7 @@ def main() -> None:
     options.add_argument("--parts", nargs="+", choices=[*parts, "budgets"], default=parts)
     options.add_argument("--sampler", default="ao", help="a method; or AO unscreened: plain, paper")
     options.add_argument("--runs", type=int, default=2, help="instances or seeds of each problem")
+    options.add_argument("--long", type=int, default=1000, help="trials in a long study")
     args = options.parse_args()
     ours, runs = args.sampler, 1 if args.quick else args.runs
     if "values" in args.parts:
@@ -118,11 +122,11 @@ def main() -> None:
         compare_values(ours, ["random", "tpe", "cmaes"], groups, runs, args.workers)
     if "budgets" in args.parts:
         compare_values(ours, ["tpe", "cmaes"], [("bbob", 5, 50)], runs, args.workers)
-        compare_values(ours, ["random", "cmaes"], [("bbob", 5, 5000)], 1, args.workers)
+        compare_values(ours, ["random", "cmaes"], [("bbob", 5, args.long)], 1, args.workers)
     if "fronts" in args.parts:
         compare_fronts(ours, runs, args.workers)
     if "time" in args.parts:
-        compare_times(ours, 1 if args.quick else 5)
+        compare_times(ours, (100, args.long), 1 if args.quick else 3)
 
 
 if __name__ == "__main__":
