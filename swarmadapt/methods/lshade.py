@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Points, Rows
+from swarmadapt.core.arrays import Floats, Points, Rows
 from swarmadapt.core.scores import Scored
 from swarmadapt.methods.base import Method, option
 from swarmadapt.methods.published.frames import Frame, random_rows
@@ -148,9 +148,8 @@ class LSHADE(Method[Shade]):
         trials: Scored,
         size: int,
         run: Run,
-        bred: Mask | None = None,
     ) -> Shade:
-        """Keep the best ``size`` agents, and learn from the ``bred`` trials (all, by default)."""
+        """Keep the best ``size`` agents, and learn from the trials that won."""
         (points, scores, _), archive, factors, rates, slot = state
         before = scores[generation.agents]
         won = (trials.scores < before).nonzero()[0]
@@ -171,8 +170,6 @@ class LSHADE(Method[Shade]):
         if len(archive) > room:
             archive = archive.take(run.rng.permutation(len(archive))[:room], 0)
 
-        if bred is not None:
-            won = won[bred[won]]
         if not len(won):
             return Shade(swarm, archive, factors, rates, slot)
         gains = (before - trials.scores).imag[won].tolist()

@@ -25,6 +25,7 @@ _CONSTRAINED = Bid(0.45, holding=4.0)  # local searches follow a boundary far be
 _BOOST = 2.0
 _MEMORY = 0.5  # a search that has stopped gaining is about to end
 _MOST_AT_ONCE = 8
+_FEW_VARIABLES = 10  # in more, a random start is no better than a shake that often comes back
 _ARRIVED = 0.03  # of the cube: a search so near the best point would only find it again
 _SAME_MINIMUM = 1e-9  # relative
 
@@ -76,7 +77,11 @@ class Hopping(NamedTuple):
         while len(running) < min(_MOST_AT_ONCE, 1 + self.started // (2 if run.constrained else 5)):
             started += 1
             is_shaken = not (is_random(started, stepped) or len(stepped))
-            if not is_shaken or run.rng.random() * (1 + returns) ** 2 < 1:
+            if (
+                not is_shaken
+                or run.dim > _FEW_VARIABLES
+                or run.rng.random() * (1 + returns) ** 2 < 1
+            ):
                 running.append(Descent(number=started))
         running = yield from together(_hop(descent, stepped, noise, run) for descent in running)
 

@@ -17,11 +17,11 @@ from swarmadapt.methods.auto.portfolio import Accounts
 from swarmadapt.methods.auto.rearranging import Rearranging
 from swarmadapt.methods.auto.refinement import Refinement
 from swarmadapt.methods.auto.sampling import Sampling
+from swarmadapt.methods.auto.shrinking import BREEDER
 from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Stage
 from swarmadapt.methods.auto.swarm import Flock
 from swarmadapt.methods.auto.sweep import Sweep
 from swarmadapt.methods.base import Method
-from swarmadapt.methods.lshade import LSHADE
 from swarmadapt.methods.published.frames import Frame
 from swarmadapt.methods.run import Run, Step
 
@@ -101,7 +101,7 @@ class Auto(Method[Search]):
         return Crew(self, run, width, saved)
 
     def propose(self, frame: Frame) -> Points:
-        return LSHADE().propose(frame)
+        return BREEDER.propose(frame)
 
     def step(self, state: Search, run: Run) -> Step[Search]:
         """Turns, until at least a swarm's worth of points has been scored."""

@@ -11,13 +11,18 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.scores import Scored
-from swarmadapt.methods.auto.shrinking import weighted_successes
 from swarmadapt.methods.run import Run, Step
 
 # The paper's constants.
 _RATES = np.ones(5)
 _FACTOR_SCATTER, _RATE_SCATTER = 0.02, 0.05
 _RANK_DECAY = 3.0
+
+
+def _weighted_mean(rates: Floats, gains: Floats) -> float:
+    """Lehmer's, weighted by the gains, or evenly if those are not comparable."""
+    weighted = rates * gains if 0 < gains.sum() < np.inf else rates
+    return float(weighted @ rates / max(weighted.sum(), 1e-300))
 
 
 class Streaming(NamedTuple):
@@ -31,7 +36,7 @@ class Streaming(NamedTuple):
     def of(cls, swarm: Scored) -> "Streaming":
         return cls(swarm.ranked(), swarm)
 
-    def generation(self, age: float, size: int, run: Run) -> Step["Streaming"]:
+    def generation(self, size: int, run: Run) -> Step["Streaming"]:
         (newest, scores, _), top, rng = self.newest, self.swarm.points, run.rng
         count = len(newest)
         draws, normal = rng.random((6, count)), rng.standard_normal((2, count, 1))
@@ -56,7 +61,7 @@ class Streaming(NamedTuple):
         winners, rates = batch.take(won), self.rates.copy()
         if len(won):
             gains = scores.imag[parents[won]] - winners.scores.imag
-            rates[self.slot] += weighted_successes(crossed[won].mean(axis=1), gains)
+            rates[self.slot] += _weighted_mean(crossed[won].mean(axis=1), gains)
             rates[self.slot] /= 2
         front = self.newest.join(winners).take(np.arange(len(won), len(won) + count))
         if count > size:

@@ -16,8 +16,9 @@ _LONG_RUN = 1500  # evaluations a variable; in fewer, a swarm gets nowhere befor
 _FULL_RUN = 10_000  # and those at which it has its largest share
 _LEAST_SHARE, _LARGEST_SHARE = 0.03, 0.85
 _HOLDING = 2.0  # half of CMA-ES's, as its share is large already
-_MANY_VARIABLES = 20  # from which L-SRTDE's generation beats jSO's
-_AGENTS_A_VARIABLE = 14, 18  # in few variables and in many: a little below the papers' sizes
+_MANY_VARIABLES = 20  # from which L-SRTDE's generation beats L-SHADE's
+_AGENTS_A_VARIABLE = 18  # L-SHADE's own size
+_FEW_AGENTS = 9  # a variable, for L-SHADE from 10 up, where more generations pay better
 _POINTS_AN_AGENT = 400  # that a swarm needs to converge, from 10 variables up
 _MOST_COORDINATES = 2_000_000
 _FINAL_SIZE = 6  # smaller generations cost more time than they gain
@@ -46,7 +47,7 @@ class Flock(NamedTuple):
 
     @classmethod
     def of(cls, first: Scored) -> "Flock":
-        return cls(Shrinking.of(first))
+        return cls(Shrinking(first.ranked()))
 
     def bid(self, situation: Situation, run: Run) -> Bid:
         """Noise and integers hinder the other stages, so then it always has a share."""
@@ -61,7 +62,7 @@ class Flock(NamedTuple):
         breed, first_size, born = flock
         age = min(max(run.nfev / run.budget - born, 0.0) / (_LIFE * (1 - born)), 1.0)
         size = round(first_size + (_FINAL_SIZE - first_size) * age)
-        breed = yield from breed.generation(age, size, run)
+        breed = yield from breed.generation(size, run)
         if moves := families.chosen(options):
             breed = breed._replace(swarm=(yield from families.outing(breed.swarm, moves, run)))
         return Turn(Flock(breed, first_size, born), breed.swarm.scores.item(0))
@@ -71,9 +72,10 @@ def _filled(kept: Scored, run: Run) -> Step[Flock]:
     """Add random agents, up to a size that the budget left can bring to convergence."""
     affordable = _share(run) * (run.budget - run.nfev) / (_POINTS_AN_AGENT * min(run.dim / 10, 1))
     is_large = run.dim >= _MANY_VARIABLES
-    useful = min(_AGENTS_A_VARIABLE[is_large] * run.dim, _MOST_COORDINATES / run.dim)
+    useful = min(_AGENTS_A_VARIABLE * run.dim, _MOST_COORDINATES / run.dim)
+    useful = useful if is_large else min(useful, _FEW_AGENTS * max(run.dim, 10))
     size = int(max(min(affordable, useful), 1.5 * _FINAL_SIZE))
     if size > len(kept.scores):
         kept = kept.join((yield run.uniform(size - len(kept.scores))))
-    breed = Streaming.of(kept) if is_large else Shrinking.of(kept)
+    breed = Streaming.of(kept) if is_large else Shrinking(kept.ranked())
     return Flock(breed, size, min(run.nfev / run.budget, 0.99))
