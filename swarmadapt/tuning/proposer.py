@@ -27,6 +27,7 @@ from swarmadapt.variables.space import Space, unseen
 
 START = 10  # space-filling trials
 LEAST_DESIGN = 3  # trials in a Latin hypercube
+OUTSIDE_ZOOM = 0.3  # of the moves, just after a parameter has been fixed outside its range
 SWARM = 8  # agents at first
 HALF_WAY = 40  # the trial at which t / T is a half, when T is unknown
 
@@ -61,6 +62,10 @@ class Request:
             if agrees[-count:].all():
                 return self.history[agrees]
         return self.history
+
+    def is_outside(self) -> bool:
+        """Whether a fixed value lies outside its range."""
+        return any(not (0 <= x <= 1 or self.space.categorical[j]) for j, x in self.fixed.items())
 
     def taken(self) -> Floats:
         return np.concatenate([self.history.points, self.running])
@@ -157,11 +162,17 @@ class Proposer:
         self, request: Request, history: History, good: History, rng: Generator
     ) -> Floats:
         """New candidates, the most promising first."""
-        space, progress = request.space, self._progress(len(history), request.number)
+        # Leaving out the trials from before a value was fixed does not make the search young again.
+        earlier = len(request.history) - len(history) if request.is_outside() else 0
+        space, progress = request.space, self._progress(earlier + len(history), request.number)
         coarse = coarseness(space)
         tactics = tactics_for(coarse, len(space))
         screen = Screen(space, history, good, request.running, tactics) if self.screen else None
-        reach = draw_reach(len(good), progress, self.screen, coarse < 1, rng)
+        reach = draw_reach(earlier + len(good), progress, self.screen, coarse < 1, rng)
+        if request.is_outside() and len(history) == len(request.history) > self.start_size:
+            is_usual = (history.points[:, list(request.fixed)] == [*request.fixed.values()]).all()
+            if screen and not is_usual:  # the model knows nothing out there, so stay by the best
+                screen, reach = None, reach._replace(zoom=OUTSIDE_ZOOM)
         if screen and self.frame == "swarm" and rng.random() < 0.8:
             reach = reach._replace(axes=screen.axes)
         size = self.swarm_size or min(max(SWARM, len(good) // 12), SWARM + 2 * len(space))
