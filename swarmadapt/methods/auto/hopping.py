@@ -77,11 +77,8 @@ class Hopping(NamedTuple):
         while len(running) < min(_MOST_AT_ONCE, 1 + self.started // (2 if run.constrained else 5)):
             started += 1
             is_shaken = not (is_random(started, stepped) or len(stepped))
-            if (
-                not is_shaken
-                or run.dim > _FEW_VARIABLES
-                or run.rng.random() * (1 + returns) ** 2 < 1
-            ):
+            is_doubtful = is_shaken and run.dim <= _FEW_VARIABLES
+            if not is_doubtful or run.rng.random() * (1 + returns) ** 2 < 1:
                 running.append(Descent(number=started))
         running = yield from together(_hop(descent, stepped, noise, run) for descent in running)
 
