@@ -1,4 +1,4 @@
-"""Small methods that stand for any that remembers, so that the engine is tested apart from `auto`."""
+"""Small methods that remember, so that the engine is tested apart from `auto`."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -2,11 +2,11 @@ import re
 
 import numpy as np
 import pytest
-from swarmadapt.variables.kinds import Choice, Integer
 
 from swarmadapt.logs.columns import Columns
 from swarmadapt.logs.known import read_known
 from swarmadapt.variables.box import Box
+from swarmadapt.variables.kinds import Choice, Integer
 
 CLEAN = "x0,x1,value,g0\n0.125,-2.5,1234.5,-1\n1.234,3e-05,0.5,0.25\n4,1.5,nan,nan\n"
 EXPECTED = [[0.125, -2.5], [1.234, 3e-5], [4, 1.5]], [1234.5, 0.5, np.nan], [[-1], [0.25], [np.nan]]

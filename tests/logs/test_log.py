@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
 
 from swarmadapt.logs.columns import Columns
 from swarmadapt.logs.known import read_known
 from swarmadapt.logs.log import Entry, known_beside, open_log
 from swarmadapt.variables.box import Box
+from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
 
 POINTS = np.random.default_rng(0).uniform(-5, 5, (6, 2))
 FAILURE = Entry(math.nan, status="error", error='=cmd|" /C calc"!A0,\nLösung')
