@@ -1,6 +1,6 @@
 """`auto` beside pycma on rounded, noisy and failing objectives, at 6 variables and 3,000 points.
 
-Instances 1 to 5 were used for tuning.
+Instances up to 10 were used for tuning.
 """
 
 import argparse

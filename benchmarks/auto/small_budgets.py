@@ -1,6 +1,6 @@
 """`auto` beside SciPy's local solvers, with restarts, where evaluations are few.
 
-BBOB's instances 1 to 5, and seeds below 100, were used for tuning.
+BBOB's instances up to 10, and seeds below 100, were used for tuning.
 """
 
 import argparse
