@@ -238,6 +238,46 @@ def test_an_executor_gets_lambdas_and_large_data_only_while_a_worker_lacks_them(
     assert max(executor.sizes) > data.nbytes > 100 * executor.sizes[-1]
 
 
+@pytest.mark.parametrize(
+    "more", [{}, {"on_error": "skip"}, {"eval_timeout": 60}], ids=["raise", "skip", "timeout"]
+)
+def test_a_maps_own_pickler_is_given_the_arrays_of_lambdas(more):
+    in_args, in_closure, in_constraint = np.ones((3, 10**5))
+    sizes = []
+
+    def sharing_map(function, points):
+        shared = []  # as joblib sends large arrays beside its pickles
+        sent = pickle.dumps(function, protocol=5, buffer_callback=shared.append)
+        sizes.append(len(sent))
+        return map(pickle.loads(sent, buffers=shared), points)
+
+    call = lambda x, held: (x - held["data"][0]) @ (x - in_closure[0]), BOX, ({"data": in_args},)
+    limit = NonlinearConstraint(lambda x: x[0] - in_constraint[0], -9, 0)
+    settings = {"constraints": limit, "maxfev": 12, "rng": 0}
+    result = minimize(*call, workers=sharing_map, **settings, **more)
+    assert_same(result, minimize(*call, **settings))
+    assert max(sizes) < in_args.nbytes / 10
+
+
+def test_joblib_maps_arrays_and_can_free_them(tmp_path):
+    def mapper(function, points):
+        parallel = joblib.Parallel(2, temp_folder=tmp_path, max_nbytes=1000)
+        return parallel(map(joblib.delayed(function), points))
+
+    fun = lambda x, data: float(isinstance(data, np.memmap))  # noqa: E731
+    assert minimize(fun, BOX, (np.ones(1000),), "ao", maxiter=0, workers=mapper).fun == 1
+    assert not list(tmp_path.rglob("*.pkl"))
+
+
+def test_a_map_sends_the_objective_as_it_is_at_each_batch():
+    def pickling_map(function, points):
+        return map(pickle.loads(pickle.dumps(function)), points)
+
+    rounds = []
+    settings = {"method": "ao", "maxiter": 3, "callback": lambda x: rounds.append(0)}
+    assert minimize(lambda x: -len(rounds), BOX, workers=pickling_map, **settings).fun == -2
+
+
 @pytest.mark.parametrize("held", [None, threading.Lock()], ids=["a lambda", "a lock"])
 def test_constraints_need_not_pickle_for_a_map(held):
     def pickling_map(function, points):

@@ -13,6 +13,7 @@ from swarmadapt.evaluation.pools.base import Inline, Pool
 from swarmadapt.evaluation.pools.executors import Futures
 from swarmadapt.evaluation.pools.hosts import Backend, worker_counter
 from swarmadapt.evaluation.pools.maps import Mapped, Screened
+from swarmadapt.evaluation.pools.parcel import can_travel
 from swarmadapt.evaluation.pools.processes import Job, Processes
 from swarmadapt.evaluation.pools.time_limit import in_a_process, in_a_thread
 from swarmadapt.evaluation.remote import pack
@@ -39,7 +40,7 @@ def _work(objective: Objective, limit: float | None) -> Work:
     if limit is None:
         return work
     with suppress(TypeError):
-        return functools.partial(in_a_process, _job(objective, limit))
+        return functools.partial(in_a_process, _job(objective, limit).as_array())
     return functools.partial(in_a_thread, work, limit)
 
 
@@ -56,12 +57,9 @@ def _cluster(client: Any, work: Work, settings: dict[str, Any]) -> Pool:
 def _mapped(
     mapper: Callable[..., Any], objective: Objective, limit: float | None, skips: bool
 ) -> Pool:
-    if objective.constraints is not None:
-        try:
-            pack(objective.constraints)
-        except Exception:
-            inner = _mapped(mapper, objective.without_constraints(), limit, skips)
-            return Screened(inner, objective)
+    if not can_travel(objective.constraints):
+        inner = _mapped(mapper, objective.without_constraints(), limit, skips)
+        return Screened(inner, objective)
     return Mapped(mapper, _work(objective, limit), not skips, objective.is_constrained)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.pools.base import Ended, Pool, arrivals
-from swarmadapt.evaluation.pools.parcel import Notice, Parcel
+from swarmadapt.evaluation.pools.parcel import KeptParcel, Notice
 from swarmadapt.evaluation.trials import Task, Work, failed
 
 
@@ -24,7 +24,7 @@ class Futures(Pool):
         spare: Callable[[], Pool] | None = None,
     ) -> None:
         self._executor, self._count, self._spare = executor, count, spare
-        self._parcel = Parcel(work)
+        self._parcel = KeptParcel(work)
         self._out: dict[Future[Any], Task] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._successor: Pool | None = None

@@ -48,7 +48,7 @@ class Mapped(Pool):
     def __init__(
         self, mapper: Callable[..., Any], work: Work, raises: bool, has_constraints: bool
     ) -> None:
-        self._mapper, self._parcel = mapper, Parcel(work)
+        self._mapper, self._work = mapper, work
         self._raises, self._has_constraints = raises, has_constraints
         self._waiting: deque[Task] = deque()
         self._results: Iterator[Any] = iter(())
@@ -57,13 +57,13 @@ class Mapped(Pool):
         return None
 
     def submit(self, tasks: list[Task]) -> None:
-        function = functools.partial(_at_point, self._parcel, tasks[0].everywhere, self._raises)
+        function = functools.partial(_at_point, self._work, tasks[0].everywhere, self._raises)
         self._results = self._map(function, [task.points[0].copy() for task in tasks])
         self._waiting = deque(tasks)
 
     def _map(self, function: Callable[[Point], Any], points: list[Point]) -> Iterator[Any]:
         """The map's results. The last is given only once their number has proved right."""
-        returned, count = self._mapper(function, points), 0
+        returned, count = self._mapper(Parcel(function), points), 0
         try:
             results = iter(returned)
         except TypeError:
@@ -92,14 +92,12 @@ class Mapped(Pool):
         return [(task, [Trial(float(value))])]
 
     def shortcut(self, objective: Objective, salvage: Salvage) -> Evaluate:
-        parcels: dict[bool, Parcel] = {}  # a worker's copy does not follow ``everywhere``
+        function = functools.partial(_plainly, objective)
 
         def evaluate(points: Points) -> Outcomes:
-            if objective.everywhere not in parcels:
-                parcels[objective.everywhere] = Parcel(functools.partial(_plainly, objective))
             outcomes: list[Outcome] = []
             try:
-                for result in self._map(parcels[objective.everywhere], list(points.copy())):
+                for result in self._map(function, list(points.copy())):
                     if isinstance(result, StopIteration):
                         raise result
                     outcomes.append(result if objective.constraints else (result, None, None))

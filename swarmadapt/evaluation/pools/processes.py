@@ -9,6 +9,9 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from swarmadapt.evaluation.notes import note
 from swarmadapt.evaluation.pools.base import TICK, Ended, Pool
 from swarmadapt.evaluation.pools.modules import Places, users_modules
@@ -20,7 +23,7 @@ from swarmadapt.evaluation.trials import Task, Trial, failed, timed_out
 class Job(NamedTuple):
     """Packed work, under a name by which a worker knows that it has it."""
 
-    packed: bytes
+    packed: bytes | NDArray[np.uint8]
     modules: Places
     name: str
     limit: float = math.inf  # seconds for a task
@@ -28,6 +31,10 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, packed: bytes, limit: float | None) -> "Job":
         return cls(packed, users_modules(), uuid.uuid4().hex, limit or math.inf)
+
+    def as_array(self) -> "Job":
+        """For a job that travels with every task: joblib maps an array, but copies bytes."""
+        return self._replace(packed=np.frombuffer(self.packed, np.uint8))
 
 
 class Processes(Pool):
