@@ -1,7 +1,7 @@
 """BBOB scores of `auto`, the baselines, their peers, and the nine methods in both frames.
 
 A score is the share of 51 targets, from 1e2 to 1e-8 above the optimum, reached within the budget.
-Instances up to 10 were used for tuning, so the default here is 11 and 12.
+`auto` is fitted to instances up to 10, so the default here is 11 and 12.
 """
 
 import argparse

@@ -109,7 +109,7 @@ def main() -> None:
         print_speedup("processes", method, options.busy, maxfev, repeats)
 
     columns = ("2 points", "30 points", "30, 40 MB args")
-    print(f"\n{'ms a batch, 2 workers':<28}" + "".join(f"{name:>16}" for name in columns))
+    print(f"\n{'ms per batch, 2 workers':<28}" + "".join(f"{name:>16}" for name in columns))
     print_batch_costs("serial", 1, batches)
     print_batch_costs("processes", 2, batches)
     if not options.no_dask:

@@ -1,7 +1,7 @@
 """BBOB scores after so many rounds on simulated workers, beside pycma with a point for each.
 
 A round is one evaluation's mean time. Uneven times are lognormal with sigma 0.7. Only evaluations
-that have ended by the last round count. Instances 1 to 5 were used for tuning.
+that have ended by the last round count. `auto` is fitted to instances 1 to 5.
 """
 
 import argparse

@@ -56,7 +56,7 @@ def cost_of_the_log(folder: Path) -> float:
 
     without, with_log, plain = least_times(run, logged, by_hand)
     cost = (with_log - without) / ROWS
-    print(f"The log at {DIM} variables: {cost * 1e3:.3f} ms a row, ", end="")
+    print(f"The log at {DIM} variables: {cost * 1e3:.3f} ms per row, ", end="")
     print(f"{cost * ROWS / plain:.1f} times a flushed csv.writer row of the point and value")
     return cost
 
@@ -96,7 +96,7 @@ def main() -> None:
             reading(Path(name), decimal_comma)
         refusal(Path(name))
     if cost > MOST_SECONDS_A_ROW:
-        raise SystemExit("The log costs more than 0.1 ms a row.")
+        raise SystemExit("The log costs more than 0.1 ms per row.")
 
 
 if __name__ == "__main__":

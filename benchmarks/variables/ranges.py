@@ -65,7 +65,7 @@ def show(title: str, columns: list[str], rows: dict[str, list[list[float]]]) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="three seeds, used in tuning")
+    parser.add_argument("--quick", action="store_true", help="three seeds, which are not held out")
     seeds = range(3) if parser.parse_args().quick else range(101, 110)
     started: dict[str, list[list[float]]] = {}
     wide: dict[str, list[list[float]]] = {}

@@ -23,7 +23,7 @@ STEP = 1.0  # the length of a segment, metres
 LOAD = 50e3  # newtons
 MODULUS = 200e9  # pascals
 ALLOWED_STRESS = 140e6  # pascals
-DENSITY = 7850  # kilograms a cubic metre
+DENSITY = 7850  # kilograms per cubic metre
 WORST_OF_INTEREST = np.array([1400.0, 35.0])  # kilograms, millimetres
 
 

@@ -20,7 +20,7 @@ from swarmadapt import SwarmAlgorithm
 PRESSURE = 2.5  # MPa
 VOLUME = 12.0  # cubic metres
 TRAILER = 7.0  # metres
-DENSITY = 7850  # kilograms a cubic metre
+DENSITY = 7850  # kilograms per cubic metre
 FORMING = 3.0  # what a kilogram of end costs, against one of shell
 STEELS = {"mild": (120, 1.0), "fine-grain": (170, 1.25), "quenched": (260, 2.4)}  # MPa, price
 

@@ -41,7 +41,7 @@ class Evaluator:
         self.pool, self.failures, self.log, self.idleness = pool, failures, log, Idleness()
         self._objective, self._tolerances, self._salvage = objective, tolerances, salvage
         self.is_fine = is_fine
-        self._pace = pool.grain  # seconds a point
+        self._pace = pool.grain  # seconds per point
         self._counts: tuple[int, int] | None = None  # of g and of h
 
     def __call__(self, points: Points) -> Outcomes:

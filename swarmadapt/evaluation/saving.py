@@ -78,7 +78,7 @@ class Saver:
         self._unsaved: tuple[Snapshot, bool, Polishing | None] | None = None
         self._is_known = False  # whether the functions are surely those of the saved run
         self._has_warned = False
-        self._pace = 0.0  # seconds a point in the last batch
+        self._pace = 0.0  # seconds per point in the last batch
         if self.path.exists():
             self._open(bounds)
 
