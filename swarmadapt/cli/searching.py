@@ -99,13 +99,14 @@ def run(flags: Namespace) -> Outcome:
     if not flags.program:
         raise ValueError("run needs a program after --, as in: --var a=0:1 -- ./simulate {a}")
     variables, method = declarations.read_variables(flags.var), _method(flags)
-    box = Box(variables, normalised=True)
+    x0 = flags.x0 and declarations.read_start(flags.x0, variables)
+    box = Box(variables, normalised=True, x0=x0, warped=True)
     warns = flags.on_error == "skip"
     program = Program(flags.program, flags.template or [], warns)
     corner = box.variables.point(box.decode(np.array([box.low]))[0])
     placeholders.check(flags.program, program.templates, corner)
     arguments = _arguments(flags, method)
-    arguments["x0"] = flags.x0 and declarations.read_start(flags.x0, variables)
+    arguments["x0"] = x0
     if flags.eval_timeout is None:
         arguments["eval_timeout"] = _FOREVER
     with _tidy_on_sigterm(), scratch_folder():

@@ -59,6 +59,7 @@ def load(word: str) -> Any:
     if where.endswith(".py") and Path(where).is_file():
         module = _run_file(Path(where).resolve())
     elif _MODULE.fullmatch(where) and not where.endswith(".py"):
+        sys.path.append(str(Path.cwd()))  # as under python -m, but it shadows no package
         module = importlib.import_module(where)
     else:
         raise ValueError(f"There is no Python file {where!r}. Check the path in {word!r}.")

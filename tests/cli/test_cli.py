@@ -157,3 +157,12 @@ def test_list_solve_and_audit_need_no_extra():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "[0, 0, 0, 2, 2, 2, 2]"
     assert done.stderr.count("'bench' extra") == 4
+
+
+def test_a_module_in_the_current_folder_is_found(run, monkeypatch):
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])  # as in the script
+    Path("nearby_model.py").write_text(MODEL)
+    try:
+        assert run("solve nearby_model:loss --bounds -2:2 --maxfev 5 --json")["nfev"] == 5
+    finally:
+        sys.modules.pop("nearby_model", None)

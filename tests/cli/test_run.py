@@ -141,3 +141,10 @@ def test_a_broken_program_shows_its_command_and_output(run, text, messages, flag
 def test_a_slip_gets_its_cure_before_anything_runs(run, line, message):
     Path("notes").write_text("mine\n")
     assert message in run(line, 2) and not Path("calls").exists()
+
+
+def test_a_limit_may_be_left_open(run):
+    found = run("run --var a=2: --var b=: --x0 a=3 b=0 --maxfev 20 --json -- ./sim {a} {b}")
+    assert 2 <= found["x"]["a"] < 3
+    assert "'auto'" in run("run --var a=2:inf --x0 a=3 --method ao -- ./sim {a}", code=2)
+    assert "x0" in run("run --var a=2: -- ./sim {a}", code=2)

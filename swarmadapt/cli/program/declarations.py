@@ -44,7 +44,8 @@ def _variable(text: str) -> Any:
         raise ValueError(text)
     if "int" in more:
         return Integer(_whole(low), _whole(high), log="log" in more)
-    return Real(float(low), float(high), log="log" in more, step=steps[0] if steps else None)
+    limits = float(low or "-inf"), float(high or "inf")
+    return Real(*limits, log="log" in more, step=steps[0] if steps else None)
 
 
 def read_variables(words: list[str] | None) -> dict[str, Any]:
