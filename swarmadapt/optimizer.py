@@ -173,6 +173,8 @@ class Optimizer:
         rows = None if points is None else read_points(points, len(out) if is_whole else None, box)
         count = len(out if rows is None else rows)
         checked, constraints = told if told.shape == (count,) else read_values(told, count), None
+        if violations is None and width and np.isnan(checked).all():  # failures have none
+            violations = np.full((count, width), np.nan)
         if violations is not None or width:
             constraints = read_violations(violations, count, width or None)
         if rows is not None and is_whole and engine.settings.batch_size:

@@ -139,3 +139,18 @@ def test_state_does_not_grow_beyond_the_history(method):
         sizes.append(len(pickle.dumps(optimizer)) - optimizer.result().history.nbytes - memo)
     # A restart with a larger population may add a little; keeping every point would add 96 kB.
     assert sizes[1] < sizes[0] + 20_000
+
+
+@every_method
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_failure_needs_no_violations(method, first):
+    optimizer, told = Optimizer(BOX, method, maxfev=60, rng=0), 0
+    while not optimizer.done:
+        for x in optimizer.ask(3):
+            if told % 4 == first:
+                optimizer.tell(np.nan, points=x)
+            else:
+                optimizer.tell(sphere(x), violations=x[:2] - 4, points=x)
+            told += 1
+    result = optimizer.result()
+    assert (result.nfail, result.success) == (15, True)
