@@ -106,7 +106,9 @@ def _check_title(path: Path, title: bytes) -> None:
     if match is None and (title.startswith(_TITLE) or _TITLE.startswith(title)):
         raise refusal(path, "is damaged: it was cut short, or was copied as text")
     if match is None:
-        raise refusal(path, "is damaged, or was not written by swarmadapt")
+        # It may be the user's log or data, so do not advise deleting it.
+        fault = "is damaged, or was not written by swarmadapt as a checkpoint"
+        raise refusal(path, fault, "Name another file")
     if int(match[1]) > FORMAT:
         raise refusal(
             path,

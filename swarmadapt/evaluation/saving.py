@@ -19,6 +19,7 @@ from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.identity import disagreement, fingerprint
 from swarmadapt.evaluation.objective import Evaluate, Objective
+from swarmadapt.variables.stored import bounds_difference
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -39,6 +40,8 @@ def _difference(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
                 if then.get(key) != value.get(key)
             )
         if not same_values(then, value):
+            if name == "bounds" and (difference := bounds_difference(then, value)):
+                return difference
             name = _AS_THE_USER_SAYS.get(name, name)
             return f"its {name} is {_show(then)}, and this call's is {_show(value)}"
     return None

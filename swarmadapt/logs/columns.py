@@ -17,6 +17,12 @@ from swarmadapt.variables.dimensions import Categories, Range
 Number = Callable[[str, bool], float]  # reads a cell, given whether it should be a whole number
 Reader = Callable[[str], Iterable[float]]  # a variable's part of a point, from its cell
 
+_READ_AS_MISSING = {"None", "NA", "N/A", "n/a", "<NA>", "#N/A", "null", "NULL", "nan", "NaN"}
+
+
+class UnknownOptionError(ValueError):
+    """A cell names an option that its `Choice` does not have, or has no more."""
+
 
 def _unique(keys: Sequence[Hashable]) -> dict[Hashable, int]:
     counts = Counter(keys)
@@ -43,11 +49,14 @@ def _option_reader(labels: Sequence[str], number: Number) -> Reader:
     folded = _unique([_folded(label) for label in labels])
     numeric = _unique([_as_number(label, _exact) for label in labels])
     numeric.pop(None, None)
+    missing = [index for index, label in enumerate(labels) if label in _READ_AS_MISSING]
+    if len(missing) == 1:  # pandas writes it back as an empty cell
+        exact[""] = missing[0]
 
     def read(text: str) -> tuple[float]:
         index = exact.get(text, folded.get(_folded(restore(text))))
         if index is None and (index := numeric.get(_as_number(text, number))) is None:
-            raise ValueError(
+            raise UnknownOptionError(
                 f"{reprlib.repr(text)} is none of the options {reprlib.repr(list(labels))}"
             )
         return (index,)
@@ -97,11 +106,12 @@ class Columns:
             point: list[float] = []
             for title, reader, cell in zip(self.titles, readers, cells, strict=False):
                 try:
-                    if not cell:
-                        raise ValueError("the cell is empty")
                     point += reader(cell)
                 except ValueError as error:
-                    raise ValueError(f"in the column {title}, {error}") from None
+                    is_option = cell and isinstance(error, UnknownOptionError)
+                    raise (UnknownOptionError if is_option else ValueError)(
+                        f"in the column {title}, {error if cell else 'the cell is empty'}"
+                    ) from None
             return point
 
         return read

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,8 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.notices import warn
 from swarmadapt.logs import layout
-from swarmadapt.logs.columns import Columns
+from swarmadapt.logs.columns import Columns, UnknownOptionError
 from swarmadapt.logs.header import Header
 from swarmadapt.tables.numbers import to_number
 from swarmadapt.tables.sheets import Row, Sheet, fault, open_sheet
@@ -30,6 +30,11 @@ def signed(g: Floats, h: Floats, equality_tol: Tolerance) -> Floats | None:
     tolerance = equality_tol(h) if callable(equality_tol) else equality_tol
     columns = np.hstack([g, h - tolerance, -h - tolerance])
     return columns if columns.shape[1] else None
+
+
+def _check_format(cells: dict[str, str]) -> None:
+    if cells.get("format", "").isdecimal() and "problem" in cells:
+        layout.check_format(int(cells["format"]))
 
 
 class Outcomes:
@@ -49,8 +54,7 @@ class Outcomes:
             return to_number(_FORTRAN.sub("e", text), self._mark, whole)
 
     def add(self, cells: dict[str, str]) -> None:
-        if cells.get("format", "").isdecimal() and "problem" in cells:
-            layout.check_format(int(cells["format"]))
+        _check_format(cells)
         failed = cells.get("status", "").casefold() in _FAILED
         for key in self._keys:
             text = cells.get(key, "")
@@ -78,21 +82,30 @@ def _check_stamp(row: Row, columns: Columns) -> None:
 def _read_rows(sheet: Sheet, columns: Columns, outcomes: Outcomes, path: Path) -> Points:
     read, points = columns.reader(outcomes.number), array("d")
     keys: Sequence[str] = [str(key) for key in range(len(columns.names))]
-    problem = None
+    problem, left_out, first = None, 0, ""
     for row in sheet:
         if row.torn:  # a log's half-written row is no news
             if "evaluation" not in sheet.header:
-                text = f"{path}: the file ends in the middle of line {row.line}, which is left out."
-                warnings.warn(text, stacklevel=4)
+                warn(f"{path}: the file ends in the middle of line {row.line}, which is left out.")
             continue
         try:
             if row.cells.get("problem") != problem:
                 problem = row.cells.get("problem")
                 _check_stamp(row, columns)
+                _check_format(row.cells)  # a later one may write its points otherwise
+            point = read([row.cells.get(key, "") for key in keys])
             outcomes.add(row.cells)
-            points.extend(read([row.cells.get(key, "") for key in keys]))
+            points.extend(point)
         except ValueError as error:
-            raise fault(row.line, f"{str(error).rstrip('.')}.") from None
+            # In a log it is an option that has been dropped since. Elsewhere it may be a typo.
+            if not (isinstance(error, UnknownOptionError) and layout.Stamp.read(problem or "")):
+                raise fault(row.line, f"{str(error).rstrip('.')}.") from None
+            left_out, first = left_out + 1, first or f"line {row.line}: {error}"
+    if left_out:
+        warn(
+            f"{path}: {left_out} of its points are left out, because the bounds do not allow "
+            f"them. The first is on {first}."
+        )
     return np.frombuffer(points).reshape(-1, columns.dim)
 
 

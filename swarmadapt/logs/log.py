@@ -16,7 +16,7 @@ from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.core.record import Record
 from swarmadapt.logs import layout
 from swarmadapt.logs.appender import Appender
-from swarmadapt.logs.columns import Columns
+from swarmadapt.logs.columns import Columns, UnknownOptionError
 from swarmadapt.logs.known import EQUALITY_TOL, Tolerance, signed
 from swarmadapt.logs.layout import FORMAT, TRAILING, Entry, Stamp
 from swarmadapt.tables.names import csv_line, restore
@@ -144,6 +144,7 @@ class Log:
     ) -> Stamp | None:
         """Check the file, hold its rows past the checkpoint, and give its last row's stamp."""
         first = best = stamp = None
+        has_worked = False
         for line, cells in self._rows():
             try:
                 stamp = Stamp.read(cells[-2]) or stamp
@@ -152,18 +153,21 @@ class Log:
                 elif stamp and stamp.bounds == self._stamp.bounds:
                     self._hold(*self._read(cells), retry_failures)
                 if cells[-_TAIL] == "ok":
+                    has_worked = True
                     first = first or self._read(cells)
                     if best is None or float(cells[self._width]) < best[1].value:
                         best = self._read(cells)
             except ValueError as error:
-                raise self._damage(line, str(error)) from None
+                has_other_bounds = stamp and stamp.bounds != self._stamp.bounds
+                if not (has_other_bounds and isinstance(error, UnknownOptionError)):
+                    raise self._damage(line, str(error)) from None
             self._note(cells)
-        if first is None or best is None:  # nothing but failures: a bug, perhaps mended since
+        if not has_worked:  # nothing but failures: a bug, perhaps mended since
             self._held, self._rest = {}, []
         elif stamp and not vouched:
             if stamp.bounds != self._stamp.bounds:
                 raise self.refusal("is from another problem: its bounds or constraints differ")
-            if not stamp.functions or stamp != self._stamp:
+            if first and best and (not stamp.functions or stamp != self._stamp):
                 rows = [first] if first[0].tobytes() == best[0].tobytes() else [first, best]
                 self.witnesses = [_as_record(*row, equality_tol) for row in rows]
         return stamp
@@ -219,7 +223,10 @@ class Log:
         if not line.endswith(b"\n") and b"\r" not in line and start.startswith(line[: len(start)]):
             return False
         if "value" not in header or tuple(header[-_TAIL:]) != TRAILING:
-            raise self.refusal("is not a log as swarmadapt writes it")
+            fault = "is not a log as swarmadapt writes it"
+            if all(title.encode() in line.replace(b"\0", b"") for title in TRAILING):
+                fault += ": it was saved with other columns, separators or encoding"
+            raise self.refusal(fault)
         kinds = [title[:1] for title in header[self._width + 1 : -_TAIL]]
         self._counts = kinds.count("g"), kinds.count("h")
         if header != self._header():

@@ -39,6 +39,10 @@ def fault(line: int, cause: str) -> ValueError:
 def _guess_encoding(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
+    if head.startswith(b"swarmadapt checkpoint "):
+        raise ValueError(
+            "it is a checkpoint, not a table. Pass the run's log; Optimizer.load opens this file."
+        )
     for start, kind in _NOT_TEXT.items():
         if head.startswith(start):
             raise ValueError(f"it is {kind}, not text. Save the table as CSV.")

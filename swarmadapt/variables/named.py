@@ -109,6 +109,8 @@ class NamedVariables(Variables):
         return {name: d.values_of(rows[:, columns]) for name, d, columns in self._parts}
 
     def rows(self, xs: Any, label: str = "points") -> Points:
+        if hasattr(xs, "columns") and hasattr(xs, "to_dict"):  # a DataFrame iterates its titles
+            xs = xs.to_dict("records")
         if isinstance(xs, Mapping | str) or not hasattr(xs, "__len__"):
             raise ValueError(f"{label} must be a list of dicts, but got {reprlib.repr(xs)}.")
         rows = np.empty((len(xs), len(self.lower)))

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -62,6 +63,36 @@ def unstored(box: Box) -> list[str]:
         if isinstance(dimension, Categories)
         and any(isinstance(option, _Label) for option in dimension.values)
     ]
+
+
+def bounds_difference(then: Any, now: Any) -> str | None:
+    """The first way in which a run's stored bounds differ from a call's, in the user's terms."""
+    old, new = _by_name(then), _by_name(now)
+    if list(old) != list(new):
+        for name in (*old, *new):
+            if name not in new:
+                return f"its bounds have a variable {name}, and this call's do not"
+            if name not in old:
+                return f"its bounds have no variable {name}, and this call's do"
+        return "its bounds list the variables in another order"
+    for name in old:
+        if old[name] != new[name]:
+            return f"its bounds for {name} are {old[name]}, and this call's are {new[name]}"
+    return None
+
+
+def _by_name(stored: Any) -> dict[str, str]:
+    if isinstance(stored, np.ndarray):
+        return {f"x[{i}]": str(tuple(pair)) for i, pair in enumerate(stored.tolist())}
+    return {repr(entry["name"]): _as_written(entry) for entry in stored}
+
+
+def _as_written(entry: Mapping[str, Any]) -> str:
+    if entry["kind"] == "Choice":
+        return f"Choice({reprlib.repr(entry['labels'])})"
+    parts = [str(entry[key]) for key in ("low", "high", "n") if key in entry]
+    parts += [f"{key}={entry[key]}" for key in ("log", "step") if entry.get(key)]
+    return f"{entry['kind']}({', '.join(parts)})"
 
 
 def _described(dimensions: Mapping[str, Variable]) -> list[dict[str, Any]]:

@@ -35,7 +35,7 @@ pytestmark = pytest.mark.filterwarnings("error")
     ("other", "named"),
     [
         ({"bounds": [(-5, 5)] * 4, "constraints": ()}, "its bounds"),
-        ({"bounds": [(-5, 5), (-5, 5), (-5, 6)]}, "its bounds"),
+        ({"bounds": [(-5, 5), (-5, 5), (-5, 6)]}, r"its bounds for x\[2\] are \(-5.0, 5.0\)"),
         ({"integrality": True}, "its integrality"),
         ({"method": "ao"}, "its method is 'hho', and this call's is 'ao'"),
         ({"frame": "swarm"}, "its frame"),

@@ -77,7 +77,7 @@ def test_files_of_other_kinds(sample, path):
     assert_refused(path, sample[1].replace(b"\n", b"\r\n"), "copied as text")
     for content in (b"x,y\n1,2\n", pickle.dumps(Optimizer(BOX)), arrays.getvalue(), bytes(10**5)):
         assert_refused(path, content, "not written by swarmadapt")
-    with pytest.raises(ValueError, match="not written by swarmadapt"):
+    with pytest.raises(ValueError, match=r"not written by swarmadapt.*untouched\. Name another"):
         minimize(bumpy, BOX, checkpoint=path)
     assert path.read_bytes() == content
 

@@ -67,6 +67,7 @@ def test_a_table_reads_the_same_however_it_was_saved(read, form):
         ("x0,x1,value\n1,2,3\n1,02.Mai,3\n", "line 3: in the column x1, '02.Mai' is not a number"),
         ('x0,x1,value\n0.5,2,"1,234"\n', "decimal mark or a thousands separator"),
         (b"PK\x03\x04", "workbook"),
+        (b"swarmadapt checkpoint 2\n{}\n", "a checkpoint, not a table"),
     ],
 )
 def test_what_cannot_be_read_names_its_cause(read, content, cause):
@@ -89,3 +90,21 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(500_000_001)
     with pytest.raises(ValueError, match="limit is 500 MB"):
         read_known(file.name, Columns(Box([(0, 1)], normalised=True)))
+
+
+def test_an_option_that_pandas_wrote_back_as_an_empty_cell(read):
+    text = "depth,value\n,1\n3,2\n"
+    assert read(text, {"depth": Choice([3, None])})[0].tolist() == [[1], [0]]
+    for options in ([3, 4], [3, None, "NA"]):
+        with pytest.raises(ValueError, match="line 2: in the column depth, the cell is empty"):
+            read(text, {"depth": Choice(options)})
+
+
+def test_only_a_log_may_hold_an_option_that_was_dropped(read):
+    text = "mesh,value,problem\nfine,1,v1-0a1b2c3d\ncoarse,2,v1-0a1b2c3d\n"
+    bounds = {"mesh": Choice(["medium", "coarse"])}
+    with pytest.warns(UserWarning, match=r"1 of its points are left out.* line 2: .*'fine'"):
+        points, values, _ = read(text, bounds)
+    assert (points.tolist(), values.tolist()) == ([[1]], [2])
+    with pytest.raises(ValueError, match="'fine' is none of the options"):
+        read(text.replace("v1-0a1b2c3d", ""), bounds)

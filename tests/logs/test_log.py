@@ -135,6 +135,8 @@ def test_other_code_must_give_the_same_values_unless_the_log_is_also_known(path)
         (lambda _: b"name,value\nmine,3\n", [(-5, 5)] * 2, "is not a log"),
         (lambda _: b"notes", [(-5, 5)] * 2, "is not a log"),
         (lambda text: text.replace(b",", b";"), [(-5, 5)] * 2, "pass this one as known"),
+        (lambda text: text.replace(b"\n", b",note\n"), [(-5, 5)] * 2, "saved with other columns"),
+        (lambda text: text.decode().encode("utf-16"), [(-5, 5)] * 2, "separators or encoding"),
         (lambda text: text.replace(b",1\n", b",2\n"), [(-5, 5)] * 2, "later release"),
         (lambda text: text.replace(b"ok,", b"", 1), [(-5, 5)] * 2, "damaged on line 2"),
     ],

@@ -244,3 +244,44 @@ def test_long_sequences(method, declared):
     weights = np.arange(declared.n)
     result = minimize(lambda x: x["v"] @ weights, {"v": declared}, method=method, maxfev=90, rng=0)
     assert result.fun == result.x["v"] @ weights
+
+
+def by_mesh(x):
+    return x["a"] + (x["mesh"] == "coarse")
+
+
+PLAIN = {"a": (0, 1), "mesh": Choice(["coarse", "fine"])}
+
+
+@pytest.mark.parametrize("options", [["coarse", "medium"], ["medium", "rough"]])
+def test_an_option_may_be_dropped_between_runs_on_one_log(tmp_path, options):
+    path, fewer = tmp_path / "runs.csv", PLAIN | {"mesh": Choice(options)}
+    minimize(by_mesh, PLAIN, maxfev=12, log=path, rng=0)
+    with pytest.raises(ValueError, match="bounds or constraints differ"):
+        minimize(by_mesh, fewer, maxfev=5, log=path, rng=0)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="left out"):
+            result = minimize(by_mesh, fewer, maxfev=5, log=path, known=path, rng=0)
+    assert result.x["mesh"] in options and len(path.read_text().splitlines()) == 1 + 12 + 10
+
+
+def test_a_data_frame_stands_for_a_list_of_dicts():
+    frame = pytest.importorskip("pandas").DataFrame({"mesh": ["fine", "coarse"], "a": [0.5, 0.25]})
+    result = minimize(by_mesh, PLAIN, known=(frame, [3, -1]), maxfev=5, rng=0)
+    assert result.x == {"a": 0.25, "mesh": "coarse"}
+
+
+@pytest.mark.parametrize(
+    ("bounds", "message"),
+    [
+        (PLAIN | {"a": Integer(0, 2)}, r"for 'a' are Real\(0.0, 1.0\), .* are Integer\(0, 2\)"),
+        (PLAIN | {"mesh": Choice(["fine"])}, r"for 'mesh' .* are Choice\(\['fine'\]\)"),
+        (PLAIN | {"b": Bits(2)}, "no variable 'b'"),
+        ({"a": (0, 1)}, "a variable 'mesh'"),
+        (dict(reversed(PLAIN.items())), "another order"),
+    ],
+)
+def test_a_checkpoint_names_the_variable_that_differs(tmp_path, bounds, message):
+    minimize(by_mesh, PLAIN, maxfev=5, checkpoint=tmp_path / "run.ckpt")
+    with pytest.raises(ValueError, match=message):
+        minimize(by_mesh, bounds, maxfev=5, checkpoint=tmp_path / "run.ckpt")
