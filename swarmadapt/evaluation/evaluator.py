@@ -118,7 +118,7 @@ class Evaluator:
             now, before = (f"{g} g and {h} h" if h else g for g, h in (counts, self._counts))
             raise ShapeError(
                 f"The constraints gave {now} values, but {before} before. "
-                "Return the same number at every point."
+                "Return the same number at every point, or nan alone where it fails."
             )
         self._counts = counts
 

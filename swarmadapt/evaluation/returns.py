@@ -21,13 +21,17 @@ class ShapeError(ValueError, RuntimeError):
 def one_value(returned: Any) -> float:
     value = real_array(returned)
     if value is None or value.size != 1:
-        cure = "constraints=True if it returns (value, g)"
-        if not isinstance(returned, tuple):
-            cure = "vectorized=True if fun takes whole batches"
+        cure = ""
+        if isinstance(returned, tuple):
+            cure = "; pass constraints=True if it returns (value, g)"
+        elif returned is None:
+            cure = "; a path through fun may lack its return statement"
+        elif value is not None:
+            cure = "; pass vectorized=True if fun takes whole batches"
         raise ShapeError(
             f"func(x, *args) must return a scalar value, but fun returned {reprlib.repr(returned)}"
             f"{'' if value is None else f' of shape {value.shape}'}. Return one real number, "
-            f"or nan where it is undefined; pass {cure}."
+            f"or nan where it is undefined{cure}."
         )
     return float(value.item())
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Mask, Point, Points
 from swarmadapt.core.told import real_array
+from swarmadapt.variables.kinds import Kind
 from swarmadapt.variables.named import NamedVariables, Variables
 
 _FORM = "one (low, high) pair for each variable, such as [(-5, 5)] * 3, or a Bounds object"
@@ -75,7 +76,10 @@ def _corners(bounds: Any) -> tuple[Point, Point]:
     except (TypeError, ValueError, OverflowError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise ValueError(f"bounds must be {_FORM}, but got {reprlib.repr(bounds)}.")
+        items = bounds if isinstance(bounds, list | tuple) else [bounds]
+        cure = " Variables of these kinds go in a dict, as in {'n': Integer(1, 9), 'x': (0, 1)}."
+        cure *= any(isinstance(item, Kind) for item in items)
+        raise ValueError(f"bounds must be {_FORM}, but got {reprlib.repr(bounds)}.{cure}")
     if given.dtype == object:
         pairs = np.where(np.equal(given, np.array(None)), [-math.inf, math.inf], pairs)
     lower, upper = pairs.T.copy()

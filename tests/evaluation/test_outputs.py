@@ -53,7 +53,7 @@ def test_a_failed_point_need_not_give_every_g(failure):
     [
         (sphere, r"must return \(value, g\)"),
         (lambda x: (0.0, "stable"), "g and h must each be"),
-        (lambda x: (0.0, x[x > 0]), "same number at every point"),
+        (lambda x: (0.0, x[x > 0]), "same number at every point, or nan alone"),
     ],
 )
 def test_a_wrong_result_is_refused(fun, message):

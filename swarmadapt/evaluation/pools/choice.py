@@ -98,6 +98,11 @@ def open_pool(
             return _processes(objective, limit, count() or os.cpu_count() or 1)
 
         pool = Futures(workers, _work(objective, limit), count, spare if skips else None)
+    elif isinstance(workers, type) and (
+        issubclass(workers, Executor) or hasattr(workers, "register_plugin")
+    ):
+        name = workers.__name__
+        raise ValueError(f"workers is the class {name}. Pass an instance, as in {name}().")
     elif hasattr(workers, "register_plugin"):
         pool = _cluster(workers, _work(objective, limit), {})
     elif callable(workers):

@@ -18,7 +18,8 @@ _HEADER_ROWS = 3
 _STRESS = re.compile(r"</?[biu]>|\*\*")
 _NO_TABLE = (
     "no line is a header with the columns method, problem, value, separated by commas, semicolons "
-    "or tabs; nor is there a table of summaries, with names above and beside its figures."
+    "or tabs; nor is there a table of summaries, with names above and beside its figures. "
+    "Spaces and & do not separate cells: paste such a table into a spreadsheet, and save it as CSV."
 )
 
 

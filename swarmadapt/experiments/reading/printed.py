@@ -5,10 +5,10 @@ from a row of the header or from a column of labels, which covers the papers' ma
 """
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from swarmadapt.core.notices import warn
 from swarmadapt.experiments.reading import words
 from swarmadapt.experiments.reading.blocks import Block, Line, blocks
 from swarmadapt.experiments.reading.cells import numbers_in
@@ -157,9 +157,7 @@ def _check_unused(block: Block, roles: dict[str, int]) -> None:
             and index not in roles.values()
             and any(one.cells[index] for one in block.body)
         ):
-            warnings.warn(
-                f"The column {heading!r} holds no numbers, and is left out.", stacklevel=1
-            )
+            warn(f"The column {heading!r} holds no numbers, and is left out.")
 
 
 def _row_labels(body: list[Line], roles: dict[str, int]) -> list[Labels]:

@@ -3,13 +3,13 @@
 import dataclasses
 import itertools
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from swarmadapt.core.notices import warn
 from swarmadapt.experiments.reading import cells, printed, words
 from swarmadapt.experiments.reading.blocks import Line, split_cells
 from swarmadapt.experiments.reading.collector import Collector
@@ -119,11 +119,10 @@ def _check_single_runs(results: Results, header: list[str]) -> None:
     doubtful = [name for name in header if words.is_statistic(name)]
     single = all(len(cell.column("run")) == 1 for cell in results.cells.values())
     if doubtful and single and not find_columns(header).keys() & {"run", "seed"}:
-        warnings.warn(
+        warn(
             f"Each row is taken for a single run, though the column {doubtful[0].strip()!r} "
             "suggests a summary of several. If they are runs, add a column run; if summaries, "
-            "give their mean, and no column value.",
-            stacklevel=1,
+            "give their mean, and no column value."
         )
 
 
@@ -139,9 +138,8 @@ def _read_printed(lines: list[Line], delimiter: str) -> list[Results]:
             names = ("method", "problem", "dim", "run", "value")
             runs.add(Row(figure.line, {name: known[name] for name in names if known[name]}))
     if line := next((entry.figure.line for entry in entries if entry.unlabelled), None):
-        warnings.warn(
+        warn(
             f"Line {line} does not say whether its figures are means, best values or single runs. "
-            "They are taken for means; a column called statistic or run settles it.",
-            stacklevel=1,
+            "They are taken for means; a column called statistic or run settles it."
         )
     return [runs.finish() if runs else summaries.finish()]

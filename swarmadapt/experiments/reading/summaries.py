@@ -2,11 +2,11 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from swarmadapt.core.notices import warn
 from swarmadapt.experiments.reading import cells, words
 from swarmadapt.experiments.reading.results import (
     MAX_CELLS,
@@ -139,10 +139,9 @@ def _check_order(printed: dict[tuple[str, Task], dict[str, float]]) -> None:
         known = [figures[name] for name in ("best", "mean", "worst") if name in figures]
         slack = 0.01 * max(map(abs, known), default=0)
         if any(low > high + slack for low, high in itertools.pairwise(known)):
-            warnings.warn(
+            warn(
                 f"For {method} on {task[0]}, best, mean and worst are not in rising order. That is "
-                "a misprint, or a table in which higher is better: here lower is.",
-                stacklevel=1,
+                "a misprint, or a table in which higher is better: here lower is."
             )
             return
 

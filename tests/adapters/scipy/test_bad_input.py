@@ -1,16 +1,21 @@
 """Bad input gets an error at once, which names the argument, the value and the cure."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from swarmadapt import minimize
+from swarmadapt import Bits, Integer, minimize
 from tests.kit import BOX, Spy, every_method, sphere
 
 BAD_ARGUMENTS = [
     ({"bounds": None}, r"bounds is None.*finite box.*\(low, high\)"),
     ({"bounds": []}, r"bounds must be one \(low, high\) pair.*\[\]"),
     ({"bounds": [(0, 1), (0, 1, 2)]}, r"bounds must be.*\(0, 1, 2\)"),
+    ({"bounds": [(0, 1), Integer(1, 9)]}, r"bounds must be.*go in a dict"),
+    ({"bounds": Bits(4)}, r"bounds must be.*go in a dict"),
+    ({"workers": ThreadPoolExecutor}, r"the class ThreadPoolExecutor. Pass an instance"),
     ({"bounds": Bounds([0], [np.inf])}, r"coordinate 0.*inf.*finite limits"),
     ({"bounds": [(0, 1), (None, 1)]}, r"coordinate 1.*finite limits"),
     ({"bounds": [(0, 1), (0, np.nan)]}, r"coordinate 1.*nan.*finite limits"),
@@ -135,3 +140,12 @@ def test_a_constraint_whose_length_changes():
 def test_a_polish_that_returns_no_result():
     with pytest.raises(ValueError, match=r"user defined polishing.*OptimizeResult.*ndarray"):
         minimize(sphere, BOX, maxiter=0, polish=lambda fun, x, **keywords: x)
+
+
+@pytest.mark.parametrize(
+    ("returned", "cure"),
+    [(None, "return statement"), ("1.5", "undefined"), (np.ones(3), "whole batches")],
+)
+def test_the_cure_fits_what_was_returned(returned, cure):
+    with pytest.raises(ValueError, match=rf"{cure}\.(\n|$)"):
+        minimize(lambda x: returned, BOX)

@@ -254,3 +254,16 @@ def test_our_own_tables_read_back(ours, tmp_path, format, options):
     back, expected = read(tmp_path, text).table(), ours.table()
     column = "error" if "errors" in options else "mean"
     np.testing.assert_array_equal(back[[column, "std", "dim"]], expected[[column, "std", "dim"]])
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(UserWarning, match="taken for means") as caught:
+        Comparison(pd.DataFrame({"A": [1.0, 2.0], "B": [2.0, 3.0]}, index=["F1", "F2"]))
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("gap", [" ", " & "])
+def test_a_table_copied_from_a_pdf_or_from_latex_is_told_the_way(tmp_path, gap):
+    (path := tmp_path / "paper.txt").write_text("Function A B\nF1 1.5 2\n".replace(" ", gap))
+    with pytest.raises(ValueError, match="paste such a table into a spreadsheet"):
+        Comparison(path)
