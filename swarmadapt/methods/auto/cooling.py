@@ -46,6 +46,11 @@ class Cooling(NamedTuple):
         return self.widths[self._entry] if self.widths else 1.0
 
     @property
+    def relief(self) -> float:
+        """The spread of a generation's values at the start."""
+        return self.curvatures[0] * self.widths[0] ** 2 / 3 if self.widths else 0.0
+
+    @property
     def is_smooth(self) -> bool:
         """Whether the run has been in one basin from the start."""
         bends = self.curvatures

@@ -1,13 +1,30 @@
-"""Six points that tell whether the objective is noisy, and whether it is a sum over its axes."""
+"""What a run's first points tell: the objective's scale, noise, and whether it is separable."""
+
+import math
 
 import numpy as np
 
+from swarmadapt.core.scores import Scored
 from swarmadapt.methods.auto.stage import Situation
 from swarmadapt.methods.run import Again, Run, Step
 
 _REACH = 0.3  # of the way from the best point to a random one
+_STEEP = 0.75  # a quantile of directions; in a long valley, most say little of its walls
 _NOISE = 1e-9  # relative; less may be the order of a parallel sum
 _INTERACTION = 1e-3  # of the changes in value; more than a printout's rounding
+
+
+def first_impression(first: Scored) -> Situation:
+    """What the first points tell of the objective at the scale of the whole cube."""
+    ranked = first.ranked()
+    is_usable = (ranked.scores.real == 0) & np.isfinite(ranked.scores.imag)
+    points, values = ranked.points[is_usable], ranked.scores.imag[is_usable]
+    if len(values) < 4:  # too few for a quartile
+        return Situation(0.0)
+    rises, squares = values - values[0], ((points - points[0]) ** 2).sum(axis=1)
+    bends = np.sort(2 * rises[1:] / (squares[1:] + 1e-12))
+    bend = bends[math.ceil(_STEEP * (len(bends) - 1))]
+    return Situation(float(rises[len(rises) // 4]), bend=float(bend) or math.inf)
 
 
 def examine(situation: Situation, run: Run) -> Step[Situation]:

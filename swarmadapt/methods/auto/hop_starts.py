@@ -10,6 +10,7 @@ from swarmadapt.methods.local.probes import continuous, probe_points
 from swarmadapt.methods.run import Run, Step
 
 _OFFSETS = 0.5 ** np.arange(10, 0, -1)  # doubling, so the first past a step lies on the next one
+_SCOUTING = 2.5  # iterations' worth of random points, of which a search starts from the best
 
 
 def stepped_axes(run: Run) -> Step[Rows]:
@@ -41,7 +42,11 @@ def hop_start(number: int, stepped: Rows, run: Run) -> Step[Point]:
     """By turns a random point, the best one a step or a move further, and the best one shaken."""
     rng, best, unordered = run.rng, run.leaders.best, run.kinds.unordered
     if is_random(number, stepped) or run.leaders.best_score == WORST:
-        return run.uniform(1).reshape(-1)
+        if run.constrained:  # there a point's score says little of where a search will end
+            return run.uniform(1).reshape(-1)
+        batch = yield run.uniform(int(_SCOUTING * (run.dim + 2)))
+        start: Point = batch.points[batch.scores.argmin()]
+        return start
     if unordered.any() and (number % 4 == 2 or (number % 4 == 0 and unordered[stepped].all())):
         # Another option may look worse only until the other variables have been fitted to it.
         layout = Layout(run.kinds)

@@ -16,7 +16,7 @@ from swarmadapt.methods.auto.stage import OUT, Bid, Situation, Turn
 from swarmadapt.methods.local.noise import Noise
 from swarmadapt.methods.run import Run, Step
 
-_UNTRIED = 0.15  # its weight until two searches have ended
+_UNTRIED = 0.05  # its weight until two searches have ended, unless the first found a smooth bottom
 _TRICKLE, _PROMISING = 0.03, 2.0  # and afterwards, as they end far behind the best point or at it
 _LAG = 0.7  # how far the best of n searches may lag and be promising, in n-ths of the usual lag
 _CONVINCING = 7  # searches, after which more make a lag no more telling
@@ -46,10 +46,10 @@ class Hopping(NamedTuple):
     ends: tuple[float, ...] = ()  # the values at which the latest searches ended
     returns: int = 0  # searches from near the best point that came back to it, less the others
 
-    def _promise(self, best: float) -> float:
+    def _promise(self, best: float, situation: Situation) -> float:
         """Among ripples, every search ends far behind what sampling finds."""
         if len(self.ends) < 2:
-            return _UNTRIED
+            return _PROMISING if situation.has_settled and not situation.is_rippled else _UNTRIED
         ends = sorted(self.ends)
         lag = abs(ends[0] - best) / (abs(ends[-1 - len(ends) // 4] - best) + 1e-300)
         return _TRICKLE + _PROMISING * math.exp(-lag * min(len(ends), _CONVINCING) / _LAG)
@@ -58,7 +58,8 @@ class Hopping(NamedTuple):
         """More searches have little point while they keep finding the same minimum."""
         if run.noisy or not descents.can_descend(run):
             return OUT
-        bid = _CONSTRAINED if run.constrained else Bid(self._promise(run.leaders.best_score.imag))
+        best = run.leaders.best_score.imag
+        bid = _CONSTRAINED if run.constrained else Bid(self._promise(best, situation))
         age = max((descent.age for descent in self.descents), default=0)
         base = bid.base / (1 + self.repeats**2 / 2) ** (1 if run.constrained else 2)
         return Bid(base, descents.fading(_BOOST, age), _MEMORY, bid.holding)

@@ -10,7 +10,7 @@ from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.methods.auto import modelling
 from swarmadapt.methods.auto.crew import Crew
-from swarmadapt.methods.auto.examination import examine
+from swarmadapt.methods.auto.examination import examine, first_impression
 from swarmadapt.methods.auto.hopping import Hopping
 from swarmadapt.methods.auto.modelling import Modelling
 from swarmadapt.methods.auto.portfolio import Accounts
@@ -86,11 +86,9 @@ class Auto(Method[Search]):
         return design("latinhypercube", run.size, run.dim, run.rng)
 
     def begin(self, first: Scored, run: Run) -> Search:
-        values = np.sort(first.scores.imag[first.scores.real == 0])
-        spread = float(values[len(values) // 4] - values[0]) if len(values) else 0.0
         flock = Flock.of(first)
         stages = Rearranging(), Sweep(), Modelling(), Refinement(), Sampling(), Hopping(), flock
-        return Search(stages, Situation(spread), Accounts.of(len(stages)))
+        return Search(stages, first_impression(first), Accounts.of(len(stages)))
 
     def population(self, state: Search) -> Scored:
         flock = state.stages[_SWARM]

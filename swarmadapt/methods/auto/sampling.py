@@ -27,10 +27,12 @@ _CONSTRAINED_GROWTH = 3  # each batch is dearer to score, so there are fewer and
 _WIDE, _NEAR = 0.2, 0.1  # of the cube
 _REHEAT = (0.4, 1.2)  # decades above the basin that trapped the best run
 _REHEAT_GROWTH = 1.5
+_CAME_BACK = 0.1  # of the spread of a run's first values: an end so near the last is the same trap
+_HOTTER = 3.0  # and the next run starts this much wider, as on a plateau it must
 _WIDE_EVERY = 3  # runs that gain nothing
 _PRECISION = 0.05  # of its distance behind the best point, at which a run has settled
 _SMOOTH = 0.6  # the trust in a model that shows there are no ripples for a large run to span
-_TEMPER = 0.5  # the power of a shape that another search has learnt, which may be overdone
+_TEMPER = 0.25  # the power of a shape that another search has learnt, which may be overdone
 
 
 class Trap(NamedTuple):
@@ -39,6 +41,7 @@ class Trap(NamedTuple):
     shape: Floats  # its largest variance is 1
     width: float
     size: int
+    heat: float = 1.0  # the factor on the next width, which grows while runs come back
 
 
 def _in_basin(basin: Basin, size: int) -> Gaussian:
@@ -96,7 +99,7 @@ class Sampling(NamedTuple):
             mean = rng.uniform(0.2, 0.8, run.dim) if self.started else (best + 0.5) / 2
             current = covariance.start(mean, _WIDE, 2 * round(default * growth / 2))
         elif trap is not None:
-            width = min(trap.width * 10 ** rng.uniform(*_REHEAT), _WIDE)
+            width = min(trap.width * 10 ** rng.uniform(*_REHEAT) * trap.heat, _WIDE)
             size = max(min(_REHEAT_GROWTH * trap.size, 2 * affordable * default), least)
             current = covariance.start(best, width, 2 * round(size / 2), trap.shape)
         else:
@@ -112,9 +115,16 @@ class Sampling(NamedTuple):
         is_best = width > 0 and beats(
             complex(last.record.real, last.record.imag + doubt), self.record
         )
+        trap, heat = self.trap, 1.0
+        if (
+            trap is not None
+            and abs(last.record.imag - self.record.imag) < _CAME_BACK * cooling.relief
+        ):
+            heat = trap.heat * _HOTTER
+            trap = trap._replace(heat=heat)
         if not is_best or not np.isfinite(last.covariance).all():
-            return self._replace(current=None, fruitless=self.fruitless + 1)
-        trap = Trap(last.covariance * (last.sigma / width) ** 2, cooling.basin, last.size)
+            return self._replace(current=None, trap=trap, fruitless=self.fruitless + 1)
+        trap = Trap(last.covariance * (last.sigma / width) ** 2, cooling.basin, last.size, heat)
         return self._replace(current=None, trap=trap, fruitless=0, record=last.record)
 
     def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:

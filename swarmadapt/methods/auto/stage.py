@@ -1,5 +1,6 @@
 """What a stage of `auto` is told, what it bids, and what it reports after a turn."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 from swarmadapt.core.arrays import Floats, Point
@@ -31,6 +32,9 @@ class Situation(NamedTuple):
     explored: complex = WORST  # the best score found without refining another stage's point
     basin: Basin | None = None
     noise: Noise | None = None  # as the first search found it
+    bend: float = math.inf  # the curvature that the first points show, across the cube
+    is_rippled: bool = False  # whether the first search met far more
+    has_settled: bool = False  # whether that search has ended
 
     def is_gain(self, score: complex, before: complex) -> bool:
         """Whether a score is better by more than rounding."""

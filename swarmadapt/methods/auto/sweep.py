@@ -27,6 +27,8 @@ _CONVINCING = 14  # points after which a convex line is taken to hide nothing
 _FINISH = 25  # the last rounds of a line go to the last digits
 _COARSE, _FINE = 1e-2, 1e-13  # the least gain worth a parabola, in the line's usual heights
 _LOPSIDED = 2.0  # the ratio of a bracket's two sides
+_ONWARD = 0.25  # of the way across a gap, for which a slope is expected to hold
+_INSIDE = 0.9  # of the way across a bracket; a vertex beyond it would repeat the bracket's end
 _AIM = 0.01  # below the best value, in usual heights; less would crowd the best valley
 _NEW_VALLEY = 0.01  # of the cube
 
@@ -61,6 +63,21 @@ def _balanced(vertices: Floats, at: Floats) -> Floats:
     return np.where(to_right, middle + between, np.where(to_left, middle - between, vertices))
 
 
+def _from_gentle_side(
+    usual: Floats, vertices: Floats, bends: Floats, at: Floats, heights: Floats
+) -> Floats:
+    """Where a valley has one steep wall, the parabola through its three lowest points aims best."""
+    left, middle, right = at[:, :-2], at[:, 1:-1], at[:, 2:]
+    chosen = usual
+    lowest = tops = np.maximum(heights[:, :-2], heights[:, 2:])
+    for side in (1, -1):
+        vertex, bend, top = np.roll([vertices, bends, tops], side, axis=2)
+        way = np.maximum((vertex - middle) / (right - middle), (middle - vertex) / (middle - left))
+        fits = (bend > 0) & (way > 0) & (way < _INSIDE) & (top < lowest)
+        chosen, lowest = np.where(fits, vertex, chosen), np.where(fits, top, lowest)
+    return chosen
+
+
 def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> tuple[Floats, Mask]:
     """``count`` positions for each line, and which of them are worth a point."""
     at, rows = lines.at, np.arange(len(lines.at))[:, None]
@@ -73,7 +90,10 @@ def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> 
     bends = (slopes[:, 1:] - slopes[:, :-1]) / (at[:, 2:] - at[:, :-2])
     vertices = (at[:, :-2] + at[:, 1:-1] - slopes[:, :-1] / bends) / 2
     gains = bends * (vertices - at[:, 1:-1]) ** 2
-    vertices = _balanced(vertices, at)
+    # Beside a steep wall a parabola sees no gain, though the slope from the other side may go on.
+    onward = np.maximum(-slopes[:, :-1] * widths[:, 1:], slopes[:, 1:] * widths[:, :-1])
+    gains = np.maximum(gains, _ONWARD * onward)
+    vertices = _from_gentle_side(_balanced(vertices, at), vertices, bends, at, heights)
     is_convex = ~(bends < -1e-9 * usual).any(axis=1, keepdims=True)
     least = np.where(is_convex | finishing, _FINE, _COARSE) * usual
     depths = heights[:, 1:-1] - 2 * gains

@@ -14,6 +14,7 @@ _LONGEST_ROUGH_STEP = 0.1  # beyond it, a difference says nothing of the point
 _CLEAR_OF_NOISE = 2.0  # times the noise, by which curvature should move a probe's value
 _SHARE_OF_GAIN = 1e-5  # and at least this much, in case the noise was underestimated
 _FIRST_ROUGH_STEP = 1e-3
+_NOISE_IN_CURVATURE = 20.0  # eight deviations of a second difference
 _DISTINCT = 5.0  # times the noise; a step that changes the value less is made longer
 _WHOLE_NOISE = 100.0  # the same two for a Hessian, which should span small ripples
 _WHOLE_SHARE = 1e-2
@@ -119,6 +120,11 @@ def _sides(at: Point, directions: Points | None, steps: Floats) -> tuple[Floats,
     ahead = np.minimum(steps, np.where(fits, narrow, np.maximum(above, below) / 2))
     ahead = np.where(above >= below, ahead, -ahead)
     return ahead, np.where(fits, -ahead, 2 * ahead)
+
+
+def hidden_curvature(noise: float) -> float:
+    """The most that noise is likely to add to the curvature in a first rough gradient."""
+    return _NOISE_IN_CURVATURE * noise / _FIRST_ROUGH_STEP**2
 
 
 def _steps(site: Site, curvature: Point | None, least: float, share: float) -> Floats:

@@ -22,6 +22,8 @@ _HESSIAN_LIMIT = 40  # variables; a whole Hessian costs half as many gradients
 _GENEROUS = 1e3  # the factor on the first inverse
 _ROUGH_GENEROUS = 30.0  # less, since the inverse then sizes the differences too
 _ON_BOUND = 1e-9
+_SKEWED = 100.0  # times the error that rounding would cause in a valley along the axes
+_SWAMPED = 1e-5  # of a step's gain; it is small because curvature is known only roughly
 
 
 class Bfgs(NamedTuple):
@@ -54,14 +56,28 @@ def _principal_axes(inverse: Floats, at: Point) -> tuple[Points, Floats, Mask]:
     return directions, softness, held
 
 
+def _needs_own_axes(state: Bfgs, inverse: Floats, noise: Noise) -> bool:
+    """Whether differences along the variables would let a steep direction swamp a gentle one.
+
+    Near the bottom of a narrow, slanting valley, the rounding of doubles is noise enough for that.
+    """
+    if not noise.level:
+        skew = 0.0 if state.curvature is None else state.curvature @ inverse.diagonal()
+        if not (
+            skew > _SKEWED * len(inverse) and noise.at(state.value) * skew > _SWAMPED * state.gain
+        ):
+            return False
+    return bool(np.isfinite(inverse).all())
+
+
 def _gradient(state: Bfgs, noise: Noise, run: Run, axes: Rows) -> Step[tuple[Bfgs, Point]]:
     """On a rough objective, a failure has the whole Hessian measured afresh."""
     site, level = Site(state.x, state.value, state.gain, axes), noise.at(state.value)
     inverse, central = state.inverse, state.central
-    if noise.level and inverse is not None and inverse.ndim == 2 and np.isfinite(inverse).all():
+    if inverse is not None and inverse.ndim == 2 and _needs_own_axes(state, inverse, noise):
         directions, softness, held = _principal_axes(inverse, state.x[axes])
         bends = 1 / np.maximum(softness, 1e-15 * softness.max())
-        if not (state.failures and len(axes) <= _HESSIAN_LIMIT):
+        if not (noise.level and state.failures and len(axes) <= _HESSIAN_LIMIT):
             return state, (yield from gradients.rough(site, directions, bends, central, level))[0]
         coupled = np.flatnonzero(~held)
         gradient, inverse = yield from gradients.whole(site, directions, bends, coupled, level)
