@@ -22,7 +22,7 @@ from benchmarks.choosing.bbob import TARGETS, scores
 from benchmarks.common.contest import Solver, print_row
 from swarmadapt.methods.auto.families import FAMILIES
 
-INSTANCES = (11, 12)
+INSTANCES = (21, 22)
 SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
 
 

@@ -39,7 +39,7 @@ def _contest(number: int, instance: int) -> list[tuple[float, int]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, nargs="+", default=(11, 12, 13))
+    parser.add_argument("--instances", type=int, nargs="+", default=(21, 22, 23))
     instances = parser.parse_args().instances
     _contest(1, 1)  # imports are not part of a run
     rows = np.array([_contest(number, i) for number in range(1, 25) for i in instances])

@@ -1,6 +1,6 @@
 """`auto` beside pycma on rounded, noisy and failing objectives, at 6 variables and 3,000 points.
 
-Instances up to 10 were used for tuning.
+Instances up to 20 were used for tuning.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from benchmarks.common.contest import Solver, print_row
 
 FUNCTIONS = (1, 2, 6, 8, 10, 12, 14, 15, 17, 21)
 COLUMNS = [name for name in BLEMISHES if name != "value at 6 digits"]
-INSTANCES = (11, 12, 13, 14, 15)
+INSTANCES = (21, 22, 23, 24, 25)
 
 
 def scores(solver: Solver, blemish: str, instances: Sequence[int], workers: int = 1) -> np.ndarray:

@@ -1,6 +1,6 @@
 """`auto` beside SciPy's local solvers, with restarts, where evaluations are few.
 
-BBOB's instances up to 10, and seeds below 100, were used for tuning.
+BBOB's instances up to 20, and seeds below 100, were used for tuning.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from benchmarks.auto.default_method import FIRST_SEED, design_recipes, real_work
 from benchmarks.choosing.bbob import TARGETS
 from benchmarks.common.contest import Solver, print_row
 
-INSTANCES = (11, 12, 13)
+INSTANCES = (21, 22, 23)
 _FLOOR = 1e-8  # errors below the last target are level
 
 

@@ -1,7 +1,7 @@
 """BBOB scores of `auto`, the baselines, their peers, and the nine methods in both frames.
 
 A score is the share of 51 targets, from 1e2 to 1e-8 above the optimum, reached within the budget.
-`auto` is fitted to instances up to 10, so the default here is 11 and 12.
+`auto` is fitted to instances up to 20, so the default here is 21 to 23.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from swarmadapt import METHODS
 
 TARGETS = np.logspace(2, -8, 51)
 DIMENSIONS = (5, 10, 20)
-INSTANCES = (11, 12)
+INSTANCES = (21, 22, 23)
 PEERS = (
     *("random search", "SciPy differential_evolution", "SciPy dual_annealing"),
     *("minionpy L-SHADE", "minionpy RCMAES", "pycma BIPOP-CMA-ES"),

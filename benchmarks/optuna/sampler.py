@@ -83,7 +83,7 @@ def compare_fronts(ours: str, runs: int, workers: int) -> None:
 
 
 def milliseconds(name: str, suite: str, size: int, trials: int) -> float:
-    """CPU time a trial over the last 100 of ``trials``, Optuna's own share included."""
+    """CPU time per trial over the last 100 of ``trials``, Optuna's own share included."""
     objective = getattr(problems, suite)(8, size, FIRST_INSTANCE)
     # TPE would take minutes to fill the history, and its cost depends only on the length.
     study = new_study("random" if name == "tpe" else name, 0)

@@ -1,7 +1,7 @@
 """BBOB scores after so many rounds on simulated workers, beside pycma with a point for each.
 
 A round is one evaluation's mean time. Uneven times are lognormal with sigma 0.7. Only evaluations
-that have ended by the last round count. `auto` is fitted to instances 1 to 5.
+that have ended by the last round count. `auto` is fitted to instances up to 20.
 """
 
 import argparse
@@ -117,7 +117,7 @@ def score(solver: Any, dim: int, instances: Sequence[int], *plan: Any) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[8, 64, 512])
-    parser.add_argument("--instances", type=int, nargs="+", default=[11])
+    parser.add_argument("--instances", type=int, nargs="+", default=[21])
     parser.add_argument("--dim", type=int, default=10)
     arguments = parser.parse_args()
     solvers = {
