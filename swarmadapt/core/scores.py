@@ -85,7 +85,7 @@ class Scored(NamedTuple):
         if not len(rows):
             return self
         points, scores = self.points.copy(), self.scores.copy()
-        np.copyto(points, trials.points, where=accepted[:, None])
+        points[rows] = trials.points.take(rows, 0)
         scores[rows] = trials.scores[rows]
         return Scored(points, scores)
 

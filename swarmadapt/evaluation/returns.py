@@ -37,7 +37,10 @@ def one_value(returned: Any) -> float:
 
 
 def batch_values(returned: Any, points: Points) -> Floats:
-    values, count = real_array(returned), len(points)
+    count = len(points)
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == float:
+        return returned.copy()  # the usual case, in a third of the time
+    values = real_array(returned)
     if values is None or values.size != count or max(values.shape, default=1) != count:
         raise ShapeError(
             f"The vectorized function must return an array of shape (S,): fun got "

@@ -80,16 +80,17 @@ def _rates(dim: int, size: int) -> _Rates:
 
 def fold(points: Points) -> Points:
     """Map all of space smoothly onto the cube, so that an optimum on a bound is a plain minimum."""
-    near_edge = abs(points - 0.5) > 0.5 - _EDGE
-    if not near_edge.any():
+    near_edge = (abs(points - 0.5) > 0.5 - _EDGE).ravel().nonzero()[0]
+    if not len(near_edge):
         return points
     period = 2 + 4 * _EDGE
-    shifted = (points[near_edge] + _EDGE) % period
+    shifted = points.take(near_edge) + _EDGE
+    shifted -= period * np.floor(shifted / period)  # several times faster than %
     depth = np.minimum(shifted, period - shifted)  # from the mirror just below 0
     height = period / 2 - depth
     folded = np.where(depth < 2 * _EDGE, depth**2 / (4 * _EDGE), depth - _EDGE)
     inside = points.copy()
-    inside[near_edge] = np.where(height < 2 * _EDGE, 1 - height**2 / (4 * _EDGE), folded)
+    inside.ravel()[near_edge] = np.where(height < 2 * _EDGE, 1 - height**2 / (4 * _EDGE), folded)
     return inside
 
 

@@ -32,7 +32,11 @@ class Flock:
         self.options, self.frame = options, frame
         rng, scene = frame.rng, frame.scene
         draws = rng.random((3, frame.count))
-        self.leaders = np.where(frame.widen(draws[0] < options.l1), scene.best, scene.second)
+        follows_best = draws[0] < options.l1
+        if scene.best.ndim == scene.second.ndim == 1:  # a lookup is faster than a choice
+            self.leaders = np.array((scene.second, scene.best)).take(follows_best, 0)
+        else:
+            self.leaders = np.where(frame.widen(follows_best), scene.best, scene.second)
         hunger = vultures.hunger_rate(
             frame.progress, options.w, rng.random(), rng.random(), draws[1]
         )

@@ -87,8 +87,8 @@ class View:
         return lower + self.r() * (upper - lower)
 
     def levy(self, beta: float) -> Points:
-        normal = self.rng.standard_normal
-        return levy_flight(normal(self.shape), normal(self.shape), beta)
+        normal = self.rng.standard_normal((2, *self.shape))
+        return levy_flight(normal[0], normal[1], beta)
 
 
 class LocalView(View):
