@@ -5,8 +5,9 @@ import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
-from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.notices import warn
 from swarmadapt.core.told import real_array
 from swarmadapt.logs.columns import Columns
@@ -15,6 +16,7 @@ from swarmadapt.logs.known import read_known as read_table
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import inside
 
+_PATH = str | bytes | os.PathLike
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
 
 
@@ -47,9 +49,23 @@ def _read_points(given: Any, box: Box) -> Points:
     return points
 
 
+def _check_form(given: Any) -> None:
+    is_sequence = isinstance(given, tuple | list)
+    if is_sequence and given and all(isinstance(part, _PATH) for part in given):
+        got = "a list of paths. Pass one table that has the rows of all"
+    elif hasattr(given, "to_csv"):
+        got = f"a {type(given).__name__}. Pass (table[names], table['value']), or save it as CSV"
+    elif isinstance(given, OptimizeResult):
+        got = "a result. Pass that run's log, or ([result.x], [result.fun]) for its best point"
+    elif not is_sequence or len(given) not in (2, 3):
+        got = reprlib.repr(given)
+    else:
+        return
+    raise TypeError(f"known must be {_FORMS}, but got {got}.")
+
+
 def _read_arrays(given: Any, box: Box) -> Known:
-    if not isinstance(given, tuple | list) or len(given) not in (2, 3):
-        raise TypeError(f"known must be {_FORMS}, but got {reprlib.repr(given)}.")
+    _check_form(given)
     points, values = _read_points(given[0], box), _numbers("values", given[1])
     count = len(points)
     if values.shape not in ((count,), (count, 1)):
@@ -67,9 +83,19 @@ def _read_arrays(given: Any, box: Box) -> Known:
     return Known(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
 
 
+def _fault(point: Point, box: Box) -> str:
+    variables = box.variables
+    if not variables.named:
+        return f"is {reprlib.repr(point.tolist())}"
+    with np.errstate(invalid="ignore"):
+        nearest = box.snap(point.clip(variables.lower, variables.upper)[None])[0]
+    column = int((nearest != point).argmax())
+    return f"has {variables.name_of(column)} = {point[column]:.15g}"
+
+
 def read_known(given: Any, box: Box, equality_tol: Tolerance = 1e-4) -> Known:
     """The points of a `known` argument that the bounds allow."""
-    if isinstance(given, str | bytes | os.PathLike):
+    if isinstance(given, _PATH):
         points, values, g = read_table(given, Columns(box), equality_tol)
     else:
         points, values, g = _read_arrays(given, box)
@@ -77,6 +103,6 @@ def read_known(given: Any, box: Box, equality_tol: Tolerance = 1e-4) -> Known:
     if left_out := len(points) - np.count_nonzero(allowed):
         warn(
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "
-            f"not allow them. The first is {reprlib.repr(points[allowed.argmin()].tolist())}.",
+            f"not allow them. The first {_fault(points[allowed.argmin()], box)}.",
         )
     return Known(points[allowed], values[allowed], g[allowed] if g is not None and g.size else None)

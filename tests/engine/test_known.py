@@ -3,9 +3,11 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.optimize import OptimizeResult
 
-from swarmadapt import METHODS, Optimizer
+from swarmadapt import METHODS, Choice, Integer, Optimizer
 from tests.kit import BOX, assert_same, every_method, finish, sphere, step
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -97,3 +99,23 @@ def test_those_that_the_bounds_rule_out_are_left_out():
 def test_bad_ones_are_refused(known, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Optimizer(BOX, known=known)
+
+
+@pytest.mark.parametrize(
+    ("known", "cure"),
+    [
+        (["a.csv", "b.csv"], "Pass one table"),
+        (pd.DataFrame({"x0": [1.0], "value": [2.0]}), "a DataFrame. Pass"),
+        (OptimizeResult(x=np.ones(3), fun=3.0), "Pass that run's log"),
+    ],
+)
+def test_another_form_is_refused_with_its_cure(known, cure):
+    with pytest.raises(TypeError, match=cure):
+        Optimizer(BOX, known=known)
+
+
+@pytest.mark.parametrize("ribs", [7, 1.5])
+def test_a_point_that_is_left_out_is_shown_by_the_variable_at_fault(ribs):
+    variables = {"alloy": Choice(["steel", "tin"]), "width": (1e-3, 1e3), "ribs": Integer(1, 3)}
+    with pytest.warns(UserWarning, match=f"The first has ribs = {ribs}"):
+        Optimizer(variables, known=([{"alloy": "tin", "width": 0.3, "ribs": ribs}], [1.0]))
