@@ -212,6 +212,8 @@ def solve(solver: Solver, problem: Problem, budget: int, seed: int, goal: float)
         meter = Meter(problem, budget, goal)
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(_Spent):
             for restart in range(budget):  # a solver that stops early starts again
+                if meter.is_spent:
+                    break
                 PEERS[solver](meter, 1000 * seed + restart)
         return meter.best
     result = swarmadapt.minimize(

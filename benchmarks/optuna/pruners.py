@@ -115,7 +115,7 @@ def compare(pruner: str, seeds: range, workers: int) -> list[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=16, help="pairs for each pruner")
+    options.add_argument("--seeds", type=int, default=48, help="pairs for each pruner")
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     header = ["Pruner", "TPE's epochs in all", "TPE's to its final loss", "Ours to that loss"]
