@@ -100,6 +100,7 @@ class Box:
                 chosen[k] = scales.logarithmic(max(low, self.lower[j] / 2), high)
             elif scale := scales.guessed_scale(low, high, at, step, by_decades):
                 chosen[k] = scale
+        self.has_guessed_scale = any(self.free[k] not in logarithmic for k in chosen)
         self._warped = np.array(list(chosen), dtype=np.intp)
         self._warps = Warps([scale.chain for scale in chosen.values()]) if chosen else None
         self._origin[self._warped], self._top[self._warped] = 0.0, 1.0

@@ -31,8 +31,10 @@ def _basin(search: local.Local, age: int) -> Basin | None:
     return Basin(search.x, search.inverse, max(search.stride, _LEAST_STRIDE)) if is_usable else None
 
 
-def _is_rippled(search: local.Local | None, situation: Situation) -> bool:
+def _is_rippled(search: local.Local | None, situation: Situation, run: Run) -> bool:
     """Whether the objective bends far more at one point than it does across the cube."""
+    if run.box.has_guessed_scale:  # on it, even a bowl bends ever more away from the start
+        return False
     if not isinstance(search, Bfgs) or search.curvature is None or search.noise is None:
         return False
     curvature = search.curvature.mean() - hidden_curvature(search.noise.at(search.value))
@@ -78,5 +80,5 @@ class Refinement(NamedTuple):
             basin=_basin(search, age), has_settled=descent.search is None
         )
         if not age:
-            situation = situation._replace(is_rippled=_is_rippled(descent.search, situation))
+            situation = situation._replace(is_rippled=_is_rippled(descent.search, situation, run))
         return Turn(Refinement(descent), descent.reached, situation)

@@ -54,3 +54,15 @@ def test_a_sweep_finds_valleys_that_have_one_steep_wall(seed):
         return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
 
     assert minimize(lopsided, BOUNDS, maxfev=1000, rng=seed).fun < 1e-8
+
+
+@pytest.mark.parametrize("distance", [1e3, 1e6])
+def test_an_open_scale_is_not_taken_for_ripples(distance):
+    axes = special_ortho_group.rvs(4, random_state=0) * np.logspace(0, 1, 4)
+    goal = distance * np.array([0.3, -0.8, 0.5, 0.9])
+
+    def bowl(x):
+        return np.sum(((x - goal) @ axes) ** 2)
+
+    ends = [minimize(bowl, np.ones(4), maxfev=1500, target=1e-8, rng=seed).fun for seed in range(3)]
+    assert np.median(ends) <= 1e-8
