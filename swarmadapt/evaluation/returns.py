@@ -87,8 +87,9 @@ def one_outcome(returned: Any) -> Outcome:
             "With constraints=True, g and h must each be a number or a flat sequence of numbers, "
             f"but fun returned {reprlib.repr(returned)}."
         )
-    if math.isnan(value) and not (np.isfinite(g).any() or np.isfinite(h).any()):
-        return value, None, None
+    is_bare = not (math.isfinite(value) or g.size or h.size)
+    if is_bare or (math.isnan(value) and not (np.isfinite(g).any() or np.isfinite(h).any())):
+        return math.nan, None, None
     return value, g.reshape(-1), h.reshape(-1)
 
 

@@ -66,3 +66,13 @@ def test_a_polish_is_given_the_constraints_at_no_further_cost():
     result = minimize(spy, BOX, method="ao", maxiter=1, polish=slsqp, constraints=True, rng=0)
     assert len(spy.points) == result.nfev == 60 + len({tuple(x) for x in spy.points[60:]})
     assert spy.points[-1] == pytest.approx([1, 1.25, 2], abs=1e-2)
+
+
+@pytest.mark.parametrize("failure", [(np.inf, []), (np.inf, None), (-np.inf, (), ())])
+def test_an_infinite_value_without_its_constraints_is_a_failed_point(failure):
+    def fragile(x):
+        return failure if x[1] > 2 else (x @ x, [1 - x[0]])
+
+    result = minimize(fragile, [(-5, 5)] * 2, constraints=True, maxfev=150, rng=0)
+    assert result.nfail > 0
+    assert result.fun == pytest.approx(1, abs=1e-4)
