@@ -16,7 +16,7 @@ from swarmadapt.logs.known import read_known as read_table
 from swarmadapt.variables.box import Box
 from swarmadapt.variables.points import inside
 
-_PATH = str | bytes | os.PathLike
+_PATH = (str, bytes, os.PathLike)
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
 
 
