@@ -16,7 +16,7 @@ from scipy.stats import loguniform
 from sklearn.datasets import load_wine
 from sklearn.svm import SVC
 
-from swarmadapt import SwarmSearchCV, compare, minimize
+from swarmadapt import SwarmSearchCV, compare, get_problem, minimize
 
 Array = NDArray[np.float64]
 
@@ -37,7 +37,8 @@ def fit_a_signal(workers: int) -> str:
 
 
 def compare_methods(workers: int) -> str:
-    runs = compare(["ao", "hho"], "classic/F5", runs=4, maxfev=600, rng=0, workers=workers).runs
+    problem = get_problem("classic", "F5", shift=1)
+    runs = compare(["ao", "hho"], problem, runs=4, maxfev=600, rng=0, workers=workers).runs
     medians = runs.groupby("method", observed=True)["error"].median()
     return ", ".join(f"{method} {error:.6g}" for method, error in medians.items())
 
