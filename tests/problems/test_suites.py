@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,7 +11,8 @@ from scipy.optimize import differential_evolution
 from swarmadapt import get_problem, get_suite, minimize
 
 HERE = Path(__file__).parent
-OFFICIAL = [root / "shared/published/reference_values.json" for root in HERE.parents[1:3]]
+# A file like reference_values.json, with values from the competitions' own code.
+OFFICIAL = os.environ.get("SWARMADAPT_OFFICIAL_VALUES")
 OWN = ["classic", "hao", "engineering"]
 WRAPPED = {"cec2013": "pygmo", "cec2017": "minionpy", "cec2019": "minionpy", "bbob": "ioh"}
 RECORDED = [*OWN, *WRAPPED]
@@ -38,9 +40,9 @@ def is_noisy(problem):
 def test_values_match_the_reference(suite):
     path = HERE / "reference_values.json"
     if suite in WRAPPED:
-        path = next((path for path in OFFICIAL if path.exists()), None)
-        if path is None:
-            pytest.skip("the competitions' reference values are not distributed")
+        if not OFFICIAL:
+            pytest.skip("SWARMADAPT_OFFICIAL_VALUES names no file of the competitions' values")
+        path = Path(OFFICIAL)
     problems = {problem.name: problem for problem in load(suite)}
     records = [record for record in json.loads(path.read_text()) if record["suite"] == suite]
     assert len(records) == 3 * len(problems)
