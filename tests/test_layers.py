@@ -68,3 +68,15 @@ def test_no_modules_import_each_other(imports):
 def test_only_optimizer_reads_its_engine():
     readers = [name for name, path in FILES.items() if "._engine" in path.read_text("utf-8")]
     assert readers == ["optimizer"]
+
+
+def test_nothing_private_is_imported_from_another_package():
+    names = [
+        f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+        for path in FILES.values()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+    assert "sklearn.base.BaseEstimator" in names
+    assert [name for name in names if "._" in name and not name.startswith("swarmadapt.")] == []

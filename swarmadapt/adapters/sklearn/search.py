@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from swarmadapt.adapters.sklearn import host
+from swarmadapt.adapters.sklearn.arguments import Rule, check_arguments, optional
 from swarmadapt.adapters.sklearn.batches import Batches
 from swarmadapt.adapters.sklearn.failures import ErrorScore, report_failures
 from swarmadapt.adapters.sklearn.schedule import Schedule
@@ -20,18 +21,23 @@ from swarmadapt.evaluation.durable_scatter import durable_scatter
 from swarmadapt.migrations.sklearn import UPGRADES
 from swarmadapt.tuning.proposer import Proposer
 
-# For each argument that may also be None: its type, and that in words. Numbers must be above 0.
-_OPTIONAL = {
-    "steer_by": (str, "the name of a metric"),
-    "initial_params": (dict | list, "a dict or a list of dicts"),
-    "max_time": (Real, "a number of seconds above 0"),
-    "patience": (Integral, "an int of at least 1"),
-    "batch_size": (Integral, "an int of at least 1"),
+
+def _optional(kind: Any, expected: str) -> Rule:
+    """None, or a value of that kind; a number must be above 0."""
+
+    def accepts(value: Any) -> bool:
+        return isinstance(value, kind) and (not isinstance(value, Real) or float(value) > 0)
+
+    return optional((accepts, expected))
+
+
+_RULES = {
+    "steer_by": _optional(str, "the name of a metric"),
+    "initial_params": _optional(dict | list, "a dict or a list of dicts"),
+    "max_time": _optional(Real, "a number of seconds above 0"),
+    "patience": _optional(Integral, "an int of at least 1"),
+    "batch_size": _optional(Integral, "an int of at least 1"),
 }
-
-
-class ParameterError(ValueError, TypeError):
-    """Of both kinds, as scikit-learn's own error for a bad argument is."""
 
 
 @public
@@ -149,7 +155,7 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and refit the best candidate. The arguments are `RandomizedSearchCV`'s."""
-        self._check_arguments()
+        check_arguments(self, _RULES)
         given = self.error_score
         # A failure in scoring leaves no trace but this number, which could pass for a good score.
         if isinstance(given, Real) and not math.isnan(given):
@@ -159,16 +165,6 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         finally:
             self.error_score = given
         return self
-
-    def _check_arguments(self) -> None:
-        for name, (kind, expected) in _OPTIONAL.items():
-            value = getattr(self, name)
-            is_positive = not isinstance(value, Real) or float(value) > 0
-            if not (value is None or (isinstance(value, kind) and is_positive)):
-                raise ParameterError(
-                    f"The {name!r} parameter of {type(self).__name__} must be None or {expected}, "
-                    f"but got {value!r}."
-                )
 
     def _search(self, evaluate: host.Evaluate, context: Any) -> None:
         candidates, start_size = self._candidates()

@@ -2,24 +2,25 @@
 
 import time
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.feature_selection import SelectorMixin
-from sklearn.metrics import check_scoring, get_scorer_names
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, get_tags, indexable
-from sklearn.utils._param_validation import HasMethods, Interval, RealNotInt, StrOptions
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from swarmadapt.adapters.sklearn.arguments import check_arguments
 from swarmadapt.adapters.sklearn.failures import report_failures
 from swarmadapt.adapters.sklearn.selection.folds import Fit, Folds, Job
 from swarmadapt.adapters.sklearn.selection.rankings import rankings
+from swarmadapt.adapters.sklearn.selection.rules import RULES
 from swarmadapt.adapters.sklearn.selection.search import search
 from swarmadapt.adapters.sklearn.selection.trials import Trials
 from swarmadapt.core.arrays import Floats, Mask
@@ -28,8 +29,6 @@ from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.evaluation.durable_scatter import durable_scatter
 from swarmadapt.methods import METHODS
 
-_COUNT = Interval(Integral, 1, None, closed="left")
-_SHARE = Interval(RealNotInt, 0, 1, closed="right")
 _UPGRADES = (dict,)  # the state has version 1, and no release wrote an earlier one
 
 
@@ -90,20 +89,6 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
     array([0, 1, 2, 3, 4])
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "estimator": [HasMethods(["fit"])],
-        "n_iter": [_COUNT],
-        "min_features": [_COUNT, _SHARE],
-        "max_features": [_COUNT, _SHARE, None],
-        "scoring": [StrOptions(set(get_scorer_names())), callable, None],
-        "cv": ["cv_object"],
-        "method": [str],
-        "n_jobs": [Integral, None],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
-        "error_score": [StrOptions({"raise"}), "nan"],
-    }
-
     def __init__(
         self,
         estimator: Any,
@@ -147,7 +132,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         -------
         self
         """
-        self._validate_params()
+        check_arguments(self, RULES)
         method = one_of("method", self.method, METHODS)
         tags = get_tags(self)
         if y is None and tags.target_tags.required:
