@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from swarmadapt.problems import Problem, get_problem, get_suite
     from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _old_names.install()
 

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 import textwrap
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +53,16 @@ class Spy:
 def interrupt(path, at, fun=bumpy, **settings):
     with pytest.raises(KeyboardInterrupt):
         minimize(Spy(fun, fail_at=at), BOX, checkpoint=path, **settings)
+
+
+@contextmanager
+def fresh_start(is_expected=True):
+    """The block must warn that a method starts again if that is expected, and otherwise not."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    texts = [str(warning.message) for warning in caught]
+    assert any("cannot use the method's state" in text for text in texts) == is_expected, texts
 
 
 def slsqp(fun, x, **keywords):

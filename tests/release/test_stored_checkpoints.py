@@ -5,7 +5,6 @@ A later release may have changed a method, so nothing here depends on the points
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +12,8 @@ from scipy.optimize import LinearConstraint
 from scipy.optimize import minimize as scipy_minimize
 
 from swarmadapt import Optimizer, minimize
+from tests.kit import SAMPLES, fresh_start
 
-pytestmark = pytest.mark.filterwarnings("ignore:This release cannot use the method's state")
-
-SAMPLES = Path(__file__).with_name("samples")
 SAVED = json.loads((SAMPLES / "contents.json").read_text(encoding="utf-8"))
 BOUNDS = [(-5, 5), (-2, 3), (0.5, 0.5), (-4, 4)]
 
@@ -55,7 +52,8 @@ def test_no_sample_is_missing():
 
 @pytest.mark.parametrize("name", CALLS)
 def test_it_opens_with_what_it_had_found(name):
-    result = Optimizer.load(SAMPLES / f"{name}.ckpt").result()
+    with fresh_start(name == "auto_searching"):
+        result = Optimizer.load(SAMPLES / f"{name}.ckpt").result()
     for field, value in SAVED[name]["result"].items():
         np.testing.assert_array_equal(result[field], value, err_msg=field)
 
@@ -64,7 +62,8 @@ def test_it_opens_with_what_it_had_found(name):
 def test_the_same_call_goes_on_from_it(name, tmp_path):
     call, saved, seen = CALLS[name], SAVED[name]["result"], []
     path = shutil.copy(SAMPLES / f"{name}.ckpt", tmp_path)
-    result = minimize(lambda x: seen.append(x) or valley(x), BOUNDS, checkpoint=path, **call)
+    with fresh_start(name == "auto_searching"):
+        result = minimize(lambda x: seen.append(x) or valley(x), BOUNDS, checkpoint=path, **call)
     assert result.success
     assert result.fun == pytest.approx(valley(result.x))
     assert result.fun <= saved["fun"]

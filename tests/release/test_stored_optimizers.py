@@ -4,7 +4,6 @@ import importlib
 import json
 import pickle
 import pickletools
-import warnings
 import zipfile
 
 import numpy as np
@@ -13,7 +12,7 @@ import pytest
 from swarmadapt import Optimizer
 from swarmadapt.migrations.names import HEIRS
 from swarmadapt.migrations.relics import RELEASE_CLASSES
-from tests.kit import BOX, SAMPLES, assert_same, every_method, finish, step
+from tests.kit import BOX, SAMPLES, assert_same, every_method, finish, fresh_start, step
 from tests.release.optimizer_samples import RUNS, described, tell
 
 
@@ -28,7 +27,7 @@ def test_it_opens_whole_and_goes_on(name, kind, tmp_path):
     facts, constrained = json.loads(stored(f"{name}.json")), RUNS[name][1]
     is_exact = not name.startswith(("auto", "ao-polishing"))
     (path := tmp_path / name).write_bytes(stored(f"{name}.{kind}"))
-    with warnings.catch_warnings(action="error" if is_exact else "ignore"):
+    with fresh_start(not (is_exact or name.endswith("finished"))):
         optimizer = Optimizer.load(path) if kind == "ckpt" else pickle.loads(path.read_bytes())
     assert described(optimizer) == facts["then"]
     if facts["asked"] is not None:

@@ -10,18 +10,20 @@ import pytest
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
+from tests.kit import fresh_start
+
 SAMPLE = Path(__file__).parent / "samples" / "pymoo-0.1.pickle.gz"
 STORED = pickle.loads(gzip.decompress(SAMPLE.read_bytes()))
-
-pytestmark = pytest.mark.filterwarnings("ignore:This release cannot use the method's state")
+STARTS_AGAIN = ("auto", "auto asked", "auto mixed")
 
 
 @pytest.mark.parametrize("name", STORED["algorithms"])
 def test_an_algorithm_goes_on(name):
     stored = STORED["algorithms"][name]
-    algorithm = pickle.loads(stored["pickle"])
-    assert algorithm.evaluator.n_eval == stored["n_eval"]
-    result = minimize(get_problem("g6"), algorithm, ("n_eval", 120), seed=1)
+    with fresh_start(name in STARTS_AGAIN):
+        algorithm = pickle.loads(stored["pickle"])
+        assert algorithm.evaluator.n_eval == stored["n_eval"]
+        result = minimize(get_problem("g6"), algorithm, ("n_eval", 120), seed=1)
     assert result.algorithm.evaluator.n_eval == 120
     final = result.algorithm.opt.get("F")
     if "auto" in name:  # which may improve
@@ -32,7 +34,8 @@ def test_an_algorithm_goes_on(name):
 
 @pytest.mark.parametrize("name", [name for name in STORED["algorithms"] if name != "converted"])
 def test_a_new_pickle_names_only_the_public_class(name):
-    algorithm = pickle.loads(STORED["algorithms"][name]["pickle"])
+    with fresh_start(name in STARTS_AGAIN):
+        algorithm = pickle.loads(STORED["algorithms"][name]["pickle"])
     for _ in range(2):
         assert re.findall(rb"cswarmadapt\S*\n\w+", pickle.dumps(algorithm, protocol=2)) == [
             b"cswarmadapt\nSwarmAlgorithm"

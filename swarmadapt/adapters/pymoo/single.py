@@ -110,7 +110,10 @@ class OneObjective:
         return {"checkpoint": saved, "last_generation": self._last_generation, "seen": self._seen}
 
     def restore(self, state: State) -> None:
-        self._core = state["checkpoint"] and runs.from_bytes(state["checkpoint"]).engine
+        if state["checkpoint"]:
+            saved = runs.from_bytes(state["checkpoint"])
+            saved.warn_if_inexact(runs.IN_A_PICKLE)
+            self._core = saved.engine
         self._last_generation, self._seen = state["last_generation"], state["seen"]
 
     def _start(self, limits: Span, **start: Any) -> Engine:
