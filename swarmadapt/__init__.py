@@ -55,10 +55,10 @@ if TYPE_CHECKING:
     from swarmadapt.experiments.campaign import compare as compare
     from swarmadapt.experiments.comparison import Comparison as Comparison
     from swarmadapt.experiments.presenting.run_plot import plot_run as plot_run
-    from swarmadapt.methods import METHODS
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
-    from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
+    from swarmadapt.searchers import METHODS
+    from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
 
 __version__ = "0.3.0"
 
@@ -82,13 +82,13 @@ __all__ = [
 # Public name: (its module, the extra that it needs).
 _PUBLIC = {
     "minimize": ("adapters.scipy.interface", None),
-    "METHODS": ("methods", None),
+    "METHODS": ("searchers", None),
     "Optimizer": ("optimizer", None),
-    "Real": ("variables.kinds", None),
-    "Integer": ("variables.kinds", None),
-    "Choice": ("variables.kinds", None),
-    "Bits": ("variables.kinds", None),
-    "Permutation": ("variables.kinds", None),
+    "Real": ("space.kinds", None),
+    "Integer": ("space.kinds", None),
+    "Choice": ("space.kinds", None),
+    "Bits": ("space.kinds", None),
+    "Permutation": ("space.kinds", None),
     "Problem": ("problems", None),
     "get_problem": ("problems", None),
     "get_suite": ("problems", None),

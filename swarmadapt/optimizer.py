@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.checkpoint import runs
-from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.notices import warn
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.told import read_values, read_violations, told_floats
 from swarmadapt.engine.desk import locate
-from swarmadapt.engine.known import read_known
 from swarmadapt.engine.loop import Engine
 from swarmadapt.migrations.optimizer import UPGRADES
-from swarmadapt.variables.points import read_points
-from swarmadapt.variables.stored import unstored
+from swarmadapt.space.points import read_points
+from swarmadapt.space.stored import unstored
+from swarmadapt.storage.checkpoint import runs
+from swarmadapt.storage.checkpoint.container import read_path
+from swarmadapt.storage.known import read_known
 
 
 @public
@@ -86,7 +86,7 @@ class Optimizer:
     ) -> None:
         self._engine = Engine.start(**{k: v for k, v in locals().items() if k != "self"})
         if known is not None:
-            self._engine.know(read_known(known, self._engine.settings.box))
+            self._engine.know(read_known(known, self._engine.settings.space))
 
     @property
     def done(self) -> bool:
@@ -128,7 +128,7 @@ class Optimizer:
             rows = (
                 self._all_or_nothing(engine.ask_all) if engine.is_side_by_side else engine.ask_all()
             )
-        return engine.settings.box.variables.points(rows.copy())
+        return engine.settings.space.variables.points(rows.copy())
 
     def tell(
         self,
@@ -157,20 +157,22 @@ class Optimizer:
         engine, out = self._engine, self._engine.out
         if not len(out) and (points is None or not engine.is_piecewise):
             raise RuntimeError("tell() has no points to report on. Call ask() before each tell().")
-        told, box, width = (
+        told, space, width = (
             told_floats("values", values),
-            engine.settings.box,
+            engine.settings.space,
             engine.record.constraint_count,
         )
         if told.ndim == 0:  # one point, which may come without its list
             told = told[None]
             violations = None if violations is None else told_floats("violations", violations)[None]
             is_bare = isinstance(points, Mapping) or (
-                not box.variables.named and np.ndim(points) == 1
+                not space.variables.named and np.ndim(points) == 1
             )
             points = [points] if is_bare else points
         is_whole = points is None or (not engine.is_piecewise and told.shape == (len(out),))
-        rows = None if points is None else read_points(points, len(out) if is_whole else None, box)
+        rows = (
+            None if points is None else read_points(points, len(out) if is_whole else None, space)
+        )
         count = len(out if rows is None else rows)
         checked, constraints = told if told.shape == (count,) else read_values(told, count), None
         if violations is None and width and np.isnan(checked).all():  # failures have none
@@ -237,7 +239,7 @@ class Optimizer:
         file = read_path("path", path)
         saved, optimizer = runs.load(file, bounds), cls.__new__(cls)
         saved.warn_if_inexact(file)
-        if names := unstored(saved.engine.settings.box):
+        if names := unstored(saved.engine.settings.space):
             warn(
                 f"The checkpoint {file} holds only labels for some options of {', '.join(names)}. "
                 "Pass the run's bounds to load() to get the objects themselves.",
@@ -257,7 +259,7 @@ class Optimizer:
     def __getstate__(self) -> State:
         state = vars(self).copy()  # a subclass may have more
         engine = state.pop("_engine")
-        if (variables := engine.settings.box.variables).named:
+        if (variables := engine.settings.space.variables).named:
             state["declared_bounds"] = variables.declared
         return stamped({**state, "checkpoint": runs.to_bytes(engine.snapshot())}, UPGRADES)
 

@@ -11,12 +11,12 @@ PACKAGE = Path(__file__).parents[1] / "swarmadapt"
 # A part may import itself and the layers below its own. A migration belongs to the layer of the
 # class that it serves, so for those only cycles are ruled out.
 LAYERS = [
-    {"core", "tables"},
-    {"moves", "variables"},
-    {"methods", "problems", "logs"},
+    {"core"},
+    {"moves", "space", "models"},
+    {"searchers", "problems"},
     {"fronts"},
     {"engine", "tuning"},
-    {"checkpoint"},
+    {"storage"},
     {"optimizer", "evaluation"},
     {"adapters", "experiments"},
     {"cli"},
@@ -58,7 +58,7 @@ def test_no_part_imports_from_its_own_layer_or_above(imports):
         if HEIGHT[other_part] >= HEIGHT[part]
     ]
     assert upwards == []
-    assert "variables.box" in imports["engine.settings"]
+    assert "space.space" in imports["engine.settings"]
 
 
 def test_no_modules_import_each_other(imports):

@@ -7,7 +7,7 @@ import pytest
 
 from swarmadapt import Optimizer
 from swarmadapt.engine.steps import Stepper
-from swarmadapt.methods import get_method
+from swarmadapt.searchers import get_method
 from tests.kit import BOX, assert_same, every_method, finish, sphere, step
 
 

@@ -20,7 +20,7 @@ from benchmarks.auto.default_method import (
 )
 from benchmarks.choosing.bbob import TARGETS, scores
 from benchmarks.common.contest import Solver, print_row
-from swarmadapt.methods.auto.families import FAMILIES
+from swarmadapt.searchers.auto.families import FAMILIES
 
 INSTANCES = (21, 22)
 SEEDS = range(FIRST_SEED, FIRST_SEED + 2)

@@ -12,9 +12,9 @@ from swarmadapt.cli import comparing, searching, targets
 from swarmadapt.cli.outcome import REJECTED, Outcome, aligned
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.extras import needs_extra
-from swarmadapt.logs import evaluations
 from swarmadapt.problems import Problem
 from swarmadapt.problems.catalog import SUITES, selection
+from swarmadapt.storage.logs import evaluations
 
 
 def _listing(records: list[dict[str, Any]]) -> str:

@@ -21,8 +21,8 @@ from swarmadapt.cli.program.objective import Program, scratch_folder
 from swarmadapt.experiments.running.contestants import Own, read_method
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.problem import Problem, label_of, snapped
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.kinds import Permutation
+from swarmadapt.space.kinds import Permutation
+from swarmadapt.space.space import Space
 
 # Under any time limit, the programs end with the run, even if it is killed.
 _FOREVER = 1e9
@@ -100,10 +100,10 @@ def run(flags: Namespace) -> Outcome:
         raise ValueError("run needs a program after --, as in: --var a=0:1 -- ./simulate {a}")
     variables, method = declarations.read_variables(flags.var), _method(flags)
     x0 = flags.x0 and declarations.read_start(flags.x0, variables)
-    box = Box(variables, normalised=True, x0=x0, warped=True)
+    space = Space(variables, normalised=True, x0=x0, warped=True)
     warns = flags.on_error == "skip"
     program = Program(flags.program, flags.template or [], warns)
-    corner = box.variables.point(box.decode(np.array([box.low]))[0])
+    corner = space.variables.point(space.decode(np.array([space.low]))[0])
     placeholders.check(flags.program, program.templates, corner)
     arguments = _arguments(flags, method)
     arguments["x0"] = x0

@@ -2,13 +2,19 @@
 
 import math
 from array import array
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.scores import WORST, Scored, beats, make_scores, total_violation
 from swarmadapt.core.trace import Trace
+
+
+class Known(NamedTuple):
+    points: Points  # the user's
+    values: Floats
+    constraints: Floats | None = None
 
 
 class Record:

@@ -8,11 +8,10 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.memo import Keys, Memo, keys_of
-from swarmadapt.core.record import Record
+from swarmadapt.core.record import Known, Record
 from swarmadapt.core.scores import Scored
-from swarmadapt.engine.known import Known
 from swarmadapt.engine.settings import Settings
-from swarmadapt.methods.run import Run
+from swarmadapt.searchers.run import Run
 
 
 class Books:
@@ -65,7 +64,7 @@ class Books:
         run, (points, values, constraints) = self.run, known
         scores = self.record.learn(*known)
         batch = self._penalised(
-            Scored(self.settings.box.encode(points), scores, constraints), values
+            Scored(self.settings.space.encode(points), scores, constraints), values
         )
         self.memo.pin(keys_of(points), batch)
         run.leaders = run.leaders.after(batch)
@@ -81,12 +80,12 @@ class Books:
 
     def limit_reached(self, nfev: int) -> Stop | None:
         """The limits that are checked after every batch."""
-        limits, box = self.settings.limits, self.settings.box
+        limits, space = self.settings.limits, self.settings.space
         if limits.target is not None and limits.is_reached(self.record.score):
             return Stop.TARGET
-        if box.is_point:
+        if space.is_point:
             return None if self.record.x is None else Stop.BUDGET
-        if self.memo.count >= box.count and self.remembers and len(self.memo.rows) >= box.count:
+        if self.memo.count >= space.count and self.remembers and len(self.memo.rows) >= space.count:
             return Stop.EXHAUSTED
         if limits.maxfev is not None and nfev >= limits.maxfev:
             return Stop.BUDGET

@@ -47,7 +47,7 @@ class Dispatcher:
     def out(self) -> Points:
         """The points that were handed out and have not been told, even after the end."""
         waiting = self.pending if self._desk is None else self._desk.points
-        return np.empty((0, self.settings.box.dim)) if waiting is None else waiting[: self.handed]
+        return np.empty((0, self.settings.space.dim)) if waiting is None else waiting[: self.handed]
 
     @property
     def is_side_by_side(self) -> bool:
@@ -98,7 +98,9 @@ class Dispatcher:
             paid = self._books.enter(offer.cube, pending, values, constraints, offer.keys)
         else:
             pending = points
-            paid = self._books.enter(self.settings.box.encode(points), points, values, constraints)
+            paid = self._books.enter(
+                self.settings.space.encode(points), points, values, constraints
+            )
         self._first_swarm = self._first_swarm or Scored(pending, paid.scores)
         self.handed = 0
         search.feed(paid, points is not None)
@@ -126,7 +128,7 @@ class Dispatcher:
         room = (self.settings.limits.maxfev or np.inf) - self.nfev - count
         taken = np.flatnonzero((rows >= 0) | (np.cumsum(rows < 0) <= room))
         rows, new = rows[taken], points[taken][rows[taken] < 0]
-        strangers = Desk.without_tickets(self.settings.box.encode(new), new)
+        strangers = Desk.without_tickets(self.settings.space.encode(new), new)
         self._desk, rows[rows < 0] = self._desk.joined(strangers), count + np.arange(len(new))
         if len(taken):
             self._settle(rows, values[taken], None if constraints is None else constraints[taken])
@@ -172,7 +174,7 @@ class Dispatcher:
         assert self._desk is not None
         search, told, desk = self._search, self._desk.keeping(rows), self._desk.without(rows)
         if points is not None:
-            told = told._replace(cube=self.settings.box.encode(points), points=points)
+            told = told._replace(cube=self.settings.space.encode(points), points=points)
         paid = self._books.enter(told.cube, told.points, values, constraints)
         self._first_swarm = self._first_swarm or Scored(told.points, paid.scores)
         self._desk, reason = desk, None

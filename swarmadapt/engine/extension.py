@@ -35,10 +35,10 @@ def _step_goes_on(saved: Snapshot, steps: Steps, settings: Settings) -> bool:
 
 def extended(engine: Engine, settings: Settings) -> Engine:
     """``engine`` under ``settings``, which differ from its own in their limits alone."""
-    old, settings = engine.snapshot(), settings._replace(box=engine.settings.box)
+    old, settings = engine.snapshot(), settings._replace(space=engine.settings.space)
     new, search = old._replace(settings=settings), old.search
     assert search is not None and old.run is not None
-    has_ended = old.stop not in (Stop.RUNNING, *_OUT_OF_BUDGET) or settings.box.is_point
+    has_ended = old.stop not in (Stop.RUNNING, *_OUT_OF_BUDGET) or settings.space.is_point
     if has_ended or (old.stop != Stop.RUNNING and not _has_room(old, settings.limits)):
         return Engine.restored(new)
     new = new._replace(stop=Stop.RUNNING)

@@ -6,7 +6,7 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.core.memo import keys_of
 from swarmadapt.core.scores import WORST
 from swarmadapt.engine.books import Books
-from swarmadapt.methods.run import Run
+from swarmadapt.searchers.run import Run
 
 # Draws for each point seen, before a space counts as searched. The last of n equally likely
 # points is then missed with a chance of e^-200, and the rarest on a log scale with about e^-15.
@@ -33,16 +33,18 @@ def unseen(count: int, taken: Points, swarm: Points, books: Books) -> Points:
 
     It gives fewer only when the space has run out.
     """
-    run, box, seen = books.run, books.settings.box, books.memo.rows
+    run, space, seen = books.run, books.settings.space, books.memo.rows
     # Seeded by the run's stream but not drawn from it, so that a step can be replayed.
     rng = np.random.default_rng([*run.rng.bit_generator.state["state"]["state"].tolist(), run.nfev])
     chosen, found = set(keys_of(taken).tolist()), list[Points]()
-    count = int(min(count, box.count - len(seen) - len(chosen)))
+    count = int(min(count, space.count - len(seen) - len(chosen)))
     draws, attempt = _PERSISTENCE * (len(seen) + len(chosen) + count), 0
     while len(found) < count and draws > 0:
         size = min(2 * count << min(attempt, 30), _MOST_COORDINATES // run.dim + 1)
-        cube = box.within_reach(_candidates(size, attempt, swarm, run, rng), run.leaders, run.nfev)
-        for row, key in enumerate(keys_of(box.decode(cube)).tolist()):
+        cube = space.within_reach(
+            _candidates(size, attempt, swarm, run, rng), run.leaders, run.nfev
+        )
+        for row, key in enumerate(keys_of(space.decode(cube)).tolist()):
             if key not in seen and key not in chosen:
                 chosen.add(key)
                 found.append(cube[row])

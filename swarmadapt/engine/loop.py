@@ -11,12 +11,11 @@ from scipy.optimize import OptimizeResult
 from swarmadapt.core.arrays import Point
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.memo import Memo, keys_of
-from swarmadapt.core.record import Record
+from swarmadapt.core.record import Known, Record
 from swarmadapt.core.start import own_generator
 from swarmadapt.engine import polishing
 from swarmadapt.engine.books import Books
 from swarmadapt.engine.dispatch import Dispatcher
-from swarmadapt.engine.known import Known
 from swarmadapt.engine.opening import Inherited
 from swarmadapt.engine.results import result_of
 from swarmadapt.engine.settings import read_settings
@@ -129,8 +128,8 @@ class Engine(Dispatcher):
         return self.restored(self.snapshot())
 
     def result(self, traced: bool = False) -> OptimizeResult:
-        box = self.settings.box
-        return result_of(self.record, self.stop, self.nfev, self.population(), box, traced)
+        space = self.settings.space
+        return result_of(self.record, self.stop, self.nfev, self.population(), space, traced)
 
     def was_given(self, x: Point) -> bool:
         """Whether a point's value came from outside this run."""

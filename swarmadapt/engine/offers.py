@@ -9,7 +9,7 @@ from swarmadapt.core.memo import Keys, keys_of
 from swarmadapt.core.scores import Scored, stacked
 from swarmadapt.engine.books import Books
 from swarmadapt.engine.opening import Given
-from swarmadapt.methods.run import Again, Run
+from swarmadapt.searchers.run import Again, Run
 
 Request: TypeAlias = Points | Again | Given
 
@@ -52,7 +52,7 @@ class Offer(NamedTuple):
 def confined(request: Request, run: Run) -> Points:
     """A request's points inside the box and, where that is open, within reach."""
     points = request if isinstance(request, np.ndarray) else request.points
-    inside = run.box.within_reach(run.clip(points), run.leaders, run.nfev)
+    inside = run.space.within_reach(run.clip(points), run.leaders, run.nfev)
     if isinstance(request, Given):
         inside[: len(request.exact)] = run.clip(points[: len(request.exact)])
     return inside
@@ -62,9 +62,9 @@ def offer_for(request: Request, books: Books) -> Offer:
     """Take out the points that are known and, if the run remembers, those seen or doubled."""
     if isinstance(request, np.ndarray) and not (books.has_memo or books.memo.pinned):
         asked = books.run.clip(request)  # the path of the nine, where every call shows
-        return Offer(asked, asked, books.settings.box.decode(asked), None, None, None, True)
+        return Offer(asked, asked, books.settings.space.decode(asked), None, None, None, True)
     asked = confined(request, books.run)
-    points, memo = books.settings.box.decode(asked), books.memo
+    points, memo = books.settings.space.decode(asked), books.memo
     if isinstance(request, Given):
         points[: len(request.exact)] = request.exact
         if request.is_owed:

@@ -9,7 +9,7 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.core.scores import Scored
 from swarmadapt.core.start import design
 from swarmadapt.engine.settings import Settings
-from swarmadapt.methods.run import Run
+from swarmadapt.searchers.run import Run
 
 
 class Inherited(NamedTuple):
@@ -33,7 +33,9 @@ def _leading_points(settings: Settings, inherited: Inherited) -> Points:
     if earlier and not inherited.is_known:
         return earlier[0]
     init = (
-        settings.init if isinstance(settings.init, np.ndarray) else np.empty((0, settings.box.dim))
+        settings.init
+        if isinstance(settings.init, np.ndarray)
+        else np.empty((0, settings.space.dim))
     )
     own = [init] if settings.x0 is None else [settings.x0[None], init[1:]]
     return np.concatenate(own + earlier)
@@ -42,16 +44,16 @@ def _leading_points(settings: Settings, inherited: Inherited) -> Points:
 def opening_step(
     run: Run, settings: Settings, inherited: Inherited
 ) -> Generator[Given, Scored, Any]:
-    box = settings.box
+    space = settings.space
     if inherited.owed is not None:
-        yield Given(box.encode(inherited.owed), inherited.owed, is_owed=True)
+        yield Given(space.encode(inherited.owed), inherited.owed, is_owed=True)
     if settings.init is None:
         points = settings.method.first_points(run)
     elif isinstance(settings.init, str):
         unit = design(settings.init, run.size, run.dim, run.rng)
         points = run.lower + unit * (run.upper - run.lower)
     else:
-        points = box.encode(settings.init)
+        points = space.encode(settings.init)
     exact = _leading_points(settings, inherited)[: len(points)]
-    points[: len(exact)] = box.encode(exact)
+    points[: len(exact)] = space.encode(exact)
     return settings.method.begin((yield Given(points, exact)), run)

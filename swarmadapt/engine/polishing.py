@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from swarmadapt.core.budget import Stop
 from swarmadapt.engine.settings import Settings
-from swarmadapt.methods import local
-from swarmadapt.methods.run import Run
+from swarmadapt.searchers import local
+from swarmadapt.searchers.run import Run
 
 STATE_VERSION = 2  # of the polish, as `Method.state_version` is of a method
 _GRADIENTS = 200  # the most that a polish may spend, in gradients
@@ -24,7 +24,7 @@ class Polish(NamedTuple):
 
 
 def is_wanted(run: Run, settings: Settings, reason: Stop | None) -> bool:
-    if not local.is_possible(run) or settings.box.is_point:
+    if not local.is_possible(run) or settings.space.is_point:
         return False
     if settings.polish is not None:
         return settings.polish

@@ -9,9 +9,9 @@ from swarmadapt.core.budget import Stop
 from swarmadapt.core.memo import keys_of
 from swarmadapt.core.record import Record
 from swarmadapt.core.scores import WORST, Scored
-from swarmadapt.methods.run import Run
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.stored import stored_bounds
+from swarmadapt.searchers.run import Run
+from swarmadapt.space.space import Space
+from swarmadapt.space.stored import stored_bounds
 
 _MESSAGES = {
     Stop.RUNNING: "The run has not ended yet.",
@@ -34,16 +34,16 @@ def shown_swarm(swarm: Scored, run: Run) -> Scored:
     One with an archive sizes its swarms as it likes, so the user gets the best recent points.
     """
     if len(swarm.scores) == run.size or not run.archive.keep:
-        return Scored(run.box.decode(swarm.points), swarm.scores)
+        return Scored(run.space.decode(swarm.points), swarm.scores)
     recent = run.archive.recent()
     best = swarm.join(recent.take(recent.scores.argsort(kind="stable")[: run.size])).ranked()
-    points = run.box.decode(best.points)
+    points = run.space.decode(best.points)
     different = np.sort(np.unique(keys_of(points), return_index=True)[1])
     return Scored(points, best.scores).take(different[: run.size])
 
 
 def result_of(
-    record: Record, stop: Stop, nfev: int, population: Scored, box: Box, traced: bool
+    record: Record, stop: Stop, nfev: int, population: Scored, space: Space, traced: bool
 ) -> OptimizeResult:
     points, scores, _ = record.best_first(population)
     energies = scores.imag.copy()
@@ -52,7 +52,7 @@ def result_of(
     if stop in _SUCCESSES and record.score.real > 0:
         stop = Stop.NO_FINITE_VALUE if record.score == WORST else Stop.INFEASIBLE
     result = OptimizeResult(
-        x=box.variables.point(points[0].copy()),
+        x=space.variables.point(points[0].copy()),
         fun=record.score.imag,
         success=stop in _SUCCESSES,
         status=int(stop),
@@ -60,7 +60,7 @@ def result_of(
         nfev=nfev,
         nfail=record.nfail,
         nit=max(record.completed - 1, 0),
-        population=box.variables.points(points),
+        population=space.variables.points(points),
         population_energies=energies,
         history=np.array(record.history).reshape(-1, 2),
     )
@@ -71,6 +71,6 @@ def result_of(
         if stop is Stop.INFEASIBLE:
             result.message += f" MAXCV = {result.maxcv:g}"
     if traced:  # an attribute and no key, so that printing or storing the fields leaves it out
-        space = {"bounds": stored_bounds(box), "integrality": box.integer.copy()}
-        vars(result)["trace"] = {**record.trace.columns(box.dim), **space}
+        bounds = {"bounds": stored_bounds(space), "integrality": space.integer.copy()}
+        vars(result)["trace"] = {**record.trace.columns(space.dim), **bounds}
     return result

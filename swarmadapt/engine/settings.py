@@ -12,13 +12,13 @@ from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.start import DESIGNS, seed_label
 from swarmadapt.core.told import CONSTRAINT_HANDLING, Penalty
-from swarmadapt.methods import get_method, read_options
-from swarmadapt.methods.base import Method
-from swarmadapt.methods.published.frames import FRAMES
-from swarmadapt.methods.run import Run
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.points import read_init, read_x0
-from swarmadapt.variables.stored import stored_bounds
+from swarmadapt.searchers import get_method, read_options
+from swarmadapt.searchers.base import Method
+from swarmadapt.searchers.published.frames import FRAMES
+from swarmadapt.searchers.run import Run
+from swarmadapt.space.points import read_init, read_x0
+from swarmadapt.space.space import Space
+from swarmadapt.space.stored import stored_bounds
 
 MAX_COORDINATES = 50_000_000
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
@@ -26,7 +26,7 @@ _SYNONYMS = {"popsize": "swarm_size", "seed": "rng"}
 
 
 class Settings(NamedTuple):
-    box: Box
+    space: Space
     method: Method[Any]
     frame: str
     size: int
@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     chosen: frozenset[str]  # the arguments and options that were not left to their defaults
 
     def new_run(self, rng: np.random.Generator) -> Run:
-        run = Run(self.box, self.size, self.frame, rng)
+        run = Run(self.space, self.size, self.frame, rng)
         run.guided, run.batch_size = self.x0 is not None, self.batch_size
         run.values_everywhere = self.values_everywhere
         run.archive = Archive.empty(run.dim, self.method.remembers)
@@ -51,8 +51,8 @@ class Settings(NamedTuple):
         """Plain values for `Optimizer`'s arguments that leave nothing to a default."""
         penalty = dict(zip(PENALTY_OPTIONS, self.penalty, strict=True))
         return {
-            "bounds": stored_bounds(self.box),
-            "integrality": self.box.integer,
+            "bounds": stored_bounds(self.space),
+            "integrality": self.space.integer,
             "method": self.method.name,
             "frame": self.frame,
             "options": {**dataclasses.asdict(self.method), **penalty},
@@ -72,7 +72,7 @@ class Settings(NamedTuple):
         options = given["options"].items()
         given["options"] = {key: value for key, value in options if f"options.{key}" in self.chosen}
         # It is no argument of the user's, but the method's coordinates depend on it.
-        return {**given, "has_equalities": True} if self.box.has_equalities else given
+        return {**given, "has_equalities": True} if self.space.has_equalities else given
 
 
 def _read_frame(frame: Any, method: Method[Any]) -> str:
@@ -162,7 +162,7 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
     )
     method = get_method(method_name, options, PENALTY_OPTIONS)
     frame = _read_frame(given["frame"], method)
-    box = Box(
+    space = Space(
         bounds,
         given["integrality"],
         normalised=frame != "paper",
@@ -170,25 +170,25 @@ def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Setti
         warped=method.name == "auto",
         has_equalities=bool(given["has_equalities"]),
     )
-    dim = len(box.free)
+    dim = len(space.free)
     limits = _read_limits(given, method, dim)
     batch_size = _read_batch_size(given["batch_size"], dim)
     default_size = _default_size(method, dim, limits.maxfev, batch_size)
 
     init = given["init"]
     if init is not None:
-        init = one_of("init", init, DESIGNS) if isinstance(init, str) else read_init(init, box)
+        init = one_of("init", init, DESIGNS) if isinstance(init, str) else read_init(init, space)
     if given["rng"] is not None and given["seed"] is not None:
         raise TypeError("rng and seed are two names for one argument. Pass only one of them.")
     return Settings(
-        box=box,
+        space=space,
         method=method,
         frame=frame,
         size=_read_size(given["swarm_size"], given["popsize"], init, method, dim, default_size),
         limits=limits,
         polish=None if given["polish"] is None else flag("polish", given["polish"]),
         penalty=penalty,
-        x0=None if given["x0"] is None else read_x0(given["x0"], box),
+        x0=None if given["x0"] is None else read_x0(given["x0"], space),
         init=init,
         batch_size=batch_size,
         values_everywhere=flag("values_everywhere", given["values_everywhere"] or False),

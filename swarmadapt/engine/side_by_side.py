@@ -62,20 +62,20 @@ class SideBySide:
                 f"{count:,} points of {self._run.dim:,} variables would be out, and the limit is "
                 "50 million coordinates. Ask for fewer."
             )
-        box, run = books.settings.box, self._run
+        space, run = books.settings.space, self._run
         self.width = books.settings.batch_size or max(self.width, count)
         for _ in range(_ASKS):
             if (short := count - len(desk.tickets)) <= 0:
                 return desk
             tickets, cube = books.quiet.run(self._crew.ask, short)
-            cube = box.within_reach(cube, run.leaders, run.nfev)
-            desk = self._with_new(desk, Desk(tickets, cube, box.decode(cube)))
+            cube = space.within_reach(cube, run.leaders, run.nfev)
+            desk = self._with_new(desk, Desk(tickets, cube, space.decode(cube)))
             if len(tickets) < short:
                 break
         swarm = self.population()
         around = run.leaders.best[None] if swarm is None else swarm.points
         cube = books.quiet.run(unseen, count - len(desk.tickets), desk.points, around, books)
-        return desk.joined(Desk.without_tickets(cube, box.decode(cube)))
+        return desk.joined(Desk.without_tickets(cube, space.decode(cube)))
 
     def _with_new(self, desk: Desk, new: Desk) -> Desk:
         """The crew may come upon a point that has been scored, or is out without a ticket."""

@@ -18,7 +18,7 @@ from swarmadapt.engine.filler import unseen
 from swarmadapt.engine.offers import Offer, Request, confined, offer_for
 from swarmadapt.engine.opening import Given, Inherited, opening_step
 from swarmadapt.engine.polishing import Polish
-from swarmadapt.methods.local.polish import polish_step
+from swarmadapt.searchers.local.polish import polish_step
 
 # A search that has settled on a grid asks for a few batches in a row with nothing new before it
 # notices. After more than that it is stuck, and every few further ones get unseen points added.
@@ -130,7 +130,7 @@ class Stepper:
         if batch_size is not None and (short := -len(offer.cube) % batch_size):
             is_owed = isinstance(self._request, Given) and self._request.is_owed
             offer = offer if is_owed else self._filled(offer, short)
-        if settings.box.is_point:
+        if settings.space.is_point:
             return offer.cut(1)
         if maxfev is not None and len(offer.cube) > maxfev - self._run.nfev:
             return offer.cut(maxfev - self._run.nfev)
@@ -140,7 +140,7 @@ class Stepper:
         books, swarm = self._books, self.population()
         around = offer.asked if swarm is None else swarm.points
         cube = books.quiet.run(unseen, count, offer.points, around, books)
-        return offer.padded(cube, books.settings.box.decode(cube))
+        return offer.padded(cube, books.settings.space.decode(cube))
 
     def _absorb(self, paid: Scored | None) -> None:
         if paid is not None:

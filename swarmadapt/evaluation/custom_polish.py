@@ -12,8 +12,8 @@ from swarmadapt.core.budget import Stop
 from swarmadapt.core.told import real_array
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.objective import Evaluate
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.points import read_points
+from swarmadapt.space.points import read_points
+from swarmadapt.space.space import Space
 
 SHARE = 0.1  # of maxfev, held back from the search
 # Is given a `Counted`. Gives its answer, or None, and its ``jac``.
@@ -34,11 +34,11 @@ class Polishing(NamedTuple):
         return {"start": self.start, "calls": calls, "done": self.done, "jac": self.jac}
 
     @classmethod
-    def read(cls, saved: Any, box: Box) -> "Polishing | None":
+    def read(cls, saved: Any, space: Space) -> "Polishing | None":
         if saved is None:
             return None
         calls = [(float(crc), float(value)) for crc, value in saved["calls"]]
-        start = read_points(saved["start"][None], 1, box)[0]
+        start = read_points(saved["start"][None], 1, space)[0]
         return cls(start, calls, len(calls), bool(saved["done"]), real_array(saved["jac"]))
 
 
@@ -62,9 +62,9 @@ class Counted:
         columns: int,
     ) -> None:
         self.evaluate, self.engine, self.maxfev, self.report = evaluate, engine, maxfev, report
-        box, start = engine.settings.box, polishing.start
-        self.lower = np.where(box.discrete, start, box.lower)
-        self.upper = np.where(box.discrete, start, box.upper)
+        space, start = engine.settings.space, polishing.start
+        self.lower = np.where(space.discrete, start, space.lower)
+        self.upper = np.where(space.discrete, start, space.upper)
         self.start, self.earlier, self.columns = start, polishing.calls, columns
         self.calls: list[tuple[float, float]] = []
         self._outputs: dict[bytes, list[float]] = {}  # so that its constraints cost nothing more

@@ -9,14 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.checkpoint import runs
-from swarmadapt.checkpoint.container import read_path
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.notices import warn
 from swarmadapt.core.scores import WORST
-from swarmadapt.engine.known import read_known
 from swarmadapt.engine.loop import Engine
 from swarmadapt.engine.settings import PENALTY_OPTIONS
 from swarmadapt.evaluation.asynchronous import Relay
@@ -33,9 +30,12 @@ from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
 from swarmadapt.evaluation.trials import attempt
 from swarmadapt.evaluation.watch import Watch
-from swarmadapt.logs.columns import Columns
-from swarmadapt.logs.log import Log, known_beside, open_log
-from swarmadapt.methods import get_method, read_options
+from swarmadapt.searchers import get_method, read_options
+from swarmadapt.storage.checkpoint import runs
+from swarmadapt.storage.checkpoint.container import read_path
+from swarmadapt.storage.known import read_known
+from swarmadapt.storage.logs.columns import Columns
+from swarmadapt.storage.logs.log import Log, known_beside, open_log
 
 _OTHER_OPTIONS = (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp")
 
@@ -88,7 +88,7 @@ class Driver:
             call["fun"],
             call["args"],
             constraints=None,
-            named=settings.box.variables if settings.box.variables.named else None,
+            named=settings.space.variables if settings.space.variables.named else None,
             returns_constraints=returns_constraints,
             vectorized=vectorized and self._is_serial,
             everywhere=settings.penalty.kind == "static",
@@ -111,7 +111,7 @@ class Driver:
             tolerances = [self._tolerance] * len(parts)
             objective.constraints = Constraints(parts, objective.named, tolerances)
             if self._is_scaled:
-                self._set_tolerances(probed(objective, self.engine.settings.box, self._limit))
+                self._set_tolerances(probed(objective, self.engine.settings.space, self._limit))
         if (known := known_beside(call["known"], call["log"])) is not None:
             self._take_known(known)
         saver = None if call["checkpoint"] is None else self._open_checkpoint(polisher is not None)
@@ -150,7 +150,7 @@ class Driver:
 
     def _take_known(self, given: Any) -> None:
         objective = self._objective
-        known = read_known(given, self.engine.settings.box, self._measured.of_known)
+        known = read_known(given, self.engine.settings.space, self._measured.of_known)
         if objective.constraints is not None and known.constraints is None and len(known.points):
             pool = Inline(functools.partial(attempt, objective.without_fun()))
             known = known._replace(constraints=self._witness(pool)(known.points)[1])
@@ -196,7 +196,7 @@ class Driver:
     def _open_log(self, pool: Pool, saver: Saver | None, stack: ExitStack) -> Log:
         opened = open_log(
             self._call["log"],
-            Columns(self.engine.settings.box),
+            Columns(self.engine.settings.space),
             booked=self.engine.nfev,
             fingerprint=fingerprint(self._objective) if saver is None else saver.fingerprint,
             constrained=self._objective.is_constrained,
@@ -253,7 +253,7 @@ class Driver:
         evaluator.failures.conclude(record.nfail, engine.nfev)
         evaluator.idleness.conclude()
         if self._may_be_loose and objective.constraints and record.x is not None:
-            warn_if_loose(objective, engine.settings.box, self._limit, record.x)
+            warn_if_loose(objective, engine.settings.space, self._limit, record.x)
         return polished
 
     def _note_best(self, error: Exception) -> None:

@@ -16,7 +16,7 @@ from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.objective import Objective
 from swarmadapt.evaluation.pools.base import within
-from swarmadapt.variables.box import Box
+from swarmadapt.space.space import Space
 
 TOLERANCE = 1e-4
 _ORDINARY = 0.03  # from this size on the tolerance is absolute; CEC 2006's equalities all reach it
@@ -63,23 +63,23 @@ def _caller(objective: Objective, seconds: float | None) -> Callable[..., Floats
     return values_at
 
 
-def probed(objective: Objective, box: Box, seconds: float | None) -> list[Floats]:
+def probed(objective: Objective, space: Space, seconds: float | None) -> list[Floats]:
     """Each constraint's tolerances, from the same few points for every seed."""
     assert objective.constraints is not None
     # Not near the faces, which may stand for open limits.
-    unit = np.random.default_rng(0).uniform(0.2, 0.8, (_PROBES, len(box.low)))
+    unit = np.random.default_rng(0).uniform(0.2, 0.8, (_PROBES, len(space.low)))
     points, values_at = (
-        box.decode(box.low + unit * (box.high - box.low)),
+        space.decode(space.low + unit * (space.high - space.low)),
         _caller(objective, seconds),
     )
     return [_probe(part, points, values_at) for part in objective.constraints.parts]
 
 
-def warn_if_loose(objective: Objective, box: Box, seconds: float | None, x: Point) -> None:
+def warn_if_loose(objective: Objective, space: Space, seconds: float | None, x: Point) -> None:
     """For a run that kept the absolute tolerance, and ended at ``x``."""
     assert objective.constraints is not None
     for part, tolerances in zip(
-        objective.constraints.parts, probed(objective, box, seconds), strict=True
+        objective.constraints.parts, probed(objective, space, seconds), strict=True
     ):
         is_small = tolerances < _SMALL_LIMIT * TOLERANCE
         values = _caller(objective, seconds)(part, x[None]) if is_small.any() else None

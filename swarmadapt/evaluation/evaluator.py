@@ -14,9 +14,9 @@ from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage
 from swarmadapt.evaluation.pools.base import Pool
 from swarmadapt.evaluation.returns import ShapeError
 from swarmadapt.evaluation.trials import Task, Trial
-from swarmadapt.logs.known import signed
-from swarmadapt.logs.layout import Entry
-from swarmadapt.logs.log import Log
+from swarmadapt.storage.logs.known import signed
+from swarmadapt.storage.logs.layout import Entry
+from swarmadapt.storage.logs.log import Log
 
 _MOST_TASKS_A_WORKER = 32
 

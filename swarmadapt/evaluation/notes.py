@@ -5,7 +5,7 @@ import reprlib
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.variables.named import Variables
+from swarmadapt.space.named import Variables
 
 
 def note(error: BaseException, text: str) -> None:

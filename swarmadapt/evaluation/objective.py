@@ -19,7 +19,7 @@ from swarmadapt.evaluation.returns import (
     one_outcome,
     one_value,
 )
-from swarmadapt.variables.named import Variables
+from swarmadapt.space.named import Variables
 
 Outcomes: TypeAlias = tuple[Floats, Floats | None]  # values, and constraints feasible at <= 0
 Evaluate: TypeAlias = Callable[[Points], Outcomes]

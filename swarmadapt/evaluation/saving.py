@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.checkpoint import container, runs
-from swarmadapt.checkpoint.public import describe_best, read_best
 from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, same_values
 from swarmadapt.core.notices import warn
@@ -19,7 +17,9 @@ from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.identity import disagreement, fingerprint
 from swarmadapt.evaluation.objective import Evaluate, Objective
-from swarmadapt.variables.stored import bounds_difference
+from swarmadapt.space.stored import bounds_difference
+from swarmadapt.storage.checkpoint import container, runs
+from swarmadapt.storage.checkpoint.public import describe_best, read_best
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -115,10 +115,10 @@ class Saver:
             self.engine, self.polishing = extended(saved.engine, settings), None
 
     def _read_notes(self, notes: Any) -> None:
-        box = self.engine.settings.box
+        space = self.engine.settings.space
         self.callback_due = flag("callback_due", notes["callback_due"])
-        self.polishing = Polishing.read(notes["polishing"], box)
-        self._first = None if notes["first"] is None else read_best(notes["first"], box)
+        self.polishing = Polishing.read(notes["polishing"], space)
+        self._first = None if notes["first"] is None else read_best(notes["first"], space)
         self.kept = dict(notes.get("kept", {}))
         saved = notes["fingerprint"]
         self._is_known = isinstance(saved, str) and saved == self.fingerprint

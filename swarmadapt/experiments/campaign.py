@@ -18,7 +18,7 @@ from swarmadapt.experiments.running.runs import (
     as_finished,
     check_workers,
 )
-from swarmadapt.tables.sheets import Row
+from swarmadapt.storage.tables.sheets import Row
 
 
 def compare(

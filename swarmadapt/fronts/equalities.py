@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from swarmadapt.core.arrays import Floats, Mask, Points
 from swarmadapt.fronts.memory import Learner
-from swarmadapt.variables.box import Box
+from swarmadapt.space.space import Space
 
 _REMEMBERED = 400
 _MOST_NEIGHBOURS = 60
@@ -20,9 +20,9 @@ _RIDGE = 1e-8
 class Mender(Learner):
     """Remembers recent points with their residuals h, in a method's coordinates."""
 
-    def __init__(self, box: Box) -> None:
-        self._box = box
-        self._points: Points = np.empty((0, len(box.free)))
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._points: Points = np.empty((0, len(space.free)))
         self._residuals: Floats = np.empty(0)
         self._waiting = np.empty(0, dtype=np.intp)  # the rows of the last batch that are off
         self._steps = self._steps_asked = self._waiting
@@ -47,18 +47,20 @@ class Mender(Learner):
         if not len(rows):
             self._steps_asked = rows
             return self._points[:0]
-        box = self._box
+        space = self._space
         with np.errstate(all="ignore"):
-            steps = self._newton_steps(rows) * (box.high - box.low)
+            steps = self._newton_steps(rows) * (space.high - space.low)
         moves = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
         self._steps_asked = self._steps[rows[moves]] + 1
-        points: Points = (self._points[rows] + steps)[moves].clip(box.low, box.high)
+        points: Points = (self._points[rows] + steps)[moves].clip(space.low, space.high)
         return points
 
     def _newton_steps(self, rows: np.ndarray) -> Floats:
         """The shortest steps to h = 0, in units of the box, by slopes fitted to near points."""
-        box = self._box
-        unit = (self._points - box.low) / np.where(box.high > box.low, box.high - box.low, 1.0)
+        space = self._space
+        unit = (self._points - space.low) / np.where(
+            space.high > space.low, space.high - space.low, 1.0
+        )
         scale = abs(self._residuals).max(axis=0)
         residuals = self._residuals / np.where(scale > 0, scale, 1.0)
         count = min(2 * unit.shape[1] + 3, _MOST_NEIGHBOURS)
@@ -66,7 +68,7 @@ class Mender(Learner):
         offsets, changes = unit[near] - unit[rows, None], residuals[near] - residuals[rows, None]
         lengths = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-12)
         slopes = _shortest_solutions(offsets / lengths, changes / lengths).mT  # (k, equalities, d)
-        slopes = slopes * (box.grid == 0)  # an integer cannot take a small step
+        slopes = slopes * (space.grid == 0)  # an integer cannot take a small step
         norms = np.maximum(np.linalg.norm(slopes, axis=2, keepdims=True), 1e-100)
         return _shortest_solutions(slopes / norms, -residuals[rows, :, None] / norms)[..., 0]
 

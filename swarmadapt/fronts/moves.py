@@ -9,12 +9,12 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
-from swarmadapt.methods.auto.discrete.genes import Layout
-from swarmadapt.methods.auto.discrete.moves import cross, mutate
-from swarmadapt.methods.base import Method
-from swarmadapt.methods.proposals import propose
-from swarmadapt.methods.published.frames import bounce, cross_one_at_least, random_rows
-from swarmadapt.variables.box import Box
+from swarmadapt.searchers.auto.discrete.genes import Layout
+from swarmadapt.searchers.auto.discrete.moves import cross, mutate
+from swarmadapt.searchers.base import Method
+from swarmadapt.searchers.proposals import propose
+from swarmadapt.searchers.published.frames import bounce, cross_one_at_least, random_rows
+from swarmadapt.space.space import Space
 
 _LEAST_SHARE = 0.05
 # The least shares of mutating, mating with a leader and mating with a neighbour. Leaders matter
@@ -67,8 +67,8 @@ class Breeder(Learner):
     choices and orders change by moves of their own only.
     """
 
-    def __init__(self, method: Method[Any], frame: str, box: Box) -> None:
-        self._method, self._frame, self._box = method, frame, box
+    def __init__(self, method: Method[Any], frame: str, space: Space) -> None:
+        self._method, self._frame, self._space = method, frame, space
         self._moves: list[Move]
         if method.name == "auto":
             self._moves = [self._hop, partial(self._follow, 0.9), self._blend, self._glide]
@@ -77,13 +77,13 @@ class Breeder(Learner):
         self._least = np.full(len(self._moves), _LEAST_SHARE)
         self._least[0] = 0.5 if method.name == "auto" else 0.25
         self._layout: Layout | None = None
-        if method.name == "auto" and box.kinds.unordered.any():
+        if method.name == "auto" and space.kinds.unordered.any():
             self._add_discrete_moves()
         self._wins, self._tries = np.ones((2, len(self._moves)))
         self._chosen: Rows = np.empty(0, dtype=np.intp)
 
     def _add_discrete_moves(self) -> None:
-        self._layout, unordered = Layout(self._box.kinds), self._box.kinds.unordered
+        self._layout, unordered = Layout(self._space.kinds), self._space.kinds.unordered
         kept = 0 if unordered.all() else len(self._moves)
         self._moves = [partial(self._keeping_genes, move) for move in self._moves[:kept]]
         self._moves += [self._mutate, partial(self._mate, True), partial(self._mate, False)]
@@ -121,22 +121,22 @@ class Breeder(Learner):
         if layout is None:
             return jumped
         genes = layout.read(points)
-        mutates = rng.random((len(points), 1)) < self._box.kinds.unordered.mean()
+        mutates = rng.random((len(points), 1)) < self._space.kinds.unordered.mean()
         genes = np.where(mutates, mutate(genes, layout, rng), genes)
         return layout.write(genes, np.where(mutates, points, jumped))
 
     def _jumped(self, points: Points, rng: np.random.Generator) -> Points:
         """Each point moved along one axis, by a length that is uniform on a log scale."""
-        box = self._box
-        lengths = (box.high - box.low) * 10 ** rng.uniform(*_JUMP_DECADES, (len(points), 1))
-        steps = np.copysign(np.maximum(lengths, box.grid), rng.random((len(points), 1)) - 0.5)
+        space = self._space
+        lengths = (space.high - space.low) * 10 ** rng.uniform(*_JUMP_DECADES, (len(points), 1))
+        steps = np.copysign(np.maximum(lengths, space.grid), rng.random((len(points), 1)) - 0.5)
         with np.errstate(over="ignore"):
             return self._crossed(points, points + steps, 0.0, rng)
 
     def _follow(self, crossover: float, swarm: Swarm, agents: Rows) -> Points:
         """The method's own moves, with leaders from the front as its best and second best."""
-        box = self._box
-        floor = _UNIT_FLOOR * (box.high - box.low) * (1 - swarm.progress) ** 2
+        space = self._space
+        floor = _UNIT_FLOOR * (space.high - space.low) * (1 - swarm.progress) ** 2
         return propose(
             self._method,
             swarm.points,
@@ -146,9 +146,9 @@ class Breeder(Learner):
             frame=self._frame,
             leaders=swarm.leaders(len(agents)),
             seconds=swarm.leaders(len(agents)),
-            unit_floor=np.maximum(floor, box.grid / 4),
+            unit_floor=np.maximum(floor, space.grid / 4),
             crossover=crossover,
-            bounds=(box.low, box.high),
+            bounds=(space.low, space.high),
         )
 
     def _hop(self, swarm: Swarm, agents: Rows) -> Points:
@@ -172,7 +172,7 @@ class Breeder(Learner):
         return self._crossed(x, x + rng.uniform(0.3, 0.9, (count, 1)) * (first - second), 1.0, rng)
 
     def _keeping_genes(self, move: Move, swarm: Swarm, agents: Rows) -> Points:
-        return np.where(self._box.kinds.unordered, swarm.points[agents], move(swarm, agents))
+        return np.where(self._space.kinds.unordered, swarm.points[agents], move(swarm, agents))
 
     def _mutate(self, swarm: Swarm, agents: Rows) -> Points:
         """Flip or exchange bits, redraw a choice, or change an order in one place."""
@@ -191,7 +191,7 @@ class Breeder(Learner):
 
     def _crossed(self, x: Points, mutants: Points, rate: float, rng: np.random.Generator) -> Points:
         """Cross over. Half of what leaves the box lands on the bound, where fronts often end."""
-        low, high = self._box.low, self._box.high
+        low, high = self._space.low, self._space.high
         trials = cross_one_at_least(x, mutants, rate, rng)
         trials = np.where(rng.random(x.shape) < 0.5, trials.clip(low, high), trials)
         return bounce(trials, x, low, high, rng)

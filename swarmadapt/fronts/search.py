@@ -12,9 +12,9 @@ from swarmadapt.fronts.equalities import Mender
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.moves import Breeder, Swarm
 from swarmadapt.fronts.ranking import Standing, dominates, rank_points
-from swarmadapt.methods import get_method
-from swarmadapt.methods.published.frames import FRAMES
-from swarmadapt.variables.box import Box
+from swarmadapt.searchers import get_method
+from swarmadapt.searchers.published.frames import FRAMES
+from swarmadapt.space.space import Space
 
 _MAX_SIZE = 5000  # ranking is quadratic
 _ON_EQUALITY = 1e-4
@@ -67,10 +67,10 @@ class FrontSearch(Learner):
             )
         check_size(size)
         self._size = size
-        self._box = Box(bounds, integrality, normalised=frame != "paper")
-        self._breeder = Breeder(chosen, frame, self._box)
-        self._mender = Mender(self._box)
-        self._points: Points = np.empty((0, self._box.dim))
+        self._space = Space(bounds, integrality, normalised=frame != "paper")
+        self._breeder = Breeder(chosen, frame, self._space)
+        self._mender = Mender(self._space)
+        self._points: Points = np.empty((0, self._space.dim))
         self._values: Floats = np.empty(0)
         self._violations: Floats = np.empty(0)
         self._parents: Rows = np.empty(0, dtype=np.intp)  # of the batch's first rows
@@ -84,21 +84,21 @@ class FrontSearch(Learner):
 
     def propose(self, progress: float, rng: np.random.Generator, size: int) -> Points:
         """A batch of ``size`` points, in the user's coordinates."""
-        box, count = self._box, len(self._points)
+        space, count = self._space, len(self._points)
         if count < 2:
             self._parents = self._parents[:0]
-            unit = design("latinhypercube", size, len(box.free), rng)
-            return box.decode(np.minimum(box.low + unit * (box.high - box.low), box.high))
+            unit = design("latinhypercube", size, len(space.free), rng)
+            return space.decode(np.minimum(space.low + unit * (space.high - space.low), space.high))
         mended = self._mender.mended(2 * size // 3, rng)
         bred = self._bred(size - len(mended), size >= self._size, progress, rng)
         trials = np.concatenate([bred, mended])
-        points = box.decode(trials)
+        points = space.decode(trials)
         for _ in range(3):  # rounding to integers often lands on a known point
             known = _repeats(np.concatenate([self._points, points]))[count:]
             if not known.any():
                 break
             trials[known] = self._breeder.varied(trials[known], rng)
-            points = box.decode(trials)
+            points = space.decode(trials)
         return points
 
     def select(self, batch: Outcomes, survive: Callable[[Rows], Rows]) -> Rows:
@@ -109,7 +109,7 @@ class FrontSearch(Learner):
         """
         if batch.residuals.size:
             is_off = (batch.violations > 0) & (abs(batch.residuals).max(axis=1) > _ON_EQUALITY)
-            self._mender.learn(self._box.encode(batch.points), batch.residuals, is_off)
+            self._mender.learn(self._space.encode(batch.points), batch.residuals, is_off)
         count = len(self._points)
         points = np.concatenate([self._points, batch.points])
         values = np.concatenate([self._values.reshape(count, batch.values.shape[1]), batch.values])
@@ -152,7 +152,7 @@ class FrontSearch(Learner):
             agents[:share] = rng.integers(ends, size=share)
         self._parents = order[agents]
         standing = Standing(np.arange(len(order)), ranks[order], crowding[order])
-        points = self._box.encode(self._points[order])
+        points = self._space.encode(self._points[order])
         return self._breeder.trials(
             Swarm(points, self._values[order], standing, progress, rng), agents
         )

@@ -8,7 +8,7 @@ from typing import Any
 _MOVED = {
     "Inherited": "swarmadapt.engine.opening",
     "Polish": "swarmadapt.engine.polishing",
-    "Remembering": "swarmadapt.methods.published.tavoa",
+    "Remembering": "swarmadapt.searchers.published.tavoa",
 }
 
 
@@ -19,7 +19,9 @@ def _renamed(encoded: Any) -> Any:
         return encoded
     renamed = {key: _renamed(item) for key, item in encoded.items()}
     if renamed.get("$") == "named":
-        renamed["module"] = _MOVED.get(renamed["name"], renamed["module"])
+        renamed["module"] = _MOVED.get(
+            renamed["name"], renamed["module"].replace(".methods.", ".searchers.")
+        )
     return renamed
 
 
@@ -29,7 +31,7 @@ def _in_steps(name: str, **fields: Any) -> dict[str, Any]:
 
 def upgraded_private(encoded: Any) -> Any:
     if encoded["version"] != 1:
-        return encoded
+        return _renamed(encoded)
     engine, run = _renamed(encoded["engine"]), _renamed(encoded["run"])
     engine["inherited"]["fields"]["is_known"] = False
     mark = {**engine["mark"]["fields"], "constrained": run["constrained"]}

@@ -23,9 +23,14 @@ HEIRS: dict[str, dict[str, str]] = {
     "experiments.comparison": {"Comparison": "swarmadapt"},
     "problems.problem": {"Problem": "swarmadapt"},
     "tuning.front_moves": {"Breeder": "swarmadapt.fronts.moves"},  # stored with bound methods
-    # The release's manual imports these, to show how a method is added.
-    "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.methods.published.frames"),
-    "methods.published": {"Memoryless": "swarmadapt.methods.published.base"},
+    # The releases' manuals import these, to show how a method is added.
+    "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.searchers.published.frames"),
+    "methods.base": {"option": "swarmadapt.searchers.base"},
+    "methods.published.frames": dict.fromkeys(
+        ("Frame", "View"), "swarmadapt.searchers.published.frames"
+    ),
+    "methods.published.base": {"Memoryless": "swarmadapt.searchers.published.base"},
+    "methods.published": {"Memoryless": "swarmadapt.searchers.published.base"},
 }
 
 _OLD_MODULES = {*HEIRS, *RELEASE_CLASSES}

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.checkpoint import container
-from swarmadapt.checkpoint.values import Encoder
 from swarmadapt.core.pickles import State
+from swarmadapt.storage.checkpoint import container
+from swarmadapt.storage.checkpoint.values import Encoder
 
 _ENGINE_FIELDS = ("state", "polish", "held_back", "journal", "mark", "inherited")
 _PATH_TO_SWARM = {

@@ -14,8 +14,8 @@ from swarmadapt.core.checks import flag, real_number
 from swarmadapt.core.pickles import public, stamped, upgraded
 from swarmadapt.core.told import real_array
 from swarmadapt.migrations import problem as problem_states
-from swarmadapt.variables.bounds import read_bounds
-from swarmadapt.variables.box import Box
+from swarmadapt.space.bounds import read_bounds
+from swarmadapt.space.space import Space
 
 
 @public
@@ -95,7 +95,7 @@ class Problem:
         self.bounds: list[tuple[float, float]] = list(
             zip(lower.tolist(), upper.tolist(), strict=True)
         )
-        self.integrality: Mask = Box(self.bounds, integrality, normalised=False).integer
+        self.integrality: Mask = Space(self.bounds, integrality, normalised=False).integer
         self.f_opt = None if f_opt is None else real_number("f_opt", f_opt)
         self.x_opt = None if x_opt is None else one_point(self, "x_opt", x_opt)
         self.fun, self.constraint_fun, self.vectorized = fun, g, flag("vectorized", vectorized)

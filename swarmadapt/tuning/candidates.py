@@ -8,12 +8,12 @@ from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.fronts.ranking import choose_leaders
-from swarmadapt.methods.base import Method
-from swarmadapt.methods.proposals import propose
+from swarmadapt.searchers.base import Method
+from swarmadapt.searchers.proposals import propose
+from swarmadapt.space.dimensions import clamp
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.neighbours import label_counts
-from swarmadapt.variables.dimensions import clamp
-from swarmadapt.variables.space import Space
+from swarmadapt.tuning.space import TuningSpace
 
 FLOOR = 0.13  # under the swarm frame's unit at first, as a share of each range
 FLOOR_LIFE = 110  # trials in which the floor falls by a factor of e
@@ -54,7 +54,7 @@ def draw_reach(age: int, progress: float, screened: bool, is_fine: bool, rng: Ge
 
 
 def gather(
-    space: Space, good: History, size: int, count: int, reach: Reach, rng: Generator
+    space: TuningSpace, good: History, size: int, count: int, reach: Reach, rng: Generator
 ) -> Swarm:
     """With several objectives the whole front joins the swarm, and leaders are drawn from it."""
     standing = good.standing
@@ -74,7 +74,7 @@ def gather(
 
 
 def move(
-    space: Space, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
+    space: TuningSpace, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
 ) -> Floats:
     """One candidate for each agent, yet to be snapped."""
     candidates = swarm.points[swarm.agents]
@@ -86,7 +86,7 @@ def move(
 
 
 def _move_numbers(
-    space: Space, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
+    space: TuningSpace, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
 ) -> Floats:
     ordered = ~space.categorical
     points, leaders = swarm.points[:, ordered], swarm.leaders[:, ordered]
@@ -114,7 +114,7 @@ def _move_numbers(
     return clamp(moved if bounds is None else moved @ axes.T, 0, 1)
 
 
-def _choose_labels(candidates: Floats, leaders: Floats, space: Space, rng: Generator) -> None:
+def _choose_labels(candidates: Floats, leaders: Floats, space: TuningSpace, rng: Generator) -> None:
     """Labels allow no arithmetic: each stays the agent's, is the leader's, or is drawn afresh."""
     is_label, counts = space.categorical, label_counts(space)
     afresh = 1 / len(counts) if len(counts) == len(space) else min(0.2, 1 / len(counts))
@@ -123,7 +123,7 @@ def _choose_labels(candidates: Floats, leaders: Floats, space: Space, rng: Gener
     candidates[:, is_label] = np.where(choice < afresh, np.floor(uniform * counts), inherited)
 
 
-def _without_gaps(ranked: Floats, space: Space, rng: Generator) -> Floats:
+def _without_gaps(ranked: Floats, space: TuningSpace, rng: Generator) -> Floats:
     """Give a trial the parameters it lacks from the best trial that has them, or at random."""
     absent = np.isnan(ranked)
     if absent.any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.variables.space import Condition
+from swarmadapt.tuning.space import Condition
 
 # Values of a switch, as a share of the trials. One that always differs would explain anything.
 MOST_DISTINCT = 0.75

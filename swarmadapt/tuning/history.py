@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.fronts import ranking as fronts
-from swarmadapt.variables.dimensions import clamp
+from swarmadapt.space.dimensions import clamp
 
 ARCHIVE = 120  # trials kept for ranking several objectives, which takes quadratic time
 ARCHIVE_STRIDE = 40

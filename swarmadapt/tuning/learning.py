@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Rows
+from swarmadapt.space.dimensions import Categories, clamp, is_number
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.model import Kernel, filled, fit_kernel
+from swarmadapt.tuning.space import TuningSpace
 from swarmadapt.tuning.tactics import Tactics
-from swarmadapt.variables.dimensions import Categories, clamp, is_number
-from swarmadapt.variables.space import Space
 
 FAILURE_TRAINING = 64  # the newest trials, from which the chance of failing is learned
 REFITS = ((8, 1), (32, 4), (64, 16), (128, 32))  # below each length of history, how often
@@ -24,7 +24,7 @@ class Inputs:
     Batch sizes are often declared as categories. The fit finds out whether their order matters.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: TuningSpace) -> None:
         self._ranks = {
             j: np.array(d.values, float).argsort().argsort() / (len(d.values) - 1)
             for j, d in enumerate(space.dimensions)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from swarmadapt.core.arrays import Floats, Mask
+from swarmadapt.space.dimensions import clamp
 from swarmadapt.tuning.tactics import Tactics
-from swarmadapt.variables.dimensions import clamp
 
 # The priors are log-normal. A weight is 1 / length scale ** 2, and this centre of its logarithm is
 # for a length scale in units of the points' spread times the root of d.

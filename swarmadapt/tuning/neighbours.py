@@ -6,16 +6,16 @@ import numpy as np
 from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Rows
-from swarmadapt.methods.auto.discrete.moves import insert, redraw, reverse, swap
+from swarmadapt.searchers.auto.discrete.moves import insert, redraw, reverse, swap
+from swarmadapt.space.dimensions import Categories, clamp
 from swarmadapt.tuning.orders import SpaceWithOrders
-from swarmadapt.variables.dimensions import Categories, clamp
-from swarmadapt.variables.space import Space
+from swarmadapt.tuning.space import TuningSpace
 
 LEAST_STEP = 0.1  # as a share of a range
 TWO_CHANGES = 1 / 3  # the share of the neighbours that get a second change
 
 
-def neighbours(space: Space, swarm: Floats, count: int, rng: Generator) -> Floats:
+def neighbours(space: TuningSpace, swarm: Floats, count: int, rng: Generator) -> Floats:
     """``swarm`` is sorted best first, and half of the neighbours are those of its best eighth."""
     points = swarm[(rng.random(count) ** 3 * len(swarm)).astype(np.intp)]
     rows = np.arange(count)
@@ -25,11 +25,11 @@ def neighbours(space: Space, swarm: Floats, count: int, rng: Generator) -> Float
 
 
 @lru_cache(maxsize=4)
-def label_counts(space: Space) -> Rows:
+def label_counts(space: TuningSpace) -> Rows:
     return np.array([len(d.values) for d in space.dimensions if isinstance(d, Categories)], np.intp)
 
 
-def _change(space: Space, points: Floats, rows: Rows, rng: Generator) -> None:
+def _change(space: TuningSpace, points: Floats, rows: Rows, rng: Generator) -> None:
     """Make one change in each of ``rows``, in place."""
     columns = (rng.random(len(rows)) * len(space)).astype(np.intp)
     is_done = space.categorical[columns]

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.variables.dimensions import Dimension
-from swarmadapt.variables.space import Condition, Space
+from swarmadapt.space.dimensions import Dimension
+from swarmadapt.tuning.space import Condition, TuningSpace
 
 
-class SpaceWithOrders(Space):
+class SpaceWithOrders(TuningSpace):
     """Within each of ``orders``, the columns are levels of which no two may be the same."""
 
     def __init__(

@@ -17,13 +17,13 @@ from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import flag, one_of, whole_number
-from swarmadapt.methods import METHODS, get_method
+from swarmadapt.searchers import METHODS, get_method
 from swarmadapt.tuning.candidates import draw_reach, gather, move
 from swarmadapt.tuning.history import History, last_restart
 from swarmadapt.tuning.neighbours import neighbours
 from swarmadapt.tuning.screen import Screen
+from swarmadapt.tuning.space import TuningSpace, unseen
 from swarmadapt.tuning.tactics import coarseness, tactics_for
-from swarmadapt.variables.space import Space, unseen
 
 START = 10  # space-filling trials
 LEAST_DESIGN = 3  # trials in a Latin hypercube
@@ -38,7 +38,7 @@ _moves = cache(get_method)
 class Request:
     """What is known when trial ``number`` needs a point."""
 
-    space: Space
+    space: TuningSpace
     history: History
     running: Floats  # (p, d) points now being evaluated
     number: int

@@ -7,8 +7,8 @@ from swarmadapt.core.arrays import Floats
 from swarmadapt.tuning import learning
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.model import Kernel, Model, filled
+from swarmadapt.tuning.space import TuningSpace
 from swarmadapt.tuning.tactics import Tactics
-from swarmadapt.variables.space import Space
 
 MOST_RUNNING = 32  # running trials that the model keeps away from
 FAILURE_WEIGHT = 3.0  # a failure teaches little, so its chance counts more than once
@@ -21,7 +21,7 @@ class Screen:
     """
 
     def __init__(
-        self, space: Space, history: History, good: History, running: Floats, tactics: Tactics
+        self, space: TuningSpace, history: History, good: History, running: Floats, tactics: Tactics
     ) -> None:
         self._inputs = inputs = learning.inputs_of(space)
         d, m = len(space), good.values.shape[1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.variables.space import Space
+from swarmadapt.tuning.space import TuningSpace
 
 COARSE_SPACING = 1 / 20  # an ordered parameter is coarse if it has no more levels than 20
 
@@ -33,7 +33,7 @@ _CONTINUOUS = Tactics(128, 64, 0.3, 0.8, 2.0, -5.5, 3.0, 1.5, 0.4, 0)
 _COARSE = Tactics(128, 100, 0.12, 1.4, 1.2, -3.0, 2.0, 2.0, 1.3, 0.375)
 
 
-def coarseness(space: Space) -> float:
+def coarseness(space: TuningSpace) -> float:
     """The share of the parameters that have categories or few levels."""
     return np.count_nonzero(space.categorical | (space.spacings >= COARSE_SPACING)) / len(space)
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
-from swarmadapt import methods
-from swarmadapt.methods.base import Method
-from swarmadapt.methods.run import Again
+from swarmadapt import searchers
+from swarmadapt.searchers.base import Method
+from swarmadapt.searchers.run import Again
 
 
 @dataclass(frozen=True)
@@ -77,5 +77,5 @@ class Crewed(Creeper):
 
 @pytest.fixture
 def toys(monkeypatch):
-    monkeypatch.setattr(methods, "_CLASSES", (*methods._CLASSES, Creeper, Crewed))
-    monkeypatch.setattr(methods, "METHODS", (*methods.METHODS, "creeper", "crewed"))
+    monkeypatch.setattr(searchers, "_CLASSES", (*searchers._CLASSES, Creeper, Crewed))
+    monkeypatch.setattr(searchers, "METHODS", (*searchers.METHODS, "creeper", "crewed"))

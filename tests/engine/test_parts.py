@@ -142,7 +142,7 @@ def test_a_lost_state_keeps_the_points_that_are_out(monkeypatch):
     points = optimizer.ask(5)
     tell(optimizer, points[:2])
     stored = pickle.dumps(optimizer)
-    monkeypatch.setattr("swarmadapt.methods.base.Method.state_version", 99)
+    monkeypatch.setattr("swarmadapt.searchers.base.Method.state_version", 99)
     with pytest.warns(UserWarning, match="goes on from its best point"):
         optimizer = pickle.loads(stored)
     tell(optimizer, points[:1:-1])

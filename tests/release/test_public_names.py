@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import swarmadapt
-from swarmadapt.methods import get_method
+from swarmadapt.searchers import get_method
 from tests.test_docs import documented, own_members
 
 LISTING = Path(__file__).with_name("public_names.txt")

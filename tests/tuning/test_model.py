@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from swarmadapt.space.dimensions import Categories, Levels
 from swarmadapt.tuning import learning
 from swarmadapt.tuning.model import Kernel, Model, _misfit, fit_kernel
 from swarmadapt.tuning.neighbours import neighbours
+from swarmadapt.tuning.space import TuningSpace
 from swarmadapt.tuning.tactics import tactics_for
-from swarmadapt.variables.dimensions import Categories, Levels
-from swarmadapt.variables.space import Space
 
 RNG = np.random.default_rng(0)
 POINTS = np.column_stack([RNG.random((40, 2)), RNG.integers(3, size=40)])
@@ -37,13 +37,15 @@ def test_a_fit_finds_the_parameter_that_matters_and_the_noise():
 
 
 def test_only_categories_that_are_numbers_give_the_model_their_rank():
-    inputs = learning.Inputs(Space({"a": Categories([64, 8, 16]), "b": Categories(["x", 1, 2])}))
+    inputs = learning.Inputs(
+        TuningSpace({"a": Categories([64, 8, 16]), "b": Categories(["x", 1, 2])})
+    )
     ranks = inputs.of(np.array([[0, 0], [1, 0], [2, 1], [np.nan, 1]]))[:, 2:]
     np.testing.assert_equal(ranks, [[1], [0], [0.5], [np.nan]])
 
 
 def test_neighbours_differ_in_one_or_two_parameters_and_reach_every_label():
-    space = Space({"a": Categories("xyz"), "b": Levels(range(5)), "c": Categories("uv")})
+    space = TuningSpace({"a": Categories("xyz"), "b": Levels(range(5)), "c": Categories("uv")})
     best = np.array([[1, 0.5, 0]])
     points = space.snap(neighbours(space, best, 90, np.random.default_rng(0)))
     changes = (np.abs(points - best) > 1e-9).sum(axis=1)

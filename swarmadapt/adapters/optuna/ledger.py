@@ -14,7 +14,7 @@ from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.tuning.conditions import learn_conditions
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.proposer import Request
-from swarmadapt.variables.space import Condition, Space
+from swarmadapt.tuning.space import Condition, TuningSpace
 
 FORGOTTEN = 10  # a parameter has left the objective after this many whole trials without it
 _WHOLE, _REPORTED, _STEP, _VALUES = range(4)  # the columns of `_facts`
@@ -37,7 +37,7 @@ class Ledger:
         self._position_of: dict[int, int] = {}  # of each finished number
         self._constraints: set[str] = set()
         self._catalogue = Catalogue()
-        self._space: tuple[list[Column], Space] = [], Space({})
+        self._space: tuple[list[Column], TuningSpace] = [], TuningSpace({})
         self._tables: dict[str, tuple[object, Floats]] = {}
 
     @property
@@ -145,7 +145,9 @@ class Ledger:
         signed = (sign * value for sign, value in zip(signs, values, strict=True))
         return [is_whole, bool(trial.intermediate_values), step, *signed]
 
-    def _points(self, columns: list[Column], order: Rows, whole: Mask) -> tuple[Space, Floats]:
+    def _points(
+        self, columns: list[Column], order: Rows, whole: Mask
+    ) -> tuple[TuningSpace, Floats]:
         if columns != self._space[0]:
             self._space = columns, to_space(columns)
         space, width = self._space[1], len(columns)
@@ -190,7 +192,7 @@ def _stamp(trial: FrozenTrial) -> tuple[object, ...]:
 
 
 def _conditions(
-    space: Space, columns: list[Column], points: Floats, whole: Mask
+    space: TuningSpace, columns: list[Column], points: Floats, whole: Mask
 ) -> dict[int, Condition]:
     is_branch = np.array([column.switch is not None for column in columns])
     learned = learn_conditions(
@@ -226,7 +228,7 @@ def _plan(
     ]
 
 
-def _forgotten(space: Space, points: Floats, whole: Mask) -> set[int]:
+def _forgotten(space: TuningSpace, points: Floats, whole: Mask) -> set[int]:
     """The columns that the objective no longer asks for, under any condition."""
     newest = whole.nonzero()[0][-FORGOTTEN:]
     if len(newest) < FORGOTTEN or not math.isnan(points[newest[-1]].sum()):

@@ -14,8 +14,8 @@ from optuna.distributions import (
 from optuna.trial import FrozenTrial
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.variables.dimensions import Categories, Dimension, Range
-from swarmadapt.variables.space import Space
+from swarmadapt.space.dimensions import Categories, Dimension, Range
+from swarmadapt.tuning.space import TuningSpace
 
 Distributions = dict[str, BaseDistribution]
 
@@ -40,9 +40,11 @@ class Column(NamedTuple):
         return self.internal(trial.params)
 
 
-def to_space(columns: Sequence[Column]) -> Space:
+def to_space(columns: Sequence[Column]) -> TuningSpace:
     keys = (f"{c.name} {c.distribution}" if c.switch else c.name for c in columns)
-    return Space({key: to_dimension(c.distribution) for key, c in zip(keys, columns, strict=True)})
+    return TuningSpace(
+        {key: to_dimension(c.distribution) for key, c in zip(keys, columns, strict=True)}
+    )
 
 
 def to_dimension(distribution: BaseDistribution) -> Dimension:

@@ -26,8 +26,8 @@ from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.pickles import State, public, stamped, upgraded
 from swarmadapt.core.scores import WORST, beats
-from swarmadapt.methods import METHODS
 from swarmadapt.migrations.pymoo import UPGRADES
+from swarmadapt.searchers import METHODS
 
 
 @public

@@ -97,10 +97,10 @@ class FromPymoo(Problem):
         f_opt, x_opt = source.optimum()
         super().__init__(
             source.objective,
-            np.column_stack([source.variables.box.lower, source.variables.box.upper]),
+            np.column_stack([source.variables.space.lower, source.variables.space.upper]),
             name=problem.name(),
             g=source.signed if problem.has_constraints() else None,
-            integrality=source.variables.box.integer,
+            integrality=source.variables.space.integer,
             f_opt=f_opt,
             x_opt=x_opt,
             vectorized=True,

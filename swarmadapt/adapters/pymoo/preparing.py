@@ -9,7 +9,7 @@ from swarmadapt.adapters.pymoo.single import OneObjective
 from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables, has_vars, read_variables
 from swarmadapt.core.checks import whole_number
 from swarmadapt.fronts.search import check_size
-from swarmadapt.methods import get_method
+from swarmadapt.searchers import get_method
 
 Search: TypeAlias = OneObjective | SeveralObjectives
 
@@ -43,7 +43,7 @@ def prepared(algorithm: Any) -> Prepared:
     if problem.n_obj > 1:
         check_size(len(points))
     if algorithm.pop_size is not None or len(points) < max(search.min_size, 4):
-        points = filled(points, search.size, variables.box, rng)
+        points = filled(points, search.size, variables.space, rng)
     return Prepared(form, variables, search, (points, evaluated))
 
 

@@ -12,7 +12,7 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.start import design
-from swarmadapt.variables.box import Box
+from swarmadapt.space.space import Space
 
 Start: TypeAlias = tuple[Points, list[Any]]  # rows, and the individuals of those that lead them
 
@@ -57,7 +57,7 @@ def read_start(sample: Any, problem: Problem, variables: ProblemVariables) -> St
     """
     members = sample.tolist() if isinstance(sample, Population) else []
     given = variables.encode(_xs_of(sample))
-    points = variables.box.nearest(given)
+    points = variables.space.nearest(given)
     known = (points == given).all(axis=1) & ([_is_evaluated(m, problem) for m in members] or False)
     evaluated = [copy.deepcopy(members[row]) for row in np.flatnonzero(known)]
     for member in evaluated:
@@ -65,12 +65,12 @@ def read_start(sample: Any, problem: Problem, variables: ProblemVariables) -> St
     return np.concatenate([points[known], points[~known]]), evaluated
 
 
-def filled(points: Points, size: int, box: Box, rng: np.random.Generator) -> Points:
+def filled(points: Points, size: int, space: Space, rng: np.random.Generator) -> Points:
     """``points`` with space-filling ones added, if there are fewer than ``size``."""
     missing = size - len(points)
     if missing <= 0:
         return points
-    added = box.decode(design("latinhypercube", missing, len(box.free), rng))
+    added = space.decode(design("latinhypercube", missing, len(space.free), rng))
     return np.concatenate([points, added])
 
 

@@ -45,7 +45,7 @@ class SeveralObjectives:
             )
         self.size = size or DEFAULT_SIZE
         self._front = FrontSearch(variables.bounds, variables.integrality, self.size, **settings)
-        self._problem, self._batch_size, self._box = problem, batch_size, variables.box
+        self._problem, self._batch_size, self._space = problem, batch_size, variables.space
         self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
         self._members = Population()
         self._limits = _DEFAULT_SCHEDULE
@@ -72,7 +72,7 @@ class SeveralObjectives:
         if self._batch_size and len(start) > count:
             start, self._start = start[:count], start[count:]
         elif self._batch_size and len(start) < count:
-            return filled(start, count, self._box, rng)
+            return filled(start, count, self._space, rng)
         return start
 
     def tell(self, batch: Batch, algorithm: Any) -> bool:

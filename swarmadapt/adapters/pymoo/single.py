@@ -10,11 +10,11 @@ from swarmadapt.adapters.pymoo.batches import Batch
 from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
-from swarmadapt.checkpoint import runs
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.budget import Stop
 from swarmadapt.core.pickles import State
 from swarmadapt.engine.loop import Engine
+from swarmadapt.storage.checkpoint import runs
 
 
 class OneObjective:
@@ -44,13 +44,13 @@ class OneObjective:
         return (
             core is not None
             and core.stop == Stop.EXHAUSTED
-            and 1 < core.settings.box.count < math.inf
+            and 1 < core.settings.space.count < math.inf
         )
 
     def schedule(self, limits: Span, start: Points | None, rng: np.random.Generator) -> None:
         """Begin a run of the given length; any but the first starts from the best point."""
         size = self._given_size if start is None else None
-        variables = self._variables.box.variables
+        variables = self._variables.space.variables
         init = None if start is None else variables.points(start)
         best = None if self._core is None else self._core.record.x
         x0 = None if best is None else variables.point(best)
@@ -69,7 +69,7 @@ class OneObjective:
         points, values, constraints = batch.points, batch.values[:, 0], batch.constraints
         unchanged = np.array_equal(points, asked)
         if not unchanged:
-            points = core.settings.box.nearest(points)
+            points = core.settings.space.nearest(points)
         self._seen.update(
             zip(map(np.ndarray.tobytes, points), batch.individuals.tolist(), strict=True)
         )

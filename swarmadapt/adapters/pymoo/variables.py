@@ -10,9 +10,9 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.variables import kinds
-from swarmadapt.variables.box import Box
-from swarmadapt.variables.dimensions import Categories, Range
+from swarmadapt.space import kinds
+from swarmadapt.space.dimensions import Categories, Range
+from swarmadapt.space.space import Space
 
 # What a sampling has shown X to be: "bool", "int", or the sorted items of a permutation.
 Form: TypeAlias = str | list[int] | None
@@ -27,9 +27,9 @@ class ProblemVariables:
     """
 
     def __init__(self, bounds: Any, integrality: Any = None, dtype: type = float) -> None:
-        self.box = Box(bounds, integrality, normalised=True)
+        self.space = Space(bounds, integrality, normalised=True)
         self.bounds, self._dtype = bounds, dtype
-        self.integrality = None if self.box.variables.named else self.box.integer
+        self.integrality = None if self.space.variables.named else self.space.integer
 
     def decode(self, rows: Points) -> Any:
         return rows.astype(self._dtype)
@@ -39,9 +39,10 @@ class ProblemVariables:
             rows = np.array(xs, dtype=float)
         except (TypeError, ValueError):
             rows = np.empty(0)
-        if rows.shape != (len(xs), self.box.dim) or not np.isfinite(rows).all():
+        if rows.shape != (len(xs), self.space.dim) or not np.isfinite(rows).all():
             raise ValueError(
-                f"Each X must be {self.box.dim} finite numbers, but got {reprlib.repr(xs)}. {_CURE}"
+                f"Each X must be {self.space.dim} finite numbers, but got {reprlib.repr(xs)}. "
+                + _CURE
             )
         return rows
 
@@ -61,7 +62,7 @@ class _Permuted(ProblemVariables):
         if not (np.sort(given, axis=1) == self._items).all():
             raise ValueError(
                 f"The sampling gave permutations, so each X must hold each of "
-                f"{reprlib.repr(self._items.tolist())} once, but got {reprlib.repr(xs)}. {_CURE}"
+                f"{reprlib.repr(self._items.tolist())} once, but got {reprlib.repr(xs)}. " + _CURE
             )
         return self._items.searchsorted(given).astype(float)
 

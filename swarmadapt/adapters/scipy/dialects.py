@@ -15,8 +15,8 @@ from swarmadapt.adapters.scipy.signatures import unpacked
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.notices import warn
 from swarmadapt.core.told import real_array
-from swarmadapt.methods import read_options
-from swarmadapt.variables.bounds import read_bounds
+from swarmadapt.searchers import read_options
+from swarmadapt.space.bounds import read_bounds
 
 _EVOLUTION_ORDER = (
     *("fun", "bounds", "args", "method", "maxiter", "popsize", "tol", "mutation", "recombination"),

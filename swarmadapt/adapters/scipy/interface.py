@@ -123,7 +123,7 @@ def minimize(
     call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
     given = listed(call["constraints"])
     driver = Driver({**call, "has_equalities": any(map(is_equality, given))})
-    dim, callback, polish = driver.engine.settings.box.dim, call["callback"], call["polish"]
+    dim, callback, polish = driver.engine.settings.space.dim, call["callback"], call["polish"]
     polished = driver.run(
         [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)],
         None if callback is None else lambda: callback(_result(driver)),

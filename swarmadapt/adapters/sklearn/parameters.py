@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.variables.dimensions import Categories, Dimension, Levels
-from swarmadapt.variables.distributions import to_dimension
-from swarmadapt.variables.kinds import Bits, Permutation, read_variable
-from swarmadapt.variables.sequences import Flags, Order
+from swarmadapt.space.dimensions import Categories, Dimension, Levels
+from swarmadapt.space.distributions import to_dimension
+from swarmadapt.space.kinds import Bits, Permutation, read_variable
+from swarmadapt.space.sequences import Flags, Order
 
 
 class Parameter:

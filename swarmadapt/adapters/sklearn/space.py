@@ -9,12 +9,12 @@ from sklearn.base import clone
 from swarmadapt.adapters.sklearn.parameters import Parameter, read_parameter
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
+from swarmadapt.space.dimensions import Categories, Dimension
+from swarmadapt.space.options import identity
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.orders import SpaceWithOrders
 from swarmadapt.tuning.proposer import Proposer, Request
-from swarmadapt.variables.dimensions import Categories, Dimension
-from swarmadapt.variables.options import identity
-from swarmadapt.variables.space import Condition
+from swarmadapt.tuning.space import Condition
 
 Params = dict[str, Any]
 _MOST_REPEATS = 200  # proposals in a row that decode to known candidates, before giving up

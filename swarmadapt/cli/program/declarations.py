@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from swarmadapt.core.checks import unknown
-from swarmadapt.variables.kinds import Bits, Choice, Integer, Permutation, Real
+from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
 
 _FORMS = "a=-5:5, rate=1e-6:1:log, n=1:9:int, t=0:1:0.05, mesh=coarse,fine, m=bits:8 or o=perm:5"
 _SEQUENCES = {"bits": Bits, "perm": Permutation, "permutation": Permutation}

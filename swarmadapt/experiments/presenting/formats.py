@@ -7,7 +7,7 @@ import pandas as pd
 
 from swarmadapt.experiments.presenting.grid import Style, grid
 from swarmadapt.experiments.presenting.latex import latex
-from swarmadapt.tables.names import csv_line, defuse
+from swarmadapt.storage.tables.names import csv_line, defuse
 
 FORMATS = ("csv", "markdown", "latex", "text")
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.experiments.presenting.figures import plain, say
-from swarmadapt.logs.evaluations import Evaluations, Variable, from_log, from_result
+from swarmadapt.storage.logs.evaluations import Evaluations, Variable, from_log, from_result
 
 MAX_VARIABLES = 24
 _COLUMNS = 4

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterable, Sequence
 
 from swarmadapt.experiments.presenting import page, run_plot
-from swarmadapt.logs.evaluations import Evaluations
+from swarmadapt.storage.logs.evaluations import Evaluations
 
 _BEST_ROWS = 10
 

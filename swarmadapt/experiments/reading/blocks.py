@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from swarmadapt.experiments.reading import words
 from swarmadapt.experiments.reading.cells import is_blank, numbers_in
-from swarmadapt.tables.lines import fault
+from swarmadapt.storage.tables.lines import fault
 
 MAX_LETTERS = 5_000_000
 _MAX_GRID = 2_000_000  # rows times columns

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from swarmadapt.tables.numbers import likely_mark, to_number
+from swarmadapt.storage.tables.numbers import likely_mark, to_number
 
 BLANKS = {"nan", "na", "n/a", "#n/a", "null", "none", "<na>", "-", "\u2013", "\u2014", "?"}
 _DASHES = re.compile("[\u2010-\u2015\u2212]")

@@ -22,9 +22,9 @@ from swarmadapt.experiments.reading.results import (
     missing_frame,
 )
 from swarmadapt.problems.centring import names_a_centred_problem
-from swarmadapt.tables.names import check_name, restore
-from swarmadapt.tables.numbers import to_number
-from swarmadapt.tables.sheets import Row, fault
+from swarmadapt.storage.tables.names import check_name, restore
+from swarmadapt.storage.tables.numbers import to_number
+from swarmadapt.storage.tables.sheets import Row, fault
 
 FORMAT = 1
 KEPT_CURVES = 51  # for each method and problem, so that memory does not follow the runs

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from swarmadapt.experiments.reading import words
-from swarmadapt.tables.sheets import Layout
+from swarmadapt.storage.tables.sheets import Layout
 
 REQUIRED = ("method", "problem", "value")
 COLUMNS = (

@@ -13,7 +13,7 @@ from swarmadapt.experiments.reading import words
 from swarmadapt.experiments.reading.blocks import Block, Line, blocks
 from swarmadapt.experiments.reading.cells import numbers_in
 from swarmadapt.experiments.reading.summaries import Figure
-from swarmadapt.tables.lines import fault
+from swarmadapt.storage.tables.lines import fault
 
 Labels = dict[str, str]  # by role: method, problem, dim, statistic or run
 _NAMES = ("problem", "method")

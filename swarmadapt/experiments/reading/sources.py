@@ -16,9 +16,9 @@ from swarmadapt.experiments.reading.collector import Collector
 from swarmadapt.experiments.reading.layout import RESULTS, find_columns
 from swarmadapt.experiments.reading.results import Results
 from swarmadapt.experiments.reading.summaries import Figure, Summaries
-from swarmadapt.tables.lines import open_lines
-from swarmadapt.tables.names import defuse
-from swarmadapt.tables.sheets import NoHeaderError, Row, Sheet
+from swarmadapt.storage.tables.lines import open_lines
+from swarmadapt.storage.tables.names import defuse
+from swarmadapt.storage.tables.sheets import NoHeaderError, Row, Sheet
 
 _SNIFFED = 300
 _PANDAS_OWN = re.compile(r"^Unnamed: \d+.*|(?<=[a-zA-Z])\.\d+$")  # for no name, or a repeated one

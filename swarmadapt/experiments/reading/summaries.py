@@ -15,8 +15,8 @@ from swarmadapt.experiments.reading.results import (
     Task,
     missing_frame,
 )
-from swarmadapt.tables.lines import fault
-from swarmadapt.tables.names import check_name, restore
+from swarmadapt.storage.tables.lines import fault
+from swarmadapt.storage.tables.names import check_name, restore
 
 _LEAST_DIGITS = 3  # a spreadsheet shows 3.00 as 3
 

@@ -18,11 +18,11 @@ from swarmadapt.core.checks import one_of
 from swarmadapt.core.scores import total_violation
 from swarmadapt.engine.loop import Engine
 from swarmadapt.experiments.running.meter import BudgetSpent, Gate, Meter
-from swarmadapt.methods import METHODS, get_method, read_options
 from swarmadapt.problems import Problem
 from swarmadapt.problems.combinatorial import keys_of
-from swarmadapt.tables.names import check_name
-from swarmadapt.variables.kinds import Permutation
+from swarmadapt.searchers import METHODS, get_method, read_options
+from swarmadapt.space.kinds import Permutation
+from swarmadapt.storage.tables.names import check_name
 
 SETTINGS = ("method", "frame", "swarm_size", "popsize", "init", "polish", "options")
 _OFFERED = ("maxfev", "maxiter", "rng", "seed", "constraints", "integrality")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from swarmadapt.experiments.reading.layout import COLUMNS, RESULTS
-from swarmadapt.tables.names import csv_line
-from swarmadapt.tables.sheets import Row, open_sheet
+from swarmadapt.storage.tables.names import csv_line
+from swarmadapt.storage.tables.sheets import Row, open_sheet
 
 _HEADER = csv_line(list(COLUMNS)).encode()
 _WITHOUT_SEARCH = tuple(name for name in COLUMNS if name != "search")  # as release 0.1.0 wrote it

@@ -31,8 +31,8 @@ from swarmadapt.experiments.running.runs import (
 from swarmadapt.problems.catalog import get_suite
 from swarmadapt.problems.centring import is_centred
 from swarmadapt.problems.problem import Problem, label_of, snapped
-from swarmadapt.tables.lines import MAX_BYTES
-from swarmadapt.tables.names import check_name, defuse
+from swarmadapt.storage.tables.lines import MAX_BYTES
+from swarmadapt.storage.tables.names import check_name, defuse
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
 _OWN_BUDGET_BY_DEFAULT = ("cec2020", "cec2022")

@@ -12,8 +12,8 @@ from swarmadapt.core.checks import whole_number
 from swarmadapt.experiments.reading.collector import version_in
 from swarmadapt.experiments.running.journal import Journal
 from swarmadapt.experiments.running.plan import Campaign, Key
-from swarmadapt.tables.names import restore
-from swarmadapt.tables.sheets import Row
+from swarmadapt.storage.tables.names import restore
+from swarmadapt.storage.tables.sheets import Row
 
 
 class Stored(NamedTuple):

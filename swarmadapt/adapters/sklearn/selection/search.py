@@ -9,7 +9,7 @@ import numpy as np
 from swarmadapt.adapters.sklearn.selection.trials import Trials
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.optimizer import Optimizer
-from swarmadapt.variables.kinds import Bits
+from swarmadapt.space.kinds import Bits
 
 _HEADS_SHARE = 1 / 3  # of the subsets
 _MOST_HEADS = 24  # of one ranking

@@ -1,0 +1,104 @@
+"""AVOA: the African vultures optimization algorithm of Abdollahzadeh et al. (2021)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from swarmadapt.core.arrays import Points
+from swarmadapt.core.scores import Scored
+from swarmadapt.moves import vultures
+from swarmadapt.searchers.base import option
+from swarmadapt.searchers.published.base import LevyOptions, Memoryless, replace
+from swarmadapt.searchers.published.frames import Frame, View, frame_of
+from swarmadapt.searchers.run import Run, Step
+
+_HUNGER_BANDS = np.array([0.5, 1.0])
+
+
+@dataclass(frozen=True)
+class VultureOptions(LevyOptions):
+    w: float = option(2.5, 0)
+    l1: float = option(0.8, 0, 1)
+    p1: float = option(0.6, 0, 1)
+    p2: float = option(0.6, 0, 1)
+    p3: float = option(0.4, 0, 1)
+
+
+class Flock:
+    """One batch of vultures: each has drawn its leader and its hunger, which picks its move."""
+
+    def __init__(self, options: VultureOptions, frame: Frame) -> None:
+        self.options, self.frame = options, frame
+        rng, scene = frame.rng, frame.scene
+        draws = rng.random((3, frame.count))
+        follows_best = draws[0] < options.l1
+        if scene.best.ndim == scene.second.ndim == 1:  # a lookup is faster than a choice
+            self.leaders = np.array((scene.second, scene.best)).take(follows_best, 0)
+        else:
+            self.leaders = np.where(frame.widen(follows_best), scene.best, scene.second)
+        hunger = vultures.hunger_rate(
+            frame.progress, options.w, rng.random(), rng.random(), draws[1]
+        )
+        self.hunger = frame.widen(hunger)
+        # The band of hunger is the whole part, and the coin between its two moves the fraction.
+        self.lots = _HUNGER_BANDS.searchsorted(np.abs(hunger), "right") + draws[2]
+
+    def trials(self) -> Points:
+        options = self.options
+        edges = np.array([options.p3, 1.0, 1 + options.p2, 2.0, 2 + options.p1])
+        moves = (
+            self.gather,
+            self.attack,
+            self.compete,
+            self.rotate,
+            self.explore_near,
+            self.explore_far,
+        )
+        return self.frame.trials(moves, edges.searchsorted(self.lots, "right"))
+
+    def aim(self, view: View, leader: Points) -> Points:
+        return leader
+
+    def gathering_weights(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    def explore_near(self, view: View) -> Points:
+        leader = view.own(self.leaders)
+        gap = vultures.distance(self.aim(view, leader), view.x(), view.r())
+        return vultures.follow_leader(leader, gap, self.hunger.take(view.rows, 0))
+
+    def explore_far(self, view: View) -> Points:
+        return vultures.roam(
+            view.own(self.leaders), view.box(), self.hunger.take(view.rows, 0), view.r()
+        )
+
+    def compete(self, view: View) -> Points:
+        leader, x = view.own(self.leaders), view.x()
+        gap = vultures.distance(leader, x, view.r())
+        return vultures.compete(leader, x, gap, self.hunger.take(view.rows, 0), view.r())
+
+    def rotate(self, view: View) -> Points:
+        return vultures.rotating_flight(view.own(self.leaders), view.x(), view.r(), view.r())
+
+    def gather(self, view: View) -> Points:
+        second, hunger = view.own(view.scene.second), self.hunger.take(view.rows, 0)
+        return vultures.gather(view.best(), second, view.x(), hunger, self.gathering_weights())
+
+    def attack(self, view: View) -> Points:
+        levy = view.levy(self.options.levy_beta)
+        return vultures.attack(
+            view.own(self.leaders), view.x(), self.hunger.take(view.rows, 0), levy
+        )
+
+
+@dataclass(frozen=True)
+class AVOA(VultureOptions, Memoryless):
+    name: ClassVar[str] = "avoa"
+
+    def propose(self, frame: Frame) -> Points:
+        return Flock(self, frame).trials()
+
+    def step(self, state: Scored, run: Run) -> Step[Scored]:
+        frame = frame_of(state, run)
+        return replace(state, (yield self.propose(frame)), frame)

@@ -1,0 +1,72 @@
+"""IHAOAVOA: the Aquila explores and the vultures exploit, by Xiao et al. (2022)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Points, Scores
+from swarmadapt.core.scores import Scored
+from swarmadapt.moves.strategies import fitness_distance_balance
+from swarmadapt.searchers.base import option
+from swarmadapt.searchers.published.ao import AquilaExploration
+from swarmadapt.searchers.published.avoa import Flock, VultureOptions
+from swarmadapt.searchers.published.base import Memoryless, any_of, replace
+from swarmadapt.searchers.published.frames import Frame, View, frame_of
+from swarmadapt.searchers.published.opposition import Lens, random_opposite
+from swarmadapt.searchers.run import Run, Step
+
+
+def _fitness(scores: Scores) -> Floats:
+    """The values, or the ranks when some points are infeasible or undefined and so have none."""
+    if np.count_nonzero(scores.real):
+        return np.sort(scores).searchsorted(scores).astype(float)
+    return scores.imag
+
+
+class SoaringFlock(Flock):
+    def __init__(self, method: "IHAOAVOA", frame: Frame) -> None:
+        super().__init__(method, frame)
+        self.method = method
+
+    def explore_near(self, view: View) -> Points:
+        """Eq. (38)."""
+        return self.method.high_soar(view, view.own(self.leaders))
+
+    def explore_far(self, view: View) -> Points:
+        """Eq. (40)."""
+        scene, peer = view.scene, None
+        if self.method.fdb:
+            best = scene.best if scene.best.ndim == 1 else scene.best.mean(axis=0)
+            fitness, weight = _fitness(scene.scores), self.method.fdb_weight
+            row = fitness_distance_balance(scene.points, fitness, best, weight)
+            peer = view.local(scene.points[row])
+        return self.method.contour_flight(view, view.own(self.leaders), peer)
+
+
+@dataclass(frozen=True)
+class IHAOAVOA(AquilaExploration, VultureOptions, Lens, Memoryless):
+    name: ClassVar[str] = "ihaoavoa"
+
+    p1: float = option(0.5, 0, 1)
+    fdb_weight: float = option(0.5, 0, 1)
+    cobl: bool = True
+    fdb: bool = True
+
+    def cost(self, size: int) -> float:
+        return size * (1 + self.cobl)
+
+    def step(self, state: Scored, run: Run) -> Step[Scored]:
+        """Algorithm 1."""
+        if self.cobl:
+            state = state.keep_better((yield self.composite_opposites(frame_of(state, run))))
+        frame = frame_of(state, run)
+        return replace(state, (yield SoaringFlock(self, frame).trials()), frame)
+
+    def propose(self, frame: Frame) -> Points:
+        trials = SoaringFlock(self, frame).trials()
+        return any_of(frame, trials, self.composite_opposites(frame)) if self.cobl else trials
+
+    def composite_opposites(self, frame: Frame) -> Points:
+        """COBL, Eq. (32)."""
+        return frame.trials((random_opposite, self.lens), frame.chance(0.5))

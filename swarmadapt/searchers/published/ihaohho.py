@@ -1,0 +1,68 @@
+"""IHAOHHO: the Aquila for half of the run and then the hawks, by Wang et al. (2021)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from swarmadapt.core.arrays import Points
+from swarmadapt.core.scores import Scored
+from swarmadapt.moves.strategies import hunting_spread, representative_hunt
+from swarmadapt.searchers.base import option
+from swarmadapt.searchers.published.ao import AquilaExploration
+from swarmadapt.searchers.published.base import Memoryless, any_of, replace
+from swarmadapt.searchers.published.frames import Frame, View, frame_of
+from swarmadapt.searchers.published.hho import Hunt
+from swarmadapt.searchers.published.opposition import plain_opposite
+from swarmadapt.searchers.run import Run, Step
+
+
+@dataclass(frozen=True)
+class IHAOHHO(AquilaExploration, Memoryless):
+    name: ClassVar[str] = "ihaohho"
+
+    archive: int = option(15, 1)
+    representatives: int = option(5, 1)
+    z0: float = option(0.0)
+    exponent: float = option(2.0, 0)
+    rh: bool = True
+    obl: bool = True
+
+    def cost(self, size: int) -> float:
+        return size * (1 + (self.rh + self.obl) / 2)
+
+    def step(self, state: Scored, run: Run) -> Step[Scored]:
+        """Algorithm 1."""
+        frame = frame_of(state, run)
+        if frame.progress < 0.5:
+            batches = self._explore(frame)
+            trials = yield np.concatenate(batches)
+            return replace(state, trials.best_of(len(batches)), frame)
+        state = yield from Hunt(frame, self.levy_beta).run(state)
+        if self.obl:
+            state = state.keep_better((yield frame_of(state, run).apply(plain_opposite)))
+        return state
+
+    def propose(self, frame: Frame) -> Points:
+        if frame.progress < 0.5:
+            return any_of(frame, *self._explore(frame))
+        trials = Hunt(frame, self.levy_beta).trials()
+        return any_of(frame, trials, frame.apply(plain_opposite)) if self.obl else trials
+
+    def _explore(self, frame: Frame) -> list[Points]:
+        soaring = frame.trials((self.high_soar, self.contour_flight), frame.chance(0.5))
+        return [soaring, frame.apply(self.hunt_representatives)] if self.rh else [soaring]
+
+    def hunt_representatives(self, view: View) -> Points:
+        scene = view.scene
+        archive = scene.points[: self.archive]
+        top = scene.scores[: self.archive].argsort(kind="stable")[: self.representatives]
+        return representative_hunt(
+            view.peer(archive.take(top, 0)),
+            view.x(),
+            view.peer(archive),
+            view.peer() - view.peer(),
+            hunting_spread(scene.iteration, scene.horizon, self.exponent),
+            self.z0,
+            view.r(),
+        )

@@ -1,0 +1,179 @@
+"""What a run has tried, read from its log or its result without knowing its problem."""
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.core.scores import make_scores, total_violation
+from swarmadapt.space.dimensions import Categories, Range
+from swarmadapt.space.named import NamedVariables, Variables
+from swarmadapt.space.stored import revived
+from swarmadapt.storage.logs.header import Header
+from swarmadapt.storage.logs.known import EQUALITY_TOL, Outcomes
+from swarmadapt.storage.tables.names import restore
+from swarmadapt.storage.tables.sheets import fault, open_sheet
+
+_KEPT_CELLS = 200_000  # of a long log's variables; every improvement is kept besides
+_KEPT_ROWS = 10_000
+_SEQUENCE = re.compile(r"\[\d+( \d+)*\]")
+
+
+class Variable(NamedTuple):
+    name: str
+    cells: list[str]
+    places: Floats  # along an axis
+    caption: str = ""  # what the places are, if not the values themselves
+    options: Sequence[str] = ()
+    log: bool = False
+
+
+@dataclass
+class Evaluations:
+    """A long run's rows are a sample, with all its improvements. The counts are of the whole."""
+
+    numbers: Rows
+    values: Floats  # NaN where the evaluation failed
+    violations: Floats
+    count: int
+    failures: int
+    variables: list[Variable] = field(default_factory=list)
+    seconds: float = 0.0
+    causes: list[tuple[str, int, str]] = field(default_factory=list)  # status, count, an error
+
+    @property
+    def failed(self) -> Mask:
+        return np.isnan(self.values) | np.isnan(self.violations)
+
+    @property
+    def feasible(self) -> Mask:
+        return np.isfinite(self.values) & (self.violations <= 0)
+
+    def ranking(self) -> Rows:
+        """The rows that did not fail, best first."""
+        order = make_scores(self.values, self.violations).argsort(kind="stable")
+        return order[~self.failed[order]]
+
+
+def _sequences(name: str, cells: list[str], best: int) -> Variable:
+    items = np.array([cell[1:-1].split() for cell in cells], int)
+    if items.max() <= 1 and not (items.shape[1] == 2 and (items.sum(axis=1) == 1).all()):
+        return Variable(name, cells, items.sum(axis=1).astype(float), "bits set")
+    moved = (items != items[best]).sum(axis=1).astype(float)
+    return Variable(name, cells, moved, "places unlike the best order")
+
+
+def _options(name: str, cells: list[str], options: Sequence[str]) -> Variable:
+    index = {option: place for place, option in enumerate(options)}
+    return Variable(name, cells, np.array([index[cell] for cell in cells], float), "", options)
+
+
+def _guess(name: str, cells: list[str], best: int, number: Callable[[str], float]) -> Variable:
+    """A log does not declare its variables, so their kinds are read from their cells."""
+    if all(map(_SEQUENCE.fullmatch, cells)) and len({cell.count(" ") for cell in cells}) == 1:
+        return _sequences(name, cells, best)
+    try:
+        places = np.array([number(cell) if cell else math.nan for cell in cells])
+    except ValueError:
+        cells = [restore(cell) for cell in cells]
+        return _options(name, cells, sorted(set(cells)))
+    # A search on a log scale spreads its first points over the decades.
+    first = places[: max(10, min(len(places) // 5, 100))]
+    spread = bool((places > 0).all()) and places.max() > 300 * places.min()
+    log = spread and np.mean(first < 0.03 * places.max()) > 0.3
+    return Variable(name, cells, places, log=bool(log))
+
+
+def _best(run: Evaluations) -> int:
+    return int(next(iter(run.ranking()), 0))
+
+
+def from_result(result: Any) -> Evaluations:
+    trace = result.trace
+    run = Evaluations(
+        trace["evaluations"], trace["values"], trace["violations"], result.nfev, result.nfail
+    )
+    bounds, best = revived({"bounds": trace["bounds"]})["bounds"], _best(run)
+    if isinstance(bounds, dict):
+        variables: Variables = NamedVariables(bounds)
+    else:
+        variables = Variables(bounds[:, 0], bounds[:, 1], np.zeros(len(bounds), bool))
+    texts = [variables.texts(point) for point in trace["points"]]
+    for place, name in enumerate(variables.names if texts else ()):
+        cells, dimension = [row[place] for row in texts], variables.dimensions[name]
+        if isinstance(dimension, Range):
+            run.variables.append(Variable(name, cells, np.array(cells, float), log=dimension.log))
+        elif isinstance(dimension, Categories):
+            run.variables.append(_options(name, cells, dimension.labels))
+        else:
+            run.variables.append(_sequences(name, cells, best))
+    return run
+
+
+def _sample(whole: Evaluations, width: int) -> Rows:
+    scores = make_scores(whole.values, whole.violations)
+    kept = np.ones(whole.count, bool)
+    best = np.minimum.accumulate(scores)
+    kept[1:] = best[1:] != best[:-1]
+    kept[:: math.ceil(whole.count / min(_KEPT_ROWS, _KEPT_CELLS / max(width, 1))) or 1] = True
+    return np.flatnonzero(kept)
+
+
+def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluations, Outcomes]:
+    counts, errors, seconds = Counter[str](), dict[str, str](), 0.0
+    with open_sheet(path, header.layout(), encoding) as sheet:
+        outcomes = Outcomes(sheet, header)
+        for line, cells, torn in sheet:
+            if torn:
+                continue
+            try:
+                outcomes.add(cells)
+                seconds += outcomes.number(cells.get("seconds", "0"))
+            except ValueError as error:
+                raise fault(line, f"{error}.") from None
+            if (status := cells.get("status", "ok")) != "ok":
+                counts[status] += 1
+                errors.setdefault(status, restore(cells.get("error", "")))
+    values, constraints = outcomes.finish(EQUALITY_TOL)
+    violations = np.zeros(len(values)) if constraints is None else total_violation(constraints)
+    whole = Evaluations(np.arange(len(values)), values, violations, len(values), 0, [], seconds)
+    whole.failures = int(whole.failed.sum())
+    whole.causes = [(status, count, errors[status]) for status, count in counts.most_common(10)]
+    return whole, outcomes
+
+
+def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Evaluations:
+    """The file may be growing. It is read twice, so that memory holds only the sample's cells."""
+    path, header = Path(source).expanduser(), Header(None)
+    if path.is_file() and not path.stat().st_size:  # the first evaluation is still running
+        return Evaluations(np.empty(0, int), np.empty(0), np.empty(0), 0, 0)
+    run, outcomes = _outcomes(path, header, encoding)
+    rows = _sample(run, len(header.others))
+    run.numbers, run.values, run.violations = rows + 1, run.values[rows], run.violations[rows]
+    with open_sheet(path, header.layout(), encoding) as sheet:
+        wanted, whole = set(rows.tolist()), (row.cells for row in sheet if not row.torn)
+        kept = [cells for index, cells in enumerate(whole) if index in wanted]
+    best = _best(run)
+    for key, name in header.others.items() if kept else ():
+        column = [cells.get(key, "") for cells in kept]
+        run.variables.append(_guess(name, column, best, outcomes.number))
+    return run
+
+
+def is_log(path: Path, encoding: str | None = None) -> bool:
+    """Whether its header is a log's rather than that of a table of results."""
+    try:
+        with open_sheet(path, Header(None).layout(), encoding) as sheet:
+            titles = {title.strip().casefold() for title in sheet.header}
+    except (ValueError, OSError):
+        return False
+    return {"status", "evaluation"} <= titles and (
+        "format" in titles or not titles & {"method", "algorithm", "optimizer"}
+    )
