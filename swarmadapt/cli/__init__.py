@@ -11,7 +11,6 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from swarmadapt.cli.outcome import ProgramError
 from swarmadapt.cli.parser import parse
 
 BAD_INPUT, CODE_RAISED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
@@ -24,11 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         from swarmadapt.cli import commands  # --help need not wait for NumPy and SciPy
 
         with _warnings_as_lines(), _stdout_kept_clean(arguments.json):
-            outcome = commands.COMMANDS[arguments.command](arguments)
+            output = commands.COMMANDS[arguments.command](arguments)
     except KeyboardInterrupt:
         hint = " The same command resumes." if _resumes(arguments) else ""
         return _fail(arguments.json, f"interrupted.{hint}", INTERRUPTED)
     except Exception as error:
+        from swarmadapt.cli.program import ProgramError
+
         notes = getattr(error, "__notes__", ())
         is_late = isinstance(error, TimeoutError) and arguments.command == "run"
         if isinstance(error, ProgramError) or is_late:
@@ -38,11 +39,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         traceback.print_exception(error)  # swarmadapt adds a note to all that users' code raises
         return _fail(arguments.json, f"{type(error).__name__}: {error}", CODE_RAISED)
     try:
-        _show(json.dumps(_plain(outcome.data), indent=1) if arguments.json else outcome.text)
+        _show(json.dumps(_plain(output.data), indent=1) if arguments.json else output.text)
     except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
-    return outcome.code
+    return output.code
 
 
 def _resumes(flags: Namespace) -> bool:

@@ -1,20 +1,239 @@
 """The subcommands. Only compare, report and bias need the bench extra."""
 
+import contextlib
 import dataclasses
 import math
+import os
+import shutil
+import signal
+import sys
+import threading
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 import swarmadapt
-from swarmadapt.cli import comparing, searching, targets
-from swarmadapt.cli.outcome import REJECTED, Outcome, aligned
-from swarmadapt.core.checks import one_of
+from swarmadapt.cli import targets
+from swarmadapt.cli.parser import program_cure
+from swarmadapt.cli.program import (
+    Program,
+    as_word,
+    check_placeholders,
+    read_start,
+    read_variables,
+    scratch_folder,
+)
+from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.extras import needs_extra
-from swarmadapt.problems import Problem
+from swarmadapt.experiments.running.contestants import Own, read_method
+from swarmadapt.experiments.running.journal import results_path
 from swarmadapt.problems.catalog import SUITES, selection
+from swarmadapt.problems.combinatorial import keys_of
+from swarmadapt.problems.problem import Problem, label_of, snapped
+from swarmadapt.space.kinds import Permutation
+from swarmadapt.space.space import Space
 from swarmadapt.storage.logs import evaluations
+
+REJECTED = 1
+
+
+class Output(NamedTuple):
+    text: str
+    data: Any  # what --json prints
+    code: int = 0
+
+
+def aligned(rows: Sequence[Sequence[Any]]) -> str:
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+# Under any time limit, the programs end with the run, even if it is killed.
+_FOREVER = 1e9
+_SAME_NAMES = (
+    *("maxfev", "maxiter", "max_time", "target", "workers", "checkpoint"),
+    *("log", "known", "eval_timeout", "on_error", "batch_size", "asynchronous"),
+)
+
+
+def _method(flags: Namespace) -> Own:
+    method = read_method(targets.method(flags.method))
+    if not isinstance(method, Own):
+        raise ValueError(
+            f"{flags.command} takes one of our methods, not {flags.method}. Use compare for it."
+        )
+    return method
+
+
+def _arguments(flags: Namespace, method: Own) -> dict[str, Any]:
+    arguments = {name: getattr(flags, name) for name in _SAME_NAMES}
+    return arguments | {"rng": flags.seed, "disp": not flags.quiet} | dict(method.settings)
+
+
+def _search_output(problem: str, method: Own, result: Any, own: dict[str, Any], x: str) -> Output:
+    """``x`` has all its digits, or it may be infeasible."""
+    data = {"problem": problem, "method": method.default_name, "success": result.success}
+    data |= {"message": result.message, "fun": result.fun, **own, "maxcv": result.get("maxcv")}
+    data |= {"nfev": result.nfev, "nfail": result.nfail, "nit": result.nit}
+    shown = data | {"x": x, "nfail": result.nfail or None}
+    text = aligned([item for item in shown.items() if item[1] is not None])
+    return Output(text, data, 0 if result.success else REJECTED)
+
+
+def _problem(flags: Namespace) -> Problem:
+    try:
+        return targets.one_problem(flags)
+    except ValueError as error:
+        name = flags.problem
+        if name.endswith(".py"):
+            raise ValueError(f"{error} {program_cure('python', name)}") from None
+        is_path = os.path.isfile(name) or name.startswith(("./", "../", os.sep))
+        if (is_path or shutil.which(name)) and not targets.is_users(name):
+            raise ValueError(f"{name} is no built-in problem. {program_cure(name)}") from None
+        raise
+
+
+def solve(flags: Namespace) -> Output:
+    problem, method = _problem(flags), _method(flags)
+    arguments = _arguments(flags, method)
+    if problem.is_order:
+        orders = {"order": Permutation(problem.dim)}
+        result = swarmadapt.minimize(lambda x: problem(keys_of(x["order"])), orders, **arguments)
+        x = result.x["order"].tolist()
+    else:
+        arguments |= {"constraints": problem.constraints, "integrality": problem.integrality}
+        together = problem.vectorized and flags.workers == 1 and flags.eval_timeout is None
+        result = swarmadapt.minimize(problem, problem.bounds, vectorized=together, **arguments)
+        x = snapped(problem, result.x)[0].tolist()
+    own = {"f_opt": problem.f_opt, "x": x}
+    return _search_output(label_of(problem), method, result, own, " ".join(map(repr, x)))
+
+
+@contextlib.contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """A batch system ends a job with it. The checkpoint is saved, and the folders are removed."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
+
+
+def run(flags: Namespace) -> Output:
+    if not flags.program:
+        raise ValueError("run needs a program after --, as in: --var a=0:1 -- ./simulate {a}")
+    variables, method = read_variables(flags.var), _method(flags)
+    x0 = flags.x0 and read_start(flags.x0, variables)
+    space = Space(variables, normalised=True, x0=x0, warped=True)
+    warns = flags.on_error == "skip"
+    program = Program(flags.program, flags.template or [], warns)
+    corner = space.variables.point(space.decode(np.array([space.low]))[0])
+    check_placeholders(flags.program, program.templates, corner)
+    arguments = _arguments(flags, method)
+    arguments["x0"] = x0
+    if flags.eval_timeout is None:
+        arguments["eval_timeout"] = _FOREVER
+    with _tidy_on_sigterm(), scratch_folder():
+        result = swarmadapt.minimize(program, variables, constraints=True, **arguments)
+    x = " ".join(f"{name}={as_word(value)}" for name, value in result.x.items())
+    own = {"x": result.x, "command": program.command_line(result.x)}
+    return _search_output(flags.program[0], method, result, own, x)
+
+
+if TYPE_CHECKING:
+    from swarmadapt.experiments.comparison import Comparison
+
+
+def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
+    """A slip in these must not come to light only after the campaign."""
+    from swarmadapt.experiments import comparison
+    from swarmadapt.experiments.presenting import formats, paper
+    from swarmadapt.experiments.statistics import tables
+
+    one_of("table", flags.table or "ranks", comparison.TABLES)
+    one_of("format", flags.format, formats.FORMATS)
+    one_of("test", flags.test, tables.TESTS)
+    paper.read_statistics(flags.statistics)
+    if flags.digits is not None:
+        whole_number("--digits", flags.digits, 1)
+    if _paper_options(flags) and (flags.table or "paper").lower() != "paper":
+        raise ValueError("--statistics, --errors and --marks are for --table paper.")
+    if methods and flags.baseline is not None:
+        one_of("baseline", flags.baseline, methods)
+
+
+def _paper_options(flags: Namespace) -> dict[str, Any]:
+    options = {name: getattr(flags, name) for name in ("statistics", "errors", "marks")}
+    return {name: value for name, value in options.items() if value}
+
+
+def _tables(result: "Comparison", flags: Namespace, default: Sequence[str]) -> Output:
+    if paper := _paper_options(flags):
+        flags.table = "paper"
+
+    def table(kind: str, format: str | None = None) -> Any:
+        options = {"digits": flags.digits} | (paper if kind.lower() == "paper" else {})
+        return result.table(kind, format, baseline=flags.baseline, test=flags.test, **options)
+
+    if flags.json:
+        kinds = ["summary", "ranks", "friedman", "tests", "wins"]
+        return Output(
+            "", {k: table(k) for k in [*([flags.table] if flags.table else kinds), "missing"]}
+        )
+    one_only = flags.table or flags.format.lower() == "csv"
+    kinds = [flags.table or "summary"] if one_only else list(default)
+    return Output("\n".join(table(kind, flags.format) for kind in kinds), {})
+
+
+def compare(flags: Namespace) -> Output:
+    run = swarmadapt.compare  # a missing extra is the first thing to say
+    methods = {}
+    for label, method in targets.labelled_methods(flags.methods):
+        name = label or read_method(method).default_name
+        if name in methods:
+            raise ValueError(f"Two methods are called {name!r}. Put LABEL= before one of them.")
+        methods[name] = method
+    _check_table_flags(flags, list(methods))
+    if flags.competition and flags.maxfev is not None:
+        raise ValueError("--competition sets the budget. Leave out --maxfev.")
+    result = run(
+        methods,
+        targets.many_problems(flags),
+        runs=flags.runs,
+        maxfev="competition" if flags.competition else flags.maxfev,
+        maxiter=flags.maxiter,
+        rng=flags.seed,
+        workers=flags.workers,
+        out=flags.out,
+        disp=False if flags.quiet else None,
+    )
+    return _tables(result, flags, ["paper", "ranks", "wins"] if len(methods) > 1 else ["summary"])
+
+
+def _report_on_results(flags: Namespace) -> Output:
+    read = swarmadapt.Comparison
+    _check_table_flags(flags)
+    result = read(
+        [flags.results, *flags.beside],
+        encoding=flags.encoding,
+        errors=None if flags.printed is None else flags.printed == "errors",
+        runs=flags.runs,
+    )
+    for note in result.notes:
+        warnings.warn(note, stacklevel=1)
+    text, data, _ = _tables(result, flags, ["ranks"])
+    tables_only = flags.table is not None or flags.format.lower() != "text"
+    if flags.out is not None or not tables_only:
+        path = flags.out or results_path(flags.results).with_suffix(".html")
+        result.report(path, baseline=flags.baseline)
+        data["report"] = str(path)
+        text += f"\nThe report is in {path}" * (not tables_only)
+    return Output(text, data)
 
 
 def _listing(records: list[dict[str, Any]]) -> str:
@@ -39,13 +258,13 @@ def _describe_problems(suite: str, names: Iterable[str]) -> list[dict[str, Any]]
     return records
 
 
-def list_(flags: Namespace) -> Outcome:
+def list_(flags: Namespace) -> Output:
     topics = ["methods", "suites", "problems", *SUITES]
     what = None if flags.what is None else one_of("topic", flags.what.partition("/")[0], topics)
     if what == "problems" or what in SUITES:
         chosen = SUITES if what == "problems" else [flags.what]
         records = [record for text in chosen for record in _describe_problems(*selection(text))]
-        return Outcome(_listing(records), {"problems": records})
+        return Output(_listing(records), {"problems": records})
     suites = [
         {"suite": name, "problems": len(suite.sizes)}
         | {"extra": suite.extra, "summary": suite.summary}
@@ -54,10 +273,10 @@ def list_(flags: Namespace) -> Outcome:
     data = {"methods": swarmadapt.METHODS, "suites": suites}
     texts = {"methods": f"methods: {' '.join(swarmadapt.METHODS)}", "suites": _listing(suites)}
     shown = list(data) if what is None else [what]
-    return Outcome("\n\n".join(texts[key] for key in shown), {key: data[key] for key in shown})
+    return Output("\n\n".join(texts[key] for key in shown), {key: data[key] for key in shown})
 
 
-def _report_on_log(flags: Namespace, log: Path) -> Outcome:
+def _report_on_log(flags: Namespace, log: Path) -> Output:
     with needs_extra("bench", "swarmadapt report"):
         from swarmadapt.experiments.presenting import page, run_plot, run_report
 
@@ -69,16 +288,16 @@ def _report_on_log(flags: Namespace, log: Path) -> Outcome:
     path.write_text(run_report.document(run, log.name), encoding="utf-8", errors="replace")
     best = run.values[run.feasible].min(initial=math.inf)
     data = {"nfev": run.count, "nfail": run.failures, "fun": float(best), "report": str(path)}
-    return Outcome(f"{run_plot.summary(run)}\nThe report is in {path}", data)
+    return Output(f"{run_plot.summary(run)}\nThe report is in {path}", data)
 
 
-def report(flags: Namespace) -> Outcome:
+def report(flags: Namespace) -> Output:
     path = Path(flags.results).expanduser()
     is_log = evaluations.is_log(path, flags.encoding)
-    return _report_on_log(flags, path) if is_log else comparing.report(flags)
+    return _report_on_log(flags, path) if is_log else _report_on_results(flags)
 
 
-def bias(flags: Namespace) -> Outcome:
+def bias(flags: Namespace) -> Output:
     found = swarmadapt.check_bias(
         targets.method(flags.method),
         dim=flags.dim,
@@ -88,23 +307,23 @@ def bias(flags: Namespace) -> Outcome:
         disp=False if flags.quiet else None,
         **({} if flags.maxfev is None else {"maxfev": flags.maxfev}),
     )
-    return Outcome(repr(found), dataclasses.asdict(found))
+    return Output(repr(found), dataclasses.asdict(found))
 
 
-def audit(flags: Namespace) -> Outcome:
+def audit(flags: Namespace) -> Output:
     problem = targets.load(flags.problem) if targets.is_users(flags.problem) else flags.problem
     if not isinstance(problem, Problem | str):
         raise ValueError(f"{flags.problem} must be a swarmadapt.Problem, with bounds and g.")
     found = swarmadapt.audit(problem, " ".join(flags.x), claimed=flags.claimed)
     accepted = found.feasible and found.claim_holds is not False
-    return Outcome(repr(found), dataclasses.asdict(found), 0 if accepted else REJECTED)
+    return Output(repr(found), dataclasses.asdict(found), 0 if accepted else REJECTED)
 
 
-COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+COMMANDS: dict[str, Callable[[Namespace], Output]] = {
     "list": list_,
-    "solve": searching.solve,
-    "run": searching.run,
-    "compare": comparing.compare,
+    "solve": solve,
+    "run": run,
+    "compare": compare,
     "report": report,
     "bias": bias,
     "audit": audit,

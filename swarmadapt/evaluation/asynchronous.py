@@ -9,7 +9,7 @@ import numpy as np
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.evaluator import Evaluator, from_log
-from swarmadapt.evaluation.trials import Trial
+from swarmadapt.evaluation.objective import Trial
 from swarmadapt.evaluation.watch import Watch
 
 # Points that wait in the pool's queue, so that no worker idles while the method thinks: as a share

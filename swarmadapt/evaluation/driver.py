@@ -20,15 +20,12 @@ from swarmadapt.evaluation.asynchronous import Relay
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
 from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, restored, warn_if_loose
-from swarmadapt.evaluation.evaluator import Evaluator
-from swarmadapt.evaluation.failures import Failures
+from swarmadapt.evaluation.evaluator import Evaluator, Failures
 from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.notes import note, shown
-from swarmadapt.evaluation.objective import Evaluate, Objective
-from swarmadapt.evaluation.pools.base import Inline, Pool
+from swarmadapt.evaluation.objective import Evaluate, Objective, attempt, note, shown
+from swarmadapt.evaluation.pools import Inline, Pool
 from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
-from swarmadapt.evaluation.trials import attempt
 from swarmadapt.evaluation.watch import Watch
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.storage.checkpoint import runs

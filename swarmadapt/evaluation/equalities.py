@@ -15,7 +15,7 @@ from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.objective import Objective
-from swarmadapt.evaluation.pools.base import within
+from swarmadapt.evaluation.pools import within
 from swarmadapt.space.space import Space
 
 TOLERANCE = 1e-4

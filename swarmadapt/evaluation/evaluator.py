@@ -1,22 +1,118 @@
-"""Scores points on a pool, and sees to their failures and their rows in the log."""
+"""Scores points on a pool, and sees to their failures, their rows in the log and idle workers."""
 
 import math
+import traceback
 from collections.abc import Iterator
 
 import numpy as np
 
 from swarmadapt.core.arrays import Points
+from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.equalities import Measured
-from swarmadapt.evaluation.failures import Failures, summary
-from swarmadapt.evaluation.idleness import Idleness
-from swarmadapt.evaluation.notes import note, shown
-from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage
-from swarmadapt.evaluation.pools.base import Pool
+from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage, Task, Trial, note, shown
+from swarmadapt.evaluation.pools import Pool
 from swarmadapt.evaluation.returns import ShapeError
-from swarmadapt.evaluation.trials import Task, Trial
 from swarmadapt.storage.logs.known import signed
 from swarmadapt.storage.logs.layout import Entry
 from swarmadapt.storage.logs.log import Log
+
+_PATIENCE = 100  # points; so many failures with no success are a bug and not a hard region
+
+
+def summary(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+class Failures:
+    def __init__(self, skips: bool, has_worked: bool) -> None:
+        self._skips, self._has_worked = skips, has_worked
+        self._first: BaseException | None = None
+        self._count = 0
+
+    @property
+    def suspects_a_bug(self) -> bool:
+        return self._first is not None and not self._has_worked
+
+    def can_skip(self, error: BaseException) -> bool:
+        """A worker's `sys.exit` can be. A result of the wrong form is a bug wherever it arises."""
+        is_bug = isinstance(error, ShapeError)
+        return self._skips and isinstance(error, Exception | SystemExit) and not is_bug
+
+    def judge(self, trial: Trial) -> None:
+        """Raise the trial's error, unless it is to be skipped."""
+        if trial.failure is None:
+            was_called = trial.g is None or trial.value != math.inf
+            self._has_worked |= trial.status == "ok" and was_called
+            return
+        error = trial.failure.error
+        if not self.can_skip(error):
+            raise error
+        self._first, self._count = error if self._first is None else self._first, self._count + 1
+        if self._count >= _PATIENCE:
+            self._raise_if_a_bug()
+
+    def _raise_if_a_bug(self) -> None:
+        if self._first is not None and not self._has_worked:
+            note(
+                self._first,
+                f"on_error='skip' gave up, since all {self._count} evaluations so far have failed. "
+                "This was the first.",
+            )
+            raise self._first
+
+    def conclude(self, nfail: int, nfev: int) -> None:
+        self._raise_if_a_bug()
+        if self._first is not None:
+            first = "".join(traceback.format_exception_only(self._first)).strip()
+            warn(
+                f"{nfail} of {nfev} points failed and were skipped. The first error: {first}",
+                RuntimeWarning,
+            )
+
+
+_ROUNDS = 10  # before a verdict, since a run's first batches need not be typical
+_FEWEST_ROUNDS = 3  # for a verdict at the end of a shorter run
+_TIMEABLE = 0.005  # seconds; shorter evaluations differ mainly by the machine's own noise
+
+
+class Idleness:
+    """Judges by the sizes of batches and by the points' own durations, not by overhead."""
+
+    def __init__(self) -> None:
+        self._has_warned = False
+        self._workers = self._points = self._places = 0
+        self._rounds = self._busy = self._available = 0.0
+
+    def after_batch(self, seconds: list[float], workers: int) -> None:
+        rounds, busy = math.ceil(len(seconds) / workers), sum(seconds)
+        self._busy += busy
+        self._available += max(max(seconds) * workers, busy)
+        self._count(len(seconds), rounds * workers, rounds, workers)
+
+    def after_arrival(self, flying: int, arrived: int, workers: int) -> None:
+        """A method that waits for whole generations has half of one in flight, on average."""
+        self._count(
+            min(2 * flying, workers) * arrived, workers * arrived, arrived / flying, workers
+        )
+
+    def _count(self, points: int, places: int, rounds: float, workers: int) -> None:
+        self._points, self._places = self._points + points, self._places + places
+        self._rounds, self._workers = self._rounds + rounds, workers
+        if self._rounds >= _ROUNDS:
+            self.conclude()
+
+    def conclude(self) -> None:
+        if self._has_warned or self._rounds < _FEWEST_ROUNDS or self._workers < 3:
+            return
+        if 2 * self._points < self._places:
+            cause, cure = "batches hold too few points", f"batch_size={self._workers}"
+        elif 2 * self._busy < self._available and self._busy > _TIMEABLE * self._points:
+            cause, cure = "each batch waits for its slowest point", "asynchronous=True"
+        else:
+            return
+        self._has_warned = True
+        warn(f"Most of the {self._workers} workers stand idle, because {cause}. Pass {cure}.")
+
 
 _MOST_TASKS_A_WORKER = 32
 

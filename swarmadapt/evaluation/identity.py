@@ -13,7 +13,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.record import Record
 from swarmadapt.evaluation.objective import Evaluate, Objective
-from swarmadapt.evaluation.remote import pack
+from swarmadapt.evaluation.payload import pack
 
 _ROUNDING = 1e-9  # relative; another processor may sum in another order
 

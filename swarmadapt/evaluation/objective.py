@@ -1,16 +1,18 @@
-"""Calls the user's objective and constraints, on one point or on a batch."""
+"""Calls the user's objective and constraints, and reports what came of each point."""
 
 import dataclasses
 import functools
 import math
+import reprlib
+import time
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.evaluation.constraints import Constraints
-from swarmadapt.evaluation.notes import note, shown
+from swarmadapt.evaluation.payload import Failure
 from swarmadapt.evaluation.returns import (
     Outcome,
     ShapeError,
@@ -20,6 +22,21 @@ from swarmadapt.evaluation.returns import (
     one_value,
 )
 from swarmadapt.space.named import Variables
+
+
+def note(error: BaseException, text: str) -> None:
+    # `add_note` fails on an exception that is a frozen dataclass.
+    vars(error).setdefault("__notes__", []).append(f"swarmadapt: {text}")
+
+
+def shown(points: Floats, named: Variables | None) -> str:
+    """A point with all its digits, so that it can be tried again; or a batch, cut short."""
+    if named is not None:
+        return repr(named.point(points)) if points.ndim == 1 else reprlib.repr(named.points(points))
+    if points.ndim == 1 and len(points) <= 100:
+        return str(points.tolist())
+    return np.array2string(points, threshold=100, separator=", ")
+
 
 Outcomes: TypeAlias = tuple[Floats, Floats | None]  # values, and constraints feasible at <= 0
 Evaluate: TypeAlias = Callable[[Points], Outcomes]
@@ -134,3 +151,52 @@ def stacked(outcomes: list[Outcome]) -> Outcomes:
             f"constraints gave {sorted(counts)} values. Return the same number at every point."
         )
     return np.array(values), np.array(signed)
+
+
+class Task(NamedTuple):
+    first: int  # the number of its first point, by which the caller knows it again
+    points: Points
+    everywhere: bool  # as in `Objective`
+
+
+class Trial(NamedTuple):
+    """What came of one point. ``g`` and ``h`` are as in `Outcome`."""
+
+    value: float
+    g: Floats | None = None
+    h: Floats | None = None
+    status: str = "ok"  # or "error", "timeout" or "died"
+    seconds: float = 0.0
+    failure: Failure | None = None
+
+
+# Gives a trial for each point, or stops after one that failed.
+Work: TypeAlias = Callable[[Task], list[Trial]]
+
+
+def failed(error: BaseException, status: str, seconds: float) -> Trial:
+    return Trial(math.nan, None, None, status, seconds, Failure(error))
+
+
+def timed_out(limit: float) -> Trial:
+    error = TimeoutError(f"An evaluation took longer than eval_timeout={limit:g} seconds.")
+    return failed(error, "timeout", limit)
+
+
+def attempt(objective: Objective, task: Task) -> list[Trial]:
+    objective.everywhere, clock = task.everywhere, time.perf_counter
+    trials: list[Trial] = []
+    began = clock()
+    try:
+        if objective.vectorized:
+            columns = objective.at_once(task.points)
+            seconds, count = (clock() - began) / len(task.points), len(task.points)
+            rows = zip(*([None] * count if one is None else one for one in columns), strict=True)
+            return [Trial(float(value), g, h, "ok", seconds) for value, g, h in rows]
+        for x in task.points:
+            value, g, h = objective(x)
+            trials.append(Trial(float(value), g, h, "ok", (now := clock()) - began))
+            began = now
+    except Exception as error:
+        trials.append(failed(error, "error", clock() - began))
+    return trials

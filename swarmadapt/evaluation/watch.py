@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from swarmadapt.engine.loop import Engine
 from swarmadapt.evaluation.custom_polish import Polishing
-from swarmadapt.evaluation.failures import Failures
+from swarmadapt.evaluation.evaluator import Failures
 from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
 

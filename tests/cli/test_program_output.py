@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swarmadapt.cli.program.output import read_numbers, visible_lines
+from swarmadapt.cli.program import read_numbers, visible_lines
 
 
 @pytest.mark.parametrize(

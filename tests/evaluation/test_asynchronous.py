@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from swarmadapt import minimize
-from swarmadapt.evaluation.idleness import Idleness
+from swarmadapt.evaluation.evaluator import Idleness
 from tests.kit import BOX, Spy, every_method, sphere
 
 

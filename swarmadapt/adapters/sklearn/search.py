@@ -17,7 +17,7 @@ from swarmadapt.adapters.sklearn.schedule import Schedule
 from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.pickles import State, public, stamped, upgraded
-from swarmadapt.evaluation.durable_scatter import durable_scatter
+from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.migrations.sklearn import UPGRADES
 from swarmadapt.tuning.proposer import Proposer
 

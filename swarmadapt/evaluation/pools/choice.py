@@ -8,16 +8,12 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from swarmadapt.evaluation.objective import Objective
-from swarmadapt.evaluation.pools.base import Inline, Pool
-from swarmadapt.evaluation.pools.executors import Futures
-from swarmadapt.evaluation.pools.hosts import Backend, worker_counter
-from swarmadapt.evaluation.pools.maps import Mapped, Screened
-from swarmadapt.evaluation.pools.parcel import can_travel
-from swarmadapt.evaluation.pools.processes import Job, Processes
-from swarmadapt.evaluation.pools.time_limit import in_a_process, in_a_thread
-from swarmadapt.evaluation.remote import pack
-from swarmadapt.evaluation.trials import Work, attempt
+from swarmadapt.evaluation.objective import Objective, Work, attempt
+from swarmadapt.evaluation.payload import can_travel, pack
+from swarmadapt.evaluation.pools import Inline, Pool
+from swarmadapt.evaluation.pools.executors import Futures, LocalConstraints, Mapped
+from swarmadapt.evaluation.pools.hosts import JoblibBackend, worker_counter
+from swarmadapt.evaluation.pools.processes import PackedWork, Processes, in_a_process, in_a_thread
 
 
 def _packed(value: Any) -> bytes:
@@ -31,8 +27,8 @@ def _packed(value: Any) -> bytes:
         ) from error
 
 
-def _job(objective: Objective, limit: float | None) -> Job:
-    return Job.of(_packed(functools.partial(attempt, objective)), limit)
+def _packed_work(objective: Objective, limit: float | None) -> PackedWork:
+    return PackedWork.of(_packed(functools.partial(attempt, objective)), limit)
 
 
 def _work(objective: Objective, limit: float | None) -> Work:
@@ -40,12 +36,14 @@ def _work(objective: Objective, limit: float | None) -> Work:
     if limit is None:
         return work
     with suppress(TypeError):
-        return functools.partial(in_a_process, _job(objective, limit).as_array())
+        return functools.partial(in_a_process, _packed_work(objective, limit).as_array())
     return functools.partial(in_a_thread, work, limit)
 
 
 def _processes(objective: Objective, limit: float | None, count: int) -> Pool:
-    return Processes(_job(objective, limit), count, Backend.active().thread_limits(count))
+    return Processes(
+        _packed_work(objective, limit), count, JoblibBackend.active().thread_limits(count)
+    )
 
 
 def _cluster(client: Any, work: Work, settings: dict[str, Any]) -> Pool:
@@ -59,7 +57,7 @@ def _mapped(
 ) -> Pool:
     if not can_travel(objective.constraints):
         inner = _mapped(mapper, objective.without_constraints(), limit, skips)
-        return Screened(inner, objective)
+        return LocalConstraints(inner, objective)
     return Mapped(mapper, _work(objective, limit), not skips, objective.is_constrained)
 
 
@@ -68,7 +66,7 @@ def _on_backend(
 ) -> Pool:
     import joblib
 
-    backend, count = Backend.active(), int(joblib.effective_n_jobs(workers))
+    backend, count = JoblibBackend.active(), int(joblib.effective_n_jobs(workers))
     if backend.kind == "dask":
         return _cluster(backend.instance.client, _work(objective, limit), backend.submit_settings)
     if count == 1:

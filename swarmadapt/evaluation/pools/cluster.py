@@ -13,10 +13,10 @@ from typing import Any
 
 from distributed import KilledWorker, WorkerPlugin, get_worker, rejoin, secede
 
-from swarmadapt.evaluation.pools.base import Ended, Pool, arrivals
+from swarmadapt.evaluation.objective import Task, Trial, Work, failed
+from swarmadapt.evaluation.payload import unpack
+from swarmadapt.evaluation.pools import Ended, Pool, arrivals
 from swarmadapt.evaluation.pools.hosts import thread_counter
-from swarmadapt.evaluation.remote import unpack
-from swarmadapt.evaluation.trials import Task, Trial, Work, failed
 
 
 class _Plugin(WorkerPlugin):  # type: ignore[misc]

@@ -1,16 +1,33 @@
-"""Any `concurrent.futures.Executor`. It is the user's, and is never shut down here."""
+"""The user's own workers: any `concurrent.futures.Executor`, and any function like `map`."""
 
 import functools
+import math
 import queue
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
+import numpy as np
+
+from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.notices import warn
-from swarmadapt.evaluation.pools.base import Ended, Pool, arrivals
-from swarmadapt.evaluation.pools.parcel import KeptParcel, Notice
-from swarmadapt.evaluation.trials import Task, Work, failed
+from swarmadapt.evaluation.objective import (
+    Evaluate,
+    Objective,
+    Outcomes,
+    Salvage,
+    Task,
+    Trial,
+    Work,
+    attempt,
+    failed,
+    stacked,
+)
+from swarmadapt.evaluation.payload import CachedPayload, Payload, PayloadReference
+from swarmadapt.evaluation.pools import Ended, Pool, arrivals
+from swarmadapt.evaluation.returns import Outcome
 
 
 class Futures(Pool):
@@ -24,7 +41,7 @@ class Futures(Pool):
         spare: Callable[[], Pool] | None = None,
     ) -> None:
         self._executor, self._count, self._spare = executor, count, spare
-        self._parcel = KeptParcel(work)
+        self._payload = CachedPayload(work)
         self._out: dict[Future[Any], Task] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._successor: Pool | None = None
@@ -36,7 +53,7 @@ class Futures(Pool):
         if self._successor is not None:
             return self._successor.submit(tasks)
         for task in tasks:
-            self._send(Notice(self._parcel), task)
+            self._send(PayloadReference(self._payload), task)
 
     def _send(self, work: Work, task: Task) -> None:
         try:
@@ -62,7 +79,7 @@ class Futures(Pool):
                 trials = [failed(error, "died", 0.0)]
             del self._out[future]
             if trials is None:
-                self._send(self._parcel, task)
+                self._send(self._payload, task)
             else:
                 ended.append((task, trials))
         if broken is not None and ended:
@@ -87,3 +104,127 @@ class Futures(Pool):
             future.cancel()
         if self._successor is not None:
             self._successor.close()
+
+
+class _Value(float):
+    """A map written for SciPy expects numbers, so the rest of a trial rides on one."""
+
+    trial: Trial
+
+
+def _at_point(work: Work, everywhere: bool, raises: bool, x: Point) -> float:
+    (trial,) = work(Task(0, np.asarray(x)[None], everywhere))
+    # A map would take StopIteration for the end of the points.
+    if raises and trial.failure and not isinstance(trial.failure.error, StopIteration):
+        raise trial.failure.error
+    value = _Value(trial.value)
+    value.trial = trial
+    return value
+
+
+def _plainly(objective: Objective, x: Point) -> Any:
+    try:
+        outcome = objective(np.asarray(x))
+    except StopIteration as error:
+        return error
+    return outcome[0] if outcome[1] is None else outcome
+
+
+class Mapped(Pool):
+    """Each task is one point. With ``raises``, an exception ends the map as it would in SciPy."""
+
+    is_asynchronous = False
+
+    def __init__(
+        self, mapper: Callable[..., Any], work: Work, raises: bool, has_constraints: bool
+    ) -> None:
+        self._mapper, self._work = mapper, work
+        self._raises, self._has_constraints = raises, has_constraints
+        self._waiting: deque[Task] = deque()
+        self._results: Iterator[Any] = iter(())
+
+    def size(self) -> None:
+        return None
+
+    def submit(self, tasks: list[Task]) -> None:
+        function = functools.partial(_at_point, self._work, tasks[0].everywhere, self._raises)
+        self._results = self._map(function, [task.points[0].copy() for task in tasks])
+        self._waiting = deque(tasks)
+
+    def _map(self, function: Callable[[Point], Any], points: list[Point]) -> Iterator[Any]:
+        """The map's results. The last is given only once their number has proved right."""
+        returned, count = self._mapper(Payload(function), points), 0
+        try:
+            results = iter(returned)
+        except TypeError:
+            raise ValueError(
+                f"workers must work as map(function, points) does, but it returned {returned!r}."
+            ) from None
+        for count, result in enumerate(results, 1):
+            if count < len(points):
+                yield result
+        if count != len(points):
+            raise ValueError(
+                f"workers returned {count} results for {len(points)} points. "
+                "It must work as map(function, points) does, and keep their order."
+            )
+        yield result
+
+    def collect(self) -> Ended:
+        task, value = self._waiting.popleft(), next(self._results)
+        if isinstance(value, _Value):
+            return [(task, [value.trial])]
+        if self._has_constraints:
+            raise ValueError(
+                "Under constraints, workers must return the function's results as they are, but "
+                f"it made them {type(value).__name__}. Return them in a list."
+            )
+        return [(task, [Trial(float(value))])]
+
+    def shortcut(self, objective: Objective, salvage: Salvage) -> Evaluate:
+        function = functools.partial(_plainly, objective)
+
+        def evaluate(points: Points) -> Outcomes:
+            outcomes: list[Outcome] = []
+            try:
+                for result in self._map(function, list(points.copy())):
+                    if isinstance(result, StopIteration):
+                        raise result
+                    outcomes.append(result if objective.constraints else (result, None, None))
+            except Exception:
+                if outcomes:
+                    salvage(points, *stacked(outcomes))
+                raise
+            return stacked(outcomes)
+
+        return evaluate
+
+
+class LocalConstraints(Pool):
+    """Evaluates constraints that cannot travel here, as SciPy does, and passes the rest on."""
+
+    is_asynchronous = False
+
+    def __init__(self, pool: Pool, objective: Objective) -> None:
+        self._pool, self._screen = pool, objective.without_fun()
+        self._settled: Ended = []
+        self._passed: dict[int, Trial] = {}
+
+    def size(self) -> None:
+        return None
+
+    def submit(self, tasks: list[Task]) -> None:
+        for task in tasks:
+            (trial,) = attempt(self._screen, task)
+            if math.isfinite(trial.value):
+                self._passed[task.first] = trial
+            else:
+                self._settled.append((task, [trial]))
+        if self._passed:
+            self._pool.submit([task for task in tasks if task.first in self._passed])
+
+    def collect(self) -> Ended:
+        if self._settled:
+            return [self._settled.pop()]
+        ((task, (trial,)),) = self._pool.collect()
+        return [(task, [trial._replace(g=self._passed.pop(task.first).g)])]

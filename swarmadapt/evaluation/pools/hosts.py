@@ -6,7 +6,8 @@ fallback, and tests/evaluation/test_hosts.py fails when one is needed.
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 _KINDS = {
@@ -22,14 +23,14 @@ _THREAD_VARIABLES = (
 _RECOUNT = 0.5  # seconds; workers come and go
 
 
-class Backend(NamedTuple):
+class JoblibBackend(NamedTuple):
     """joblib's active backend. One of no known kind is used through ``joblib.Parallel``."""
 
     kind: str | None
     instance: Any
 
     @classmethod
-    def active(cls) -> "Backend":
+    def active(cls) -> "JoblibBackend":
         try:
             from joblib.parallel import get_active_backend
         except ImportError:
@@ -74,3 +75,42 @@ def worker_counter(executor: Any) -> Callable[[], int | None]:
     )
     count = next((one for one in counts if isinstance(one, int) and one > 0), None)
     return lambda: count
+
+
+def _shared_argument(value: Any) -> Any:
+    return value
+
+
+class _DurableClient:
+    """A Dask client that sends each scattered object once, as a task."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._sent: dict[int, tuple[Any, Any]] = {}  # holding the object keeps its id unique
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._client, name)
+
+    async def scatter(self, value: Any, **options: Any) -> Any:
+        import dask
+
+        if id(value) not in self._sent:
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+                future = self._client.submit(_shared_argument, value, pure=False)
+            self._sent[id(value)] = value, future
+        return self._sent[id(value)][1]
+
+
+@contextmanager
+def durable_scatter() -> Iterator[None]:
+    """For ``Parallel`` calls whose large arguments do not change. It affects no other backend."""
+    kind, backend = JoblibBackend.active()
+    if kind != "dask":
+        yield
+        return
+    client = backend.client
+    backend.client = _DurableClient(client)
+    try:
+        yield
+    finally:
+        backend.client = client

@@ -31,7 +31,7 @@ def _file_of(module: Any) -> str:
         return ""
 
 
-class LastResort:
+class PathFinder:
     """A finder for the end of ``sys.meta_path``."""
 
     def __init__(self) -> None:

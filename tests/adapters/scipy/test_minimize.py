@@ -288,7 +288,7 @@ def test_import_and_a_run_leave_no_trace_and_load_no_host(tmp_path):
         import logging, sys
         import swarmadapt
         assert "scipy" not in sys.modules
-        import swarmadapt.evaluation.pools.worker  # all that a worker needs
+        import swarmadapt.evaluation.pools.processes  # all that a worker needs
         assert "scipy" not in sys.modules
         from swarmadapt import *
         for method in METHODS:

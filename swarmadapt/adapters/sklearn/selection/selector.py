@@ -26,7 +26,7 @@ from swarmadapt.adapters.sklearn.selection.trials import Trials
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.pickles import State, public, stamped, upgraded
-from swarmadapt.evaluation.durable_scatter import durable_scatter
+from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.searchers import METHODS
 
 _UPGRADES = (dict,)  # the state has version 1, and no release wrote an earlier one

@@ -27,7 +27,7 @@ def _processes() -> Iterator[tuple[int, int, int]]:
             yield int(pid), int(parent), -1
 
 
-def end_family(leader: int) -> None:
+def kill_tree(leader: int) -> None:
     """Kill the leader of a session, that session, and their descendants in other sessions."""
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
@@ -48,7 +48,7 @@ def end_family(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def _guard() -> None:
+def _watch() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # a batch system sends them to every process
         with suppress(AttributeError):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
@@ -56,8 +56,8 @@ def _guard() -> None:
     for line in sys.stdin:
         (workers.add if line[0] == "+" else workers.discard)(int(line[1:]))
     for pid in workers:
-        end_family(pid)
+        kill_tree(pid)
 
 
 if __name__ == "__main__":
-    _guard()
+    _watch()
