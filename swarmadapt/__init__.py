@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
     from swarmadapt.experiments.comparison import Comparison as Comparison
-    from swarmadapt.experiments.presenting.run_plot import plot_run as plot_run
+    from swarmadapt.experiments.run_plot import plot_run as plot_run
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
     from swarmadapt.searchers import METHODS
@@ -103,7 +103,7 @@ _PUBLIC = {
     "compare": ("experiments.campaign", "bench"),
     "Comparison": ("experiments.comparison", "bench"),
     "check_bias": ("experiments.bias", "bench"),
-    "plot_run": ("experiments.presenting.run_plot", "bench"),
+    "plot_run": ("experiments.run_plot", "bench"),
 }
 
 if not TYPE_CHECKING:  # to a type checker it would vouch for any name, however misspelt

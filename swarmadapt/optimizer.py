@@ -19,7 +19,7 @@ from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.space.points import read_points
 from swarmadapt.space.stored import unstored
 from swarmadapt.storage.checkpoint import runs
-from swarmadapt.storage.checkpoint.container import read_path
+from swarmadapt.storage.files import read_path
 from swarmadapt.storage.known import read_known
 
 

@@ -29,14 +29,14 @@ from swarmadapt.cli.program import (
 )
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.extras import needs_extra
-from swarmadapt.experiments.running.contestants import Own, read_method
-from swarmadapt.experiments.running.journal import results_path
+from swarmadapt.experiments.solvers import BuiltinSolver, read_method
 from swarmadapt.problems.catalog import SUITES, selection
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.problem import Problem, label_of, snapped
 from swarmadapt.space.kinds import Permutation
 from swarmadapt.space.space import Space
-from swarmadapt.storage.logs import evaluations
+from swarmadapt.storage import evaluations
+from swarmadapt.storage.files import results_path
 
 REJECTED = 1
 
@@ -61,21 +61,23 @@ _SAME_NAMES = (
 )
 
 
-def _method(flags: Namespace) -> Own:
+def _method(flags: Namespace) -> BuiltinSolver:
     method = read_method(targets.method(flags.method))
-    if not isinstance(method, Own):
+    if not isinstance(method, BuiltinSolver):
         raise ValueError(
             f"{flags.command} takes one of our methods, not {flags.method}. Use compare for it."
         )
     return method
 
 
-def _arguments(flags: Namespace, method: Own) -> dict[str, Any]:
+def _arguments(flags: Namespace, method: BuiltinSolver) -> dict[str, Any]:
     arguments = {name: getattr(flags, name) for name in _SAME_NAMES}
     return arguments | {"rng": flags.seed, "disp": not flags.quiet} | dict(method.settings)
 
 
-def _search_output(problem: str, method: Own, result: Any, own: dict[str, Any], x: str) -> Output:
+def _search_output(
+    problem: str, method: BuiltinSolver, result: Any, own: dict[str, Any], x: str
+) -> Output:
     """``x`` has all its digits, or it may be infeasible."""
     data = {"problem": problem, "method": method.default_name, "success": result.success}
     data |= {"message": result.message, "fun": result.fun, **own, "maxcv": result.get("maxcv")}
@@ -151,14 +153,12 @@ if TYPE_CHECKING:
 
 def _check_table_flags(flags: Namespace, methods: Sequence[str] = ()) -> None:
     """A slip in these must not come to light only after the campaign."""
-    from swarmadapt.experiments import comparison
-    from swarmadapt.experiments.presenting import formats, paper
-    from swarmadapt.experiments.statistics import tables
+    from swarmadapt.experiments import comparison, formats, tables
 
     one_of("table", flags.table or "ranks", comparison.TABLES)
     one_of("format", flags.format, formats.FORMATS)
     one_of("test", flags.test, tables.TESTS)
-    paper.read_statistics(flags.statistics)
+    tables.read_statistics(flags.statistics)
     if flags.digits is not None:
         whole_number("--digits", flags.digits, 1)
     if _paper_options(flags) and (flags.table or "paper").lower() != "paper":
@@ -278,14 +278,15 @@ def list_(flags: Namespace) -> Output:
 
 def _report_on_log(flags: Namespace, log: Path) -> Output:
     with needs_extra("bench", "swarmadapt report"):
-        from swarmadapt.experiments.presenting import page, run_plot, run_report
+        from swarmadapt.experiments import run_plot
+        from swarmadapt.experiments.report import check_target, run_page
 
     if flags.table or flags.baseline or flags.format != "text":
         raise ValueError(f"{log} is the log of one run, which has no tables. Leave out that flag.")
-    path = page.check_target(flags.out or log.with_suffix(".html"))
+    path = check_target(flags.out or log.with_suffix(".html"))
     run = evaluations.from_log(log, flags.encoding)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(run_report.document(run, log.name), encoding="utf-8", errors="replace")
+    path.write_text(run_page(run, log.name), encoding="utf-8", errors="replace")
     best = run.values[run.feasible].min(initial=math.inf)
     data = {"nfev": run.count, "nfail": run.failures, "fun": float(best), "report": str(path)}
     return Output(f"{run_plot.summary(run)}\nThe report is in {path}", data)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.checks import unknown, whole_number
-from swarmadapt.experiments.running.contestants import settings_from
+from swarmadapt.experiments.solvers import settings_from
 from swarmadapt.problems.catalog import MAX_DIM, SUITES, get_suite, named_problem
 from swarmadapt.problems.problem import Problem, label_of
 

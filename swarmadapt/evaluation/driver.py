@@ -29,10 +29,10 @@ from swarmadapt.evaluation.saving import Saver
 from swarmadapt.evaluation.watch import Watch
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.storage.checkpoint import runs
-from swarmadapt.storage.checkpoint.container import read_path
+from swarmadapt.storage.files import read_path
 from swarmadapt.storage.known import read_known
-from swarmadapt.storage.logs.columns import Columns
-from swarmadapt.storage.logs.log import Log, known_beside, open_log
+from swarmadapt.storage.log import Log, known_beside, open_log
+from swarmadapt.storage.log_format import VariableColumns
 
 _OTHER_OPTIONS = (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp")
 
@@ -193,7 +193,7 @@ class Driver:
     def _open_log(self, pool: Pool, saver: Saver | None, stack: ExitStack) -> Log:
         opened = open_log(
             self._call["log"],
-            Columns(self.engine.settings.space),
+            VariableColumns(self.engine.settings.space),
             booked=self.engine.nfev,
             fingerprint=fingerprint(self._objective) if saver is None else saver.fingerprint,
             constrained=self._objective.is_constrained,

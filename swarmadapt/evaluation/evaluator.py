@@ -12,9 +12,9 @@ from swarmadapt.evaluation.equalities import Measured
 from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage, Task, Trial, note, shown
 from swarmadapt.evaluation.pools import Pool
 from swarmadapt.evaluation.returns import ShapeError
-from swarmadapt.storage.logs.known import signed
-from swarmadapt.storage.logs.layout import Entry
-from swarmadapt.storage.logs.log import Log
+from swarmadapt.storage.known import signed
+from swarmadapt.storage.log import Log
+from swarmadapt.storage.log_format import Entry
 
 _PATIENCE = 100  # points; so many failures with no success are a bug and not a hard region
 

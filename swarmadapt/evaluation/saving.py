@@ -20,6 +20,7 @@ from swarmadapt.evaluation.objective import Evaluate, Objective
 from swarmadapt.space.stored import bounds_difference
 from swarmadapt.storage.checkpoint import container, runs
 from swarmadapt.storage.checkpoint.public import describe_best, read_best
+from swarmadapt.storage.files import read_path
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -71,7 +72,7 @@ class Saver:
         own: dict[str, Any],
         bounds: Any = None,
     ) -> None:
-        self.path = container.read_path("checkpoint", path)
+        self.path = read_path("checkpoint", path)
         self.engine, self.own, self.fingerprint = engine, own, fingerprint(objective)
         self.kept: dict[str, Any] = {}  # the caller's plain data, written with every save
         self.callback_due = False

@@ -11,16 +11,17 @@ from scipy import stats
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import whole_number
-from swarmadapt.experiments.presenting.formats import render
-from swarmadapt.experiments.running.contestants import Budget, read_method
-from swarmadapt.experiments.running.runs import (
-    Entry,
+from swarmadapt.experiments.formats import render
+from swarmadapt.experiments.samples import holm, median
+from swarmadapt.experiments.solvers import (
+    Budget,
+    Pairing,
     as_finished,
     campaign_seed,
     check_workers,
+    read_method,
     run_seed,
 )
-from swarmadapt.experiments.statistics.samples import holm, median
 from swarmadapt.problems import get_problem
 from swarmadapt.problems.classic import DEFINITIONS
 from swarmadapt.problems.definition import INNER_SHARE
@@ -103,21 +104,21 @@ def check_bias(
     >>> check_bias("aoa", runs=5, maxfev=1500, rng=0).biased
     True
     """
-    contestant, runs = read_method(method), whole_number("runs", runs, 3)
-    name, budget = contestant.default_name, Budget(whole_number("maxfev", maxfev, 1), None)
+    solver, runs = read_method(method), whole_number("runs", runs, 3)
+    name, budget = solver.default_name, Budget(whole_number("maxfev", maxfev, 1), None)
     dim, campaign = whole_number("dim", dim, 2), campaign_seed(rng)
     check_workers(workers)
-    contestant.check(get_problem("classic", "F1", dim), budget)
+    solver.check(get_problem("classic", "F1", dim), budget)
 
     def errors(functions: list[str], share: float) -> Floats:
         """``(functions, runs)``, with the optimum somewhere in this middle share of the box."""
 
-        def jobs() -> Iterator[tuple[Entry, int, tuple[int, ...]]]:
+        def jobs() -> Iterator[tuple[Pairing, int, tuple[int, ...]]]:
             for row, run in np.ndindex(found.shape):
                 function = functions[row]
                 seed = run_seed(campaign, function, dim, run)
                 problem = DEFINITIONS[function].build(function, dim, seed if share else None, share)
-                yield Entry(name, contestant, problem, budget), seed, (row, run)
+                yield Pairing(name, solver, problem, budget), seed, (row, run)
 
         found = np.empty((len(functions), runs))
         for place, error in as_finished(_error, jobs(), workers, disp, (0, found.size)):
@@ -135,9 +136,9 @@ def check_bias(
     return Bias(name, table, bool(hurt.any()), _verdict(hurt.sum(), suspect.sum()))
 
 
-def _error(entry: Entry, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
-    meter, _ = entry.run(seed)
-    return place, max(meter.best.imag, 0.0)  # all six have the minimum 0
+def _error(entry: Pairing, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
+    counter, _ = entry.run(seed)
+    return place, max(counter.best.imag, 0.0)  # all six have the minimum 0
 
 
 def _harm(centred: Floats, moved: Floats) -> tuple[pd.DataFrame, Mask]:

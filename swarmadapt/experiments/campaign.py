@@ -1,24 +1,373 @@
-"""`compare`: many runs of several methods on several problems."""
+"""`compare`: many runs of several methods on several problems, and the file that resumes them."""
 
 import contextlib
 import dataclasses
+import functools
+import itertools
 import os
+import reprlib
+import sys
 import warnings
-from collections.abc import Callable
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
+from swarmadapt import __version__
+from swarmadapt.core.arrays import Mask
 from swarmadapt.core.checks import whole_number
+from swarmadapt.experiments.collectors import FORMAT, Collector, version_in, write_curve
 from swarmadapt.experiments.comparison import Comparison
-from swarmadapt.experiments.presenting.notes import on_centring
-from swarmadapt.experiments.reading.collector import Collector
-from swarmadapt.experiments.running.journal import open_journal, results_path
-from swarmadapt.experiments.running.plan import Campaign, run_row
-from swarmadapt.experiments.running.resuming import resume
-from swarmadapt.experiments.running.runs import (
+from swarmadapt.experiments.results import COLUMNS, MAX_CELLS, MAX_RUNS, RESULTS, Task
+from swarmadapt.experiments.solvers import (
+    Budget,
+    ExternalSolver,
+    Pairing,
     as_finished,
+    campaign_seed,
     check_workers,
+    describe,
+    digest,
+    read_methods,
+    run_seed,
 )
-from swarmadapt.storage.tables.sheets import Row
+from swarmadapt.experiments.tables import on_centring
+from swarmadapt.problems.catalog import get_suite, is_centred
+from swarmadapt.problems.problem import Problem, label_of, snapped
+from swarmadapt.storage.files import results_path
+from swarmadapt.storage.sheets import (
+    MAX_BYTES,
+    Row,
+    check_name,
+    csv_line,
+    defuse,
+    open_sheet,
+    restore,
+)
+
+DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
+_OWN_BUDGET_BY_DEFAULT = ("cec2020", "cec2022")
+_MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters
+_MAX_TRACES = 200  # of about 20 kB each
+
+Key: TypeAlias = tuple[str, Task]  # a method on a problem
+
+
+class Fingerprints(NamedTuple):
+    declared: str  # of the problem's box, constraints and optimum, which must match on resuming
+    code: str  # of the user's functions, which may have changed
+
+
+def _read_problems(given: Any) -> Iterator[Problem]:
+    if isinstance(given, Problem):
+        yield given
+    elif isinstance(given, str):
+        yield from get_suite(given)
+    elif isinstance(given, Iterable):
+        for item in given:
+            yield from _read_problems(item)
+    else:
+        raise ValueError(
+            f"problems holds {reprlib.repr(given)}. Pass suites' names, or Problem objects from "
+            "get_problem, get_suite or Problem(fun, bounds)."
+        )
+
+
+def _read_budget(maxfev: Any, maxiter: Any, problem: Problem) -> Budget:
+    if maxfev is None and maxiter is None:
+        maxfev = problem.maxfev if problem.suite in _OWN_BUDGET_BY_DEFAULT else DEFAULT_MAXFEV
+    elif isinstance(maxfev, str) and maxfev.lower() == "competition":
+        if (maxfev := problem.maxfev) is None:
+            raise ValueError(
+                f"No competition set a budget for {label_of(problem)}. Pass maxfev as a number."
+            )
+    elif callable(maxfev):
+        maxfev = maxfev(problem.dim)
+    return Budget(
+        None if maxfev is None else whole_number("maxfev", maxfev, 1),
+        None if maxiter is None else whole_number("maxiter", maxiter, 0),
+    )
+
+
+def _code(function: Any) -> Any:
+    """Something that changes when the function's own code does."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    code = getattr(function, "__code__", None)
+    if code is None:
+        return None
+    constants = [c for c in code.co_consts if isinstance(c, int | float | str | tuple)]
+    return code.co_code, code.co_names, constants
+
+
+def _fingerprints(entry: Pairing) -> Fingerprints:
+    problem, g = entry.problem, entry.problem.constraint_fun
+    optimizer = entry.solver.optimizer if isinstance(entry.solver, ExternalSolver) else None
+    declared = problem.bounds, problem.integrality.tolist(), problem.f_opt, g is None
+    code = digest(__version__, *map(_code, (problem.fun, g, optimizer)))
+    return Fingerprints(digest(declared), code)
+
+
+class Campaign:
+    """The runs that a call of `compare` asks for, and which of them are done."""
+
+    def __init__(
+        self, methods: Any, problems: Any, runs: int, maxfev: Any, maxiter: Any, rng: Any
+    ) -> None:
+        solvers = read_methods(methods)
+        by_task: dict[Task, Problem] = {}
+        taken = set()
+        for problem in _read_problems(problems):
+            name = check_name("problem", label_of(problem))
+            if (name.casefold(), problem.dim) in taken:
+                raise ValueError(
+                    f"Two problems of {problem.dim} variables are called {name!r}. List each "
+                    "once, and give your own their own name=."
+                )
+            taken.add((name.casefold(), problem.dim))
+            by_task[name, problem.dim] = problem
+        if not by_task:
+            raise ValueError("problems is empty. Pass at least one, such as 'classic/F9'.")
+
+        self.methods, self.tasks, self.runs = list(solvers), list(by_task), runs
+        self.seed, self.seed_is_open = campaign_seed(rng), rng is None
+        self.entries = {
+            (method, task): Pairing(method, solver, problem, _read_budget(maxfev, maxiter, problem))
+            for task, problem in by_task.items()
+            for method, solver in solvers.items()
+        }
+        if len(self.entries) > MAX_CELLS or len(self.entries) * runs > MAX_RUNS:
+            raise ValueError(
+                f"runs={runs} of {len(self.entries):,} pairs of a method and a problem passes the "
+                f"limit of {MAX_RUNS:,} runs or {MAX_CELLS:,} pairs. Split the campaign."
+            )
+        for entry in self.entries.values():
+            entry.solver.check(entry.problem, entry.budget)
+        self.fingerprints = {key: _fingerprints(entry) for key, entry in self.entries.items()}
+        self.index = {key: index for index, key in enumerate(self.entries)}
+        self.centred = {task for task, problem in by_task.items() if is_centred(problem)}
+        # The table alone could not say how to repeat these runs for a plot of their search.
+        unrepeatable = (
+            key
+            for key, entry in self.entries.items()
+            if isinstance(entry.solver, ExternalSolver) or entry.problem.recipe is None
+        )
+        self._traced = set(itertools.islice(unrepeatable, _MAX_TRACES))
+        self.done = np.zeros((runs, len(self.entries)), bool)
+
+    def check_size(self, stored: bool) -> None:
+        dims = [dim * (dim <= _MAX_STORED_DIM) for _, (_, dim) in self.entries]
+        if stored and self.runs * sum(1500 + 24 * dim for dim in dims) > MAX_BYTES:
+            raise ValueError(
+                f"With runs={self.runs} the results file could pass {MAX_BYTES // 10**6} MB, the "
+                "most that can be read back. Split the campaign over several files."
+            )
+
+    def jobs(self) -> Iterator[tuple[Pairing, int, dict[str, str], bool]]:
+        """Round by round, so that an interrupted campaign is still a fair one."""
+        keys = list(self.entries)
+        for run, done in enumerate(self.done, 1):
+            for index in np.flatnonzero(~done).tolist():
+                key = keys[index]
+                (method, (name, dim)), (declared, code) = key, self.fingerprints[key]
+                row, column = divmod(index, len(self.methods))
+                version = self.entries[key].solver.version
+                cells = {
+                    "method": defuse(method),
+                    "problem": defuse(name),
+                    "dim": str(dim),
+                    "run": str(run),
+                    "settings": self.settings(key),
+                    "campaign": f"rng={self.seed} method={column + 1}/{len(self.methods)} "
+                    f"problem={row + 1}/{len(self.tasks)} runs={self.runs} "
+                    f"box={declared} code={code}"
+                    + f" version={version}" * (version > 1)
+                    + " centred=1" * ((name, dim) in self.centred),
+                }
+                traced = run == 1 and key in self._traced
+                yield self.entries[key], run_seed(self.seed, name, dim, run), cells, traced
+
+    def settings(self, key: Key) -> str:
+        entry = self.entries[key]
+        return f"{entry.solver.description} {describe(entry.budget._asdict())}"
+
+
+def run_row(entry: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
+    counter, seconds = entry.run(seed, traced)
+    value, f_opt = counter.best.imag, entry.problem.f_opt
+    cells = cells | {
+        "value": repr(value),
+        "violation": repr(counter.best.real),
+        "nfev": str(counter.nfev),
+        "seconds": f"{seconds:.6f}",
+        "seed": str(seed),
+        "curve": write_curve(counter.curve),
+        "format": str(FORMAT),
+    }
+    if f_opt is not None:
+        cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
+    if counter.x is not None and len(counter.x) <= _MAX_STORED_DIM:
+        cells["x"] = "[" + " ".join(map(repr, snapped(entry.problem, counter.x)[0].tolist())) + "]"
+    if counter.x is not None and counter.trace is not None:
+        cells["search"] = counter.trace.finish(counter.x).text()
+    return cells
+
+
+_HEADER = csv_line(list(COLUMNS)).encode()
+_WITHOUT_SEARCH = tuple(name for name in COLUMNS if name != "search")  # as release 0.1.0 wrote it
+_TAIL = 200_000  # longer than any row
+
+
+class ResultsFile:
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self.path, self._file = path, file
+        self._columns: tuple[str, ...] = COLUMNS
+        self._torn = False
+        self._ready = False
+
+    def refusal(self, why: str) -> FileExistsError:
+        return FileExistsError(
+            f"{self.path} {why}. It is left as it is: write this campaign to another file."
+        )
+
+    def rows(self) -> Iterator[Row]:
+        """The runs that the file already holds."""
+        self._file.seek(0)
+        head = self._file.read(len(_HEADER) + 5).removeprefix(b"\xef\xbb\xbf")
+        if not head:
+            return
+        if head.splitlines()[:1] == [",".join(_WITHOUT_SEARCH).encode()]:
+            self._columns = _WITHOUT_SEARCH
+        elif head.splitlines()[:1] != _HEADER.splitlines():
+            raise self.refusal("is not a results table in the form that compare() writes")
+        with open_sheet(self.path, RESULTS) as sheet:
+            for row in sheet:
+                self._torn = row.torn
+                if not self._torn:
+                    yield row
+
+    def append(self, cells: dict[str, str]) -> None:
+        text = b"" if self._ready else self._mend()
+        self._file.write(text + csv_line([cells.get(name, "") for name in self._columns]).encode())
+        self._file.flush()
+        self._ready = True
+
+    def _mend(self) -> bytes:
+        """Drop the half of a row that a killed campaign left; give what must come first."""
+        size = self._file.seek(0, os.SEEK_END)
+        start = self._file.seek(max(size - _TAIL, 0))
+        tail = self._file.read()
+        if self._torn:
+            self._file.truncate(start + max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1)
+            return b""
+        return _HEADER if not size else b"" if tail.endswith((b"\n", b"\r")) else b"\n"
+
+
+@contextlib.contextmanager
+def open_results(path: Path) -> Iterator[ResultsFile]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a+b") as file, contextlib.ExitStack() as stack:
+        results = ResultsFile(path, file)
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                # Closing would not unlock it while a forked worker has the descriptor.
+                stack.callback(fcntl.flock, file, fcntl.LOCK_UN)
+            except BlockingIOError:
+                raise results.refusal("is being written by another campaign") from None
+            except OSError:
+                pass  # some network file systems have no locks
+        yield results
+
+
+class Stored(NamedTuple):
+    row: Row
+    key: Key
+    run: int
+    code: str
+    version: int
+
+
+def resume(campaign: Campaign, file: ResultsFile) -> Iterator[Row]:
+    """The file's rows that the campaign wants, which it then has no need to run."""
+    versions, changed = _choose_versions(campaign, file), set()
+    for row, key, run, code, version in _stored(campaign, file):
+        if version == versions[key[0]]:
+            if code != campaign.fingerprints[key].code:
+                changed.add(f"{key[0]} on {key[1][0]}")
+            if run <= campaign.runs and "value" in row.cells:
+                campaign.done[run - 1, campaign.index[key]] = True
+                yield row
+    if changed:
+        warnings.warn(
+            f"The code behind {', '.join(sorted(changed)[:5])} has changed since runs were "
+            f"added to {file.path}. They are kept; use a new file if they are out of date.",
+            stacklevel=3,
+        )
+
+
+def _choose_versions(campaign: Campaign, file: ResultsFile) -> dict[str, int]:
+    """For each method the one version whose runs count: today's, unless another has them all."""
+    found: dict[str, dict[int, Mask]] = defaultdict(dict)
+    places = {task: place for place, task in enumerate(campaign.tasks)}
+    for row, (method, task), run, _, version in _stored(campaign, file):
+        if version not in found[method]:
+            found[method][version] = np.zeros((campaign.runs, len(places)), bool)
+        if run <= campaign.runs and "value" in row.cells:
+            found[method][version][run - 1, places[task]] = True
+    versions = {method: entry.solver.version for (method, _), entry in campaign.entries.items()}
+    for method, done in found.items():
+        now = versions[method]
+        if now in done and (len(done) == 1 or done[now].all()):
+            continue
+        other = max(done.keys() - {now})
+        if now not in done and done[other].all():
+            versions[method] = other
+            outcome = "They are all that was asked for, and are kept; use a new file to rerun them"
+        else:
+            outcome = (
+                "They are not mixed with today's, so all its runs are made afresh. The file keeps "
+                "both, and Comparison(path) shows them as two methods"
+            )
+        warnings.warn(
+            f"{file.path} has runs of {method} from version {other} of the method, which has "
+            f"changed: this is version {now}. {outcome}.",
+            stacklevel=4,
+        )
+    return versions
+
+
+def _stored(campaign: Campaign, file: ResultsFile) -> Iterator[Stored]:
+    return (_recognise(campaign, file, row) for row in file.rows())
+
+
+def _recognise(campaign: Campaign, file: ResultsFile, row: Row) -> Stored:
+    def other(why: str) -> FileExistsError:
+        return file.refusal(f"holds a different campaign: line {row.line} {why}")
+
+    cells = row.cells
+    try:
+        marks = dict(word.split("=") for word in cells["campaign"].split())
+        seed, declared, code = int(marks["rng"]), marks["box"], marks["code"]
+        key = restore(cells["method"]), (restore(cells["problem"]), int(cells["dim"]))
+        run, settings = whole_number("run", int(cells["run"]), 1), cells["settings"]
+    except (KeyError, ValueError):
+        raise other("was not written by compare()") from None
+    if campaign.seed_is_open:
+        campaign.seed, campaign.seed_is_open = seed, False
+    if key not in campaign.entries:
+        raise other(f"is {key[0]} on {key[1][0]}, D={key[1][1]}, which this one leaves out")
+    if settings != campaign.settings(key):
+        raise other(f"has {settings!r}, not {campaign.settings(key)!r}")
+    if seed != campaign.seed:
+        raise other(f"has rng={seed}, not {campaign.seed}")
+    if declared != campaign.fingerprints[key].declared:
+        raise other(f"has other bounds, constraints or optimum for {key[1][0]}")
+    return Stored(row, key, run, code, version_in(cells["campaign"]))
 
 
 def compare(
@@ -95,16 +444,16 @@ def compare(
     path = None if out is None else results_path(out)
     campaign.check_size(stored=path is not None)
     collector = Collector()
-    with contextlib.nullcontext() if path is None else open_journal(path) as journal:
-        if journal is not None:
-            for row in resume(campaign, journal):
+    with contextlib.nullcontext() if path is None else open_results(path) as file:
+        if file is not None:
+            for row in resume(campaign, file):
                 collector.add(row)
         if note := on_centring(campaign.tasks, campaign.centred):
             warnings.warn(note, stacklevel=2)
         count = int(campaign.done.sum()), campaign.done.size
         for cells in as_finished(run_row, campaign.jobs(), workers, disp, count):
-            if journal is not None:
-                journal.append(cells)
+            if file is not None:
+                file.append(cells)
             collector.add(Row(0, cells))
     collector.follow(campaign.methods, campaign.tasks, campaign.runs)
     results = collector.finish()

@@ -13,17 +13,14 @@ import pandas as pd
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.extras import needs_extra
 from swarmadapt.core.pickles import public, stamped, upgraded
-from swarmadapt.experiments.presenting import paper
-from swarmadapt.experiments.presenting.formats import FORMATS, render
-from swarmadapt.experiments.presenting.grid import as_data
-from swarmadapt.experiments.presenting.notes import listed, notes
-from swarmadapt.experiments.reading.joining import join
-from swarmadapt.experiments.reading.results import Cell, Results, Task
-from swarmadapt.experiments.reading.sources import declared, read_file, read_frame
-from swarmadapt.experiments.running.journal import results_path
-from swarmadapt.experiments.statistics import tables
+from swarmadapt.experiments import tables
+from swarmadapt.experiments.formats import FORMATS, as_data, render
+from swarmadapt.experiments.results import CampaignResults, Cell, Task
+from swarmadapt.experiments.sources import declared, join, read_file, read_frame
+from swarmadapt.experiments.tables import listed, notes
 from swarmadapt.migrations.comparison import UPGRADES
-from swarmadapt.problems.ranges import matching_labels
+from swarmadapt.problems.catalog import matching_labels
+from swarmadapt.storage.files import results_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +29,7 @@ TABLES = ("summary", "paper", "ranks", "friedman", "tests", "wins", "best", "mis
 PLOTS = ("convergence", "box", "ranks", "ecdf", "scaling", "search")
 _MAX_DIGITS = 17
 
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Comparison | Results"
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Comparison | CampaignResults"
 
 
 @public
@@ -73,12 +70,12 @@ class Comparison:
         errors: bool | None = None,
         runs: int | None = None,
     ) -> None:
-        if isinstance(source, Results):
+        if isinstance(source, CampaignResults):
             self._results = source
             return
         errors = None if errors is None else flag("errors", errors)
         runs = None if runs is None else whole_number("runs", runs, 1)
-        parts: list[Results] = []
+        parts: list[CampaignResults] = []
         for one in source if isinstance(source, list | tuple) and source else [source]:
             if isinstance(one, Comparison):
                 parts.append(one._results)
@@ -167,8 +164,10 @@ class Comparison:
             raise ValueError(f"statistics, errors and marks are for table('paper'), not {kind!r}.")
         tests = self._tests(baseline, test, alpha) if marks or kind in ("tests", "wins") else None
         if kind == "paper":
-            frame = paper.table(results, paper.read_statistics(statistics), digits, errors, tests)
-            note = paper.legend(baseline, tables.TESTS[test], alpha) * marks
+            frame = tables.paper_table(
+                results, tables.read_statistics(statistics), digits, errors, tests
+            )
+            note = tables.marks_legend(baseline, tables.TESTS[test], alpha) * marks
         elif tests is not None:
             frame = tests if kind == "tests" else tables.tally(results, baseline, tests)
         else:
@@ -209,13 +208,11 @@ class Comparison:
         matplotlib.figure.Figure
         """
         with needs_extra("bench", "Comparison.plot"):
-            from swarmadapt.experiments.presenting import plots, search_panel
+            from swarmadapt.experiments import plots
 
         kind, results = one_of("plot", kind, PLOTS), self._results
         methods = results.methods if method is None else [self._method("method", method)]
         results = dataclasses.replace(results, methods=methods, tasks=self._tasks(problem, dim))
-        if kind == "search":
-            return search_panel.draw(results)
         figure: Figure = getattr(plots, kind)(results)
         return figure
 
@@ -237,11 +234,10 @@ class Comparison:
             The page.
         """
         with needs_extra("bench", "Comparison.report"):
-            from swarmadapt.experiments.presenting import report
-            from swarmadapt.experiments.presenting.page import check_target
+            from swarmadapt.experiments import report
 
-        target = None if path is None else check_target(path)
-        page = report.page(self._results, self._method("baseline", baseline))
+        target = None if path is None else report.check_target(path)
+        page = report.comparison_page(self._results, self._method("baseline", baseline))
         if target is not None:
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_text(page, encoding="utf-8")
@@ -264,7 +260,7 @@ class Comparison:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         state = upgraded(saved, UPGRADES)
         cells = {key: Cell(**cell) for key, cell in state["_results"]["cells"].items()}
-        vars(self).update(state, _results=Results(**state["_results"] | {"cells": cells}))
+        vars(self).update(state, _results=CampaignResults(**state["_results"] | {"cells": cells}))
 
     def _method(self, argument: str, name: str | None) -> str:
         methods = self._results.methods

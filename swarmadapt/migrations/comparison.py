@@ -1,7 +1,7 @@
 """The states of a pickled `Comparison`."""
 
 from swarmadapt.core.pickles import State
-from swarmadapt.problems.centring import names_a_centred_problem
+from swarmadapt.problems.catalog import names_a_centred_problem
 
 
 def from_release(old: State) -> State:

@@ -42,7 +42,7 @@ def _package(suite: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Backend:
+class OfficialFunction:
     suite: str
     number: int
     dim: int
@@ -87,8 +87,11 @@ class Backend:
 
 
 @lru_cache(maxsize=128)
-def _kept(backend: Backend) -> Any:
+def _kept(backend: OfficialFunction) -> Any:
     package = _package(backend.suite)
     if backend.suite == "bbob":
         return package.get_problem(backend.number, backend.instance, backend.dim)
     return package.problem(package.cec2013(backend.number, backend.dim))
+
+
+Backend = OfficialFunction  # as released pickles name it

@@ -1,17 +1,58 @@
-"""Which suites there are, and `get_problem` and `get_suite`."""
+"""Which suites there are, how their problems are named, and `get_problem` and `get_suite`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.pickles import public
 from swarmadapt.problems import classic, combinatorial, engineering, hao
-from swarmadapt.problems.backends import CEC2019_SIZES, Backend
+from swarmadapt.problems.backends import CEC2019_SIZES, OfficialFunction
 from swarmadapt.problems.definition import Definition
-from swarmadapt.problems.problem import Problem
-from swarmadapt.problems.ranges import chosen_names, is_several, one_name
+from swarmadapt.problems.problem import Problem, label_of
+
+_RANGE = re.compile(r"(f?\d+) *(?:[-\u2010-\u2014\u2212]|\.\.) *(f?\d+)", re.IGNORECASE)
+
+
+def one_name(what: str, word: object, known: Collection[str]) -> str:
+    """The entry of ``known`` that "F9", "f09" or 9 stands for."""
+    number = re.fullmatch(r"f?0*(\d+)", str(word), re.IGNORECASE)
+    return one_of(what, f"F{number[1]}" if number else word, known)
+
+
+def is_several(text: str) -> bool:
+    return "," in text or bool(_RANGE.fullmatch(text.strip()))
+
+
+def chosen_names(what: str, text: str, known: Collection[str]) -> list[str]:
+    """The entries of ``known`` that the text lists, each once. A range includes both its ends."""
+    names = []
+    for word in map(str.strip, text.split(",")):
+        if ends := _RANGE.fullmatch(word):
+            first, last = (int(one_name(what, end, known)[1:]) for end in ends.groups())
+            if first > last:
+                raise ValueError(f"The range {word} runs backwards. Write F{last}-F{first}.")
+            names += [name for k in range(first, last + 1) if (name := f"F{k}") in known]
+        else:
+            names.append(one_name(what, word, known))
+    return list(dict.fromkeys(names))
+
+
+def matching_labels(given: str, labels: list[str]) -> list[str]:
+    """The labels that a full name, a short one such as "F9", or a range of those stands for."""
+    suite, _, tail = str(given).rpartition("/")
+    if is_several(tail) and given not in labels:
+        ours = [label for label in labels if label.lower().startswith(suite.lower())]
+        short = {label: label.partition(" (")[0].rpartition("/")[2] for label in ours}
+        chosen = chosen_names("problem", tail, dict.fromkeys(short.values()))
+        return [label for label in ours if short[label] in chosen]
+    fitting = [label for label in labels if f"/{given} ".lower() in f"/{label} ".lower()]
+    return fitting if len(fitting) == 1 else [one_of("problem", given, labels)]
+
 
 MAX_DIM = 1_000_000
 MAX_BBOB_DIM = 1000  # its rotations are dense matrices, built in cubic time
@@ -131,7 +172,7 @@ def get_problem(
         if suite == "combinatorial":
             problem = combinatorial.build(name, dim, number)
         else:
-            problem = Backend(suite, int(name[1:]), dim, number).build()
+            problem = OfficialFunction(suite, int(name[1:]), dim, number).build()
         problem.variant = "" if number == 1 else f"instance {number}"
     problem.suite, problem.maxfev = suite, entry.budgets.get(dim)
     problem.recipe = partial(get_problem, suite, name, dim, shift=shift, instance=instance)
@@ -220,3 +261,27 @@ def _read_dim(suite: str, name: str, given: int | None) -> int:
         offered = offered or f"from {entry.dims[0]} to {entry.dims[-1]:,}"
         raise ValueError(f"dim must be {offered} for {suite}, but got {dim}.")
     return dim
+
+
+_NEAR = 0.025  # of the box's width, which takes in Rosenbrock's optimum at 1 in -30 to 30
+_UNSHIFTED_BY_THEIR_CODE = ("cec2019/f1", "cec2020/f4")
+
+
+def _is_central(x_opt: ArrayLike, bounds: Sequence[tuple[float, float]]) -> bool:
+    lower, upper = np.array(bounds, float).T / 2
+    return bool((abs(x_opt - (lower + upper)) <= 2 * _NEAR * (upper - lower)).all())
+
+
+def names_a_centred_problem(label: str) -> bool:
+    """For a built-in problem as a table calls it, at any dimension."""
+    suite, _, name = label.lower().partition("/")
+    definition = SUITES[suite].definitions.get(name.upper()) if suite in SUITES else None
+    if definition is None:
+        return label.lower() in _UNSHIFTED_BY_THEIR_CODE
+    return _is_central(definition.x_opt, definition.bounds) or not any(definition.x_opt)
+
+
+def is_centred(problem: Problem) -> bool:
+    if problem.recipe is not None:
+        return names_a_centred_problem(label_of(problem))
+    return problem.x_opt is not None and _is_central(problem.x_opt, problem.bounds)

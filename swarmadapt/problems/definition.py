@@ -47,10 +47,10 @@ class Definition:
             if self.g is not None:  # a design's bounds are among its constraints, so go with it
                 box = box - home[:, None] + optimum[:, None]
         problem = Problem(
-            Columns(self.formula, home, optimum, Noise() if self.noisy else None),
+            ShiftedFormula(self.formula, home, optimum, UniformNoise() if self.noisy else None),
             box,
             name=name,
-            g=None if self.g is None else Columns(self.g, home, optimum),
+            g=None if self.g is None else ShiftedFormula(self.g, home, optimum),
             integrality=integrality,
             f_opt=self.f_opt * (1 if self.size else dim),
             x_opt=home if optimum is None else optimum,
@@ -64,7 +64,7 @@ def cube(half_width: float, dim: int = 1) -> list[tuple[float, float]]:
     return [(-half_width, half_width)] * dim
 
 
-class Noise:
+class UniformNoise:
     """One uniform draw an evaluation: a hash of the point and the evaluation's number.
 
     The number makes a repeated point draw afresh. The point keeps the copies that worker
@@ -91,13 +91,13 @@ _SPLITMIX = np.array([(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)], np.ui
 
 
 @dataclass(eq=False)
-class Columns:
+class ShiftedFormula:
     """A formula over rows, as a vectorized function whose optimum has gone from home."""
 
     formula: Formula
     home: Point
     optimum: Point | None
-    noise: Noise | None = None
+    noise: UniformNoise | None = None
 
     @np.errstate(all="ignore")
     def __call__(self, columns: Floats) -> Floats:
@@ -107,3 +107,6 @@ class Columns:
             points += self.home
         values = self.formula(points)
         return values if self.noise is None else values + self.noise(points)
+
+
+Columns, Noise = ShiftedFormula, UniformNoise  # as released pickles name them

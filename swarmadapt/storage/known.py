@@ -1,8 +1,14 @@
-"""Points that were evaluated before the run."""
+"""Points that were evaluated before the run: from arrays, a log or any table like one."""
 
+import math
 import os
+import re
 import reprlib
-from typing import Any
+import unicodedata
+from array import array
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -13,9 +19,237 @@ from swarmadapt.core.record import Known
 from swarmadapt.core.told import real_array
 from swarmadapt.space.points import inside
 from swarmadapt.space.space import Space
-from swarmadapt.storage.logs.columns import Columns
-from swarmadapt.storage.logs.known import Tolerance
-from swarmadapt.storage.logs.known import read_known as read_table
+from swarmadapt.storage.log_format import (
+    FAILURES,
+    Stamp,
+    UnknownOptionError,
+    VariableColumns,
+    check_format,
+    is_reserved,
+    name_in,
+)
+from swarmadapt.storage.sheets import Row, Sheet, TableKind, fault, open_sheet, restore, to_number
+
+_VALUE_NAMES = ("fun", "f", "fx", "fval", "objective", "cost", "loss", "fitness", "y")
+_CONSTRAINT_TITLE = re.compile(r"(g|h|constraint)(\d{0,6})")
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", restore(title)).casefold())
+
+
+class Header:
+    """A variable's key is its place, as text. Without ``columns``, any unknown title is one."""
+
+    def __init__(self, columns: VariableColumns | None) -> None:
+        self._columns = columns
+        self.g: list[str] = []  # the keys of the constraints, in order
+        self.h: list[str] = []
+        self.others: dict[str, str] = {}  # titles by key, if no variables are looked for
+        self._nearest: tuple[float, list[str], list[str]] = math.inf, [], []
+
+    def layout(self) -> TableKind:
+        numeric = [] if self._columns is None else self._columns.numeric[:20]
+        return TableKind(
+            self.find,
+            required=("value",),
+            measures=("value", "seconds", "g0", "g1", *map(str, numeric)),
+            ours="problem",
+            too_large="Keep only the rows that matter, such as the best",
+            recode="Save it as CSV UTF-8",
+            no_header=self._no_header,
+        )
+
+    def find(self, header: list[str]) -> dict[str, int]:
+        free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
+        found = {} if self._columns is None else self._variables(free, self._columns)
+        plain = {index: _plain(title) for index, title in free.items()}
+        values = [i for i in plain if plain[i] == "value"]
+        values = values or [i for i in plain if plain[i] in _VALUE_NAMES]
+        if not self._is_whole(found, values, header):
+            return {}
+        if len(values) > 1:
+            raise ValueError(
+                f"the columns {free[values[0]]!r} and {free[values[1]]!r} could both be the value. "
+                "Call that one value, and the other something else."
+            )
+        found["value"], self.others = values[0], {}
+        for index, title in plain.items():
+            match = _CONSTRAINT_TITLE.fullmatch(title)
+            if self._columns is None and not (index in values or is_reserved(free[index])):
+                key = str(len(self.others))
+                self.others[key] = name_in(free[index])
+            elif match:
+                key = ("h" if match[1] == "h" else "g") + match[2]
+            elif title in ("status", "seconds", "error", "problem", "format"):
+                key = title
+            else:
+                continue
+            if found.setdefault(key, index) != index and match:
+                raise ValueError(f"two columns are called {key!r}. Rename one of them.")
+        keys = sorted((key for key in found if key[0] in "gh"), key=lambda key: int(key[1:] or -1))
+        self.g, self.h = ([key for key in keys if key[0] == kind] for kind in "gh")
+        return found
+
+    def _variables(self, free: dict[int, str], columns: VariableColumns) -> dict[str, int]:
+        """Their columns leave ``free``. An exact title goes before another spelling."""
+        names = columns.names
+        if not columns.named:
+            plain = set(map(_plain, free.values()))
+            first = int("x0" not in plain)
+            names = [f"x{first + i}" for i in range(len(names))]
+            if f"x{first + len(names)}" in plain and plain & {"value", *_VALUE_NAMES}:
+                raise ValueError(
+                    f"it has a column x{first + len(names)}, but this problem has only "
+                    f"{len(names)} variables. It is from another problem."
+                )
+            names = ["x"] if names == ["x1"] and "x1" not in plain else names
+        found: dict[str, int] = {}
+        for wanted, spell in (
+            (columns.titles if columns.named else names, str),
+            (names, restore),
+            ([_plain(name) for name in names], _plain),
+        ):
+            places: dict[str, list[int]] = {}
+            for index, title in free.items():
+                if title.casefold() != "value":
+                    places.setdefault(spell(title), []).append(index)
+            for key, title in enumerate(wanted):
+                if title and str(key) not in found and (indices := places.pop(title, None)):
+                    if len(indices) > 1:
+                        raise ValueError(f"two columns are called {title!r}. Rename one of them.")
+                    found[str(key)] = indices[0]
+                    del free[indices[0]]
+        return found
+
+    def _is_whole(self, found: dict[str, int], values: list[int], header: list[str]) -> bool:
+        """If the line is nearly a header, remember what it lacks."""
+        if self._columns is None:
+            return bool(values) and len(header) > 1
+        lacking = [title for key, title in enumerate(self._columns.titles) if str(key) not in found]
+        lacking += [] if values else ["value"]
+        if len(header) > 1 and (found or values) and len(lacking) < self._nearest[0]:
+            self._nearest = len(lacking), header, lacking
+        return not lacking
+
+    def _no_header(self) -> str:
+        if self._columns is None:
+            return "it has no header with a column for each variable and one called value."
+        _, header, lacking = self._nearest
+        titles = self._columns.titles
+        cure = (
+            "Name the columns after the variables and the value, as in "
+            f"{','.join(titles[:4])}{',...' * (len(titles) > 4)},value."
+        )
+        if not header:
+            return f"it has no header. {cure}"
+        names = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
+        return f"the header {reprlib.repr(header)} has no column {names}. {cure}"
+
+
+Tolerance: TypeAlias = float | Callable[[Floats], Floats]  # or one for each column of h
+EQUALITY_TOL = 1e-4
+_FAILED = {*FAILURES, "failed", "fail", "failure", "crashed"}
+_NO_NUMBER = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "#name?", "null", "none", "-", *_FAILED}
+_FORTRAN = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
+
+
+def signed(g: Floats, h: Floats, equality_tol: Tolerance) -> Floats | None:
+    """Rows of constraints, all feasible at zero and below."""
+    tolerance = equality_tol(h) if callable(equality_tol) else equality_tol
+    columns = np.hstack([g, h - tolerance, -h - tolerance])
+    return columns if columns.shape[1] else None
+
+
+def _check_format(cells: dict[str, str]) -> None:
+    if cells.get("format", "").isdecimal() and "problem" in cells:
+        check_format(int(cells["format"]))
+
+
+class ValueColumns:
+    """Collects the value and the constraints of each row, in little memory."""
+
+    def __init__(self, sheet: Sheet, header: Header) -> None:
+        self._mark, self._g_count = sheet.mark, len(header.g)
+        self._keys = ["value", *header.g, *header.h]
+        self._numbers = array("d")
+
+    def number(self, text: str, whole: bool = False) -> float:
+        try:
+            return to_number(text, self._mark, whole)
+        except ValueError:
+            if not _FORTRAN.search(text):
+                raise
+            return to_number(_FORTRAN.sub("e", text), self._mark, whole)
+
+    def add(self, cells: dict[str, str]) -> None:
+        _check_format(cells)
+        failed = cells.get("status", "").casefold() in _FAILED
+        for key in self._keys:
+            text = cells.get(key, "")
+            try:
+                blank = failed or text.casefold() in _NO_NUMBER
+                self._numbers.append(math.nan if blank else self.number(text))
+            except ValueError as error:
+                raise ValueError(f"in the column {key}, {error}") from None
+
+    def finish(self, equality_tol: Tolerance) -> tuple[Floats, Floats | None]:
+        table = np.frombuffer(self._numbers).reshape(-1, len(self._keys))
+        g, h = np.hsplit(table[:, 1:], [self._g_count])
+        return table[:, 0].copy(), signed(g, h, equality_tol)
+
+
+def _check_stamp(row: Row, columns: VariableColumns) -> None:
+    stamp = Stamp.read(row.cells.get("problem", ""))
+    if stamp and stamp.variables != len(columns.names):
+        raise ValueError(
+            f"it is from another problem, which had {stamp.variables} variables, not "
+            f"{len(columns.names)}. If its values hold for this one, delete the column problem"
+        )
+
+
+def _read_rows(
+    sheet: Sheet, columns: VariableColumns, outcomes: ValueColumns, path: Path
+) -> Points:
+    read, points = columns.reader(outcomes.number), array("d")
+    keys: Sequence[str] = [str(key) for key in range(len(columns.names))]
+    problem, left_out, first = None, 0, ""
+    for row in sheet:
+        if row.torn:  # a log's half-written row is no news
+            if "evaluation" not in sheet.header:
+                warn(f"{path}: the file ends in the middle of line {row.line}, which is left out.")
+            continue
+        try:
+            if row.cells.get("problem") != problem:
+                problem = row.cells.get("problem")
+                _check_stamp(row, columns)
+                _check_format(row.cells)  # a later one may write its points otherwise
+            point = read([row.cells.get(key, "") for key in keys])
+            outcomes.add(row.cells)
+            points.extend(point)
+        except ValueError as error:
+            # In a log it is an option that has been dropped since. Elsewhere it may be a typo.
+            if not (isinstance(error, UnknownOptionError) and Stamp.read(problem or "")):
+                raise fault(row.line, f"{str(error).rstrip('.')}.") from None
+            left_out, first = left_out + 1, first or f"line {row.line}: {error}"
+    if left_out:
+        warn(
+            f"{path}: {left_out} of its points are left out, because the bounds do not allow "
+            f"them. The first is on {first}."
+        )
+    return np.frombuffer(points).reshape(-1, columns.dim)
+
+
+def read_table(
+    path: Any, columns: VariableColumns, equality_tol: Tolerance = EQUALITY_TOL
+) -> tuple[Points, Floats, Floats | None]:
+    """The table's points, values and signed constraints. A failed point has NaN for each."""
+    path, header = Path(os.fsdecode(path)).expanduser(), Header(columns)
+    with open_sheet(path, header.layout()) as sheet:
+        outcomes = ValueColumns(sheet, header)
+        points = _read_rows(sheet, columns, outcomes, path)
+    return points, *outcomes.finish(equality_tol)
+
 
 _PATH = (str, bytes, os.PathLike)
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
@@ -92,7 +326,7 @@ def _fault(point: Point, space: Space) -> str:
 def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Known:
     """The points of a `known` argument that the bounds allow."""
     if isinstance(given, _PATH):
-        points, values, g = read_table(given, Columns(space), equality_tol)
+        points, values, g = read_table(given, VariableColumns(space), equality_tol)
     else:
         points, values, g = _read_arrays(given, space)
     allowed = inside(points, space)

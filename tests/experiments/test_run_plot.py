@@ -6,7 +6,7 @@ import pytest
 
 from swarmadapt import Bits, Choice, Permutation, Real, minimize, plot_run
 from swarmadapt.cli import main
-from swarmadapt.storage.logs.evaluations import from_log, is_log
+from swarmadapt.storage.evaluations import from_log, is_log
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning", "ignore:.*failed"

@@ -25,16 +25,6 @@ _NUMERIC = re.compile(r"[<>|][biufc]\d{1,2}")
 _TOKEN_BYTES = 6
 
 
-def read_path(name: str, given: Any) -> Path:
-    """An absolute path, so that an objective which changes directory does not move the file."""
-    if not isinstance(given, str | bytes | os.PathLike) or not os.fspath(given):
-        raise TypeError(f"{name} must be the path of a file, but got {given!r}.")
-    path = Path(os.path.realpath(os.path.expanduser(os.fsdecode(given))))
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{name} must be the path of an ordinary file, but {path} is not one.")
-    return path
-
-
 def refusal(path: Path, fault: str, cure: str = "Delete it, or name another file") -> ValueError:
     return ValueError(f"The checkpoint {path} {fault}. It was left untouched. {cure}.")
 

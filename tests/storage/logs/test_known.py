@@ -5,8 +5,8 @@ import pytest
 
 from swarmadapt.space.kinds import Choice, Integer
 from swarmadapt.space.space import Space
-from swarmadapt.storage.logs.columns import Columns
-from swarmadapt.storage.logs.known import read_known
+from swarmadapt.storage.known import read_table
+from swarmadapt.storage.log_format import VariableColumns
 
 CLEAN = "x0,x1,value,g0\n0.125,-2.5,1234.5,-1\n1.234,3e-05,0.5,0.25\n4,1.5,nan,nan\n"
 EXPECTED = [[0.125, -2.5], [1.234, 3e-5], [4, 1.5]], [1234.5, 0.5, np.nan], [[-1], [0.25], [np.nan]]
@@ -17,7 +17,7 @@ def read(tmp_path):
     def read(content, bounds=((-5, 5), (-5, 5))):
         path = tmp_path / "known.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_known(path, Columns(Space(bounds, normalised=True)))
+        return read_table(path, VariableColumns(Space(bounds, normalised=True)))
 
     return read
 
@@ -89,7 +89,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(500_000_001)
     with pytest.raises(ValueError, match="limit is 500 MB"):
-        read_known(file.name, Columns(Space([(0, 1)], normalised=True)))
+        read_table(file.name, VariableColumns(Space([(0, 1)], normalised=True)))
 
 
 def test_an_option_that_pandas_wrote_back_as_an_empty_cell(read):

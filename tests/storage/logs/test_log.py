@@ -11,16 +11,16 @@ import pytest
 
 from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
 from swarmadapt.space.space import Space
-from swarmadapt.storage.logs.columns import Columns
-from swarmadapt.storage.logs.known import read_known
-from swarmadapt.storage.logs.log import Entry, known_beside, open_log
+from swarmadapt.storage.known import read_table
+from swarmadapt.storage.log import Entry, known_beside, open_log
+from swarmadapt.storage.log_format import VariableColumns
 
 POINTS = np.random.default_rng(0).uniform(-5, 5, (6, 2))
 FAILURE = Entry(math.nan, status="error", error='=cmd|" /C calc"!A0,\nLösung')
 
 
 def columns_of(bounds):
-    return Columns(Space(bounds, normalised=True))
+    return VariableColumns(Space(bounds, normalised=True))
 
 
 PLANE = columns_of([(-5, 5)] * 2)
@@ -56,7 +56,7 @@ def test_a_row_is_in_the_file_at_once_with_all_its_digits(path):
         0.7,
     ]
     assert (row["status"], row["seconds"], row["format"]) == ("ok", "2", "1")
-    assert read_known(path, PLANE, 0.5)[2].tolist() == [[-0.1, 2e-300, 0.7 - 0.5, -0.7 - 0.5]]
+    assert read_table(path, PLANE, 0.5)[2].tolist() == [[-0.1, 2e-300, 0.7 - 0.5, -0.7 - 0.5]]
 
 
 @pytest.mark.parametrize("resumed", [False, True])
@@ -93,7 +93,7 @@ def test_cut_at_any_byte_it_is_completed_to_the_same_file(path):
     for size in range(len(whole) - 1):
         path.write_bytes(whole[:size])
         if known_beside(path, path):
-            assert len(read_known(path, PLANE)[0]) == whole[: size + 1].count(b"\n") - 1
+            assert len(read_table(path, PLANE)[0]) == whole[: size + 1].count(b"\n") - 1
         assert run() == whole
 
 
@@ -168,7 +168,7 @@ def test_rows_wait_while_the_disk_is_full(path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         return write(descriptor, data[: room[0] - path.stat().st_size])
 
-    monkeypatch.setattr("swarmadapt.storage.logs.appender.os.write", cramped)
+    monkeypatch.setattr("swarmadapt.storage.files.os.write", cramped)
     with open_log(path, PLANE) as log:
         with pytest.warns(RuntimeWarning, match="No space left") as caught:
             for point in POINTS[:5]:
@@ -176,7 +176,7 @@ def test_rows_wait_while_the_disk_is_full(path, monkeypatch):
         assert len(caught) == 1 and path.read_bytes().endswith(b",1\n") and len(rows(path)) == 3
         room[0] = 10_000
         log.write(POINTS[5], Entry(1.0))
-    assert np.array_equal(read_known(path, PLANE)[0], POINTS)
+    assert np.array_equal(read_table(path, PLANE)[0], POINTS)
     room[0] = 0
     with pytest.warns(RuntimeWarning) as caught:
         fill(path, -POINTS)
@@ -194,12 +194,12 @@ def test_awkward_names_and_options_stay_text_and_come_back(path):
     cube = np.random.default_rng(0).random((len(options), len(space.low)))
     cube[:, 0] = (np.arange(len(options)) + 0.5) / len(options)
     points = space.decode(cube)
-    fill(path, points, Columns(space))
+    fill(path, points, VariableColumns(space))
     before = path.read_bytes()
     cells = [cell for row in csv.reader(before.decode().splitlines()) for cell in row]
     assert {cell for cell in cells if cell.startswith(tuple("=+-@\t\r"))} == {"-1"}
-    assert np.array_equal(read_known(path, Columns(space))[0], points)
-    fill(path, points, Columns(space))
+    assert np.array_equal(read_table(path, VariableColumns(space))[0], points)
+    fill(path, points, VariableColumns(space))
     assert path.read_bytes() == before
 
 

@@ -1,4 +1,4 @@
-"""Adds whole lines to a file, whatever befalls the disk or the process."""
+"""Users' files: their paths, and adding whole lines whatever befalls the disk or the process."""
 
 import contextlib
 import errno
@@ -13,6 +13,25 @@ from pathlib import Path
 from typing import Any
 
 _SYNC_INTERVAL = 1.0  # seconds; a kill loses nothing anyway, so this is for a power cut
+
+
+def read_path(name: str, given: Any) -> Path:
+    """An absolute path, so that an objective which changes directory does not move the file."""
+    if not isinstance(given, str | bytes | os.PathLike) or not os.fspath(given):
+        raise TypeError(f"{name} must be the path of a file, but got {given!r}.")
+    path = Path(os.path.realpath(os.path.expanduser(os.fsdecode(given))))
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{name} must be the path of an ordinary file, but {path} is not one.")
+    return path
+
+
+def results_path(given: Any) -> Path:
+    """A folder, or a name without a suffix, stands for the results.csv in it."""
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError(f"The results file must be given as a path, but got {given!r}.")
+    path = Path(given).expanduser()
+    is_folder = path.is_dir() or not (path.suffix or path.exists())
+    return path / "results.csv" if is_folder else path
 
 
 def _open_locked(path: Path) -> FileIO:

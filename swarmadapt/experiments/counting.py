@@ -1,15 +1,106 @@
-"""The referee of one run: it counts points, enforces the budget and keeps the best."""
+"""Watches one run of a comparison: counts its points, enforces its budget and traces its search."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.scores import WORST, beats, make_scores, total_violation
-from swarmadapt.experiments.running.trace import Trace
 from swarmadapt.problems.problem import Problem, as_rows
+
+_MAX_SWARMS = 400  # when there are more, every other one is dropped
+_MAX_DOTS = 1200
+_DOTS_A_SWARM = 64
+_STEPS = 999  # a stored dot is a whole number of such parts of the box
+_LEAST_SWARM = 4
+
+
+class SearchHistory(NamedTuple):
+    """A run as the papers draw it, in its first two variables."""
+
+    box: Floats  # (2, 2): the lower corner and the upper
+    best: Floats  # (2,)
+    dots: Floats  # (n, 2)
+    path: Floats  # (m, 3): evaluations, x1 of the first agent, and the swarm's mean value
+
+    def text(self) -> str:
+        low, high = self.box
+        shares = (self.dots / 2 - low / 2) / np.where(high > low, high / 2 - low / 2, 1)
+        steps = np.rint(_STEPS * np.nan_to_num(shares).clip(0, 1)).astype(int)
+        parts = (
+            map(repr, [*self.box.ravel().tolist(), *self.best.tolist()]),
+            map(str, steps.ravel().tolist()),
+            (f"{count:.0f} {x:.6g} {mean:.12g}" for count, x, mean in self.path.tolist()),
+        )
+        return "[" + " / ".join(map(" ".join, parts)) + "]"
+
+
+def read_search(text: str) -> SearchHistory | None:
+    """The reverse of `SearchHistory.text`; None if the cell is empty or damaged."""
+    try:
+        parts = text.strip("[]").replace(",", ".").split("/")
+        corners, steps, path = (np.array(part.split(), float) for part in parts)
+        low, high, best = corners.reshape(3, 2)
+        shares, path = steps.reshape(-1, 2) / _STEPS, path.reshape(-1, 3)
+    except ValueError:
+        return None
+    if not (len(path) and (abs(np.concatenate([corners, steps, *path.T[:2]])) < 1e150).all()):
+        return None
+    return SearchHistory(np.array([low, high]), best, low + shares * (high - low), path)
+
+
+class SwarmTrace:
+    """Takes a run's swarms as they come. Single points are put in swarms of ``size``."""
+
+    def __init__(self, bounds: list[tuple[float, float]], size: int, maxfev: int | None) -> None:
+        self.count = 0  # of swarms so far
+        self._axes = [0, min(1, len(bounds) - 1)]
+        self._box = np.array([bounds[axis] for axis in self._axes]).T
+        self._size, self._largest = size, max(size, (maxfev or math.inf) / 4)
+        self._stride = 1
+        self._kept: list[tuple[tuple[float, float, float], Floats]] = []
+        self._loose: list[tuple[int, Floats, float]] = []
+
+    def add_swarm(self, nfev: int, points: Points, values: Floats) -> None:
+        self._keep(nfev, points[:, self._axes], values)
+
+    def add_call(self, nfev: int, points: Points, values: Floats) -> None:
+        """What an outside optimizer evaluated at once: a swarm, if it has the size of one."""
+        if _LEAST_SWARM <= len(points) <= self._largest:
+            return self.add_swarm(nfev, points, values)
+        counts = range(nfev - len(points) + 1, nfev + 1)
+        for one in zip(counts, points[:, self._axes], values.tolist(), strict=True):
+            self._loose.append(one)
+            if len(self._loose) == self._size:
+                self._gather()
+
+    def finish(self, best: Floats) -> SearchHistory:
+        if self._loose:
+            self._gather()
+        dots = np.concatenate([np.empty((0, 2)), *(dots for _, dots in self._kept)])
+        path = np.array([row for row, _ in self._kept]).reshape(-1, 3)
+        return SearchHistory(self._box, best[self._axes], _thinned(dots, _MAX_DOTS), path)
+
+    def _gather(self) -> None:
+        counts, points, values = zip(*self._loose, strict=True)
+        self._loose = []
+        self._keep(counts[-1], np.array(points), np.array(values))
+
+    def _keep(self, nfev: int, dots: Floats, values: Floats) -> None:
+        if self.count % self._stride == 0:
+            finite = values[np.isfinite(values)]
+            mean = float((finite / len(finite)).sum()) if len(finite) else math.nan
+            self._kept.append(((nfev, dots[0, 0], mean), _thinned(dots, _DOTS_A_SWARM)))
+            if len(self._kept) > _MAX_SWARMS:
+                self._kept, self._stride = self._kept[::2], 2 * self._stride
+        self.count += 1
+
+
+def _thinned(rows: Floats, most: int) -> Floats:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
 
 PENALTY = 1e12  # an optimizer that takes no constraints sees PENALTY * (1 + violation)
 _MARKS_A_DECADE = 16
@@ -33,7 +124,7 @@ def marks_below(limit: float) -> list[int]:
     return marks
 
 
-class Meter:
+class RunCounter:
     """``everywhere`` calls the objective at infeasible points too, as a static penalty needs."""
 
     def __init__(self, problem: Problem, maxfev: int | None) -> None:
@@ -42,7 +133,7 @@ class Meter:
         self.nfev = 0
         self.best = WORST
         self.x: Point | None = None
-        self.trace: Trace | None = None
+        self.trace: SwarmTrace | None = None
         self._curve: list[tuple[int, float]] = []
         self._mark = 1
 
@@ -81,22 +172,22 @@ class Meter:
             self._mark = _mark_after(self._mark)
 
 
-class Gate:
+class CountedObjective:
     """The objective and constraints that an outside optimizer gets.
 
     Both take (D,) or (D, S). A point costs one evaluation whether the optimizer asks for its
     value, its constraints or both, as it does for our methods.
     """
 
-    def __init__(self, meter: Meter, penalize: bool) -> None:
-        self.meter, self.penalize = meter, penalize
+    def __init__(self, counter: RunCounter, penalize: bool) -> None:
+        self.counter, self.penalize = counter, penalize
         self.spent = False
-        self._lower, self._upper = np.array(meter.problem.bounds).T
+        self._lower, self._upper = np.array(counter.problem.bounds).T
         self._credits: dict[tuple[str, bytes], Any] = {}  # halves paid for but not yet collected
 
     def fun(self, x: ArrayLike) -> Any:
-        points, single = as_rows(self.meter.problem, x)
-        if self.meter.problem.constraint_fun is None or self.penalize:
+        points, single = as_rows(self.counter.problem, x)
+        if self.counter.problem.constraint_fun is None or self.penalize:
             values, signed = self._charge(points)
             if signed is not None:
                 violations = total_violation(signed)
@@ -106,7 +197,7 @@ class Gate:
         return float(values[0]) if single else values
 
     def g(self, x: ArrayLike) -> Floats:
-        points, single = as_rows(self.meter.problem, x)
+        points, single = as_rows(self.counter.problem, x)
         signed = np.array([self._half("g", point) for point in points]).T
         return signed[:, 0] if single else signed
 
@@ -114,7 +205,7 @@ class Gate:
         key = point.tobytes()
         if (wanted, key) in self._credits:
             half = self._credits.pop((wanted, key))
-            return self.meter.problem(point) if half is None else half
+            return self.counter.problem(point) if half is None else half
         values, signed = self._charge(point[None])
         assert signed is not None
         feasible = (signed <= 0).all()
@@ -124,18 +215,18 @@ class Gate:
             self._credits["fun", key] = values[0] if feasible else None
             return signed[0]
         self._credits["g", key] = signed[0]
-        return values[0] if feasible else self.meter.problem(point)
+        return values[0] if feasible else self.counter.problem(point)
 
     def _charge(self, points: Points) -> tuple[Floats, Floats | None]:
-        meter = self.meter
-        paid = points if meter.maxfev is None else points[: meter.maxfev - meter.nfev]
+        counter = self.counter
+        paid = points if counter.maxfev is None else points[: counter.maxfev - counter.nfev]
         if len(paid):
-            values, signed = meter.evaluate(paid)
+            values, signed = counter.evaluate(paid)
             # A point outside the box costs like any other, but cannot be the result.
             excess = [self._lower - paid, paid - self._upper, *([] if signed is None else [signed])]
-            meter.count(paid, values, total_violation(np.concatenate(excess, axis=1)))
-            if meter.trace is not None:
-                meter.trace.add_call(meter.nfev, paid, values)
+            counter.count(paid, values, total_violation(np.concatenate(excess, axis=1)))
+            if counter.trace is not None:
+                counter.trace.add_call(counter.nfev, paid, values)
         elif not len(points):
             values, signed = np.empty(0), None
         if len(paid) < len(points):
@@ -143,7 +234,7 @@ class Gate:
             raise BudgetSpent
         return values, signed
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Gate":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CountedObjective":
         """Some libraries copy the objective, and every copy must count against one budget."""
         return self
 

@@ -16,10 +16,8 @@ from swarmadapt.core.scores import make_scores, total_violation
 from swarmadapt.space.dimensions import Categories, Range
 from swarmadapt.space.named import NamedVariables, Variables
 from swarmadapt.space.stored import revived
-from swarmadapt.storage.logs.header import Header
-from swarmadapt.storage.logs.known import EQUALITY_TOL, Outcomes
-from swarmadapt.storage.tables.names import restore
-from swarmadapt.storage.tables.sheets import fault, open_sheet
+from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns
+from swarmadapt.storage.sheets import fault, open_sheet, restore
 
 _KEPT_CELLS = 200_000  # of a long log's variables; every improvement is kept besides
 _KEPT_ROWS = 10_000
@@ -126,10 +124,10 @@ def _sample(whole: Evaluations, width: int) -> Rows:
     return np.flatnonzero(kept)
 
 
-def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluations, Outcomes]:
+def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluations, ValueColumns]:
     counts, errors, seconds = Counter[str](), dict[str, str](), 0.0
     with open_sheet(path, header.layout(), encoding) as sheet:
-        outcomes = Outcomes(sheet, header)
+        outcomes = ValueColumns(sheet, header)
         for line, cells, torn in sheet:
             if torn:
                 continue

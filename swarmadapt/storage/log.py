@@ -14,12 +14,20 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.core.record import Record
-from swarmadapt.storage.logs import layout
-from swarmadapt.storage.logs.appender import Appender
-from swarmadapt.storage.logs.columns import Columns, UnknownOptionError
-from swarmadapt.storage.logs.known import EQUALITY_TOL, Tolerance, signed
-from swarmadapt.storage.logs.layout import FORMAT, TRAILING, Entry, Stamp
-from swarmadapt.storage.tables.names import csv_line, restore
+from swarmadapt.storage.files import Appender
+from swarmadapt.storage.known import EQUALITY_TOL, Tolerance, signed
+from swarmadapt.storage.log_format import (
+    FORMAT,
+    TRAILING,
+    Entry,
+    Stamp,
+    UnknownOptionError,
+    VariableColumns,
+    as_cell,
+    check_format,
+    constraint_titles,
+)
+from swarmadapt.storage.sheets import csv_line, restore
 
 _MAX_ERROR = 500  # characters
 _ANOTHER = "Name another file, and pass this one as known if its values still hold"
@@ -49,7 +57,7 @@ def _one_line(error: str) -> str:
     text = "".join(c if c.isprintable() else "?" for c in " ".join(error.split()))
     if len(text) > _MAX_ERROR:
         text = f"{text[: _MAX_ERROR // 2]} ... {text[-_MAX_ERROR // 2 :]}"
-    return layout.as_cell(text)
+    return as_cell(text)
 
 
 def _numbers(values: Floats | None) -> list[str]:
@@ -62,7 +70,7 @@ class Log:
     A resumed run thus knows which rows its checkpoint lacks, even where a point came twice.
     """
 
-    def __init__(self, file: Appender, columns: Columns, stamp: Stamp, booked: int) -> None:
+    def __init__(self, file: Appender, columns: VariableColumns, stamp: Stamp, booked: int) -> None:
         self._file, self._columns, self._stamp = file, columns, stamp
         self._read_point, self._width = columns.reader(), len(columns.titles)
         self._ending = [str(stamp), str(FORMAT)]
@@ -128,7 +136,7 @@ class Log:
         self._note(cells)
 
     def _header(self) -> list[str]:
-        return [*self._columns.titles, "value", *layout.constraint_titles(*self._counts), *TRAILING]
+        return [*self._columns.titles, "value", *constraint_titles(*self._counts), *TRAILING]
 
     def _with_room(self, cells: list[str]) -> list[str]:
         return [*cells[: self._width + 1], *["nan"] * sum(self._counts), *cells[-_TAIL:]]
@@ -209,7 +217,7 @@ class Log:
                 torn, stump = number, len(line)
             else:
                 try:
-                    layout.check_format(int(cells[-1]))
+                    check_format(int(cells[-1]))
                 except ValueError as error:
                     raise self.refusal("cannot be read", str(error).capitalize()) from None
                 yield number, cells
@@ -267,7 +275,7 @@ def known_beside(known: Any, log: Any) -> Any:
 @contextlib.contextmanager
 def open_log(
     path: Any,
-    columns: Columns,
+    columns: VariableColumns,
     *,
     booked: int = 0,
     fingerprint: str | None = None,

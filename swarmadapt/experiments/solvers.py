@@ -1,28 +1,36 @@
-"""The entries of a comparison: our methods with their settings, and outside optimizers."""
+"""What a comparison runs: our methods and outside optimizers, singly or on a pool."""
 
 import contextlib
+import copy
+import dataclasses
 import functools
 import hashlib
 import inspect
 import numbers
+import random
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+import threading
+import time
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from swarmadapt.core.checks import one_of
+from swarmadapt.core.checks import flag, one_of
 from swarmadapt.core.scores import total_violation
+from swarmadapt.core.start import own_generator, seed_label
 from swarmadapt.engine.loop import Engine
-from swarmadapt.experiments.running.meter import BudgetSpent, Gate, Meter
-from swarmadapt.problems import Problem
+from swarmadapt.experiments.counting import BudgetSpent, CountedObjective, RunCounter, SwarmTrace
 from swarmadapt.problems.combinatorial import keys_of
+from swarmadapt.problems.definition import ShiftedFormula, UniformNoise
+from swarmadapt.problems.problem import Problem, label_of
 from swarmadapt.searchers import METHODS, get_method, read_options
 from swarmadapt.space.kinds import Permutation
-from swarmadapt.storage.tables.names import check_name
+from swarmadapt.storage.sheets import check_name
 
 SETTINGS = ("method", "frame", "swarm_size", "popsize", "init", "polish", "options")
 _OFFERED = ("maxfev", "maxiter", "rng", "seed", "constraints", "integrality")
@@ -81,7 +89,7 @@ def _literal(text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Own:
+class BuiltinSolver:
     """One of our methods. Its run is the one that `minimize` makes from the same seed."""
 
     settings: Mapping[str, Any]
@@ -101,18 +109,18 @@ class Own:
     def check(self, problem: Problem, budget: Budget) -> None:
         self._start(problem, budget, 0)
 
-    def run(self, meter: Meter, budget: Budget, seed: int) -> None:
-        engine = self._start(meter.problem, budget, seed)
-        meter.everywhere = engine.settings.penalty.kind == "static"
-        as_points = keys_of if meter.problem.is_order else np.asarray
+    def run(self, counter: RunCounter, budget: Budget, seed: int) -> None:
+        engine = self._start(counter.problem, budget, seed)
+        counter.everywhere = engine.settings.penalty.kind == "static"
+        as_points = keys_of if counter.problem.is_order else np.asarray
         while engine.pending is not None:
             points = as_points(engine.pending)
-            values, signed = meter.evaluate(points)
-            meter.count(points, values, None if signed is None else total_violation(signed))
+            values, signed = counter.evaluate(points)
+            counter.count(points, values, None if signed is None else total_violation(signed))
             engine.tell(values, signed)
-            if meter.trace is not None and engine.record.completed > meter.trace.count:
+            if counter.trace is not None and engine.record.completed > counter.trace.count:
                 swarm = engine.population()
-                meter.trace.add_swarm(meter.nfev, as_points(swarm.points), swarm.scores.imag)
+                counter.trace.add_swarm(counter.nfev, as_points(swarm.points), swarm.scores.imag)
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
         given = {"rng": seed, **budget._asdict(), **self.settings}
@@ -122,7 +130,7 @@ class Own:
 
 
 @dataclass(frozen=True)
-class Outside:
+class ExternalSolver:
     """A function of ``(fun, bounds)`` that is also given those of _OFFERED that it names."""
 
     optimizer: Callable[..., Any]
@@ -163,15 +171,15 @@ class Outside:
                 f"name any of {', '.join(_OFFERED)}; a budget only if compare() has it."
             ) from None
 
-    def run(self, meter: Meter, budget: Budget, seed: int) -> None:
-        gate = Gate(meter, penalize="constraints" not in self.wanted)
-        offer = self._offer(meter.problem, budget, seed, gate.g)
+    def run(self, counter: RunCounter, budget: Budget, seed: int) -> None:
+        objective = CountedObjective(counter, penalize="constraints" not in self.wanted)
+        offer = self._offer(counter.problem, budget, seed, objective.g)
         try:
-            self.optimizer(gate.fun, list(meter.problem.bounds), **offer)
+            self.optimizer(objective.fun, list(counter.problem.bounds), **offer)
         except (BudgetSpent, Exception):
-            if not gate.spent:  # else it is BudgetSpent, or what compiled code has made of it
+            if not objective.spent:  # else it is BudgetSpent, or what compiled code has made of it
                 raise
-        if not meter.nfev:
+        if not counter.nfev:
             raise ValueError(f"{self.default_name} never called fun, so it has no result.")
 
     def _offer(
@@ -187,17 +195,17 @@ class Outside:
         return {name: value for name, value in offer.items() if name in self.wanted}
 
 
-Contestant: TypeAlias = Own | Outside
+Solver: TypeAlias = BuiltinSolver | ExternalSolver
 
 
-def read_method(given: Any) -> Contestant:
+def read_method(given: Any) -> Solver:
     if isinstance(given, str):
         given = {"method": given}
     if isinstance(given, Mapping):
         settings = {one_of("method setting", key, SETTINGS): value for key, value in given.items()}
         settings["method"] = one_of("method", settings.get("method", "auto"), METHODS)
         settings["options"] = read_options(settings.get("options"))
-        return Own({key: settings[key] for key in SETTINGS if key in settings})
+        return BuiltinSolver({key: settings[key] for key in SETTINGS if key in settings})
     if not callable(given):
         raise ValueError(f"Each method must be {_FORMS}, but got {reprlib.repr(given)}.")
     parameters = inspect.signature(given).parameters
@@ -207,11 +215,11 @@ def read_method(given: Any) -> Contestant:
         wanted.discard("seed")
     if "seed" in fixed:
         wanted.discard("rng")
-    return Outside(given, frozenset(wanted))
+    return ExternalSolver(given, frozenset(wanted))
 
 
-def read_methods(given: Any) -> dict[str, Contestant]:
-    """Contestants by name, from one method, several, or a dict of names and methods."""
+def read_methods(given: Any) -> dict[str, Solver]:
+    """Solvers by name, from one method, several, or a dict of names and methods."""
     if isinstance(given, Mapping) and "method" not in given:
         named = [(name, read_method(method)) for name, method in given.items()]
     else:
@@ -219,12 +227,109 @@ def read_methods(given: Any) -> dict[str, Contestant]:
         named = [(one.default_name, one) for one in map(read_method, given if several else [given])]
     if not named:
         raise ValueError(f"methods is empty. List at least one, each {_FORMS}.")
-    contestants: dict[str, Contestant] = {}
-    for name, contestant in named:
+    solvers: dict[str, Solver] = {}
+    for name, solver in named:
         name = check_name("method", name)
-        if name.casefold() in map(str.casefold, contestants):
+        if name.casefold() in map(str.casefold, solvers):
             raise ValueError(
                 f"Two methods are called {name!r}. Pass a dict that gives each its own name."
             )
-        contestants[name] = contestant
-    return contestants
+        solvers[name] = solver
+    return solvers
+
+
+_USUAL_SWARM = 30
+_GLOBAL_GENERATORS = threading.RLock()
+
+
+class Pairing(NamedTuple):
+    """A method on a problem."""
+
+    method: str
+    solver: Solver
+    problem: Problem
+    budget: Budget
+
+    def run(self, seed: int, traced: bool = False) -> tuple[RunCounter, float]:
+        """The run's counter, and its time in seconds."""
+        counter = RunCounter(_with_fresh_noise(self.problem), self.budget.maxfev)
+        outside = self.solver if isinstance(self.solver, ExternalSolver) else None
+        if traced:
+            size = (outside and outside.swarm_size) or _USUAL_SWARM
+            counter.trace = SwarmTrace(self.problem.bounds, size, self.budget.maxfev)
+        unseeded = outside is not None and not outside.wanted & {"rng", "seed"}
+        began = time.perf_counter()
+        try:
+            with _global_generators_seeded(seed, wait=unseeded):
+                self.solver.run(counter, self.budget, seed)
+        except Exception as error:
+            error.add_note(
+                f"swarmadapt: raised by {self.method} on {label_of(self.problem)} with "
+                f"{self.problem.dim} variables and seed {seed}, after {counter.nfev} evaluations."
+            )
+            raise
+        return counter, time.perf_counter() - began
+
+
+@contextlib.contextmanager
+def _global_generators_seeded(seed: int, wait: bool) -> Iterator[None]:
+    """For an optimizer or objective that draws from np.random or random. Both are put back.
+
+    Threads share them, so only one run has them at a time, and one that needs them must ``wait``.
+    """
+    with contextlib.ExitStack() as stack:
+        if _GLOBAL_GENERATORS.acquire(blocking=wait):
+            stack.callback(_GLOBAL_GENERATORS.release)
+            stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
+            stack.callback(random.setstate, random.getstate())
+            np.random.seed([seed % 2**32, 1])  # noqa: NPY002  (not the stream of a RandomState(seed))
+            random.seed(f"{seed}")
+        yield
+
+
+def _with_fresh_noise(problem: Problem) -> Problem:
+    """A run must not depend on the runs that this process made before it."""
+    if isinstance(problem.fun, ShiftedFormula) and problem.fun.noise is not None:
+        problem = copy.copy(problem)
+        problem.fun = dataclasses.replace(problem.fun, noise=UniformNoise())  # type: ignore[type-var]
+    return problem
+
+
+def campaign_seed(rng: Any) -> int:
+    drawn = int(own_generator(rng).integers(2**31))  # this also checks rng
+    label = seed_label(rng)
+    return drawn if label is None else label
+
+
+def run_seed(campaign: int, problem: str, dim: int, run: int) -> int:
+    """The same for every method, and short enough for a spreadsheet to keep."""
+    entropy = [campaign, zlib.crc32(problem.encode()), dim, run]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
+def check_workers(workers: Any) -> None:
+    is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+    if workers is not None and not (is_count and workers != 0):
+        raise ValueError(
+            f"workers must be a number of processes or -1 for every core, but got {workers!r}."
+        )
+
+
+def as_finished(
+    function: Callable[..., Any],
+    jobs: Iterable[tuple[Any, ...]],
+    workers: int | None,
+    disp: bool | None,
+    count: tuple[int, int],
+) -> Iterator[Any]:
+    """``function(*job)`` for each job, as soon as it ends. ``count`` is (done before, total)."""
+    from joblib import Parallel, delayed  # the command imports this module for single runs too
+    from tqdm import tqdm
+
+    hidden = None if disp is None else not flag("disp", disp)
+    calls = (delayed(function)(*job) for job in jobs)
+    pool = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
+    with tqdm(initial=count[0], total=count[1], unit="run", disable=hidden) as bar:
+        for outcome in pool(calls):
+            yield outcome
+            bar.update()

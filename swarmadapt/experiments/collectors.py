@@ -1,30 +1,32 @@
-"""Turns the rows of a results table into `Results`, a row at a time and in little memory."""
+"""Turns rows of runs, or the figures that a paper prints in their place, into `CampaignResults`."""
 
 import itertools
 import math
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments.reading.cells import BLANKS
-from swarmadapt.experiments.reading.results import (
+from swarmadapt.core.notices import warn
+from swarmadapt.experiments import words
+from swarmadapt.experiments.printed import Figure
+from swarmadapt.experiments.results import (
     MAX_CELLS,
     MAX_RUNS,
     NUMBERS,
     WHOLE,
+    CampaignResults,
     Cell,
-    Results,
     Task,
     missing_frame,
 )
-from swarmadapt.problems.centring import names_a_centred_problem
-from swarmadapt.storage.tables.names import check_name, restore
-from swarmadapt.storage.tables.numbers import to_number
-from swarmadapt.storage.tables.sheets import Row, fault
+from swarmadapt.experiments.words import BLANKS
+from swarmadapt.problems.catalog import names_a_centred_problem
+from swarmadapt.storage.sheets import Row, check_name, fault, restore, to_number
 
 FORMAT = 1
 KEPT_CURVES = 51  # for each method and problem, so that memory does not follow the runs
@@ -69,7 +71,7 @@ class Collector:
             order |= {key: order.get(name, math.inf) for key, (name, _) in self._versions.items()}
             self._places[what] = {key: order.get(key, math.inf) for key in self._places[what]}
 
-    def finish(self) -> Results:
+    def finish(self) -> CampaignResults:
         methods, tasks = (sorted(seen, key=seen.__getitem__) for seen in self._places.values())
         cells = {key: cell for key, cell in self._cells.items() if cell.numbers}
         if not cells:
@@ -84,7 +86,9 @@ class Collector:
         gaps = ((names.get(method), *rest) for method, *rest in self._missing(methods, tasks))
         cells = {(names[method], task): cell for (method, task), cell in cells.items()}
         centred = self._centred | {task for task in tasks if names_a_centred_problem(task[0])}
-        return Results(list(names.values()), tasks, cells, f_opt, missing_frame(gaps), centred)
+        return CampaignResults(
+            list(names.values()), tasks, cells, f_opt, missing_frame(gaps), centred
+        )
 
     def _names(self, methods: list[str]) -> dict[str, str]:
         """Runs by several versions of a method stay apart, and the latest has the plain name."""
@@ -238,3 +242,127 @@ def _read_curve(text: str) -> Floats:
     except ValueError:
         pass
     raise ValueError(f"the curve {reprlib.repr(text)} is damaged. Empty the cell.")
+
+
+_LEAST_DIGITS = 3  # a spreadsheet shows 3.00 as 3
+
+
+class Summaries:
+    """``mark`` is the decimal mark of the figures to come."""
+
+    def __init__(self, mark: str) -> None:
+        self._mark = mark
+        self._found: dict[tuple[str, Task], dict[str, float]] = {}
+        self._lines: dict[tuple[str, Task, str], int] = {}
+        self._names: dict[tuple[str, str], str] = {}
+        self._f_opt: dict[Task, float] = {}
+
+    def __bool__(self) -> bool:
+        return any(self._found.values())
+
+    def add(self, figure: Figure) -> None:
+        try:
+            self._add(figure)
+        except ValueError as error:
+            raise fault(figure.line, str(error)) from None
+
+    def finish(self) -> CampaignResults:
+        found = {key: _one_kind(figures) for key, figures in self._found.items()}
+        printed = {key: one for key, one in found.items() if one.keys() & {*words.STATISTICS}}
+        if not printed:
+            raise ValueError("there is no best, worst, mean or median under the header.")
+        methods = list(dict.fromkeys(method for method, _ in found))
+        tasks = list(dict.fromkeys(task for _, task in found))
+        if len(methods) * len(tasks) > MAX_CELLS:
+            raise ValueError(f"methods times problems passes the limit of {MAX_CELLS:,}.")
+        digits = max(_LEAST_DIGITS, *(_digits(one.get("mean", 0)) for one in printed.values()))
+        for figures in printed.values():
+            figures["rounding"] = _half_digit(figures.get("mean", 0), digits)
+        _check_order(printed)
+        f_opt = {task: self._f_opt.get(task, math.nan) for task in tasks}
+        summaries = {key: Cell(summary=figures) for key, figures in printed.items()}
+        return CampaignResults(
+            methods, tasks, summaries, f_opt, missing_frame(_gaps(methods, tasks, printed))
+        )
+
+    def _add(self, figure: Figure) -> None:
+        dim = words.dimension(figure.dim) or figure.dim.removesuffix(".0") or "0"
+        if not (dim.isdecimal() and len(dim) < 10):
+            raise ValueError(f"dim must be a whole number, but is {figure.dim[:40]!r}.")
+        task = self._name("problem", figure.problem), int(dim)
+        blank = words.is_blank(figure.text)
+        if figure.measure == "f_opt":
+            if not blank and math.isfinite(f_opt := words.read_numbers(figure.text, self._mark)[0]):
+                self._f_opt[task] = f_opt
+            return
+        method = self._name("method", figure.method)
+        found = self._found.setdefault((method, task), {})
+        if blank:
+            return
+        numbers = words.read_numbers(figure.text, self._mark)
+        if len(numbers) == 2 and not figure.measure.startswith("mean"):
+            raise ValueError(
+                f"{figure.text!r} is two numbers, which only a mean and its deviation may be, "
+                f"but it is labelled {figure.measure}. Keep the first."
+            )
+        for measure, number in zip((figure.measure, "std"), numbers, strict=False):
+            measure = "std" if measure == "std error" else measure
+            if measure in found:
+                raise ValueError(
+                    f"the {measure} of {method} on {task[0]} is also on line "
+                    f"{self._lines[method, task, measure]}. Add a column that tells them apart: "
+                    "run if the rows are single runs, or else dim or statistic."
+                )
+            _check_range(measure, number)
+            if not math.isnan(number):
+                found[measure], self._lines[method, task, measure] = number, figure.line
+
+    def _name(self, what: str, text: str) -> str:
+        if not text:
+            raise ValueError(f"the {what} is empty. Fill it in, or delete the row.")
+        name = check_name(what, restore(text))
+        return self._names.setdefault((what, name.casefold()), name)
+
+
+def _check_range(measure: str, number: float) -> None:
+    if measure == "std" and number < 0:
+        raise ValueError(f"the deviation {number:g} is negative. See that the labels are in step.")
+    if measure == "runs" and not (number >= 1 and number.is_integer()):
+        raise ValueError(f"runs must be a whole number, but is {number:g}.")
+
+
+def _one_kind(figures: dict[str, float]) -> dict[str, float]:
+    """Raw values if the mean is given as one; otherwise errors, which "is_error" marks."""
+    if "mean" in figures or not any(name.endswith(" error") for name in figures):
+        return {name: number for name, number in figures.items() if not name.endswith(" error")}
+    return {name.removesuffix(" error"): x for name, x in figures.items()} | {"is_error": 1.0}
+
+
+def _digits(number: float) -> int:
+    return len(Decimal(repr(number)).normalize().as_tuple().digits)
+
+
+def _half_digit(number: float, digits: int) -> float:
+    """A printed zero says that the mean is zero, and not that it is small."""
+    if number == 0 or math.isinf(number):
+        return 0.0
+    return 0.5 * 10.0 ** (Decimal(repr(number)).adjusted() + 1 - digits)
+
+
+def _check_order(printed: dict[tuple[str, Task], dict[str, float]]) -> None:
+    for (method, task), figures in printed.items():
+        known = [figures[name] for name in ("best", "mean", "worst") if name in figures]
+        slack = 0.01 * max(map(abs, known), default=0)
+        if any(low > high + slack for low, high in itertools.pairwise(known)):
+            warn(
+                f"For {method} on {task[0]}, best, mean and worst are not in rising order. That is "
+                "a misprint, or a table in which higher is better: here lower is."
+            )
+            return
+
+
+def _gaps(methods: list[str], tasks: list[Task], printed: Any) -> Iterator[tuple[Any, ...]]:
+    for task in tasks:
+        for method in methods:
+            if (method, task) not in printed:
+                yield method, task[0], task[1] or None, "all", "no figure"

@@ -12,8 +12,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments.presenting.figures import plain, say
-from swarmadapt.storage.logs.evaluations import Evaluations, Variable, from_log, from_result
+from swarmadapt.experiments.plots import plain, say
+from swarmadapt.storage.evaluations import Evaluations, Variable, from_log, from_result
 
 MAX_VARIABLES = 24
 _COLUMNS = 4
@@ -63,7 +63,7 @@ def _logarithmic(ax: Axes, which: str, values: Floats) -> None:
         axis.set_major_formatter("{x:g}")
 
 
-class _Scale:
+class _ValueAxis:
     """The axis of values that the panels share. A few diverged points must not flatten the rest."""
 
     def __init__(self, run: Evaluations) -> None:
@@ -110,7 +110,7 @@ def _dots(ax: Axes, kind: str, x: Floats, y: Floats | None) -> None:
         ax.plot(x, y, **style)
 
 
-def _values(ax: Axes, x: Floats, run: Evaluations, scale: _Scale) -> None:
+def _values(ax: Axes, x: Floats, run: Evaluations, scale: _ValueAxis) -> None:
     scale.apply(ax)
     for kind, rows in _kinds(run).items():
         on, off = rows & scale.holds, rows & ~scale.holds
@@ -120,7 +120,7 @@ def _values(ax: Axes, x: Floats, run: Evaluations, scale: _Scale) -> None:
         ax.set_yticks([])
 
 
-def _progress(ax: Axes, run: Evaluations, scale: _Scale) -> None:
+def _progress(ax: Axes, run: Evaluations, scale: _ValueAxis) -> None:
     best = np.fmin.accumulate(np.where(run.feasible, scale.values, np.nan))
     numbers, best = np.append(run.numbers, run.count), np.append(best, best[-1])
     shown = best <= scale.top
@@ -196,7 +196,7 @@ def draw(run: Evaluations) -> Figure:
     if not len(run.values):
         say(first, "No evaluation has ended yet.")
         return figure
-    scale = _Scale(run)
+    scale = _ValueAxis(run)
     _progress(first, run, scale)
     if has_map:
         _failure_map(figure.add_subplot(grid[0, -1]), run)

@@ -1,4 +1,4 @@
-"""What is known of each method on each problem: its runs, or the summary that a paper printed."""
+"""What is known of each method on each problem, and the columns of the table that holds it."""
 
 import math
 from array import array
@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from swarmadapt.core.arrays import Floats
+from swarmadapt.experiments import words
+from swarmadapt.storage.sheets import TableKind
 
 MAX_RUNS = 1_000_000
 MAX_CELLS = 100_000  # methods times problems
@@ -43,7 +45,7 @@ class Cell:
 
 
 @dataclass
-class Results:
+class CampaignResults:
     methods: list[str]
     tasks: list[Task]
     cells: dict[tuple[str, Task], Cell]  # only those with runs or a summary
@@ -84,3 +86,54 @@ class Results:
 
 def missing_frame(rows: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["method", "problem", "dim", "runs", "reason"])
+
+
+REQUIRED = ("method", "problem", "value")
+COLUMNS = (
+    *("method", "problem", "dim", "run", "value", "f_opt", "error", "violation", "nfev"),
+    *("seconds", "seed", "settings", "x", "curve", "search", "campaign", "format"),
+)
+_MEASURES = ("value", "f_opt", "error", "violation", "seconds")
+_SYNONYMS = {
+    "method": ("algorithm", "optimizer"),
+    "problem": ("function",),
+    "value": ("best", "fun", "fitness"),
+    "dim": ("dimension",),
+    "nfev": ("evaluations",),
+}
+
+
+def find_columns(header: Iterable[str]) -> dict[str, int]:
+    """Where the known columns are; nothing unless it is the header of a table of runs."""
+    titles = list(header)
+    plain, columns = list(map(words.plain, titles)), {}
+    if not all({name, *_SYNONYMS[name]} & {*plain} for name in REQUIRED):
+        return {}
+    measures = list(map(words.measure, titles))
+    others = (title for title in titles if words.plain(title) not in ("best", "error"))
+    if any(map(words.is_statistic, others)) and not {"value", "run", "seed"} & {*plain}:
+        return {}  # so "Best" is the best of several runs
+    for name in COLUMNS:
+        for spelling in (name.replace("_", ""), *_SYNONYMS.get(name, ())):
+            if plain.count(spelling) > 1 and name != "search":
+                raise ValueError(f"two columns are called {spelling!r}. Rename one of them.")
+            if spelling in plain:
+                columns[name] = plain.index(spelling)
+                break
+    for index, (title, measure) in enumerate(zip(titles, measures, strict=True)):
+        if index not in columns.values():
+            if measure in (*words.STATISTICS, "runs"):
+                columns.setdefault(str(measure), index)
+            elif words.role(title) == "statistic":
+                columns.setdefault("statistic", index)
+    return columns
+
+
+RESULTS = TableKind(
+    find_columns,
+    REQUIRED,
+    _MEASURES,
+    ours="campaign",
+    too_large="Split it, or delete its x and curve columns",
+    recode="Save it as CSV UTF-8, or name its encoding, as in --encoding cp1251",
+)

@@ -1,7 +1,11 @@
-"""The tables of a comparison, from runs or, as far as they go, from printed summaries."""
+"""The tables of a comparison and their notes, from runs or from printed summaries.
+
+A run without a feasible, finite point has the value infinity.
+"""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,15 +13,11 @@ import pandas as pd
 from scipy import stats
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments.reading.results import Cell, Results, Task
-from swarmadapt.experiments.statistics.samples import (
-    holm,
-    median,
-    moments,
-    rank_sum,
-    signed_rank,
-    welch,
-)
+from swarmadapt.core.checks import one_of
+from swarmadapt.experiments.formats import MINUS, Printed, rounded
+from swarmadapt.experiments.results import CampaignResults, Cell, Task
+from swarmadapt.experiments.samples import holm, median, moments, rank_sum, signed_rank, welch
+from swarmadapt.experiments.words import STATISTICS
 
 TESTS = {
     "rank-sum": "Wilcoxon's rank-sum test",
@@ -35,7 +35,7 @@ def _known_mean(values: Any) -> float:
     return moments(known)[0] if len(known) else math.nan
 
 
-def _cells(results: Results) -> Iterator[tuple[dict[str, Any], Task, Cell]]:
+def _cells(results: CampaignResults) -> Iterator[tuple[dict[str, Any], Task, Cell]]:
     for task in results.tasks:
         for method in results.methods:
             if cell := results.cells.get((method, task)):
@@ -54,7 +54,7 @@ def described(cell: Cell | None) -> dict[str, float]:
     return dict(zip(_FIGURES, figures, strict=True))
 
 
-def summary(results: Results) -> pd.DataFrame:
+def summary(results: CampaignResults) -> pd.DataFrame:
     rows = []
     for key, task, cell in _cells(results):
         figures = described(cell)
@@ -63,7 +63,7 @@ def summary(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def best(results: Results) -> pd.DataFrame:
+def best(results: CampaignResults) -> pd.DataFrame:
     rows = []
     for key, _, cell in _cells(results):
         if cell.summary:
@@ -89,7 +89,7 @@ def _test(test: str, first: Cell, second: Cell) -> tuple[float, int]:
     return signed_rank(ours[i], theirs[j])
 
 
-def tests(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFrame:
+def tests(results: CampaignResults, baseline: str, test: str, alpha: float) -> pd.DataFrame:
     """The baseline against each rival on each problem. A rival's problems are Holm's family."""
     rows = []
     for rival in results.methods:
@@ -105,11 +105,11 @@ def tests(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFr
     return pd.DataFrame(rows, columns=columns)
 
 
-def wins(results: Results, baseline: str, test: str, alpha: float) -> pd.DataFrame:
+def wins(results: CampaignResults, baseline: str, test: str, alpha: float) -> pd.DataFrame:
     return tally(results, baseline, tests(results, baseline, test, alpha))
 
 
-def tally(results: Results, baseline: str, outcomes: pd.DataFrame) -> pd.DataFrame:
+def tally(results: CampaignResults, baseline: str, outcomes: pd.DataFrame) -> pd.DataFrame:
     """The counts of the outcomes from `tests`, and a signed-rank test on the problems' means."""
     table, rows = compared(results, ranking_basis(results)), []
     for rival, group in outcomes.groupby("rival", sort=False):
@@ -125,13 +125,13 @@ def tally(results: Results, baseline: str, outcomes: pd.DataFrame) -> pd.DataFra
     return frame
 
 
-def _levels(results: Results, statistic: str) -> Floats:
+def _levels(results: CampaignResults, statistic: str) -> Floats:
     """For (problems, methods); NaN where it is not known."""
     rows = [[results.cells.get((m, task)) for m in results.methods] for task in results.tasks]
     return np.array([[described(cell)[statistic] for cell in row] for row in rows])
 
 
-def compared(results: Results, statistic: str) -> Floats:
+def compared(results: CampaignResults, statistic: str) -> Floats:
     """As `_levels`, but a mean that rounds to a printed one is equal to it."""
     table = _levels(results, statistic)
     for task, row in zip(results.tasks, table, strict=True):
@@ -142,7 +142,7 @@ def compared(results: Results, statistic: str) -> Floats:
     return table
 
 
-def ranking_basis(results: Results) -> str:
+def ranking_basis(results: CampaignResults) -> str:
     """The mean, unless printed summaries lack it and have something else."""
     if not results.published:
         return "mean"
@@ -152,7 +152,7 @@ def ranking_basis(results: Results) -> str:
     )
 
 
-def ranks(results: Results) -> pd.DataFrame:
+def ranks(results: CampaignResults) -> pd.DataFrame:
     """Each method over the problems that all of them have run, the best first."""
     table = compared(results, ranking_basis(results))
     shared = ~np.isnan(table).any(axis=1)
@@ -170,7 +170,7 @@ def ranks(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows).sort_values("mean_rank", kind="stable", ignore_index=True)
 
 
-def friedman(results: Results) -> pd.DataFrame:
+def friedman(results: CampaignResults) -> pd.DataFrame:
     table = compared(results, ranking_basis(results))
     table = table[~np.isnan(table).any(axis=1)]
     problems, methods = table.shape
@@ -185,3 +185,117 @@ def friedman(results: Results) -> pd.DataFrame:
         statistic = stats.friedmanchisquare(*stats.rankdata(table, axis=1).T).statistic
     p = stats.chi2.sf(statistic, methods - 1)
     return pd.DataFrame([{"problems": problems, "methods": methods, "chi2": statistic, "p": p}])
+
+
+PAIR = "mean \u00b1 std"
+TOTALS = f"+/=/{MINUS}"
+_MARKS = {"win": "+", "tie": "=", "loss": MINUS}
+
+
+def read_statistics(given: str | Iterable[str] | None) -> list[str]:
+    if given is None:
+        return ["mean", "std"]
+    words = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not words:
+        raise ValueError(f"statistics is empty. Choose from {', '.join(STATISTICS)} and {PAIR}.")
+    spelt = (re.sub(" *(\u00b1|\\+/?-) *", " \u00b1 ", str(word)) for word in words)
+    return list(dict.fromkeys(one_of("statistic", word, [*STATISTICS, PAIR]) for word in spelt))
+
+
+def paper_table(
+    results: CampaignResults,
+    statistics: list[str],
+    digits: int | None = None,
+    errors: bool = False,
+    tests: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Its figures are `Printed`. The outcomes in ``tests`` give the marks and their totals."""
+    marks: dict[tuple[str, Task], str] = {}
+    for test in () if tests is None else tests.itertuples():
+        task = test.problem, 0 if pd.isna(test.dim) else int(test.dim)
+        marks[test.rival, task] = _MARKS.get(test.outcome, "")
+    rows = list(_rows(results, statistics, digits, errors, marks))
+    if tests is not None:
+        rows.append([TOTALS, None, None, *(_total(name, tests) for name in results.methods)])
+    frame = pd.DataFrame(rows, columns=["problem", "dim", "statistic", *results.methods])
+    says_nothing = statistics == [PAIR] and not errors
+    return frame.iloc[:, [0, 1, *range(3, frame.shape[1])]] if says_nothing else frame
+
+
+def _rows(
+    results: CampaignResults,
+    statistics: list[str],
+    digits: int | None,
+    errors: bool,
+    marks: dict[tuple[str, Task], str],
+) -> Iterator[list[Any]]:
+    leading = next((one for one in statistics if one in ("mean", PAIR)), statistics[0])
+    basis = leading.partition(" ")[0]
+    for task, levels in zip(results.tasks, compared(results, basis).tolist(), strict=True):
+        origin = results.f_opt[task] if errors else 0.0
+        if math.isnan(origin):
+            raise ValueError(
+                f"errors=True needs the optimum of {task[0]}. Give its Problem an f_opt, or the "
+                "table a column f_opt."
+            )
+        figures = [described(results.cells.get((method, task))) for method in results.methods]
+        # Figures that print alike are equally bold.
+        shown = [rounded(level - origin * (basis != "std"), digits) for level in levels]
+        least = min((level for level in shown if level < math.inf), default=None)
+        for statistic in statistics:
+            row, names = [], statistic.split(" \u00b1 ")
+            for method, one, level in zip(results.methods, figures, shown, strict=True):
+                numbers = [one[name] - origin * (name != "std") for name in names]
+                is_leading = statistic == leading
+                mark = marks.get((method, task), "") * is_leading
+                row.append(Printed(names, numbers, is_leading and level == least, mark))
+            label = f"{statistic} error" if errors and statistic != "std" else statistic
+            yield [task[0], task[1] or None, label, *row]
+
+
+def _total(method: str, tests: pd.DataFrame) -> str | None:
+    outcomes = tests.outcome[tests.rival == method].tolist()
+    counts = [outcomes.count(outcome) for outcome in _MARKS]
+    return "/".join(map(str, counts)) if any(counts) else None
+
+
+def marks_legend(baseline: str, test: str, alpha: float) -> str:
+    return (
+        f"+: {baseline} is better than that column's method; {MINUS}: it is worse; =: no "
+        f"significant difference ({test}, two-sided, alpha = {alpha:g} with Holm's correction)."
+    )
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def on_centring(tasks: list[Task], centred: set[Task]) -> str:
+    names = [task[0] for task in tasks if task in centred]
+    if not names:
+        return ""
+    fixed = " The CEC suites have no such argument." * any(n.startswith("cec") for n in names)
+    return (
+        f"The optimum is at or next to the centre of the box on {len(names)} of {len(tasks)} "
+        f"problems ({listed(names)}), which flatters a method that is drawn there. To move it, "
+        "pass shift=1 or any other seed to get_problem or get_suite, or --shift 1 to the command."
+        + fixed
+    )
+
+
+def on_summaries(results: CampaignResults) -> str:
+    if not results.published:
+        return ""
+    return (
+        f"Printed summaries stand in for the runs of {listed(results.published)}. They allow "
+        f"ranks, Friedman's test and a signed-rank test over the problems, all on the "
+        f"{ranking_basis(results)} of each; a mean that rounds to a printed one ties with it. On a "
+        "single problem they allow no rank test, but Welch's t-test (test='welch') where the mean, "
+        "the deviation and the number of runs (runs=) are known."
+    )
+
+
+def notes(results: CampaignResults) -> list[str]:
+    found = on_centring(results.tasks, results.centred), on_summaries(results)
+    return [note for note in found if note]

@@ -1,1 +1,0 @@
-"""Making the runs of a campaign, and keeping their rows."""

@@ -1,1 +1,0 @@
-"""Delimited text as spreadsheets save it, and users' names in it. It needs no extra."""
