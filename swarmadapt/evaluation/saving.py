@@ -20,7 +20,7 @@ from swarmadapt.evaluation.objective import Evaluate, Objective
 from swarmadapt.space.stored import bounds_difference
 from swarmadapt.storage.checkpoint import container, runs
 from swarmadapt.storage.checkpoint.public import describe_best, read_best
-from swarmadapt.storage.files import read_path
+from swarmadapt.storage.files import read_path, remove_partials
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -135,7 +135,7 @@ class Saver:
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:
             self._saved.warn_if_inexact(self.path)
-        container.remove_partials(self.path)
+        remove_partials(self.path)
         self._written_at = self._kept_at = time.perf_counter()
         self._kept_nfev = self.engine.nfev
 

@@ -6,12 +6,11 @@ import functools
 import itertools
 import os
 import reprlib
-import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,15 +35,17 @@ from swarmadapt.experiments.solvers import (
 from swarmadapt.experiments.tables import on_centring
 from swarmadapt.problems.catalog import get_suite, is_centred
 from swarmadapt.problems.problem import Problem, label_of, snapped
-from swarmadapt.storage.files import results_path
+from swarmadapt.storage.files import Appender, InUseError, read_path, results_path
 from swarmadapt.storage.sheets import (
     MAX_BYTES,
+    MAX_LINE,
     Row,
     check_name,
     csv_line,
     defuse,
     open_sheet,
     restore,
+    trimmed,
 )
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
@@ -215,73 +216,48 @@ def run_row(entry: Pairing, seed: int, cells: dict[str, str], traced: bool) -> d
     return cells
 
 
-_HEADER = csv_line(list(COLUMNS)).encode()
 _WITHOUT_SEARCH = tuple(name for name in COLUMNS if name != "search")  # as release 0.1.0 wrote it
-_TAIL = 200_000  # longer than any row
+
+
+def _refusal(path: Path, why: str) -> FileExistsError:
+    return FileExistsError(
+        f"{path} {why}. It is left as it is: write this campaign to another file."
+    )
 
 
 class ResultsFile:
-    def __init__(self, path: Path, file: BinaryIO) -> None:
-        self.path, self._file = path, file
-        self._columns: tuple[str, ...] = COLUMNS
-        self._torn = False
-        self._ready = False
+    """Only ever added to, and by one campaign."""
 
-    def refusal(self, why: str) -> FileExistsError:
-        return FileExistsError(
-            f"{self.path} {why}. It is left as it is: write this campaign to another file."
-        )
+    def __init__(self, path: Path, methods: list[str]) -> None:
+        self.path, self._methods = read_path("out", path), methods
+        self._columns: tuple[str, ...] | None = None  # until the file has a header
+        try:
+            self._file = Appender(self.path, "results file", key=("run", "campaign"))
+        except InUseError:
+            raise _refusal(path, "is being written by another campaign") from None
+        self.close = self._file.close
 
     def rows(self) -> Iterator[Row]:
-        """The runs that the file already holds."""
-        self._file.seek(0)
-        head = self._file.read(len(_HEADER) + 5).removeprefix(b"\xef\xbb\xbf")
-        if not head:
+        """The runs that the file already holds, without the half of one that a kill left."""
+        if (first := next(self._file.lines(MAX_LINE), None)) is None:
             return
-        if head.splitlines()[:1] == [",".join(_WITHOUT_SEARCH).encode()]:
-            self._columns = _WITHOUT_SEARCH
-        elif head.splitlines()[:1] != _HEADER.splitlines():
-            raise self.refusal("is not a results table in the form that compare() writes")
+        self._columns = tuple(trimmed(first.removeprefix("\ufeff").rstrip().split(",")))
+        if self._columns not in (COLUMNS, _WITHOUT_SEARCH):
+            raise _refusal(self.path, "is not a results table in the form that compare() writes")
         with open_sheet(self.path, RESULTS) as sheet:
             for row in sheet:
-                self._torn = row.torn
-                if not self._torn:
+                start = row.cells.get("method", "").strip('"\ufffd')
+                if not row.torn:
                     yield row
+                elif "problem" in row.cells or any(
+                    defuse(m).startswith(start) for m in self._methods
+                ):
+                    self._file.drop_from(row.line)  # otherwise it is a note
 
     def append(self, cells: dict[str, str]) -> None:
-        text = b"" if self._ready else self._mend()
-        self._file.write(text + csv_line([cells.get(name, "") for name in self._columns]).encode())
-        self._file.flush()
-        self._ready = True
-
-    def _mend(self) -> bytes:
-        """Drop the half of a row that a killed campaign left; give what must come first."""
-        size = self._file.seek(0, os.SEEK_END)
-        start = self._file.seek(max(size - _TAIL, 0))
-        tail = self._file.read()
-        if self._torn:
-            self._file.truncate(start + max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1)
-            return b""
-        return _HEADER if not size else b"" if tail.endswith((b"\n", b"\r")) else b"\n"
-
-
-@contextlib.contextmanager
-def open_results(path: Path) -> Iterator[ResultsFile]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a+b") as file, contextlib.ExitStack() as stack:
-        results = ResultsFile(path, file)
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # Closing would not unlock it while a forked worker has the descriptor.
-                stack.callback(fcntl.flock, file, fcntl.LOCK_UN)
-            except BlockingIOError:
-                raise results.refusal("is being written by another campaign") from None
-            except OSError:
-                pass  # some network file systems have no locks
-        yield results
+        header = "" if self._columns else csv_line(list(COLUMNS))
+        self._columns = self._columns or COLUMNS
+        self._file.add(header + csv_line([cells.get(name, "") for name in self._columns]))
 
 
 class Stored(NamedTuple):
@@ -347,7 +323,7 @@ def _stored(campaign: Campaign, file: ResultsFile) -> Iterator[Stored]:
 
 def _recognise(campaign: Campaign, file: ResultsFile, row: Row) -> Stored:
     def other(why: str) -> FileExistsError:
-        return file.refusal(f"holds a different campaign: line {row.line} {why}")
+        return _refusal(file.path, f"holds a different campaign: line {row.line} {why}")
 
     cells = row.cells
     try:
@@ -444,7 +420,8 @@ def compare(
     path = None if out is None else results_path(out)
     campaign.check_size(stored=path is not None)
     collector = Collector()
-    with contextlib.nullcontext() if path is None else open_results(path) as file:
+    file = None if path is None else ResultsFile(path, campaign.methods)
+    with contextlib.nullcontext() if file is None else contextlib.closing(file):
         if file is not None:
             for row in resume(campaign, file):
                 collector.add(row)

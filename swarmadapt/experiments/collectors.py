@@ -26,7 +26,7 @@ from swarmadapt.experiments.results import (
 )
 from swarmadapt.experiments.words import BLANKS
 from swarmadapt.problems.catalog import names_a_centred_problem
-from swarmadapt.storage.sheets import Row, check_name, fault, restore, to_number
+from swarmadapt.storage.sheets import Row, check_format, check_name, fault, restore, to_number
 
 FORMAT = 1
 KEPT_CURVES = 51  # for each method and problem, so that memory does not follow the runs
@@ -80,7 +80,10 @@ class Collector:
             runs, lines = cell.column("run"), cell.column("line")
             for i in np.flatnonzero(np.diff(runs) == 0)[:1]:
                 cause = f"it repeats run {runs[i]:.0f} of line {lines[i]:.0f}"
-                raise fault(int(lines[i + 1]), f"{cause}. Delete or renumber one of them.")
+                raise fault(
+                    int(lines[i + 1]),
+                    f"{cause}. Renumber one of them, unless it is a copy of the other.",
+                )
         f_opt = {task: self._f_opt.get(task, (math.nan,))[0] for task in tasks}
         names = self._names(methods)
         gaps = ((names.get(method), *rest) for method, *rest in self._missing(methods, tasks))
@@ -101,11 +104,7 @@ class Collector:
 
     def _add(self, line: int, cells: dict[str, str]) -> None:
         method, problem = self._name(cells, "method"), self._name(cells, "problem")
-        if self._number(cells, "format") > FORMAT:
-            raise ValueError(
-                f"format {cells['format']} is from a later release; this one reads format "
-                f"{FORMAT}. Upgrade swarmadapt."
-            )
+        check_format(cells.get("format", ""), FORMAT)
         self._count += 1
         if self._count > MAX_RUNS:
             raise ValueError(f"the table passes the limit of {MAX_RUNS:,} runs. Split it.")
@@ -155,7 +154,7 @@ class Collector:
     def _name(self, cells: dict[str, str], column: str) -> str:
         """Names that differ only in letter case are one, spelt as they first were."""
         if column not in cells:
-            raise ValueError(f"the {column} is empty. Fill it in, or delete the row.")
+            raise ValueError(f"the {column} is empty. Fill it in.")
         text = cells[column]
         if (column, text) not in self._spellings:
             name = check_name(column, restore(text))
@@ -319,7 +318,7 @@ class Summaries:
 
     def _name(self, what: str, text: str) -> str:
         if not text:
-            raise ValueError(f"the {what} is empty. Fill it in, or delete the row.")
+            raise ValueError(f"the {what} is empty. Fill it in.")
         name = check_name(what, restore(text))
         return self._names.setdefault((what, name.casefold()), name)
 

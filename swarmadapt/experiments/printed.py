@@ -4,7 +4,6 @@ The table is cut into blocks with a header each. A figure needs a method, a prob
 and may have a dimension. Each comes from a row of the header or from a column of labels.
 """
 
-import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from swarmadapt.core.notices import warn
 from swarmadapt.experiments import words
 from swarmadapt.experiments.words import is_blank, numbers_in
-from swarmadapt.storage.sheets import fault
+from swarmadapt.storage.sheets import fault, plain, split_lines
 
 MAX_LETTERS = 5_000_000
 _MAX_GRID = 2_000_000  # rows times columns
@@ -28,20 +27,20 @@ _NO_TABLE = (
 )
 
 
-class Line(NamedTuple):
+class PrintedRow(NamedTuple):
     number: int
     cells: list[str]
     dim: str = ""  # from a heading such as "D = 30" further up
 
 
 class Block(NamedTuple):
-    header: list[Line]
-    body: list[Line]
+    header: list[PrintedRow]
+    body: list[PrintedRow]
     labels: int  # so many columns on the left hold labels
     figures: list[int]  # the columns that hold figures
 
 
-def split_cells(text: Iterable[str]) -> tuple[list[Line], str]:
+def split_cells(text: Iterable[str]) -> tuple[list[PrintedRow], str]:
     """The lines as cells, and the delimiter: the one that makes the most cells numbers."""
     kept, letters = [], 0
     for line in text:
@@ -60,18 +59,10 @@ def split_cells(text: Iterable[str]) -> tuple[list[Line], str]:
     counts = {delimiter: count(delimiter) for delimiter in _DELIMITERS}
     counts[","] //= 4
     delimiter = max(_DELIMITERS, key=lambda one: (counts[one], one == ","))
-    reader, lines = csv.reader(kept, delimiter=delimiter, skipinitialspace=True, strict=True), []
-    while True:
-        number = reader.line_num + 1
-        try:
-            lines.append(Line(number, next(reader)))
-        except StopIteration:
-            return lines, delimiter
-        except csv.Error as error:
-            raise fault(number, f"a quotation mark is out of place ({error}).") from None
+    return [PrintedRow(*line[:2]) for line in split_lines(kept, delimiter)], delimiter
 
 
-def blocks(lines: list[Line]) -> Iterator[Block]:
+def blocks(lines: list[PrintedRow]) -> Iterator[Block]:
     """Titles, notes and empty rows are passed over, and a header may come again or change."""
     lines = _squared(lines)
     start = _first_figures(lines)
@@ -79,7 +70,7 @@ def blocks(lines: list[Line]) -> Iterator[Block]:
     header = [line for line in lines[:start] if any(line.cells[labels:])][-_HEADER_ROWS:]
     if not header:
         raise ValueError(_NO_TABLE)
-    body: list[Line] = []
+    body: list[PrintedRow] = []
     dim = next(filter(None, map(_heading_dim, reversed(lines[:start]))), "")
     corners = [_corner(line, labels) for line in header]
     above = list(itertools.takewhile(lambda line: line is not header[-1], lines[start - 1 :: -1]))
@@ -98,24 +89,24 @@ def blocks(lines: list[Line]) -> Iterator[Block]:
         yield _block(header, body, labels)
 
 
-def _squared(lines: list[Line]) -> list[Line]:
+def _squared(lines: list[PrintedRow]) -> list[PrintedRow]:
     """Of one width, and without the rows and columns that are empty."""
     tidy = [[" ".join(_STRESS.sub("", cell).split()) for cell in line.cells] for line in lines]
     used = sorted({index for cells in tidy for index, cell in enumerate(cells) if cell})
     if len(used) * len(lines) > _MAX_GRID:
         raise ValueError(f"a table of summaries may have at most {_MAX_GRID:,} cells.")
     return [
-        Line(line.number, [cells[i] if i < len(cells) else "" for i in used])
+        PrintedRow(line.number, [cells[i] if i < len(cells) else "" for i in used])
         for line, cells in zip(lines, tidy, strict=True)
         if re.search(r"[^-:]", "".join(cells))  # Markdown's rule is as good as empty
     ]
 
 
-def _has_figures(line: Line) -> bool:
+def _has_figures(line: PrintedRow) -> bool:
     return any(map(numbers_in, line.cells[1:]))
 
 
-def _first_figures(lines: list[Line]) -> int:
+def _first_figures(lines: list[PrintedRow]) -> int:
     """The first row of figures under a header. One that names its columns is preferred."""
     headers = [i for i, line in enumerate(lines) if any(line.cells[1:]) and not _has_figures(line)]
     named = (i for i in headers if {"problem", "method"} & {*map(words.role, lines[i].cells)})
@@ -135,12 +126,12 @@ def _is_dash(text: str) -> bool:
     return bool(text) and is_blank(text)
 
 
-def _heading_dim(line: Line) -> str:
+def _heading_dim(line: PrintedRow) -> str:
     texts = [text for text in line.cells if text]
     return (words.dimension(texts[0]) or "") if len(texts) == 1 else ""
 
 
-def _labels_first(lines: list[Line], start: int) -> tuple[list[Line], int]:
+def _labels_first(lines: list[PrintedRow], start: int) -> tuple[list[PrintedRow], int]:
     """With the columns of labels moved to the left, and how many those are."""
     header = [line for line in lines[:start] if _lone(line) is None] or lines[:start]
     rows = list(itertools.islice(filter(_has_figures, lines[start:]), _SNIFFED_LINES))
@@ -162,11 +153,11 @@ def _labels_first(lines: list[Line], start: int) -> tuple[list[Line], int]:
     return [line._replace(cells=[line.cells[i] for i in order]) for line in lines], len(labels)
 
 
-def _corner(line: Line, labels: int) -> list[str]:
+def _corner(line: PrintedRow, labels: int) -> list[str]:
     return [text.casefold() for text in line.cells[:labels]]
 
 
-def _block(header: list[Line], body: list[Line], labels: int) -> Block:
+def _block(header: list[PrintedRow], body: list[PrintedRow], labels: int) -> Block:
     first = next((line for line in body if _has_figures(line)), header[-1])
     stacked = [text for text in first.cells[:labels] if text]
     if len(stacked) == 1 and words.is_statistic(stacked[0]):
@@ -185,18 +176,18 @@ def _block(header: list[Line], body: list[Line], labels: int) -> Block:
     return Block(header, body, labels, figures)
 
 
-def _lone(line: Line) -> int | None:
+def _lone(line: PrintedRow) -> int | None:
     """The column of a row's only text, if it has just one."""
     filled = [index for index, text in enumerate(line.cells) if text]
     return filled[0] if len(filled) == 1 else None
 
 
-def _parted(line: Line, at: int, is_name: bool) -> Line:
+def _parted(line: PrintedRow, at: int, is_name: bool) -> PrintedRow:
     """With an empty cell after the name, or before the statistic."""
     return line._replace(cells=[*line.cells[: at + is_name], "", *line.cells[at + is_name :]])
 
 
-def _with_names_moved_down(body: list[Line], labels: int) -> Iterator[Line]:
+def _with_names_moved_down(body: list[PrintedRow], labels: int) -> Iterator[PrintedRow]:
     """A text on a row of its own is a remark, unless the names in its column all stand so."""
     full = [line for line in body if _lone(line) is None]
     named = {index for line in full for index in range(labels) if line.cells[index]}
@@ -230,7 +221,7 @@ class PrintedCell(NamedTuple):
     unlabelled: bool  # nothing says which statistic it is
 
 
-def printed_cells(lines: list[Line]) -> Iterator[PrintedCell]:
+def printed_cells(lines: list[PrintedRow]) -> Iterator[PrintedCell]:
     for block in blocks(lines):
         roles = _label_roles(block)
         columns = _column_labels(block, roles)
@@ -298,7 +289,7 @@ def _read_heading(texts: dict[int, str], has_statistic: bool) -> dict[int, Label
     labels: dict[int, Labels] = {}
     by_statistic = not has_statistic and any(map(words.is_statistic, texts.values()))
     for index, text in texts.items():
-        measure, word = words.measure(text), words.plain(text)
+        measure, word = words.measure(text), plain(text)
         if word in ("dim", "dimension") or (by_statistic and word == "d"):
             labels[index] = {"statistic": "dim"}
         elif measure and (by_statistic or len(word) > 3 or measure == "f_opt"):
@@ -364,7 +355,7 @@ def _check_unused(block: Block, roles: dict[str, int]) -> None:
             warn(f"The column {heading!r} holds no numbers, and is left out.")
 
 
-def _row_labels(body: list[Line], roles: dict[str, int]) -> list[Labels]:
+def _row_labels(body: list[PrintedRow], roles: dict[str, int]) -> list[Labels]:
     """A name that is printed once, at the top of its rows or in their middle, holds for all."""
     rows = [{role: line.cells[index] for role, index in roles.items()} for line in body]
     filled = {role: sum(bool(row[role]) for row in rows) for role in roles}
@@ -410,7 +401,7 @@ def _entries(
                 yield PrintedCell(figure, labels.get("run"), unlabelled)
 
 
-def _row_measure(line: Line, text: str) -> str:
+def _row_measure(line: PrintedRow, text: str) -> str:
     if measure := words.measure(text):
         return measure
     if words.is_total(text) or not any(map(numbers_in, line.cells[2:])):
@@ -418,5 +409,5 @@ def _row_measure(line: Line, text: str) -> str:
     raise fault(
         line.number,
         f"{text[:40]!r} is not a statistic that is known here. Call it one of "
-        f"{', '.join(words.STATISTICS)}, or delete the row.",
+        f"{', '.join(words.STATISTICS)}, or leave its figures out.",
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.experiments import words
-from swarmadapt.storage.sheets import TableKind
+from swarmadapt.storage.sheets import TableKind, plain
 
 MAX_RUNS = 1_000_000
 MAX_CELLS = 100_000  # methods times problems
@@ -106,19 +106,19 @@ _SYNONYMS = {
 def find_columns(header: Iterable[str]) -> dict[str, int]:
     """Where the known columns are; nothing unless it is the header of a table of runs."""
     titles = list(header)
-    plain, columns = list(map(words.plain, titles)), {}
-    if not all({name, *_SYNONYMS[name]} & {*plain} for name in REQUIRED):
+    spelt, columns = list(map(plain, titles)), {}
+    if not all({name, *_SYNONYMS[name]} & {*spelt} for name in REQUIRED):
         return {}
     measures = list(map(words.measure, titles))
-    others = (title for title in titles if words.plain(title) not in ("best", "error"))
-    if any(map(words.is_statistic, others)) and not {"value", "run", "seed"} & {*plain}:
+    others = (title for title in titles if plain(title) not in ("best", "error"))
+    if any(map(words.is_statistic, others)) and not {"value", "run", "seed"} & {*spelt}:
         return {}  # so "Best" is the best of several runs
     for name in COLUMNS:
         for spelling in (name.replace("_", ""), *_SYNONYMS.get(name, ())):
-            if plain.count(spelling) > 1 and name != "search":
+            if spelt.count(spelling) > 1 and name != "search":
                 raise ValueError(f"two columns are called {spelling!r}. Rename one of them.")
-            if spelling in plain:
-                columns[name] = plain.index(spelling)
+            if spelling in spelt:
+                columns[name] = spelt.index(spelling)
                 break
     for index, (title, measure) in enumerate(zip(titles, measures, strict=True)):
         if index not in columns.values():
@@ -134,6 +134,6 @@ RESULTS = TableKind(
     REQUIRED,
     _MEASURES,
     ours="campaign",
-    too_large="Split it, or delete its x and curve columns",
+    too_large="Split it into several files, and pass a list of them",
     recode="Save it as CSV UTF-8, or name its encoding, as in --encoding cp1251",
 )

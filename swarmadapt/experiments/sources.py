@@ -16,7 +16,7 @@ import pandas as pd
 from swarmadapt.core.notices import warn
 from swarmadapt.experiments import words
 from swarmadapt.experiments.collectors import Collector, Summaries
-from swarmadapt.experiments.printed import Figure, Line, printed_cells, split_cells
+from swarmadapt.experiments.printed import Figure, PrintedRow, printed_cells, split_cells
 from swarmadapt.experiments.results import (
     MAX_CELLS,
     RESULTS,
@@ -26,7 +26,7 @@ from swarmadapt.experiments.results import (
     find_columns,
 )
 from swarmadapt.problems.catalog import SUITES
-from swarmadapt.storage.sheets import NoHeaderError, Row, Sheet, defuse, open_lines
+from swarmadapt.storage.sheets import NoHeaderError, Row, Sheet, defuse, open_lines, plain
 
 _SNIFFED = 300
 _PANDAS_OWN = re.compile(r"^Unnamed: \d+.*|(?<=[a-zA-Z])\.\d+$")  # for no name, or a repeated one
@@ -34,7 +34,7 @@ _PANDAS_OWN = re.compile(r"^Unnamed: \d+.*|(?<=[a-zA-Z])\.\d+$")  # for no name,
 
 def read_file(path: Path, encoding: str | None) -> list[CampaignResults]:
     """One part, or two if the table has both runs and summaries."""
-    with open_lines(path, encoding, RESULTS.too_large, RESULTS.recode) as lines:
+    with open_lines(path, encoding, RESULTS) as lines:
         head = list(itertools.islice(lines, _SNIFFED))
         if _lists_runs(head):
             sheet = Sheet(itertools.chain(head, lines), RESULTS)
@@ -55,7 +55,7 @@ def read_frame(frame: pd.DataFrame) -> list[CampaignResults]:
     levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
     headings = [[_PANDAS_OWN.sub("", str(name)) for name in level] for level in levels]
     rows = (list(map(_text, values)) for values in frame.itertuples(index=False, name=None))
-    return _read_printed(list(itertools.starmap(Line, enumerate([*headings, *rows], 1))), "")
+    return _read_printed(list(itertools.starmap(PrintedRow, enumerate([*headings, *rows], 1))), "")
 
 
 def declared(results: CampaignResults, errors: bool | None, runs: int | None) -> CampaignResults:
@@ -134,7 +134,7 @@ def _check_single_runs(results: CampaignResults, header: list[str]) -> None:
         )
 
 
-def _read_printed(lines: list[Line], delimiter: str) -> list[CampaignResults]:
+def _read_printed(lines: list[PrintedRow], delimiter: str) -> list[CampaignResults]:
     entries = list(printed_cells(lines))
     mark = words.decimal_mark((figure.text for figure, _, _ in entries), delimiter)
     runs, summaries = Collector(mark), Summaries(mark)
@@ -198,14 +198,14 @@ def _spellings(label: str) -> set[str]:
     """How a paper may call a problem: "classic/F1" is also F1, 1 and Sphere."""
     suite, _, name = label.partition("/")
     definition = SUITES[suite].definitions.get(name) if suite in SUITES else None
-    names = {words.plain(label), words.plain(name)} if suite in SUITES else {_short(label)}
-    return names | ({words.plain(definition.title)} if definition else set())
+    names = {plain(label), plain(name)} if suite in SUITES else {_short(label)}
+    return names | ({plain(definition.title)} if definition else set())
 
 
 @functools.lru_cache(maxsize=10_000)
 def _short(label: str) -> str:
     number = int(label) if label.isdecimal() else words.function_number(label)
-    return words.plain(label) or label if number is None or "/" in label else f"f{number}"
+    return plain(label) or label if number is None or "/" in label else f"f{number}"
 
 
 def _same_task(task: Task, earlier: list[Task], others: list[Task]) -> Task:
@@ -235,7 +235,7 @@ def _same_task(task: Task, earlier: list[Task], others: list[Task]) -> Task:
 @functools.lru_cache(maxsize=10_000)
 def _key(name: str) -> str:
     """Beyond letter case, only "F1", "f01" and the like are taken for one another."""
-    return _short(name) if words.plain(name).removeprefix("f").isdecimal() else name.casefold()
+    return _short(name) if plain(name).removeprefix("f").isdecimal() else name.casefold()
 
 
 def _free_names(

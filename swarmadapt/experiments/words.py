@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from swarmadapt.storage.sheets import likely_mark, to_number
+from swarmadapt.storage.sheets import likely_mark, plain, to_number
 
 STATISTICS = ("best", "worst", "mean", "median", "std")
 SKIPPED = "skipped"  # a row or column that is of no use here, such as the paper's own ranks
@@ -47,10 +47,6 @@ _TOTALS = re.compile(
 _NUMBERED = re.compile(r"(?:[a-z]+\d*/)?\W*[fc]\W*_?\W*0*(\d+)(?!\d)", re.IGNORECASE)
 _DIM = re.compile(r"(?:d|dim|dimensions?|n) ?[=:]? ?(\d{1,7})|(\d{1,7}) ?-?d", re.IGNORECASE)
 _BREAK = re.compile(r"[\s_.:(\[-]+")
-
-
-def plain(text: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def measure(text: str) -> str | None:

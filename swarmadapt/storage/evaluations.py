@@ -16,11 +16,16 @@ from swarmadapt.core.scores import make_scores, total_violation
 from swarmadapt.space.dimensions import Categories, Range
 from swarmadapt.space.named import NamedVariables, Variables
 from swarmadapt.space.stored import revived
-from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns
-from swarmadapt.storage.sheets import fault, open_sheet, restore
+from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns, meaning
+from swarmadapt.storage.log_format import is_blank
+from swarmadapt.storage.sheets import fault, open_sheet, plain, restore
 
 _KEPT_CELLS = 200_000  # of a long log's variables; every improvement is kept besides
 _KEPT_ROWS = 10_000
+_OF_RESULTS = re.compile(
+    r"(method|algo|algorithm|optimi[sz]er|solver|problem|function|benchmark|statistic)s?(name)?|"
+    r"mean|median|std|best|worst"
+)
 _SEQUENCE = re.compile(r"\[\d+( \d+)*\]")
 
 
@@ -65,7 +70,7 @@ def _sequences(name: str, cells: list[str], best: int) -> Variable:
     if items.max() <= 1 and not (items.shape[1] == 2 and (items.sum(axis=1) == 1).all()):
         return Variable(name, cells, items.sum(axis=1).astype(float), "bits set")
     moved = (items != items[best]).sum(axis=1).astype(float)
-    return Variable(name, cells, moved, "places unlike the best order")
+    return Variable(name, cells, moved, "places unlike the best permutation")
 
 
 def _options(name: str, cells: list[str], options: Sequence[str]) -> Variable:
@@ -126,7 +131,7 @@ def _sample(whole: Evaluations, width: int) -> Rows:
 
 def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluations, ValueColumns]:
     counts, errors, seconds = Counter[str](), dict[str, str](), 0.0
-    with open_sheet(path, header.layout(), encoding) as sheet:
+    with open_sheet(path, header.kind(), encoding) as sheet:
         outcomes = ValueColumns(sheet, header)
         for line, cells, torn in sheet:
             if torn:
@@ -136,7 +141,7 @@ def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluat
                 seconds += outcomes.number(cells.get("seconds", "0"))
             except ValueError as error:
                 raise fault(line, f"{error}.") from None
-            if (status := cells.get("status", "ok")) != "ok":
+            if meaning(status := cells.get("status", "")) == "failed":
                 counts[status] += 1
                 errors.setdefault(status, restore(cells.get("error", "")))
     values, constraints = outcomes.finish(EQUALITY_TOL)
@@ -155,7 +160,7 @@ def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Eva
     run, outcomes = _outcomes(path, header, encoding)
     rows = _sample(run, len(header.others))
     run.numbers, run.values, run.violations = rows + 1, run.values[rows], run.violations[rows]
-    with open_sheet(path, header.layout(), encoding) as sheet:
+    with open_sheet(path, header.kind(), encoding) as sheet:
         wanted, whole = set(rows.tolist()), (row.cells for row in sheet if not row.torn)
         kept = [cells for index, cells in enumerate(whole) if index in wanted]
     best = _best(run)
@@ -166,12 +171,14 @@ def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Eva
 
 
 def is_log(path: Path, encoding: str | None = None) -> bool:
-    """Whether its header is a log's rather than that of a table of results."""
+    """Whether it lists points with their values, rather than the results of methods."""
     try:
-        with open_sheet(path, Header(None).layout(), encoding) as sheet:
-            titles = {title.strip().casefold() for title in sheet.header}
+        with open_sheet(path, Header(None).kind(), encoding) as sheet:
+            titles = {plain(title) for title in sheet.header}
     except (ValueError, OSError):
         return False
-    return {"status", "evaluation"} <= titles and (
-        "format" in titles or not titles & {"method", "algorithm", "optimizer"}
-    )
+    if {"status", "evaluation"} <= titles:
+        return "format" in titles or not titles & {"method", "algorithm", "optimizer"}
+    values = [row.cells.get("value", "") for row in sheet.head]
+    is_printed = any(value[:1].isalpha() and not is_blank(value) for value in values[:1])
+    return not (is_printed or any(map(_OF_RESULTS.fullmatch, titles)))

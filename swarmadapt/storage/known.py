@@ -1,11 +1,11 @@
 """Points that were evaluated before the run: from arrays, a log or any table like one."""
 
+import functools
 import math
-import os
 import re
 import reprlib
-import unicodedata
 from array import array
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,23 +19,52 @@ from swarmadapt.core.record import Known
 from swarmadapt.core.told import real_array
 from swarmadapt.space.points import inside
 from swarmadapt.space.space import Space
+from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
-    FAILURES,
+    FORMAT,
     Stamp,
     UnknownOptionError,
     VariableColumns,
-    check_format,
+    is_blank,
     is_reserved,
     name_in,
 )
-from swarmadapt.storage.sheets import Row, Sheet, TableKind, fault, open_sheet, restore, to_number
+from swarmadapt.storage.sheets import (
+    MAX_LINE,
+    Row,
+    Sheet,
+    TableKind,
+    check_format,
+    fault,
+    open_sheet,
+    plain,
+    restore,
+    to_number,
+)
 
 _VALUE_NAMES = ("fun", "f", "fx", "fval", "objective", "cost", "loss", "fitness", "y")
 _CONSTRAINT_TITLE = re.compile(r"(g|h|constraint)(\d{0,6})")
+_STATUS = re.compile(r".*status|state|outcome|success|successful|succeeded|converged")
+_COUNTER = re.compile(r"n|no|id|index|number|run|trial|step|iter(ation)?|eval(uation)?|date|time")
+Tolerance: TypeAlias = float | Callable[[Floats], Floats]  # or one for each column of h
+EQUALITY_TOL = 1e-4
+_FORTRAN = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
+# What a status says. The first that matches counts.
+_STATUSES = {
+    "failed": r"fail|error|diverg|time[d -]*out|abort|crash|kill|cancel|exception|invalid|prune|"
+    r"interrupt|terminated|unstable|singular|fault|memory|overflow|reject|unsuccess|incomplete|"
+    r"(no|not|non|un)[ -]*(converg|finish|complet|solv|ok|valid|success)|"
+    r"\b(nan|died|dead|bad|err|oom|lost|broken|stopped)\b|^(no|false)$",
+    "pending": r"pending|running|queued|waiting|planned|submitted|to ?do|in progress|not started",
+    "ok": r"^(ok|okay|succe|done|complete|converged|finished|solved|optimal|(in)?feasible|pass|"
+    r"valid|good|normal|yes$|true$)",
+}
+_NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eEdD][-+]?\d+)?%?")
+_ROUNDING = 1e-9  # relative; a spreadsheet shows ten digits
 
 
 def _plain(title: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", restore(title)).casefold())
+    return plain(restore(title))
 
 
 class Header:
@@ -46,26 +75,29 @@ class Header:
         self.g: list[str] = []  # the keys of the constraints, in order
         self.h: list[str] = []
         self.others: dict[str, str] = {}  # titles by key, if no variables are looked for
+        self.value = ""  # the title of that column
+        self.rivals: dict[str, str] = {}  # unused titles by key, if none is called value
         self._nearest: tuple[float, list[str], list[str]] = math.inf, [], []
 
-    def layout(self) -> TableKind:
+    def kind(self) -> TableKind:
         numeric = [] if self._columns is None else self._columns.numeric[:20]
         return TableKind(
             self.find,
             required=("value",),
             measures=("value", "seconds", "g0", "g1", *map(str, numeric)),
             ours="problem",
-            too_large="Keep only the rows that matter, such as the best",
+            too_large="Pass a copy with the rows that matter, such as the best",
             recode="Save it as CSV UTF-8",
             no_header=self._no_header,
+            longest=MAX_LINE if self._columns is None else self._columns.longest_line,
         )
 
     def find(self, header: list[str]) -> dict[str, int]:
         free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
         found = {} if self._columns is None else self._variables(free, self._columns)
-        plain = {index: _plain(title) for index, title in free.items()}
-        values = [i for i in plain if plain[i] == "value"]
-        values = values or [i for i in plain if plain[i] in _VALUE_NAMES]
+        spelt = {index: _plain(title) for index, title in free.items()}
+        values = [i for i in spelt if spelt[i] == "value"]
+        values = values or [i for i in spelt if spelt[i] in _VALUE_NAMES]
         if not self._is_whole(found, values, header):
             return {}
         if len(values) > 1:
@@ -73,8 +105,9 @@ class Header:
                 f"the columns {free[values[0]]!r} and {free[values[1]]!r} could both be the value. "
                 "Call that one value, and the other something else."
             )
-        found["value"], self.others = values[0], {}
-        for index, title in plain.items():
+        found["value"], self.others, self.rivals = values[0], {}, {}
+        self.value = free[values[0]]
+        for index, title in spelt.items():
             match = _CONSTRAINT_TITLE.fullmatch(title)
             if self._columns is None and not (index in values or is_reserved(free[index])):
                 key = str(len(self.others))
@@ -83,7 +116,21 @@ class Header:
                 key = ("h" if match[1] == "h" else "g") + match[2]
             elif title in ("status", "seconds", "error", "problem", "format"):
                 key = title
+            elif (
+                self._columns is not None
+                and "status" not in spelt.values()
+                and _STATUS.fullmatch(title)
+            ):
+                key = "status"
             else:
+                if (
+                    self._columns is not None
+                    and spelt[values[0]] != "value"
+                    and index not in values
+                    and not _COUNTER.fullmatch(title)
+                ):
+                    self.rivals[f"rival {index}"] = free[index]
+                    found[f"rival {index}"] = index
                 continue
             if found.setdefault(key, index) != index and match:
                 raise ValueError(f"two columns are called {key!r}. Rename one of them.")
@@ -95,15 +142,15 @@ class Header:
         """Their columns leave ``free``. An exact title goes before another spelling."""
         names = columns.names
         if not columns.named:
-            plain = set(map(_plain, free.values()))
-            first = int("x0" not in plain)
+            spelt = set(map(_plain, free.values()))
+            first = int("x0" not in spelt)
             names = [f"x{first + i}" for i in range(len(names))]
-            if f"x{first + len(names)}" in plain and plain & {"value", *_VALUE_NAMES}:
+            if f"x{first + len(names)}" in spelt and spelt & {"value", *_VALUE_NAMES}:
                 raise ValueError(
                     f"it has a column x{first + len(names)}, but this problem has only "
                     f"{len(names)} variables. It is from another problem."
                 )
-            names = ["x"] if names == ["x1"] and "x1" not in plain else names
+            names = ["x"] if names == ["x1"] and "x1" not in spelt else names
         found: dict[str, int] = {}
         for wanted, spell in (
             (columns.titles if columns.named else names, str),
@@ -147,13 +194,6 @@ class Header:
         return f"the header {reprlib.repr(header)} has no column {names}. {cure}"
 
 
-Tolerance: TypeAlias = float | Callable[[Floats], Floats]  # or one for each column of h
-EQUALITY_TOL = 1e-4
-_FAILED = {*FAILURES, "failed", "fail", "failure", "crashed"}
-_NO_NUMBER = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "#name?", "null", "none", "-", *_FAILED}
-_FORTRAN = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
-
-
 def signed(g: Floats, h: Floats, equality_tol: Tolerance) -> Floats | None:
     """Rows of constraints, all feasible at zero and below."""
     tolerance = equality_tol(h) if callable(equality_tol) else equality_tol
@@ -161,9 +201,17 @@ def signed(g: Floats, h: Floats, equality_tol: Tolerance) -> Floats | None:
     return columns if columns.shape[1] else None
 
 
+@functools.lru_cache(maxsize=1024)
+def meaning(status: str) -> str | None:
+    """ "ok", "failed" or "pending"; None if the words are not known."""
+    words = status[:200].casefold().replace("_", " ")
+    words = re.sub(r"\b(no|without|0) (errors?|failures?)\b", "ok", words) or "ok"
+    return next((name for name, known in _STATUSES.items() if re.search(known, words)), None)
+
+
 def _check_format(cells: dict[str, str]) -> None:
-    if cells.get("format", "").isdecimal() and "problem" in cells:
-        check_format(int(cells["format"]))
+    if "problem" in cells:
+        check_format(cells.get("format", ""), FORMAT)
 
 
 class ValueColumns:
@@ -184,11 +232,11 @@ class ValueColumns:
 
     def add(self, cells: dict[str, str]) -> None:
         _check_format(cells)
-        failed = cells.get("status", "").casefold() in _FAILED
+        failed = meaning(cells.get("status", "")) == "failed"
         for key in self._keys:
             text = cells.get(key, "")
             try:
-                blank = failed or text.casefold() in _NO_NUMBER
+                blank = failed or is_blank(text)
                 self._numbers.append(math.nan if blank else self.number(text))
             except ValueError as error:
                 raise ValueError(f"in the column {key}, {error}") from None
@@ -204,7 +252,32 @@ def _check_stamp(row: Row, columns: VariableColumns) -> None:
     if stamp and stamp.variables != len(columns.names):
         raise ValueError(
             f"it is from another problem, which had {stamp.variables} variables, not "
-            f"{len(columns.names)}. If its values hold for this one, delete the column problem"
+            f"{len(columns.names)}. If its values hold for this one, rename the column problem"
+        )
+
+
+def _warn_of_statuses(statuses: Counter[str], path: Path) -> None:
+    for kind, fate in (
+        ("pending", "have not ended, and are left out"),
+        (None, "are taken as valid. If they failed, write failed there, or empty their value"),
+    ):
+        found = [status for status in statuses if meaning(status) == kind]
+        if found and not (len(statuses) == 1 and found[0].isdecimal()):
+            count = sum(statuses[status] for status in found)
+            warn(f"{path}: {count} rows have the status {reprlib.repr(found)[1:-1]}. They {fate}.")
+
+
+def _warn_of_rivals(sheet: Sheet, header: Header, path: Path) -> None:
+    """The value's column was a guess, and another column holds numbers too."""
+    rivals = [
+        title
+        for key, title in header.rivals.items()
+        if any(_NUMERIC.fullmatch(row.cells.get(key, "")) for row in sheet.head)
+    ]
+    if rivals:
+        warn(
+            f"{path}: the column {header.value!r} is taken for the value to minimize, and "
+            f"{reprlib.repr(rivals)[1:-1]} left out. Call the one that you mean value."
         )
 
 
@@ -214,6 +287,7 @@ def _read_rows(
     read, points = columns.reader(outcomes.number), array("d")
     keys: Sequence[str] = [str(key) for key in range(len(columns.names))]
     problem, left_out, first = None, 0, ""
+    statuses = Counter[str]()
     for row in sheet:
         if row.torn:  # a log's half-written row is no news
             if "evaluation" not in sheet.header:
@@ -224,6 +298,9 @@ def _read_rows(
                 problem = row.cells.get("problem")
                 _check_stamp(row, columns)
                 _check_format(row.cells)  # a later one may write its points otherwise
+            statuses[status := row.cells.get("status", "")[:200]] += 1
+            if meaning(status) == "pending":
+                continue
             point = read([row.cells.get(key, "") for key in keys])
             outcomes.add(row.cells)
             points.extend(point)
@@ -232,6 +309,7 @@ def _read_rows(
             if not (isinstance(error, UnknownOptionError) and Stamp.read(problem or "")):
                 raise fault(row.line, f"{str(error).rstrip('.')}.") from None
             left_out, first = left_out + 1, first or f"line {row.line}: {error}"
+    _warn_of_statuses(statuses, path)
     if left_out:
         warn(
             f"{path}: {left_out} of its points are left out, because the bounds do not allow "
@@ -244,14 +322,14 @@ def read_table(
     path: Any, columns: VariableColumns, equality_tol: Tolerance = EQUALITY_TOL
 ) -> tuple[Points, Floats, Floats | None]:
     """The table's points, values and signed constraints. A failed point has NaN for each."""
-    path, header = Path(os.fsdecode(path)).expanduser(), Header(columns)
-    with open_sheet(path, header.layout()) as sheet:
+    path, header = read_path("known", path), Header(columns)
+    with open_sheet(path, header.kind()) as sheet:
         outcomes = ValueColumns(sheet, header)
         points = _read_rows(sheet, columns, outcomes, path)
+    _warn_of_rivals(sheet, header, path)
     return points, *outcomes.finish(equality_tol)
 
 
-_PATH = (str, bytes, os.PathLike)
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
 
 
@@ -281,7 +359,7 @@ def _read_points(given: Any, space: Space) -> Points:
 
 def _check_form(given: Any) -> None:
     is_sequence = isinstance(given, tuple | list)
-    if is_sequence and given and all(isinstance(part, _PATH) for part in given):
+    if is_sequence and given and all(is_path(part) for part in given):
         got = "a list of paths. Pass one table that has the rows of all"
     elif hasattr(given, "to_csv"):
         got = f"a {type(given).__name__}. Pass (table[names], table['value']), or save it as CSV"
@@ -313,6 +391,10 @@ def _read_arrays(given: Any, space: Space) -> Known:
     return Known(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
 
 
+def _shown(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
 def _fault(point: Point, space: Space) -> str:
     variables = space.variables
     if not variables.named:
@@ -320,15 +402,34 @@ def _fault(point: Point, space: Space) -> str:
     with np.errstate(invalid="ignore"):
         nearest = space.snap(point.clip(variables.lower, variables.upper)[None])[0]
     column = int((nearest != point).argmax())
-    return f"has {variables.name_of(column)} = {point[column]:.15g}"
+    return f"has {variables.name_of(column)} = {_shown(point[column])}"
+
+
+def _unrounded(points: Points, space: Space) -> Points:
+    """A coordinate that rounding has put just off a limit or a step is moved back on it."""
+    rows = np.flatnonzero(~inside(points, space) & np.isfinite(points).all(axis=1))
+    if not len(rows):
+        return points
+    points, variables = points.copy(), space.variables
+    nearest = space.snap(points[rows].clip(variables.lower, variables.upper))
+    with np.errstate(over="ignore"):
+        width = variables.upper - variables.lower
+        slack = _ROUNDING * abs(nearest) + np.where(np.isfinite(width), 1e-15 * width, 0)
+        slack = np.minimum(slack, np.where(width > 0, 1e-6 * width, slack))
+        is_close = abs(nearest - points[rows]) <= np.where(
+            space.integer, slack.clip(max=0.1), slack
+        )
+    points[rows] = np.where(is_close, nearest, points[rows])
+    return points
 
 
 def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Known:
     """The points of a `known` argument that the bounds allow."""
-    if isinstance(given, _PATH):
+    if is_path(given):
         points, values, g = read_table(given, VariableColumns(space), equality_tol)
     else:
         points, values, g = _read_arrays(given, space)
+    points = _unrounded(points, space)
     allowed = inside(points, space)
     if left_out := len(points) - np.count_nonzero(allowed):
         warn(

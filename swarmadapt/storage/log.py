@@ -1,11 +1,12 @@
 """The log of a run under way: the rows that it adds, and those that it found in the file."""
 
 import contextlib
-import csv
 import hashlib
+import itertools
 import math
-import os
+import re
 import reprlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.core.notices import warn
 from swarmadapt.core.record import Record
-from swarmadapt.storage.files import Appender
+from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
 from swarmadapt.storage.known import EQUALITY_TOL, Tolerance, signed
 from swarmadapt.storage.log_format import (
     FORMAT,
@@ -24,32 +26,35 @@ from swarmadapt.storage.log_format import (
     UnknownOptionError,
     VariableColumns,
     as_cell,
-    check_format,
     constraint_titles,
+    is_blank,
 )
-from swarmadapt.storage.sheets import csv_line, restore
+from swarmadapt.storage.sheets import (
+    MAX_LINE,
+    Line,
+    check_format,
+    checked_lines,
+    csv_line,
+    format_in,
+    is_decoded,
+    is_note,
+    restore,
+    split_lines,
+    trimmed,
+)
 
 _MAX_ERROR = 500  # characters
 _ANOTHER = "Name another file, and pass this one as known if its values still hold"
+_RECODE = "Save it as CSV UTF-8"
 _TAIL = len(TRAILING)
-
-
-def _path(given: Any) -> Path:
-    if not isinstance(given, str | bytes | os.PathLike) or not os.fspath(given):
-        raise TypeError(f"log must be the path of a CSV file, but got {reprlib.repr(given)}.")
-    return Path(os.path.realpath(os.path.expanduser(os.fsdecode(given))))
+_ROW_END = re.compile(r"v\d+-\w{8}(-\w{8})?,\d", re.IGNORECASE)  # its problem and format
+_SPREADSHEET_DIGITS = 15  # the most that one keeps; nine in ten floats need more
+_FEWEST_DIGITS = 6  # with fewer, a row does not tell which point it was
+_SEARCHED_ROWS = 1024  # of the rounded ones; a run asks for them in about the file's order
 
 
 def _refusal(path: Path, fault: str, cure: str = _ANOTHER) -> ValueError:
     return ValueError(f"The log {path} {fault}. It was left untouched. {cure}.")
-
-
-def _split(line: bytes) -> list[str]:
-    text = line.decode("utf-8", "replace").rstrip("\r\n").lstrip("\ufeff")
-    try:
-        return next(csv.reader([text])) if '"' in text else text.split(",")
-    except csv.Error:
-        return [text]
 
 
 def _one_line(error: str) -> str:
@@ -64,23 +69,90 @@ def _numbers(values: Floats | None) -> list[str]:
     return [] if values is None else list(map(repr, np.asarray(values, float).ravel().tolist()))
 
 
+def _number(cell: str) -> float:
+    return math.nan if is_blank(cell) else float(cell)
+
+
+def _digits(number: float) -> int:
+    return len(repr(abs(number)).partition("e")[0].replace(".", "").strip("0"))
+
+
+def _rounds_to(point: Point, logged: Point) -> bool:
+    """Whether cutting or rounding the point's digits could have given the logged one."""
+    digits = np.array(list(map(_digits, logged.tolist())))
+    if digits.max() < _FEWEST_DIGITS:
+        return False
+    digits[digits < _FEWEST_DIGITS] = digits.max()  # it ended in zeros
+    return bool((abs(point - logged) <= abs(logged) * 10.0 ** (1.0 - digits)).all())
+
+
+class _Replay:
+    """The rows that a run has yet to ask for. Each is given once."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[Point, Entry]] = []  # since the checkpoint
+        self.entries: dict[bytes, list[Entry]] = {}
+        self._rounded: dict[bytes, Point] = {}  # the points that a spreadsheet may have shortened
+        self._has_met_rounding = False
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether the rows that are left have lost digits."""
+        count = len(self._rounded)
+        return count > 2 and (self._has_met_rounding or count == len(self.entries))
+
+    def add(self, point: Point, entry: Entry, may_be_rounded: bool) -> None:
+        self.rows.append((point, entry))
+        self.entries.setdefault(key := point.tobytes(), []).append(entry)
+        if may_be_rounded:
+            self._rounded[key] = point
+
+    def take(self, point: Point) -> Entry | None:
+        key: bytes | None = point.tobytes()
+        if key not in self.entries:
+            key = self._rounded_key(point)
+        if key is None:
+            return None
+        entry = self.entries[key].pop(0)
+        if not self.entries[key]:
+            del self.entries[key]
+            self._rounded.pop(key, None)
+        return entry
+
+    def _rounded_key(self, point: Point) -> bytes | None:
+        if not self._rounded:
+            return None
+        points = np.array(list(itertools.islice(self._rounded.values(), _SEARCHED_ROWS)))
+        with np.errstate(over="ignore"):
+            near = (abs(points - point) <= abs(points) * 10.0 ** (1 - _FEWEST_DIGITS)).all(axis=1)
+        for logged in points[near]:
+            if _rounds_to(point, logged):
+                self._has_met_rounding = True
+                return bytes(logged.tobytes())
+        return None
+
+
 class Log:
     """Rows are numbered as the run counts its evaluations, and so on from ``booked``.
 
     A resumed run thus knows which rows its checkpoint lacks, even where a point came twice.
     """
 
-    def __init__(self, file: Appender, columns: VariableColumns, stamp: Stamp, booked: int) -> None:
-        self._file, self._columns, self._stamp = file, columns, stamp
-        self._read_point, self._width = columns.reader(), len(columns.titles)
-        self._ending = [str(stamp), str(FORMAT)]
+    def __init__(
+        self, file: Appender, columns: VariableColumns, booked: int, code: str, constrained: bool
+    ) -> None:
+        self._file, self._columns, self._width = file, columns, len(columns.titles)
         self._count = booked
         self._counts = 0, 0  # of g and of h
-        self._start = csv_line(self._header())  # what must come before the next row
-        # Until a point succeeds, the number of constraints is open, and these may need room.
-        self._failures: list[list[str]] | None = []
-        self._held: dict[bytes, list[Entry]] = {}
-        self._rest: list[tuple[Point, Entry]] = []
+        self._is_utf8 = True
+        self._has_worked = False  # until a point does, the number of constraints may change
+        self._has_header = self._read_header()
+        self._read_point = self._columns.reader()
+        bounds = hashlib.sha256(f"{self._columns.digest} {constrained}".encode()).hexdigest()
+        self.stamp = Stamp(self._width, bounds[:8], code[:8])
+        self._ending = [str(self.stamp), str(FORMAT)]
+        self._replay, self._has_warned = _Replay(), False
+        self.last_number = 0  # the highest in the file
         self.witnesses: list[Record] = []  # to score again, if the code is not surely the same
 
     def refusal(self, fault: str, cure: str = _ANOTHER) -> ValueError:
@@ -88,110 +160,120 @@ class Log:
 
     @property
     def holds(self) -> bool:
-        return bool(self._held)
+        return bool(self._replay.entries)
 
     def take(self, point: Point) -> Entry | None:
-        """What the file already holds for this point. Each row is given once."""
-        key = point.tobytes()
-        if key not in self._held:
-            return None
-        entry = self._held[key].pop(0)
-        if not self._held[key]:
-            del self._held[key]
-        self._count += 1
+        """What the file already holds for this point."""
+        entry = self._replay.take(point)
+        if entry is not None:
+            self._count += 1
+        elif self._replay.is_rounded and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"The log {self._file.path} was saved with fewer digits, as a spreadsheet does, so "
+                f"the run cannot retrace {len(self._replay.entries):,} of its rows, and goes "
+                "another way. To go on from all the rows, pass the file as known too."
+            )
         return entry
 
     def take_rest(self) -> list[tuple[Point, Entry]]:
         """The rows written since the checkpoint, for a run that will not ask for them again."""
-        rest, self._rest, self._held = self._rest, [], {}
+        rest, self._replay = self._replay.rows, _Replay()
         self._count += len(rest)
         return rest
 
     def write(self, point: Point, entry: Entry) -> None:
-        value, g, h = float(entry.value), _numbers(entry.g), _numbers(entry.h)
-        status = "nan" if entry.status == "ok" and math.isnan(value) else entry.status
-        constraints, widened = g + h, False
-        if status != "ok" and (self._failures is not None or not constraints):
+        value, g, h = repr(float(entry.value)), _numbers(entry.g), _numbers(entry.h)
+        constraints, status = g + h, entry.status
+        if status == "ok" and (value == "nan" or "nan" in constraints):
+            status = "nan"
+        if status != "ok" and not constraints:
             constraints = ["nan"] * sum(self._counts)
         elif (len(g), len(h)) != self._counts:
-            if self._failures is None:
-                raise self.refusal(
-                    f"is from another problem: it has {self._counts[0]} g and {self._counts[1]} h, "
-                    f"and this run has {len(g)} and {len(h)}",
-                    "Name another file",
-                )
-            self._counts, widened = (len(g), len(h)), True
+            self._set_counts(len(g), len(h))
         self._count += 1
-        cells = [*self._columns.cells(point), repr(value), *constraints, status]
+        cells = [*self._columns.cells(point), value, *constraints, status]
         cells += f"{entry.seconds:.6g}", entry.error and _one_line(entry.error), str(self._count)
         cells += self._ending
-        if widened:
-            rows = [self._header(), *map(self._with_room, self._failures or ()), cells]
-            self._file.replace("".join(map(csv_line, rows)))
-        else:
-            plain = not (entry.error or self._columns.named)  # nothing that could need quotes
-            line = ",".join(cells) + "\n" if plain else csv_line(cells)
-            self._file.add(self._start + line)
-        self._start = ""
-        self._note(cells)
+        plain = not (entry.error or self._columns.named)  # nothing that could need quotes
+        line = ",".join(cells) + "\n" if plain else csv_line(cells)
+        line = line if self._has_header else csv_line(self._header()) + line
+        self._has_header = True
+        self._has_worked |= status == "ok"
+        self._file.add(line)
 
     def _header(self) -> list[str]:
         return [*self._columns.titles, "value", *constraint_titles(*self._counts), *TRAILING]
 
-    def _with_room(self, cells: list[str]) -> list[str]:
-        return [*cells[: self._width + 1], *["nan"] * sum(self._counts), *cells[-_TAIL:]]
-
-    def _note(self, cells: list[str]) -> None:
-        if cells[-_TAIL] == "ok":
-            self._failures = None
-        elif self._failures is not None:
-            self._failures.append(cells)
+    def _set_counts(self, g_count: int, h_count: int) -> None:
+        """The failures so far get a cell for each constraint."""
+        if self._has_worked:
+            raise self.refusal(
+                f"is from another problem: it has {self._counts[0]} g and {self._counts[1]} h, "
+                f"and this run has {g_count} and {h_count}",
+                "Name another file",
+            )
+        start, width = self._width + 1, len(self._header())
+        rows = [line.cells for line in itertools.islice(self._lines(), 1, None)]
+        for cells in rows:
+            if len(cells) >= width:
+                cells[start : width - _TAIL] = ["nan"] * (g_count + h_count)
+        self._counts = g_count, h_count
+        if self._has_header:
+            self._file.replace("".join(map(csv_line, [self._header(), *rows])))
 
     def read_back(
         self, vouched: bool, retry_failures: bool, equality_tol: Tolerance
     ) -> Stamp | None:
         """Check the file, hold its rows past the checkpoint, and give its last row's stamp."""
         first = best = stamp = None
-        has_worked = False
+        self._has_warned = vouched  # then no row is lost on the run
         for line, cells in self._rows():
             try:
                 stamp = Stamp.read(cells[-2]) or stamp
-                if int(cells[-3]) <= self._count:
-                    self._rest = []
-                elif stamp and stamp.bounds == self._stamp.bounds:
-                    self._hold(*self._read(cells), retry_failures)
-                if cells[-_TAIL] == "ok":
-                    has_worked = True
+                self.last_number = max(self.last_number, number := int(float(cells[-3])))
+                has_worked = cells[-_TAIL] == "ok"
+                if number <= self._count:
+                    self._replay.rows = []
+                elif stamp and stamp.bounds == self.stamp.bounds:
+                    self._hold(cells, retry_failures)
+                if has_worked:
+                    self._has_worked = True
                     first = first or self._read(cells)
-                    if best is None or float(cells[self._width]) < best[1].value:
+                    if best is None or _number(cells[self._width]) < best[1].value:
                         best = self._read(cells)
-            except ValueError as error:
-                has_other_bounds = stamp and stamp.bounds != self._stamp.bounds
+            except (ValueError, OverflowError) as error:
+                has_other_bounds = stamp and stamp.bounds != self.stamp.bounds
                 if not (has_other_bounds and isinstance(error, UnknownOptionError)):
                     raise self._damage(line, str(error)) from None
-            self._note(cells)
-        if not has_worked:  # nothing but failures: a bug, perhaps mended since
-            self._held, self._rest = {}, []
+        if not self._has_worked:  # nothing but failures: a bug, perhaps mended since
+            self._replay = _Replay()
         elif stamp and not vouched:
-            if stamp.bounds != self._stamp.bounds:
+            if stamp.bounds != self.stamp.bounds:
                 raise self.refusal("is from another problem: its bounds or constraints differ")
-            if first and best and (not stamp.functions or stamp != self._stamp):
+            if first and best and (not stamp.functions or stamp != self.stamp):
                 rows = [first] if first[0].tobytes() == best[0].tobytes() else [first, best]
                 self.witnesses = [_as_record(*row, equality_tol) for row in rows]
+        if not self._is_utf8:  # or the file would be in two encodings
+            with warnings.catch_warnings(action="ignore"):
+                self._file.replace("".join(csv_line(line.cells) for line in self._lines()))
         return stamp
 
-    def _hold(self, point: Point, entry: Entry, retry_failures: bool) -> None:
+    def _hold(self, cells: list[str], retry_failures: bool) -> None:
+        point, entry = self._read(cells)
         if entry.status == "ok" or not retry_failures:
-            self._held.setdefault(point.tobytes(), []).append(entry)
-            self._rest.append((point, entry))
+            places = self._columns.continuous
+            is_short = all(_digits(float(cells[i])) <= _SPREADSHEET_DIGITS for i in places)
+            self._replay.add(point, entry, is_short and bool(places))
 
     def _read(self, cells: list[str]) -> tuple[Point, Entry]:
-        value, *numbers = map(float, cells[self._width : -_TAIL])
+        value, *numbers = map(_number, cells[self._width : -_TAIL])
         status, seconds, error = cells[-_TAIL:][:3]
+        status = status or "nan"  # which pandas writes back as an empty cell
         g, h = np.array(numbers[: self._counts[0]]), np.array(numbers[self._counts[0] :])
-        has_constraints = len(numbers) > 0 and (status == "ok" or not np.isnan(numbers).all())
+        has_constraints = bool(numbers) and (status in ("ok", "nan") or not np.isnan(numbers).all())
         entry = Entry(
-            value,
+            value if has_constraints or status == "ok" else math.nan,
             g if has_constraints else None,
             h if has_constraints and len(h) else None,
             "ok" if status == "nan" else status,
@@ -200,54 +282,76 @@ class Log:
         )
         return np.array(self._read_point(cells), float), entry
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The whole rows. The half of one that a kill left at the end is dropped later."""
-        lines = self._file.lines()
-        line = next(lines, b"")
-        if not self._read_header(line):
-            return self._file.drop_last(len(line))
-        width, torn, stump = len(self._header()), 0, 0
-        for number, line in enumerate(lines, 2):
-            cells = _split(line)
-            if not any(cells):
-                stump += len(line) * bool(torn)
-            elif torn:
-                raise self._damage(torn, "it is not a whole row")
-            elif len(cells) != width or not cells[-1].isdecimal():
-                torn, stump = number, len(line)
-            else:
-                try:
-                    check_format(int(cells[-1]))
-                except ValueError as error:
-                    raise self.refusal("cannot be read", str(error).capitalize()) from None
-                yield number, cells
-        if torn:
-            self._file.drop_last(stump)
-        self._start = "" if torn or line.endswith(b"\n") else "\n"
+    def _lines(self) -> Iterator[Line]:
+        def watched(lines: Iterator[str]) -> Iterator[str]:
+            for line in lines:
+                self._is_utf8 &= is_decoded(line) or not line.endswith(("\n", "\r"))
+                yield line
 
-    def _read_header(self, line: bytes) -> bool:
+        longest = self._columns.longest_line + 4 * MAX_LINE  # with room for the constraints
+        try:
+            yield from split_lines(
+                checked_lines(watched(self._file.lines(longest)), longest, _RECODE)
+            )
+        except ValueError as error:
+            raise self.refusal(f"cannot be read on {str(error).rstrip('.')}") from None
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The whole rows, without any notes. The half of one that a kill left is dropped later."""
+        width, broken = len(self._header()), None
+        for line in itertools.islice(self._lines(), 1, None):
+            number, cells, cut = line
+            is_whole = len(cells) >= width and format_in(cells[width - 1]) is not None
+            is_whole = is_whole and (len(cells) == width or bool(Stamp.read(cells[width - 2])))
+            if not is_whole and _ROW_END.search(",".join(cells)):
+                raise self._damage(number, f"it has {len(cells)} cells, and the header has {width}")
+            if broken and any(cells):
+                raise self._damage(broken.number, "it is not a whole row")
+            if is_whole:
+                try:
+                    check_format(cells[width - 1], FORMAT)
+                except ValueError as error:
+                    raise self.refusal("cannot be read", str(error)[:-1].capitalize()) from None
+                yield number, cells[:width]
+            elif not broken and (not is_note(cells) or (cut and self._columns.can_begin(cells[0]))):
+                broken = line
+        if broken:
+            self._file.drop_from(broken.number)
+            if not broken.cut:
+                warn(
+                    f"The last line of the log {self._file.path} is not a whole row, and is "
+                    f"dropped: {_one_line(','.join(broken.cells))}"
+                )
+
+    def _read_header(self) -> bool:
         """False if there is none, or only the start of one."""
-        header, start = _split(line), csv_line([*self._columns.titles, "value", ""]).encode()[:-1]
-        if not line.endswith(b"\n") and b"\r" not in line and start.startswith(line[: len(start)]):
+        text = next(self._file.lines(self._columns.longest_line + MAX_LINE), "")
+        start = csv_line([*self._columns.titles, "value", ""])[:-1].encode()
+        given = text.encode("utf-8", "surrogateescape")
+        if not text.endswith(("\n", "\r")) and start.startswith(given[: len(start)]):
+            self._file.drop_from(1)
             return False
+        has_titles = all(title in text.replace("\0", "") for title in TRAILING)
+        header = trimmed(next(self._lines()).cells) if has_titles and "\0" not in text else []
         if "value" not in header or tuple(header[-_TAIL:]) != TRAILING:
-            fault = "is not a log as swarmadapt writes it"
-            if all(title.encode() in line.replace(b"\0", b"") for title in TRAILING):
-                fault += ": it was saved with other columns, separators or encoding"
-            raise self.refusal(fault)
+            how = ": it was saved with other columns, separators or encoding" * has_titles
+            raise self.refusal(f"is not a log as swarmadapt writes it{how}")
+        theirs = header[: header.index("value")]
+        self._columns = self._columns.ordered_as(theirs)
         kinds = [title[:1] for title in header[self._width + 1 : -_TAIL]]
         self._counts = kinds.count("g"), kinds.count("h")
         if header != self._header():
-            theirs, ours = header[: header.index("value")], self._columns.titles
             raise self.refusal(
                 f"is from another problem: its variables are {reprlib.repr(theirs)}, "
-                f"and this run's are {reprlib.repr(ours)}",
+                f"and this run's are {reprlib.repr(self._columns.titles)}",
                 "Name another file",
             )
         return True
 
     def _damage(self, line: int, cause: str) -> ValueError:
-        return self.refusal(f"is damaged on line {line}: {cause}", "Delete that line")
+        return self.refusal(
+            f"is damaged on line {line}: {cause}", "Correct that line, or name another file"
+        )
 
 
 def _as_record(point: Point, entry: Entry, equality_tol: Tolerance) -> Record:
@@ -258,16 +362,15 @@ def _as_record(point: Point, entry: Entry, equality_tol: Tolerance) -> Record:
 
 
 def _is_same_file(known: Any, log: Any) -> bool:
-    is_path = isinstance(known, str | bytes | os.PathLike) and os.fspath(known)
-    return bool(is_path) and log is not None and _path(known) == _path(log)
+    return is_path(known) and log is not None and read_path("known", known) == read_path("log", log)
 
 
 def known_beside(known: Any, log: Any) -> Any:
     """`known` may name the log itself, which on the first call has no rows yet."""
     if not _is_same_file(known, log):
         return known
-    with contextlib.suppress(FileNotFoundError), _path(log).open("rb") as file:
-        if file.readline().endswith(b"\n"):
+    with contextlib.suppress(FileNotFoundError), read_path("log", log).open("rb") as file:
+        if (line := file.readline(MAX_LINE)).endswith(b"\n") or len(line) == MAX_LINE:
             return known
     return None
 
@@ -293,22 +396,25 @@ def open_log(
     A caller who passes the same file as ``known`` vouches for its values, whatever the bounds
     and the code were then.
     """
-    place = _path(path)
-    if place.exists() and not place.is_file():
-        raise ValueError(f"log must be the path of an ordinary file, but {place} is not one.")
+    place = read_path("log", path)
     try:
-        file = Appender(place)
-    except BlockingIOError:
+        file = Appender(place, "log", key=("evaluation",))
+    except InUseError:
         raise _refusal(place, "is being written by another run", "Name another file") from None
     with contextlib.closing(file):
-        bounds = hashlib.sha256(f"{columns.digest} {constrained}".encode()).hexdigest()
-        stamp = Stamp(len(columns.names), bounds[:8], (fingerprint or "")[:8])
-        log = Log(file, columns, stamp, booked)
         kept = {} if kept is None else kept
-        file.restore(kept.get("log_ending"))
+        with contextlib.suppress(TypeError, ValueError):
+            file.restore(Ending(**kept.get("log_ending", {})))
+        log = Log(file, columns, booked, fingerprint or "", constrained)
         last = log.read_back(_is_same_file(known, path), retry_failures, equality_tol)
         if booked and str(last) in str(kept.get("log_stamps")).split():
             log.witnesses = []  # the checkpoint is checked against the functions in its place
-        kept |= {"log_ending": file.ending, "log_stamps": f"{last} {stamp}"}
+            if last and log.last_number < booked:
+                warn(
+                    f"The log {place} ends at evaluation {log.last_number:,}, but the checkpoint "
+                    f"has {booked:,}. Was an older copy saved over it? The run goes on from the "
+                    "checkpoint, and the log lacks the rows between."
+                )
+        kept |= {"log_ending": vars(file.ending), "log_stamps": f"{last} {log.stamp}"}
         yield log
         file.mend()

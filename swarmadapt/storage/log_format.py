@@ -11,16 +11,20 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.space.dimensions import Categories, Range
 from swarmadapt.space.space import Space
-from swarmadapt.storage.sheets import defuse, restore
+from swarmadapt.storage.sheets import MAX_LINE, defuse, restore
 
 FORMAT = 1
 # After the variables, `value` and the constraints. A row that has its format is whole.
 TRAILING = ("status", "seconds", "error", "evaluation", "problem", "format")
 FAILURES = ("nan", "error", "timeout", "died")
 CONSTRAINT = re.compile(r"([gh])(\d+)")
+_NO_NUMBER = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "#name?", "null", "none", "-"}
+_NO_NUMBER |= {*FAILURES, "failed", "fail", "failure", "crashed"}
 _VARIABLE = "var:"  # before a variable's name that is also one of the log's own
 
 
@@ -80,17 +84,16 @@ def constraint_titles(g_count: int, h_count: int) -> list[str]:
     return [f"g{i}" for i in range(g_count)] + [f"h{i}" for i in range(h_count)]
 
 
-def check_format(number: float) -> None:
-    if number > FORMAT:
-        raise ValueError(
-            f"format {number:g} is from a later release; this one reads format {FORMAT}. "
-            "Upgrade swarmadapt"
-        )
+def is_blank(cell: str) -> bool:
+    """Whether it says that there is no number, as a spreadsheet or pandas may have put it."""
+    return cell.casefold() in _NO_NUMBER
 
 
 Number = Callable[[str, bool], float]  # reads a cell, given whether it should be a whole number
 Reader = Callable[[str], Iterable[float]]  # a variable's part of a point, from its cell
 
+_CELL = 64  # characters, more than any number takes
+_BEGINNING = re.compile(r"[-+.\de]*|\[[\d ]*\]?")
 _READ_AS_MISSING = {"None", "NA", "N/A", "n/a", "<NA>", "#N/A", "null", "NULL", "nan", "NaN"}
 
 
@@ -148,33 +151,55 @@ def _number_reader(whole: bool, number: Number) -> Reader:
 
 
 class VariableColumns:
-    def __init__(self, space: Space) -> None:
-        self._variables = variables = space.variables
-        self.dim, self.named, self.names = space.dim, variables.named, list(variables.names)
+    """A problem's variables as columns of a table, one each, by default in their own order."""
+
+    def __init__(self, space: Space, order: Sequence[int] | None = None) -> None:
+        self._space, variables = space, space.variables
+        self.dim, self.named, names = space.dim, variables.named, variables.names
+        self._order = order
+        self.names = names if order is None else [names[place] for place in order]
         self.titles = [as_title(name) for name in self.names]
+        self.longest_line = MAX_LINE + _CELL * space.dim
         self._dimensions = [variables.dimensions[name] for name in self.names]
         self._labels = {
             place: list(dimension.labels)
             for place, dimension in enumerate(self._dimensions)
             if isinstance(dimension, Categories)
         }
-        self.numeric = [
-            place for place, dimension in enumerate(self._dimensions) if type(dimension) is Range
-        ]
-        declared = (
-            (space.lower + 0.0).tolist(),
-            (space.upper + 0.0).tolist(),
-            space.integer.tolist(),
-        )
+        ranges = {i: one for i, one in enumerate(self._dimensions) if type(one) is Range}
+        self.numeric = list(ranges)
+        self.continuous = [place for place, one in ranges.items() if one.step is None]
+        self._coordinates = np.arange(space.dim)  # of a point, in the order of the columns
+        if order is not None:
+            parts = [self._coordinates[variables.columns[name]] for name in self.names]
+            self._coordinates = np.concatenate(parts)
+        limits = (space.lower + 0.0, space.upper + 0.0, space.integer)
+        declared = tuple(one[self._coordinates].tolist() for one in limits)
         self.digest = hashlib.sha256(ascii((declared, self._labels)).encode()).hexdigest()
+
+    def ordered_as(self, titles: list[str]) -> "VariableColumns":
+        """In the order of a file that has the same names, if it has."""
+        if not self.named or titles == self.titles or sorted(titles) != sorted(self.titles):
+            return self
+        places = {title: place for place, title in enumerate(self.titles)}
+        return VariableColumns(self._space, [places[title] for title in titles])
 
     def cells(self, point: Point) -> list[str]:
         if not self.named:
             return list(map(repr, point.tolist()))
-        cells = self._variables.texts(point)
+        cells = self._space.variables.texts(point)
+        if self._order is not None:
+            cells = [cells[place] for place in self._order]
         for place in self._labels:
             cells[place] = as_cell(cells[place])
         return cells
+
+    def can_begin(self, text: str) -> bool:
+        """Whether the first cell of a row could begin so."""
+        if 0 not in self._labels:
+            return bool(_BEGINNING.fullmatch(text))
+        text = text.replace('"', "").rstrip("\ufffd")
+        return any(as_cell(label).replace('"', "").startswith(text) for label in self._labels[0])
 
     def reader(self, number: Number = _exact) -> Callable[[Iterable[str]], list[float]]:
         """The reverse of `cells`. By default it reads numbers only as `cells` writes them."""
@@ -190,7 +215,9 @@ class VariableColumns:
                     raise (UnknownOptionError if is_option else ValueError)(
                         f"in the column {title}, {error if cell else 'the cell is empty'}"
                     ) from None
-            return point
+            if self._order is None:
+                return point
+            return [point[i] for i in self._coordinates.argsort()]
 
         return read
 
@@ -200,4 +227,4 @@ class VariableColumns:
             return _option_reader(self._labels[place], number)
         if isinstance(dimension, Range):
             return _number_reader(dimension.whole, number)
-        return lambda text: self._variables.parse(self.names[place], text)
+        return lambda text: self._space.variables.parse(self.names[place], text)

@@ -7,10 +7,11 @@ import itertools
 import re
 import reprlib
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO
+
+from swarmadapt.core.notices import warn
 
 MAX_NAME = 200
 _FORMULA = re.compile(r"'*[=+\-@]")
@@ -39,6 +40,11 @@ def defuse(text: str) -> str:
 def restore(cell: str) -> str:
     """The reverse of `defuse`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def plain(title: str) -> str:
+    """A title without what its spellings differ in: case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
 
 
 def csv_line(cells: list[str]) -> str:
@@ -97,7 +103,7 @@ def likely_mark(texts: Iterable[str], delimiter: str) -> str:
 
 
 MAX_BYTES = 500_000_000
-_MAX_LINE = 1_000_000
+MAX_LINE = 1_000_000
 _MAX_LINES = 3_000_000  # empty ones included
 _TOO_MANY = f"the file passes the limit of {_MAX_LINES:,} lines. Split it."
 
@@ -117,6 +123,23 @@ _NOT_TEXT = {
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 _CUT_LETTER = re.compile("[\udcc2-\udcf4][\udc80-\udcbf]{0,2}\\Z")
+
+
+class NoHeaderError(ValueError):
+    """No line names the required columns."""
+
+
+class TableKind(NamedTuple):
+    """What one kind of table holds."""
+
+    find: Callable[[list[str]], dict[str, int]]  # the known columns of a header; {} if it is none
+    required: Sequence[str]
+    measures: Sequence[str]  # the columns that show the decimal mark
+    ours: str  # a row that has this cell was written by swarmadapt, and ends with its format
+    too_large: str  # the cure for a file past the limit
+    recode: str  # the cure for text in an unknown encoding
+    no_header: Callable[[], str] | None = None  # a more exact message for a file without one
+    longest: int = MAX_LINE  # characters in a line
 
 
 def fault(line: int, cause: str) -> ValueError:
@@ -155,11 +178,10 @@ def _ends_inside_a_letter(line: str) -> bool:
     return cut is not None and not _UNDECODED.search(line, 0, cut.start())
 
 
-def _read_lines(file: TextIO, guessed: bool, cure: str) -> Iterator[str]:
-    warned = False
+def _raw_lines(file: TextIO, longest: int, cure: str) -> Iterator[str]:
     for number in itertools.count(1):
         try:
-            line = file.readline(_MAX_LINE)
+            line = file.readline(longest)
         except UnicodeError:
             cause = f"the text here or further on is not valid {file.encoding}"
             raise fault(number, f"{cause}. {cure}.") from None
@@ -167,20 +189,34 @@ def _read_lines(file: TextIO, guessed: bool, cure: str) -> Iterator[str]:
             return
         if number > _MAX_LINES:
             raise fault(number, _TOO_MANY)
-        if len(line) == _MAX_LINE:
-            raise fault(number, f"it is longer than the limit of {_MAX_LINE:,} characters.")
+        yield line
+
+
+def is_decoded(line: str) -> bool:
+    return line.isascii() or not _UNDECODED.search(line)
+
+
+def checked_lines(
+    lines: Iterable[str], longest: int, cure: str, encoding: str | None = None
+) -> Iterator[str]:
+    """``lines`` have surrogates for bytes that could not be decoded. Without an ``encoding`` they
+    were read as UTF-8, and may be Windows-1252.
+    """
+    warned = False
+    for number, line in enumerate(lines, 1):
+        if len(line) >= longest:
+            raise fault(number, f"it is longer than the limit of {longest:,} characters.")
         if not (warned or line.isascii()) and _ends_inside_a_letter(line):
             line = _CUT_LETTER.sub("\ufffd", line)
-        if not line.isascii() and _UNDECODED.search(line):
-            if not (guessed and file.encoding.startswith("utf-8")):
-                raise fault(number, f"the text is not valid {file.encoding}. {cure}.")
+        if not is_decoded(line):
+            if encoding is not None:
+                raise fault(number, f"the text is not valid {encoding}. {cure}.")
             line = _code_page(line, number, cure)
             if not warned:
                 warned = True
-                warnings.warn(
+                warn(
                     f"Line {number} is not UTF-8, and was read as Windows-1252. "
-                    f"If names look wrong: {cure}.",
-                    stacklevel=1,
+                    f"If names look wrong: {cure}."
                 )
         yield line.lstrip("\ufeff").rstrip("\x1a\0")
 
@@ -192,17 +228,14 @@ def _has_too_many_lines(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def open_lines(
-    path: Path, encoding: str | None, too_large: str, recode: str
-) -> Iterator[Iterator[str]]:
+def open_lines(path: Path, encoding: str | None, kind: TableKind) -> Iterator[Iterator[str]]:
     """Any ValueError inside the block gets the file's name put before it."""
     try:
         if path.exists() and not path.is_file():
             raise ValueError("it is not an ordinary file. Pass the path of a CSV file.")
         if (size := path.stat().st_size) > MAX_BYTES:
-            raise ValueError(
-                f"it has {size:,} bytes, and the limit is {MAX_BYTES // 10**6} MB. {too_large}."
-            )
+            limit = f"{MAX_BYTES // 10**6} MB"
+            raise ValueError(f"it has {size:,} bytes, and the limit is {limit}. {kind.too_large}.")
         if size > _MAX_LINES and _has_too_many_lines(path):
             raise ValueError(_TOO_MANY)
         try:
@@ -212,90 +245,125 @@ def open_lines(
         except LookupError:
             raise ValueError(f"encoding {encoding!r} is unknown. Try cp1252 or utf-8.") from None
         with file:
-            yield _read_lines(file, encoding is None, recode)
+            is_guess = encoding is None and file.encoding.startswith("utf-8")
+            lines = _raw_lines(file, kind.longest, kind.recode)
+            yield checked_lines(
+                lines, kind.longest, kind.recode, None if is_guess else file.encoding
+            )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
 _TITLE_LINES = 100
 _SNIFFED_ROWS = 200
+_CUT_SHORT = "\ufffd"  # ends a cell that the end of the file has cut
+_VERSION = re.compile(r"\s*(\d{1,9})(?!\d)")
+_FIGURE = re.compile(r"[-+\d.,eE\[\] ]+")
 
 
-class NoHeaderError(ValueError):
-    """No line names the layout's required columns."""
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+    cut: bool = False  # the file ends without a line break, perhaps in the middle of this line
 
 
-class TableKind(NamedTuple):
-    """What one kind of table holds."""
+def split_lines(lines: Iterable[str], delimiter: str = ",", before: int = 0) -> Iterator[Line]:
+    """The cells of each line, or of those that a quoted cell joins. Numbers follow ``before``."""
+    numbered = enumerate(lines, before + 1)
+    for number, text in numbered:
+        text, cut = text.removeprefix("\ufeff"), not text.endswith(("\n", "\r"))
+        cells = None
+        if '"' in text:
+            try:
+                cells = _quoted_cells(text, (more for _, more in numbered), delimiter)
+            except csv.Error as error:
+                if not cut:
+                    raise fault(number, f"a quotation mark is out of place ({error}).") from None
+                cells = (text + _CUT_SHORT).split(delimiter)
+        yield Line(number, cells or text.rstrip("\r\n").split(delimiter), cut)
 
-    find: Callable[[list[str]], dict[str, int]]  # the known columns of a header; {} if it is none
-    required: Sequence[str]
-    measures: Sequence[str]  # the columns that show the decimal mark
-    ours: str  # a row that has this cell was written by swarmadapt, and ends with its format
-    too_large: str  # the cure for a file past the limit
-    recode: str  # the cure for text in an unknown encoding
-    no_header: Callable[[], str] | None = None  # a more exact message for a file without one
+
+def _quoted_cells(text: str, rest: Iterator[str], delimiter: str) -> list[str]:
+    lines = itertools.chain([text], rest)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    if len(text) <= (usual := csv.field_size_limit()):
+        return next(reader)
+    csv.field_size_limit(len(text))  # a long permutation is one cell
+    try:
+        return next(reader)
+    finally:
+        csv.field_size_limit(usual)
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a spreadsheet adds to make all rows as long as the longest."""
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return cells[:count]
+
+
+def format_in(cell: str) -> int | None:
+    """The version in the last cell of one of our rows, where a note may follow it."""
+    found = _VERSION.match(cell)
+    return int(found[1]) if found else None
+
+
+def check_format(cell: str, latest: int) -> None:
+    if (version := format_in(cell) or 0) > latest:
+        raise ValueError(
+            f"format {version} is from a later release; this one reads format {latest}. "
+            "Upgrade swarmadapt."
+        )
+
+
+def is_note(cells: list[str]) -> bool:
+    """Whether a line among our rows is a remark: it has one cell, or no figure."""
+    filled = [cell for cell in cells if cell.strip()]
+    return len(filled) == 1 or not any(_FIGURE.fullmatch(cell) for cell in filled)
 
 
 class Row(NamedTuple):
     line: int
-    cells: dict[str, str]  # by the names that the layout gives; empty cells are left out
+    cells: dict[str, str]  # by the names that the table's kind gives; empty cells are left out
     torn: bool = False  # the file ends in the middle of this row
 
 
 class Sheet:
     """The rows under the first line that names the required columns."""
 
-    def __init__(self, lines: Iterator[str], layout: TableKind) -> None:
-        self._layout, self._last_line = layout, "\n"
-        self._lines = self._watched(lines)
+    def __init__(self, lines: Iterator[str], kind: TableKind) -> None:
+        self._kind, self._lines = kind, lines
         self.header_line, self.delimiter, self.header, self._columns = self._find_header()
         self._rows = self._read_rows()
-        self._head = list(itertools.islice(self._rows, _SNIFFED_ROWS))
+        self.head = list(itertools.islice(self._rows, _SNIFFED_ROWS))
         self.mark = self._find_mark()
 
     def __iter__(self) -> Iterator[Row]:
-        return itertools.chain(self._head, self._rows)
-
-    def _watched(self, lines: Iterator[str]) -> Iterator[str]:
-        for self._last_line in lines:
-            yield self._last_line
+        return itertools.chain(self.head, self._rows)
 
     def _find_header(self) -> tuple[int, str, list[str], dict[str, int]]:
         for number, line in enumerate(itertools.islice(self._lines, _TITLE_LINES), 1):
             for delimiter in ",;\t|":
                 try:
                     header = next(csv.reader([line], delimiter=delimiter), [])
-                    columns = self._layout.find(header)
+                    columns = self._kind.find(header)
                 except csv.Error:
                     continue
                 except ValueError as error:
                     raise fault(number, str(error)) from None
                 if columns:
                     return number, delimiter, header, columns
-        if self._layout.no_header is not None:
-            raise ValueError(self._layout.no_header())
+        if self._kind.no_header is not None:
+            raise ValueError(self._kind.no_header())
         raise NoHeaderError(
             f"no line from line 1 to line {_TITLE_LINES} is a header with the columns "
-            f"{', '.join(self._layout.required)}, separated by commas, semicolons or tabs."
+            f"{', '.join(self._kind.required)}, separated by commas, semicolons or tabs."
         )
 
     def _read_rows(self) -> Iterator[Row]:
-        reader = csv.reader(
-            self._lines, delimiter=self.delimiter, skipinitialspace=True, strict=True
-        )
-        width = len(self.header)
-        while True:
-            line = self.header_line + reader.line_num + 1
-            try:
-                cells = next(reader, None)
-            except csv.Error as error:
-                if self._is_cut() and line == self.header_line + reader.line_num:
-                    yield Row(line, {}, torn=True)
-                    return
-                raise fault(line, f"a quotation mark is out of place ({error}).") from None
-            if cells is None:
-                return
+        width, is_ours = len(self.header), {self._kind.ours, "format"} <= self._columns.keys()
+        for line, cells, cut in split_lines(self._lines, self.delimiter, self.header_line):
             known = {
                 name: text
                 for name, index in self._columns.items()
@@ -303,32 +371,34 @@ class Sheet:
             }
             if not known or self._is_header(known):
                 continue
-            if any(cell.strip() for cell in cells[width:]):
+            has_mark = is_ours and self._kind.ours in known
+            if has_mark and (version := format_in(known.get("format", ""))) is not None:
+                known["format"] = str(version)  # the row is whole, and any more is a note
+                yield Row(line, known)
+            elif cut and (has_mark or len(cells) < width or cells[-1].endswith(_CUT_SHORT)):
+                yield Row(line, known, torn=True)
+            elif len(trimmed(cells)) > width:
                 raise fault(
                     line,
                     f"it has {len(cells)} cells, but the header has {width}. Name every column, "
                     f"and put quotes around a cell that holds {self.delimiter!r}.",
                 )
-            unsealed = self._layout.ours in known and "format" in self._columns.keys() - known
-            short = len(cells) < width or unsealed or cells[-1].endswith("\ufffd")
-            yield Row(line, known, self._is_cut() and short)
-
-    def _is_cut(self) -> bool:
-        return not self._last_line.endswith(("\n", "\r"))
+            elif not (is_ours and "value" not in known and is_note(cells)):
+                yield Row(line, known)
 
     def _is_header(self, known: dict[str, str]) -> bool:
         """Files that were joined end to end repeat it."""
-        required = self._layout.required
+        required = self._kind.required
         titles = ((name, self.header[self._columns[name]].strip()) for name in required)
         return all(known.get(name, "").casefold() == title.casefold() for name, title in titles)
 
     def _find_mark(self) -> str:
-        texts = (row.cells.get(name, "") for row in self._head for name in self._layout.measures)
+        texts = (row.cells.get(name, "") for row in self.head for name in self._kind.measures)
         return likely_mark(texts, self.delimiter)
 
 
 @contextlib.contextmanager
-def open_sheet(path: Path, layout: TableKind, encoding: str | None = None) -> Iterator[Sheet]:
+def open_sheet(path: Path, kind: TableKind, encoding: str | None = None) -> Iterator[Sheet]:
     """Any ValueError inside the block gets the file's name put before it."""
-    with open_lines(path, encoding, layout.too_large, layout.recode) as lines:
-        yield Sheet(lines, layout)
+    with open_lines(path, encoding, kind) as lines:
+        yield Sheet(lines, kind)

@@ -1,4 +1,4 @@
-"""`log` and `known` in a run. The file's own tests are in tests/logs."""
+"""`log` and `known` in a run. The file's own tests are in tests/storage."""
 
 import csv
 import threading

@@ -4,28 +4,27 @@ Nothing is compressed, so reading takes memory in proportion to the file, and th
 every byte.
 """
 
-import glob
 import hashlib
 import json
 import math
-import os
 import re
-import secrets
-import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from swarmadapt.storage.files import write_whole
+
 FORMAT = 2
 _TITLE = b"swarmadapt checkpoint "
 _DIGEST_SIZE = 32
 _NUMERIC = re.compile(r"[<>|][biufc]\d{1,2}")
-_TOKEN_BYTES = 6
+_RESTART = (
+    "Name another file. If the run had a log, pass it as known, and no point is evaluated again"
+)
 
 
-def refusal(path: Path, fault: str, cure: str = "Delete it, or name another file") -> ValueError:
+def refusal(path: Path, fault: str, cure: str = _RESTART) -> ValueError:
     return ValueError(f"The checkpoint {path} {fault}. It was left untouched. {cure}.")
 
 
@@ -39,30 +38,11 @@ def pack(content: Any, arrays: list[np.ndarray]) -> bytes:
 
 
 def write(path: Path, data: bytes) -> None:
-    """Replace ``path`` in one step. If anything fails, the file that was there stays whole."""
-    partial = path.with_name(f"{path.name}.{secrets.token_hex(_TOKEN_BYTES)}.partial")
     try:
-        with open(partial, "xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):
-            shutil.copymode(path, partial)
-        os.replace(partial, path)
+        write_whole(path, data)
     except OSError as error:
         reason = f"Could not write the checkpoint: {error.strerror or error}"
         raise OSError(error.errno, reason, str(path)) from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def remove_partials(path: Path) -> None:
-    """Clear away what a process left that was killed while it wrote."""
-    token = "[0-9a-f]" * (2 * _TOKEN_BYTES)
-    for partial in path.parent.glob(f"{glob.escape(path.name)}.{token}.partial"):
-        with suppress(OSError):
-            partial.unlink()
 
 
 def read(path: Path) -> bytes:
@@ -96,7 +76,6 @@ def _check_title(path: Path, title: bytes) -> None:
     if match is None and (title.startswith(_TITLE) or _TITLE.startswith(title)):
         raise refusal(path, "is damaged: it was cut short, or was copied as text")
     if match is None:
-        # It may be the user's log or data, so do not advise deleting it.
         fault = "is damaged, or was not written by swarmadapt as a checkpoint"
         raise refusal(path, fault, "Name another file")
     if int(match[1]) > FORMAT:

@@ -2,7 +2,6 @@ import contextlib
 import functools
 import pickle
 import random
-import sys
 
 import joblib
 import numpy as np
@@ -210,13 +209,36 @@ def test_runs_reach_the_file_while_the_campaign_goes_on_and_it_is_locked(tmp_pat
 
     def watcher(fun, bounds):
         seen.append(len(path.read_text().splitlines()))
-        if sys.platform != "win32":
-            with pytest.raises(FileExistsError, match="being written"):
-                compare("ao", PROBLEMS, out=path)
+        with pytest.raises(FileExistsError, match="being written"):
+            compare("ao", PROBLEMS, out=path)
         fun([0, 0])
 
     compare(watcher, "classic/F16", runs=3, out=path)
     assert seen == [0, 2, 3]
+
+
+@pytest.mark.parametrize("note", [",the best\n", " is the best", "\nlooks good", "\nlooks good\n"])
+def test_a_note_at_the_end_stays_and_costs_no_run(tmp_path, note):
+    path, counted = tmp_path / "runs.csv", Counted()
+    compare("ao", counted.problem(), out=path, **SMALL)
+    path.write_bytes(before := path.read_bytes()[:-1] + note.encode())
+    grown = compare("ao", counted.problem(), out=path, **SMALL | {"runs": 3})
+    assert counted.calls == 270 and path.read_bytes().startswith(before)
+    same_runs(grown, Comparison(path))
+
+
+def test_runs_that_an_editor_saves_over_are_added_again(tmp_path):
+    path, copies = tmp_path / "runs.csv", []
+
+    def editor(fun, bounds):
+        copies.append(path.read_bytes())
+        if len(copies) == 4:
+            path.write_bytes(copies[1])
+        fun([0, 0])
+
+    with pytest.warns(RuntimeWarning, match="results file .* had lost 2 rows"):
+        result = compare(editor, "classic/F16", runs=4, out=path)
+    same_runs(result, Comparison(path))
 
 
 def test_a_campaign_may_grow_or_be_read_in_part(tmp_path):

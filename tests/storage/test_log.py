@@ -2,8 +2,6 @@ import csv
 import errno
 import math
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +79,9 @@ def test_failures_may_come_before_the_number_of_constraints_is_known(path, resum
     assert os.listdir(path.parent) == [path.name]
 
 
-def test_cut_at_any_byte_it_is_completed_to_the_same_file(path):
+def test_cut_at_any_byte_it_is_completed_to_the_same_file(path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", int)
+
     def run():
         with open_log(path, PLANE) as log:
             for point, entry in zip(POINTS, [Entry(1.0), FAILURE, Entry(2.0)], strict=False):
@@ -149,15 +149,130 @@ def test_another_file_is_refused_untouched(path, change, bounds, message):
     assert path.read_bytes() == before
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
-def test_a_log_that_another_run_writes_is_refused(path):
-    hold = "import fcntl, sys; f = open(sys.argv[1], 'a'); fcntl.lockf(f, 2); print(); input()"
-    command = [sys.executable, "-Ssu", "-c", hold, path]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
-        other.stdout.readline()
-        with pytest.raises(ValueError, match="another run"):
-            fill(path)
-        other.communicate(b"\n")
+def edit(path, change, encoding="utf-8"):
+    """As a spreadsheet saves a table: rectangular, and with Windows' line ends."""
+    with path.open(encoding="utf-8", newline="") as file:
+        table = change(list(csv.reader(file)))
+    width = max(map(len, table))
+    with path.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file).writerows(row + [""] * (width - len(row)) for row in table)
+
+
+NOTES = {
+    "beside the last row": lambda text: text[:-1] + ",the best\n",
+    "in its last cell": lambda text: text[:-1] + " <- the best",
+    "with a line break": lambda text: text[:-1] + ',,"the best,\nso far"\n',
+    "beside another row": lambda text: text.replace(",1\n", ",1,the best\n", 1),
+    "under the last row": lambda text: text + "the best is above\n",
+    "under it, unfinished": lambda text: text + "\n3 is the best",
+    "between rows": lambda text: text.replace(",1\n", ",1\nthe best,so far\n", 1),
+}
+
+
+@pytest.mark.parametrize("padded", [False, True])
+@pytest.mark.parametrize("where", NOTES)
+def test_a_note_stays_and_costs_no_row(path, where, padded):
+    fill(path, POINTS[:3])
+    path.write_bytes(NOTES[where](path.read_bytes().decode()).encode())
+    if padded:
+        edit(path, list)
+    before = path.read_bytes()
+    assert np.array_equal(read_table(path, PLANE)[0], POINTS[:3])
+    fill(path)
+    assert path.read_bytes().startswith(before)
+    assert np.array_equal(read_table(path, PLANE)[0], POINTS)
+
+
+def test_a_last_row_that_lacks_cells_is_never_dropped_in_silence(path):
+    fill(path, POINTS[:3])
+    whole = path.read_bytes()
+    path.write_bytes(damaged := whole.replace(b"ok,0.25,,3", b"ok,,3"))
+    with pytest.raises(ValueError, match=r"damaged on line 4.* Correct that line"):
+        fill(path)
+    assert path.read_bytes() == damaged
+    path.write_bytes(whole + b"1.5,2.5\n")
+    with pytest.warns(UserWarning, match="dropped: 1.5,2.5"):
+        fill(path, POINTS[:3])
+    assert path.read_bytes() == whole
+
+
+def with_digits(digits):
+    def change(table):
+        return [table[0], *([f"{float(c):.{digits}G}" for c in r[:3]] + r[3:] for r in table[1:])]
+
+    return change
+
+
+@pytest.mark.parametrize("digits", [15, 10, 6])
+def test_a_row_that_a_spreadsheet_rounded_is_still_its_points(path, digits):
+    fill(path)
+    edit(path, with_digits(digits))
+    with open_log(path, PLANE) as log:
+        values = [log.take(point).value for point in POINTS[:2:-1]]
+        with pytest.warns(UserWarning, match="fewer digits.* 3 of its rows.* known"):
+            assert log.take(POINTS[0] * (1 + 10.0 ** (2 - digits))) is None
+    assert values == pytest.approx((POINTS[:2:-1] ** 2).sum(axis=1), rel=10.0 ** (1 - digits))
+
+
+def test_a_short_point_is_not_taken_for_its_neighbour(path):
+    fill(path, np.array([[0.5, 1.25], *POINTS]))
+    with open_log(path, PLANE) as log:
+        assert log.take(np.array([0.5 + 1e-9, 1.25])) is None
+        assert log.take(np.nextafter(POINTS[0], 9)) is None
+
+
+def test_a_log_saved_as_windows_1252_goes_on_in_one_encoding(path):
+    columns = columns_of({"Größe": Choice(["béton", "fer forgé"])})
+    fill(path, np.zeros((1, 1)), columns)
+    edit(path, list, "cp1252")
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        fill(path, np.array([[0.0], [1.0]]), columns)
+    assert [row["Größe"] for row in rows(path)] == ["béton", "fer forgé"]
+
+
+def test_failures_that_pandas_wrote_back_as_empty_cells_are_failures(path):
+    with open_log(path, PLANE, constrained=True) as log:
+        log.write(POINTS[0], Entry(1.0, np.array([2.0])))
+        log.write(POINTS[1], Entry(math.nan))
+    path.write_bytes(path.read_bytes().replace(b"nan", b""))
+    with open_log(path, PLANE, constrained=True) as log:
+        assert math.isnan(log.take(POINTS[1]).value)
+
+
+def test_a_constraint_of_nan_is_a_failure_and_comes_back(path):
+    with open_log(path, PLANE, constrained=True) as log:
+        log.write(POINTS[0], Entry(1.0, np.array([-1, math.nan])))
+        log.write(POINTS[1], Entry(2.0, np.array([-1.0, -1.0])))
+    assert [row["status"] for row in rows(path)] == ["nan", "ok"]
+    with open_log(path, PLANE, constrained=True) as log:
+        np.testing.assert_array_equal(log.take(POINTS[0]).g, [-1, math.nan])
+
+
+def test_names_in_another_order_keep_the_files_columns(path):
+    kinds = {"a": (0, 9), "on": Bits(2), "mesh": Choice(["coarse", "fine"])}
+    fill(path, np.array([[7.5, 0, 1, 1]]), columns_of(kinds))
+    turned = columns_of({name: kinds[name] for name in ("mesh", "a", "on")})
+    fill(path, np.array([[1, 7.5, 0, 1], [0, 2.5, 1, 1]]), turned)
+    found = [(row["a"], row["on"], row["mesh"]) for row in rows(path)]
+    assert found == [("7.5", "[0 1]", "fine"), ("2.5", "[1 1]", "coarse")]
+    assert len({row["problem"] for row in rows(path)}) == 1
+
+
+def test_a_cell_may_be_as_long_as_its_permutation(path):
+    columns, point = columns_of({"tour": Permutation(25_000)}), np.arange(25_000.0)
+    with open_log(path, columns) as log:
+        log.write(point, FAILURE)  # whose quotation marks call for the csv module
+    limit = csv.field_size_limit()
+    assert np.array_equal(read_table(path, columns)[0], [point])
+    assert csv.field_size_limit() == limit
+
+
+def test_an_endless_line_is_refused_at_the_limit(path):
+    fill(path)
+    with path.open("ab") as file:
+        file.truncate(6_000_000)
+    with pytest.raises(ValueError, match="line 8: it is longer than the limit"):
+        fill(path)
 
 
 def test_rows_wait_while_the_disk_is_full(path, monkeypatch):

@@ -1,9 +1,10 @@
 import re
+import warnings
 
 import numpy as np
 import pytest
 
-from swarmadapt.space.kinds import Choice, Integer
+from swarmadapt import Choice, Integer, Real, minimize
 from swarmadapt.space.space import Space
 from swarmadapt.storage.known import read_table
 from swarmadapt.storage.log_format import VariableColumns
@@ -108,3 +109,50 @@ def test_only_a_log_may_hold_an_option_that_was_dropped(read):
     assert (points.tolist(), values.tolist()) == ([[1]], [2])
     with pytest.raises(ValueError, match="'fine' is none of the options"):
         read(text.replace("v1-0a1b2c3d", ""), bounds)
+
+
+FAILED = ["Diverged", "timed_out", "ERROR 12: mesh", "killed (OOM)", "not converged", "FALSE"]
+WORKED = ["OK", "COMPLETE", "converged", "infeasible", "no errors", "TRUE", ""]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("title", ["status", "State", "solver status", "success"])
+def test_a_status_says_in_its_own_words_which_rows_failed(read, title):
+    text = f"x0,x1,value,{title}\n" + "".join(f"1,2,0,{word}\n" for word in FAILED + WORKED)
+    assert np.isnan(read(text)[1]).tolist() == [True] * len(FAILED) + [False] * len(WORKED)
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "values"),
+    [("rerun?", "'rerun\\?'. They are taken as valid", [0, 5]), ("Running", "left out", [5])],
+)
+def test_any_other_status_is_announced(read, status, message, values):
+    with pytest.warns(UserWarning, match=message):
+        assert read(f"x0,x1,value,status\n1,2,0,{status}\n3,4,5,ok\n")[1].tolist() == values
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_guess_at_the_value_is_announced_if_it_had_a_rival(read):
+    assert read("Run,x0,x1,loss,who\n1,1,2,3,Ann\n")[1].tolist() == [3]
+    with pytest.warns(UserWarning, match="'loss' is taken .* 'accuracy' left out"):
+        assert read("x0,x1,accuracy,loss\n1,2,0.9,3\n")[1].tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "kept"),
+    [
+        ((0, np.pi), 3.14159265359, np.pi),
+        ((0, 1), -1e-17, 0),
+        (Real(0, 1, step=0.1), 0.1 * 7, 0.7),
+        (Integer(0, 9), 2.9999999999999996, 3),
+        ((0, np.pi), 3.1416, None),
+        (Integer(0, 10**12), 10**12 + 1, None),
+    ],
+)
+def test_a_point_is_kept_if_only_rounding_put_it_outside(tmp_path, kind, given, kept):
+    (path := tmp_path / "known.csv").write_text(f"a,value\n{given!r},1\n")
+    for known in (path, ([{"a": given}], [1])):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = minimize(lambda x: 2, {"a": kind}, known=known, maxfev=1, rng=0)
+        assert (result.fun, len(caught)) == ((2, 1) if kept is None else (1, 0))
+        assert kept is None or result.x["a"] == kept
