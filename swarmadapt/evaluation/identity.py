@@ -12,8 +12,9 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.record import Record
+from swarmadapt.evaluation.modules import Survey
 from swarmadapt.evaluation.objective import Evaluate, Objective
-from swarmadapt.evaluation.payload import pack
+from swarmadapt.evaluation.pickling import Packer
 
 _ROUNDING = 1e-9  # relative; another processor may sum in another order
 
@@ -24,7 +25,11 @@ def fingerprint(objective: Objective) -> str | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             contents = [_contents(fun) for fun in (objective.fun, *(part.fun for part in parts))]
-            return hashlib.sha256(pack((objective, contents))).hexdigest()
+            packer = Packer()
+            digest = hashlib.sha256(packer.pack((objective, contents)))
+            for variable in Survey(packer.inventory, objective.fun).variables:
+                digest.update(variable.digest)
+            return digest.hexdigest()
     except Exception:  # whatever cannot be pickled or read
         return None
 
@@ -50,7 +55,7 @@ def _numbers(record: Record) -> Floats:
     return np.append(record.score.imag, [] if record.constraints is None else record.constraints)
 
 
-def disagreement(evaluate: Evaluate, witnesses: list[Record], slack: float = 0.0) -> str | None:
+def disagreement(evaluate: Evaluate, points: list[Record], slack: float = 0.0) -> str | None:
     """Score saved points again, and describe a difference that is not noise or rounding.
 
     Constraints may also differ by ``slack``.
@@ -62,11 +67,11 @@ def disagreement(evaluate: Evaluate, witnesses: list[Record], slack: float = 0.0
         return _numbers(record)
 
     # Near a minimum of zero, rounding is relative to the function's size at the start.
-    floor = np.nan_to_num(abs(_numbers(witnesses[0])), posinf=0.0) * _ROUNDING**1.5
+    floor = np.nan_to_num(abs(_numbers(points[0])), posinf=0.0) * _ROUNDING**1.5
     floor[1:] += slack
-    for witness in witnesses:
-        assert witness.x is not None
-        then, now = _numbers(witness), scored_again(witness.x)
+    for saved in points:
+        assert saved.x is not None
+        then, now = _numbers(saved), scored_again(saved.x)
         if not len(then) == len(now) == len(floor):
             return "it has other constraints"
         with np.errstate(all="ignore"):
@@ -74,7 +79,7 @@ def disagreement(evaluate: Evaluate, witnesses: list[Record], slack: float = 0.0
         if slack and (np.fmax(then, now)[1:] > 0).any():
             differs[0] = False  # a record may keep no value for an infeasible point
         if differs.any():
-            if not np.array_equal(now, scored_again(witness.x), equal_nan=True):
+            if not np.array_equal(now, scored_again(saved.x), equal_nan=True):
                 return None  # noise: values cannot tell problems apart
             column = differs.nonzero()[0][-1]
             what = "a constraint" if column else "fun"

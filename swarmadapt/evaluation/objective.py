@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraints
-from swarmadapt.evaluation.payload import Failure
+from swarmadapt.evaluation.pickling import Failure
 from swarmadapt.evaluation.returns import (
     Outcome,
     ShapeError,
@@ -44,6 +45,25 @@ Evaluate: TypeAlias = Callable[[Points], Outcomes]
 Salvage: TypeAlias = Callable[[Points, Floats, Floats | None], None]
 
 
+class Notices:
+    """Warns once a run of each thing. A copy in another process holds them for the caller."""
+
+    def __init__(self, is_copy: bool = False) -> None:
+        self.is_copy, self._said, self._held = is_copy, set[str](), list[str]()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Notices, (True,)
+
+    def add(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._held.append(text) if self.is_copy else warn(text)
+
+    def take(self) -> list[str]:
+        held, self._held = self._held, []
+        return held
+
+
 def _zero(x: Floats) -> Floats:
     return np.zeros(x.shape[1:])
 
@@ -59,6 +79,7 @@ class Objective:
     returns_constraints: bool
     vectorized: bool
     everywhere: bool  # whether fun is called at infeasible points too, as a static penalty needs
+    notices: Notices = dataclasses.field(default_factory=Notices)
 
     @property
     def is_constrained(self) -> bool:
@@ -199,4 +220,8 @@ def attempt(objective: Objective, task: Task) -> list[Trial]:
             began = now
     except Exception as error:
         trials.append(failed(error, "error", clock() - began))
+    except SystemExit as error:  # it would end the caller's program, or hang a Pool
+        if not objective.notices.is_copy:
+            raise
+        trials.append(failed(error, "died", clock() - began))
     return trials

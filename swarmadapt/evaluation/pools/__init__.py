@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -79,5 +80,7 @@ def within(limit: float, call: Callable[[], _Result]) -> _Result | None:
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    thread.join(min(limit, threading.TIMEOUT_MAX))
+    deadline = time.monotonic() + limit
+    while thread.is_alive() and (left := deadline - time.monotonic()) > 0:
+        thread.join(min(left, TICK))
     return future.result() if future.done() else None

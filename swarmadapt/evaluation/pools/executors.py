@@ -25,8 +25,8 @@ from swarmadapt.evaluation.objective import (
     failed,
     stacked,
 )
-from swarmadapt.evaluation.payload import CachedPayload, Payload, PayloadReference
 from swarmadapt.evaluation.pools import Ended, Pool, arrivals
+from swarmadapt.evaluation.pools.payload import CachedPayload, Payload, Shipment, received
 from swarmadapt.evaluation.returns import Outcome
 
 
@@ -37,11 +37,12 @@ class Futures(Pool):
         self,
         executor: Executor,
         work: Work,
+        objective: Objective,
         count: Callable[[], int | None],
         spare: Callable[[], Pool] | None = None,
     ) -> None:
         self._executor, self._count, self._spare = executor, count, spare
-        self._payload = CachedPayload(work)
+        self._payload, self._notices = Payload(work, Shipment(objective)), objective.notices
         self._out: dict[Future[Any], Task] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._successor: Pool | None = None
@@ -53,9 +54,10 @@ class Futures(Pool):
         if self._successor is not None:
             return self._successor.submit(tasks)
         for task in tasks:
-            self._send(PayloadReference(self._payload), task)
+            self._send(task, offered=True)
 
-    def _send(self, work: Work, task: Task) -> None:
+    def _send(self, task: Task, offered: bool) -> None:
+        work = CachedPayload(self._payload, offered)
         try:
             future = self._executor.submit(functools.partial(work, task))
         except BrokenExecutor as error:
@@ -79,9 +81,9 @@ class Futures(Pool):
                 trials = [failed(error, "died", 0.0)]
             del self._out[future]
             if trials is None:
-                self._send(self._payload, task)
+                self._send(task, offered=False)
             else:
-                ended.append((task, trials))
+                ended.append((task, received(trials, self._notices)))
         if broken is not None and ended:
             self._ended.put(broken[0])  # after those that ended well have been logged
         elif broken is not None:
@@ -106,6 +108,10 @@ class Futures(Pool):
             self._successor.close()
 
 
+# A map would take the one for the end of the points, and lose its process to the other.
+_NOT_FOR_MAPS = (StopIteration, SystemExit)
+
+
 class _Value(float):
     """A map written for SciPy expects numbers, so the rest of a trial rides on one."""
 
@@ -114,8 +120,7 @@ class _Value(float):
 
 def _at_point(work: Work, everywhere: bool, raises: bool, x: Point) -> float:
     (trial,) = work(Task(0, np.asarray(x)[None], everywhere))
-    # A map would take StopIteration for the end of the points.
-    if raises and trial.failure and not isinstance(trial.failure.error, StopIteration):
+    if raises and trial.failure and not isinstance(trial.failure.error, _NOT_FOR_MAPS):
         raise trial.failure.error
     value = _Value(trial.value)
     value.trial = trial
@@ -125,7 +130,7 @@ def _at_point(work: Work, everywhere: bool, raises: bool, x: Point) -> float:
 def _plainly(objective: Objective, x: Point) -> Any:
     try:
         outcome = objective(np.asarray(x))
-    except StopIteration as error:
+    except _NOT_FOR_MAPS as error:
         return error
     return outcome[0] if outcome[1] is None else outcome
 
@@ -136,10 +141,10 @@ class Mapped(Pool):
     is_asynchronous = False
 
     def __init__(
-        self, mapper: Callable[..., Any], work: Work, raises: bool, has_constraints: bool
+        self, mapper: Callable[..., Any], work: Work, objective: Objective, raises: bool
     ) -> None:
-        self._mapper, self._work = mapper, work
-        self._raises, self._has_constraints = raises, has_constraints
+        self._mapper, self._work, self._shipment = mapper, work, Shipment(objective)
+        self._raises, self._has_constraints = raises, objective.is_constrained
         self._waiting: deque[Task] = deque()
         self._results: Iterator[Any] = iter(())
 
@@ -153,7 +158,7 @@ class Mapped(Pool):
 
     def _map(self, function: Callable[[Point], Any], points: list[Point]) -> Iterator[Any]:
         """The map's results. The last is given only once their number has proved right."""
-        returned, count = self._mapper(Payload(function), points), 0
+        returned, count = self._mapper(Payload(function, self._shipment), points), 0
         try:
             results = iter(returned)
         except TypeError:
@@ -161,6 +166,7 @@ class Mapped(Pool):
                 f"workers must work as map(function, points) does, but it returned {returned!r}."
             ) from None
         for count, result in enumerate(results, 1):
+            result = received(result, self._shipment.notices)
             if count < len(points):
                 yield result
         if count != len(points):
@@ -188,7 +194,7 @@ class Mapped(Pool):
             outcomes: list[Outcome] = []
             try:
                 for result in self._map(function, list(points.copy())):
-                    if isinstance(result, StopIteration):
+                    if isinstance(result, _NOT_FOR_MAPS):
                         raise result
                     outcomes.append(result if objective.constraints else (result, None, None))
             except Exception:

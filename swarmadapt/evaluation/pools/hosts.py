@@ -4,9 +4,10 @@ Neither says how to learn the active backend's kind or an executor's size. Each 
 fallback, and tests/evaluation/test_hosts.py fails when one is needed.
 """
 
+import functools
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -40,8 +41,15 @@ class JoblibBackend(NamedTuple):
         return cls(None if kind == "dask" and not hasattr(instance, "client") else kind, instance)
 
     @property
-    def submit_settings(self) -> dict[str, Any]:
+    def submit_settings(self) -> Mapping[str, object]:
         return getattr(self.instance, "submit_kwargs", {})
+
+    @property
+    def initializer(self) -> Callable[[], Any] | None:
+        settings = getattr(self.instance, "backend_kwargs", {})
+        if settings.get("initializer") is None:
+            return None
+        return functools.partial(settings["initializer"], *settings.get("initargs", ()))
 
     def thread_limits(self, workers: int) -> dict[str, str]:
         """Environment variables that share out the cores among the workers, as joblib's do."""

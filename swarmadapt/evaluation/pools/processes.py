@@ -6,37 +6,55 @@ and outlive a killed parent. Here each worker has a connection and a session of 
 
 import atexit
 import functools
+import json
 import math
 import multiprocessing
+import multiprocessing.connection
+import multiprocessing.spawn
 import os
 import pickle
-import socket
+import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-import uuid
 from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
-from multiprocessing.connection import Connection, wait
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swarmadapt.evaluation.objective import Task, Trial, Work, failed, note, timed_out
-from swarmadapt.evaluation.payload import Failure, unpack
+from swarmadapt.evaluation.modules import FileFinder, Imports, versions
+from swarmadapt.evaluation.objective import Notices, Task, Trial, Work, failed, note, timed_out
+from swarmadapt.evaluation.pickling import Failure, Packed, unpack
 from swarmadapt.evaluation.pools import TICK, Ended, Pool, watchdog, within
-from swarmadapt.evaluation.pools.modules import PathFinder, Places, users_modules
+from swarmadapt.evaluation.pools.payload import (
+    LoadedWork,
+    PackedWork,
+    States,
+    Streams,
+    packed_work,
+    received,
+)
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
 
 _PATIENCE = 300  # seconds without work after which a worker exits
 _MARGIN = 30  # one that is this close to exiting gets no more
 _GRACE = 5  # seconds for a worker to exit by itself
+_MOST_HANDLES = 60  # that Windows can wait for at a time
 _BOOT = (
     "import pickle, sys; sys.path[:], sys.argv[:], *rest = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve(*rest)"
 )
+# A worker's answers to new work. It may first ask for module variables, by their places.
+_LOADED, _STALE = "loaded", "stale"
 
 
 class Environment(NamedTuple):
@@ -46,44 +64,122 @@ class Environment(NamedTuple):
     variables: dict[str, str]
     path: list[str]
     is_one_of_many: bool
+    initializer: bytes | None  # joblib's, which may leave anything behind
+
+
+class LocalWork(NamedTuple):
+    """All that it takes to run work in processes of ours."""
+
+    work: PackedWork
+    values: list[Packed | None]  # of the module variables, for a worker that asks
+    versions: dict[Any, Any]
+    states: States
+    limit: float  # seconds for a task
 
     @classmethod
-    def present(cls, variables: dict[str, str], is_one_of_many: bool) -> "Environment":
-        return cls(os.getcwd(), {**os.environ, **variables}, sys.path.copy(), is_one_of_many)
+    def of(
+        cls, work: Work, notices: Notices, fun: Any, limit: float | None, is_local: bool = True
+    ) -> tuple["LocalWork", Streams]:
+        packed, survey, streams = packed_work(work, notices, fun, is_local)
+        values, seconds = survey.packed_values(is_local), limit or math.inf
+        return cls(packed, values, versions(survey.variables), streams.states(), seconds), streams
+
+    def as_arrays(self) -> "LocalWork":
+        """For work that travels with every task."""
+
+        def array(packed: Packed) -> Packed:
+            return np.frombuffer(packed, np.uint8)
+
+        return self._replace(
+            work=self.work._replace(packed=array(self.work.packed)),
+            values=[None if value is None else array(value) for value in self.values],
+        )
 
 
-def serve(handle: Any, authkey: bytes, is_one_of_many: bool) -> None:
-    """The worker's side. It is sent a task, with the job unless it has that already."""
-    if sys.platform == "win32":
-        handle = socket.fromshare(handle).detach()
-    else:
-        os.set_inheritable(handle, False)
+def serve(handle: int, authkey: bytes, is_one_of_many: bool, initializer: bytes | None) -> None:
+    """The worker's side. It is sent a task, with the work unless it has that already."""
+    watchdog.bind_descendants()
+    _set_inheritable(handle, False)
     multiprocessing.current_process().authkey = authkey  # for a Manager's proxies in ``args``
     if is_one_of_many:
         from joblib import parallel_config
 
         parallel_config(backend="threading")  # as in joblib's own workers
-    work: Work
-    sys.meta_path.append(finder := PathFinder())
+    sys.meta_path.append(finder := FileFinder())
+    imports, is_alone = Imports(), False
+    work: LoadedWork
+
+    def fetch(place: int) -> Any:
+        connection.send(place)
+        return connection.recv()
+
     with Connection(handle) as connection, suppress(EOFError, OSError):
         while connection.poll(_PATIENCE):
-            job, task = connection.recv()
-            if job is not None:
+            new, task = connection.recv()
+            if new is not None:
+                if imports.are_stale:
+                    return connection.send(_STALE)
+                packed, states, is_alone = new
                 try:
-                    finder.places = job[1]
-                    work, job = unpack(job[0]), None
+                    finder.files = packed.files
+                    work = packed.load(fetch, states, is_alone)
+                    if initializer is not None:
+                        unpack(initializer)()
                 except Exception as error:
                     return connection.send(Failure(error))
-                connection.send(None)  # loading does not count towards a time limit
+                del new, packed
+                imports.record()
+                connection.send(_LOADED)  # loading does not count towards a time limit
             began = time.perf_counter()
             try:
                 trials = work(task)
             except BaseException as error:
                 trials = [failed(error, "died", time.perf_counter() - began)]
+            imports.record()
             for stream in (sys.stdout, sys.stderr):
                 with suppress(Exception):
                     stream.flush()
-            connection.send(trials)
+            connection.send((trials, work.streams.changes() if is_alone else {}))
+
+
+def _set_inheritable(handle: int, is_inheritable: bool) -> None:
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, is_inheritable)
+    else:
+        os.set_inheritable(handle, is_inheritable)
+
+
+def _start_python(
+    *arguments: str, variables: dict[str, str] | None = None, handle: int | None = None
+) -> "subprocess.Popen[bytes]":
+    """Out of the reach of Ctrl-C, which is the caller's to act on. It inherits only ``handle``."""
+    python = os.fsdecode(multiprocessing.spawn.get_executable())
+    if getattr(sys, "frozen", False) and python == sys.executable:
+        raise ValueError(
+            "A frozen program cannot start worker processes. Name a Python with "
+            "multiprocessing.set_executable, or pass an executor as workers and no eval_timeout."
+        )
+    start: Callable[..., subprocess.Popen[Any]] = functools.partial(
+        subprocess.Popen, [python, *arguments], bufsize=0, stdin=subprocess.PIPE, env=variables
+    )
+    handles = [] if handle is None else [handle]
+    if sys.platform != "win32":
+        return start(pass_fds=handles, start_new_session=True)
+    else:
+        # Inherited, since the process that we start may be a virtual environment's launcher.
+        for one in handles:
+            _set_inheritable(one, True)
+        # The watchdog must outlive the console.
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW * (not handles)
+        startup = subprocess.STARTUPINFO(lpAttributeList={"handle_list": handles})
+        return start(startupinfo=startup, creationflags=flags)
+
+
+def _write(process: "subprocess.Popen[bytes]", data: bytes) -> None:
+    assert process.stdin is not None
+    with suppress(OSError):  # a worker's death shows in its connection
+        while data:
+            data = data[process.stdin.write(data) :]
 
 
 class Worker:
@@ -92,37 +188,37 @@ class Worker:
     def __init__(self, environment: Environment) -> None:
         self.environment, self.idle_since = environment, time.monotonic()
         self.holds: str | None = None  # the name of the work that it has loaded
-        ours, theirs = socket.socketpair()
-        ours.setblocking(True)  # whatever the default time-out of sockets
-        theirs.setblocking(True)
-        self.connection: Connection[Any, Any] = Connection(ours.detach())
+        self.versions: dict[Any, Any] = {}  # of all the module variables that it has been given
+        self.connection, theirs = multiprocessing.Pipe()
         with theirs:
-            handle: Any = theirs.fileno()
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOT],
-                stdin=subprocess.PIPE,
-                env=environment.variables,
-                pass_fds=() if sys.platform == "win32" else (handle,),
-                start_new_session=True,
+            handle = theirs.fileno()
+            self.process = _start_python(
+                "-P", "-c", _BOOT, variables=environment.variables, handle=handle
             )
-            _shared.report(f"+{self.process.pid}")
-            if sys.platform == "win32":
-                handle = theirs.share(self.process.pid)
+        _shared.report("+", self.process.pid)
         authkey = bytes(multiprocessing.current_process().authkey)
-        start = environment.path, sys.argv, handle, authkey, environment.is_one_of_many
+        start = handle, authkey, environment.is_one_of_many, environment.initializer
+        _write(self.process, pickle.dumps((environment.path, sys.argv, *start)))
         assert self.process.stdin is not None
-        with suppress(OSError), self.process.stdin as stdin:  # a death shows in the connection
-            pickle.dump(start, stdin)
+        self.process.stdin.close()
 
     @property
     def is_fit(self) -> bool:
         is_rested = time.monotonic() - self.idle_since > _PATIENCE - _MARGIN
         return not is_rested and self.process.poll() is None
 
+    def suits(self, environment: Environment, wanted: dict[Any, Any]) -> bool:
+        is_current = all(self.versions.get(key, one) == one for key, one in wanted.items())
+        return self.environment == environment and is_current and self.is_fit
+
+    def send(self, message: Any) -> None:
+        with suppress(OSError):  # `collect` finds it dead
+            self.connection.send(message)
+
     def kill(self) -> int:
         """End it and the programs that it started. Gives its exit code."""
         watchdog.kill_tree(self.process.pid)
-        _shared.report(f"-{self.process.pid}")
+        _shared.report("-", self.process.pid)
         self.connection.close()
         return self.process.wait()
 
@@ -146,16 +242,14 @@ class _Shared:
         self.idle: list[Worker] = []
         self.watchdog: subprocess.Popen[bytes] | None = None
 
-    def report(self, line: str) -> None:
+    def report(self, sign: str, item: int | str) -> None:
+        """Tell the watchdog that a worker or a folder has come or gone."""
         with self.lock:
+            lines = [sign + json.dumps(item), ""]
             if self.watchdog is None or self.watchdog.poll() is not None:
-                command = [sys.executable, "-I", "-S", watchdog.__file__]
-                self.watchdog = subprocess.Popen(
-                    command, bufsize=0, stdin=subprocess.PIPE, start_new_session=True
-                )
-            assert self.watchdog.stdin is not None
-            with suppress(OSError):
-                self.watchdog.stdin.write(f"{line}\n".encode())
+                self.watchdog = _start_python("-I", "-S", watchdog.__file__)
+                lines.insert(0, json.dumps(list(map(os.path.abspath, sys.path))))
+            _write(self.watchdog, "\n".join(lines).encode())
 
     def close(self) -> None:
         shut_down(self.idle)
@@ -163,14 +257,26 @@ class _Shared:
             self.watchdog.communicate()
 
 
-def acquire(environment: Environment, work: str) -> Worker:
-    """An idle worker if one fits, at best one that has loaded ``work``; or else a new one."""
+@contextmanager
+def watched_folder() -> Iterator[str]:
+    """A temporary folder that is removed even if this process is killed."""
+    folder = tempfile.mkdtemp(prefix="swarmadapt-")
+    try:
+        _shared.report("+", folder)
+        yield folder
+    finally:
+        watchdog.remove_folder(folder)
+        _shared.report("-", folder)
+
+
+def acquire(environment: Environment, local: LocalWork) -> Worker:
+    """An idle worker if one suits, at best one that has loaded the work; or else a new one."""
     with _shared.lock:
-        fitting = [one for one in _shared.idle if one.environment == environment and one.is_fit]
-        unfit = [one for one in _shared.idle if one not in fitting]
-        fitting.sort(key=lambda one: one.holds == work)
-        worker, _shared.idle = fitting.pop() if fitting else None, fitting
-    shut_down(unfit)
+        suited = [one for one in _shared.idle if one.suits(environment, local.versions)]
+        others = [one for one in _shared.idle if one not in suited]
+        suited.sort(key=lambda one: one.holds == local.work.manifest.name)
+        worker, _shared.idle = suited.pop() if suited else None, suited
+    shut_down(others)
     return worker or Worker(environment)
 
 
@@ -193,29 +299,42 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_disown)
 
 
-class PackedWork(NamedTuple):
-    """Packed work, under a name by which a worker knows that it has it."""
+def ending(code: int) -> str:
+    """How a process ended. Windows gives a crash a code that is known in hexadecimal."""
+    if code < 0:
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+    return f"exited with code 0x{code:X}" if code >> 30 else f"exited with code {code}"
 
-    packed: bytes | NDArray[np.uint8]
-    modules: Places
-    name: str
-    limit: float = math.inf  # seconds for a task
 
-    @classmethod
-    def of(cls, packed: bytes, limit: float | None) -> "PackedWork":
-        return cls(packed, users_modules(), uuid.uuid4().hex, limit or math.inf)
-
-    def as_array(self) -> "PackedWork":
-        """For a job that travels with every task: joblib maps an array, but copies bytes."""
-        return self._replace(packed=np.frombuffer(self.packed, np.uint8))
+def _ready(workers: list[Worker], seconds: float) -> list[Any]:
+    """The connections that have something to read, after waiting for the first."""
+    connections = [worker.connection for worker in workers]
+    if sys.platform != "win32" or len(connections) <= _MOST_HANDLES:
+        return multiprocessing.connection.wait(connections, seconds)
+    groups = [connections[i : i + _MOST_HANDLES] for i in range(0, len(workers), _MOST_HANDLES)]
+    return [one for group in groups for one in multiprocessing.connection.wait(group, 0.005)]
 
 
 class Processes(Pool):
-    """Workers start as tasks need them. ``variables`` are added to their environment."""
+    """Workers start as tasks need them. ``variables`` are added to their environment.
 
-    def __init__(self, job: PackedWork, size: int, variables: dict[str, str]) -> None:
-        self._packed_work, self._size = job, size
-        self._environment = Environment.present(variables, size > 1)
+    Given the caller's ``streams``, the one worker draws from them as the caller would have.
+    """
+
+    def __init__(
+        self,
+        local: LocalWork,
+        notices: Notices,
+        size: int = 1,
+        variables: dict[str, str] | None = None,
+        initializer: bytes | None = None,
+        streams: Streams | None = None,
+    ) -> None:
+        self._local, self._notices, self._size, self._streams = local, notices, size, streams
+        self._name = local.work.manifest.name
+        self._environment = Environment(
+            os.getcwd(), {**os.environ, **(variables or {})}, sys.path.copy(), size > 1, initializer
+        )
         self._waiting: deque[Task] = deque()
         self._idle: list[Worker] = []
         self._busy: dict[Worker, tuple[Task, float]] = {}  # since when; inf while it is loading
@@ -228,34 +347,36 @@ class Processes(Pool):
         self._hand_out()
 
     def _hand_out(self) -> None:
-        job, chosen = self._packed_work, []
+        local, chosen = self._local, []
         while self._waiting and len(self._busy) < self._size:
-            worker = self._idle.pop() if self._idle else acquire(self._environment, job.name)
-            if worker.holds == job.name and not worker.is_fit:
+            worker = self._idle.pop() if self._idle else acquire(self._environment, local)
+            if worker.holds == self._name and not worker.is_fit:
                 shut_down([worker])
                 continue
             self._busy[worker] = self._waiting.popleft(), math.inf
             chosen.append(worker)
-        for worker in chosen:  # only now, since a large job waits for its worker to start
-            task, is_loaded = self._busy[worker][0], worker.holds == job.name
-            with suppress(OSError):  # `collect` finds it dead
-                worker.connection.send((None if is_loaded else job[:2], task))
-            if is_loaded:
+        for worker in chosen:  # only now, since large work waits for its worker to start
+            task = self._busy[worker][0]
+            if worker.holds == self._name:
+                worker.send((None, task))
                 self._busy[worker] = task, time.monotonic()
+            else:
+                states = local.states if self._streams is None else self._streams.states()
+                worker.versions |= local.versions
+                worker.send(((local.work, states, self._streams is not None), task))
 
     def collect(self) -> Ended:
         self._hand_out()
-        earliest = min(began for _, began in self._busy.values())
-        patience = min(earliest + self._packed_work.limit - time.monotonic(), TICK)
-        ready = wait([worker.connection for worker in self._busy], max(patience, 0))
+        earliest, limit = min(began for _, began in self._busy.values()), self._local.limit
+        ready = _ready(list(self._busy), max(min(earliest + limit - time.monotonic(), TICK), 0))
         ended, now = [], time.monotonic()
         for worker, (task, began) in list(self._busy.items()):
             if worker.connection in ready:
                 trials = self._receive(worker, task, now - began)
-            elif now - began >= self._packed_work.limit:
+            elif now - began >= limit:
                 self._kill(worker)
-                trials = [timed_out(self._packed_work.limit)]
-            elif worker.process.poll() is not None and not worker.connection.poll():
+                trials = [timed_out(limit)]
+            elif worker.process.poll() is not None and not _ready([worker], 0):
                 trials = self._died(worker, task, now - began)  # its forks hold the connection
             else:
                 continue
@@ -265,26 +386,37 @@ class Processes(Pool):
 
     def _receive(self, worker: Worker, task: Task, seconds: float) -> list[Trial] | None:
         try:
-            report: list[Trial] | Failure | None = worker.connection.recv()
+            report = worker.connection.recv()
         except (EOFError, OSError):
             return self._died(worker, task, seconds)
         if isinstance(report, Failure):
             note(report.error, "a worker process could not load fun, args or constraints.")
             raise report.error
-        if report is None:
-            worker.holds, self._busy[worker] = self._packed_work.name, (task, time.monotonic())
+        if isinstance(report, int):
+            worker.send(self._local.values[report])
+        elif report == _LOADED:
+            worker.holds, self._busy[worker] = self._name, (task, time.monotonic())
+        elif report == _STALE:
+            del self._busy[worker]
+            shut_down([worker])
+            self._waiting.appendleft(task)
         else:
             del self._busy[worker]
             worker.idle_since = time.monotonic()
             self._idle.append(worker)
-        return report
+            if self._streams is not None:
+                self._streams.restore(report[1])
+            trials: list[Trial] = received(report[0], self._notices)
+            return trials
+        return None
 
     def _died(self, worker: Worker, task: Task, seconds: float) -> list[Trial]:
-        code = self._kill(worker)
-        how = f"was ended by signal {-code}" if code < 0 else f"exited with code {code}"
+        if sys.platform == "win32":  # a launcher exits a moment after its Python, with its code
+            with suppress(subprocess.TimeoutExpired):
+                worker.process.wait(TICK)
         error = BrokenProcessPool(
-            f"A worker process {how}. The usual causes are a crash in compiled code and too little "
-            "memory."
+            f"A worker process {ending(self._kill(worker))}. The usual causes are a crash in "
+            "compiled code and too little memory."
         )
         return [failed(error, "died", max(seconds, 0.0))]
 
@@ -300,9 +432,9 @@ class Processes(Pool):
         self._idle = []
 
 
-def in_a_process(job: PackedWork, task: Task) -> list[Trial]:
+def in_a_process(local: LocalWork, notices: Notices, task: Task) -> list[Trial]:
     """The process is kept for the next task, unless it had to be killed."""
-    with closing(Processes(job, 1, {})) as pool:
+    with closing(Processes(local, notices)) as pool:
         pool.submit([task])
         while not (ended := pool.collect()):
             pass
