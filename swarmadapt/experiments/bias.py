@@ -11,8 +11,9 @@ from scipy import stats
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import whole_number
+from swarmadapt.core.notices import warn
 from swarmadapt.experiments.formats import render
-from swarmadapt.experiments.samples import holm, median
+from swarmadapt.experiments.samples import holm, least_p, median
 from swarmadapt.experiments.solvers import (
     Budget,
     Pairing,
@@ -133,6 +134,8 @@ def check_bias(
         nudged = errors(list(itertools.compress(FUNCTIONS, suspect)), _NUDGE)
         second, hurt = _harm(centred[suspect], nudged)
         table.loc[suspect, "nudged"] = second.shifted.to_numpy()
+    if not hurt.any() and len(FUNCTIONS) * least_p("rank-sum", runs, runs) / 2 >= _ALPHA:
+        warn(f"With runs={runs} there are too few for a tenfold harm to count. Pass 5 or more.")
     return Bias(name, table, bool(hurt.any()), _verdict(hurt.sum(), suspect.sum()))
 
 

@@ -98,7 +98,7 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        """What to know before trusting the tables: centred problems, and what summaries allow."""
+        """What to know before trusting the tables: centred problems, summaries, too few runs."""
         return notes(self._results)
 
     def table(
@@ -172,6 +172,11 @@ class Comparison:
             frame = tests if kind == "tests" else tables.tally(results, baseline, tests)
         else:
             frame = results.missing.copy() if kind == "missing" else getattr(tables, kind)(results)
+        if tests is not None and (doubt := tables.on_power(results, baseline, test, alpha)):
+            if format not in (None, "csv"):
+                note = f"{note} {doubt}".lstrip()
+            elif doubt not in self.notes:
+                warnings.warn(doubt, stacklevel=2)
         if format is not None:
             return render(frame, format, digits, note)
         return as_data(frame, digits) if kind == "paper" or digits else frame

@@ -6,15 +6,14 @@ import html
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from swarmadapt.experiments import plots, run_plot
-from swarmadapt.experiments import tables as statistics
+from swarmadapt.experiments import plots, run_plot, tables
 from swarmadapt.experiments.formats import render
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
 from swarmadapt.experiments.tables import notes
@@ -89,7 +88,6 @@ _PANELS_A_FIGURE = 24
 _MAX_PLOTTED = 96  # problems; the tables always hold them all
 _MAX_PLOTTED_METHODS = 40
 _MAX_SEARCHES = 5
-_ALPHA = 0.05
 _SAMPLES = {
     "rank-sum": "the final values of their runs on one problem",
     "signed-rank": "the final values of their runs on one problem, paired by number",
@@ -98,7 +96,7 @@ _SAMPLES = {
 
 
 def comparison_page(results: CampaignResults, baseline: str) -> str:
-    runs = sum(len(cell.column("run")) for cell in results.cells.values())
+    runs = sum(cell.runs for cell in results.cells.values())
     counts = (("method", len(results.methods)), ("problem", len(results.tasks)), ("run", runs))
     extent = ", ".join(f"{count:,} {word}{'s' * (count != 1)}" for word, count in counts)
     sections = [*_tables(results, baseline), *_pictures(results), _details(results)]
@@ -123,9 +121,9 @@ def _tables(results: CampaignResults, baseline: str) -> Iterator[tuple[str, str]
         note = "These runs are not in the table, and no figure below includes them."
         yield "Missing runs", text(note, warning=True) + _table(results.missing)
 
-    ranks, friedman = statistics.ranks(results), statistics.friedman(results).iloc[0]
+    ranks, friedman = tables.ranks(results), tables.friedman(results).iloc[0]
     content = text(
-        f"Methods are ranked by their {statistics.ranking_basis(results)} value on each problem "
+        f"Methods are ranked by their {tables.ranking_basis(results)} value on each problem "
         "that all of them ran. mae is the mean absolute error of their means; "
         " nfev and seconds are for an average run."
     )
@@ -139,7 +137,7 @@ def _tables(results: CampaignResults, baseline: str) -> Iterator[tuple[str, str]
     yield "Ranks", content
 
     note = "The best mean is bold. A run that found no feasible point counts as inf."
-    yield "Means", text(note) + _table(statistics.paper_table(results, ["mean", "std"]))
+    yield "Means", text(note) + _table(tables.paper_table(results, ["mean", "std"]))
 
     if len(results.methods) > 1:
         yield "Tests", _tests(results, baseline)
@@ -148,22 +146,25 @@ def _tables(results: CampaignResults, baseline: str) -> Iterator[tuple[str, str]
 def _tests(results: CampaignResults, baseline: str) -> str:
     content = text(
         f"Each test sets {baseline} against one rival. A win means that {baseline} has the lower "
-        f"values, with a two-sided p below {_ALPHA} after Holm's correction."
+        f"values, with a two-sided p below {tables.ALPHA} after Holm's correction."
     )
-    for test, title in statistics.TESTS.items():
-        tests = statistics.tests(results, baseline, test, _ALPHA)
+    outcomes = {test: tables.tests(results, baseline, test, tables.ALPHA) for test in tables.TESTS}
+    overall = tables.tally(results, baseline, outcomes["rank-sum"])
+    for test, title in tables.TESTS.items():
+        tests = outcomes[test]
         if tests.p.isna().all() or (test == "welch" and not results.published):
             continue
-        counts = statistics.tally(results, baseline, tests).drop(columns=["p", "p_holm"])
+        counts = tables.tally(results, baseline, tests).drop(columns=["p", "p_holm"])
         tested = f"{title} of {baseline} against each rival, on {_SAMPLES[test]}"
         caption = f"{tested}. p_holm is corrected over that rival's problems."
         content += f"<h3>{title}, problem by problem</h3>\n"
+        if note := tables.on_power(results, baseline, test):
+            content += text(note, warning=True)
         content += _table(counts, caption=f"The outcomes of {tested}.")
         content += _table(tests, "The p-value on each problem", caption)
-    overall = statistics.wins(results, baseline, "rank-sum", _ALPHA)
     caption = (
         f"Wilcoxon's signed-rank test of {baseline} against each rival, on their "
-        f"{statistics.ranking_basis(results)} values paired by problem. p_holm is corrected over "
+        f"{tables.ranking_basis(results)} values paired by problem. p_holm is corrected over "
         "the rivals."
     )
     table = _table(overall[["baseline", "rival", "p", "p_holm"]], caption=caption)
@@ -225,22 +226,13 @@ def _details(results: CampaignResults) -> tuple[str, str]:
         for task in results.tasks
         if (cell := results.cells.get((method, task))) and cell.settings
     )
-    content = _table(statistics.summary(results))
+    content = _table(tables.summary(results))
     if stated:
         content += _table(pd.DataFrame(list(stated), columns=["method", "settings"]), "Settings")
     return "All figures", content
 
 
 _BEST_ROWS = 10
-
-
-def _rows_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells) + "</tr>\n"
-
-    body = "".join(line("td", row) for row in rows)
-    table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
-    return f'<div class="scroll">{table}</div>\n'
 
 
 def _duration(seconds: float) -> str:
@@ -257,7 +249,7 @@ def _best_points(run: Evaluations) -> str:
         + [variable.cells[row] for variable in run.variables]
         for row in rows
     )
-    return _rows_table(header, cells)
+    return _table(pd.DataFrame([list(map(str, row)) for row in cells], columns=header))
 
 
 def _failures(run: Evaluations) -> str:

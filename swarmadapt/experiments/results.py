@@ -37,6 +37,10 @@ class Cell:
     # is_error (not yet added to the optimum) and is_raw (known not to be errors).
     summary: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def runs(self) -> int:
+        return len(self.numbers) // (len(NUMBERS) + 1)
+
     def column(self, name: str) -> Floats:
         """Its values in the order of the runs."""
         table = np.array(self.numbers).reshape(-1, len(NUMBERS) + 1)
@@ -62,7 +66,7 @@ class CampaignResults:
 
     def frame(self) -> pd.DataFrame:
         keys = [(m, task) for task in self.tasks for m in self.methods if (m, task) in self.cells]
-        counts = [len(self.cells[key].numbers) // (len(NUMBERS) + 1) for key in keys]
+        counts = [self.cells[key].runs for key in keys]
         numbers = {
             name: np.concatenate([self.cells[key].column(name) for key in keys]) for name in NUMBERS
         }

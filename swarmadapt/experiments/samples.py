@@ -7,6 +7,8 @@ from scipy import stats
 
 from swarmadapt.core.arrays import Floats
 
+_PLENTY = 1000  # runs, with which any level can be reached
+
 
 def moments(values: Floats) -> tuple[float, float]:
     """Mean and sample deviation, scaled so that 1e-200 or 1e200 survives being squared."""
@@ -73,3 +75,11 @@ def welch(first: Floats, second: Floats, rounding: float) -> tuple[float, int]:
         0, std / scale, runs, gap / scale * 2, other_std / scale, other_runs, equal_var=False
     )
     return float(test.pvalue), int(np.sign(gap))
+
+
+def least_p(test: str, first: int, second: int) -> float:
+    """The two-sided p-value of a rank test on samples of these sizes that do not overlap."""
+    first, second = min(first, _PLENTY), min(second, _PLENTY)
+    if test == "signed-rank":
+        return 2.0 ** (1 - min(first, second))
+    return 2 / math.comb(first + second, first)

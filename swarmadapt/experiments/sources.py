@@ -125,7 +125,7 @@ def _read_rows(rows: Iterable[Row], header: list[str], mark: str) -> list[Campai
 
 def _check_single_runs(results: CampaignResults, header: list[str]) -> None:
     doubtful = [name for name in header if words.is_statistic(name)]
-    single = all(len(cell.column("run")) == 1 for cell in results.cells.values())
+    single = all(cell.runs == 1 for cell in results.cells.values())
     if doubtful and single and not find_columns(header).keys() & {"run", "seed"}:
         warn(
             f"Each row is taken for a single run, though the column {doubtful[0].strip()!r} "

@@ -3,6 +3,7 @@
 A run without a feasible, finite point has the value infinity.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,15 @@ from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import one_of
 from swarmadapt.experiments.formats import MINUS, Printed, rounded
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
-from swarmadapt.experiments.samples import holm, median, moments, rank_sum, signed_rank, welch
+from swarmadapt.experiments.samples import (
+    holm,
+    least_p,
+    median,
+    moments,
+    rank_sum,
+    signed_rank,
+    welch,
+)
 from swarmadapt.experiments.words import STATISTICS
 
 TESTS = {
@@ -24,6 +33,7 @@ TESTS = {
     "signed-rank": "Wilcoxon's signed-rank test",
     "welch": "Welch's t-test",
 }
+ALPHA = 0.05
 UNTESTED = "untested"
 _FIGURES = ("runs", "feasible", "best", "worst", "mean", "median", "std", "nfev", "seconds")
 _OUTCOMES = {1: "win", 0: "tie", -1: "loss"}
@@ -105,8 +115,33 @@ def tests(results: CampaignResults, baseline: str, test: str, alpha: float) -> p
     return pd.DataFrame(rows, columns=columns)
 
 
-def wins(results: CampaignResults, baseline: str, test: str, alpha: float) -> pd.DataFrame:
-    return tally(results, baseline, tests(results, baseline, test, alpha))
+def on_power(
+    results: CampaignResults, baseline: str, test: str = "rank-sum", alpha: float = ALPHA
+) -> str:
+    """A note if `tests` can find nothing but ties against some rival, however large the gap."""
+    hopeless: dict[str, int] = {}  # the number of problems
+    for rival in results.methods if test != "welch" and alpha > 1e-200 else ():
+        cells = (
+            [results.cells.get((m, t), Cell()) for m in (baseline, rival)] for t in results.tasks
+        )
+        pairs = [(a, b) for a, b in cells if a.runs and b.runs]
+        # Holm's first step multiplies the least p-value by the number of tests.
+        least = len(pairs) * min((least_p(test, a.runs, b.runs) for a, b in pairs), default=0)
+        if least >= alpha and any(
+            set(a.column("value")) != set(b.column("value")) for a, b in pairs
+        ):
+            # With tied values the p-value is an approximation, and can be less.
+            found = [_test(test, a, b)[0] for a, b in pairs]
+            hopeless |= {rival: len(pairs)} if len(pairs) * min(found) >= alpha else {}
+    if not hopeless:
+        return ""
+    most = max(hopeless.values())
+    needed = next(runs for runs in itertools.count(1) if most * least_p(test, runs, runs) < alpha)
+    return (
+        f"There are too few runs for {TESTS[test]} against {listed(hopeless)} to reach alpha = "
+        f"{alpha:g} after Holm's correction over {most} problem{'s' * (most != 1)}, so its ties "
+        f"say nothing. It needs at least {needed} runs of each method."
+    )
 
 
 def tally(results: CampaignResults, baseline: str, outcomes: pd.DataFrame) -> pd.DataFrame:
@@ -297,5 +332,9 @@ def on_summaries(results: CampaignResults) -> str:
 
 
 def notes(results: CampaignResults) -> list[str]:
-    found = on_centring(results.tasks, results.centred), on_summaries(results)
+    found = (
+        on_centring(results.tasks, results.centred),
+        on_summaries(results),
+        on_power(results, results.methods[0]),
+    )
     return [note for note in found if note]

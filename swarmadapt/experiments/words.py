@@ -1,5 +1,6 @@
 """What the labels and figures of a printed table mean, under their usual spellings."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -49,6 +50,7 @@ _DIM = re.compile(r"(?:d|dim|dimensions?|n) ?[=:]? ?(\d{1,7})|(\d{1,7}) ?-?d", r
 _BREAK = re.compile(r"[\s_.:(\[-]+")
 
 
+@functools.lru_cache(maxsize=4096)
 def measure(text: str) -> str | None:
     """Which figure a label stands for. One of `STATISTICS` may have " error" after it."""
     word = plain(text)
@@ -64,6 +66,7 @@ def is_statistic(text: str) -> bool:
     return kind in STATISTICS and plain(text) != "m"
 
 
+@functools.lru_cache(maxsize=4096)
 def role(text: str) -> str | None:
     """What a column of labels holds, by its heading."""
     return next((name for name, words in _ROLES.items() if re.fullmatch(words, plain(text))), None)
@@ -112,6 +115,7 @@ _MINUS_AFTER = re.compile(r"[\d.,]+-")  # a test's mark, or a negative number as
 _LONGEST = 100
 
 
+@functools.lru_cache(maxsize=4096)
 def _tidy(text: str) -> str:
     """Without a test's mark after it, and with exponents as programs write them."""
     text = _DASHES.sub("-", unicodedata.normalize("NFKC", _RAISED.sub("10^", text[:_LONGEST])))

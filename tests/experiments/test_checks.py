@@ -18,6 +18,11 @@ def test_an_indifferent_method_is_not(method):
     assert not found.biased and "is unbiased" in repr(found)
 
 
+def test_a_check_with_too_few_runs_says_so():
+    with pytest.warns(UserWarning, match="too few"):
+        assert not check_bias(random_search, dim=2, runs=4, maxfev=10, rng=0).biased
+
+
 def test_sticking_to_the_edges_is_not_a_bias():
     def sticky(fun, bounds, maxfev, rng):
         """A (1+10) strategy that takes any coordinate far from the centre to its bound."""

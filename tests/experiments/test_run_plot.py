@@ -77,6 +77,20 @@ def test_a_results_table_with_a_status_is_no_log(run, tmp_path):
     assert is_log(run[1]) and not is_log(tmp_path / "results.csv")
 
 
+@pytest.mark.parametrize(
+    ("text", "lists_points"),
+    [
+        ("Temp;pH;Cost\n60;4,5;-40\n", True),
+        ("problem,value\nF1,3\n", False),
+        ("F,AO,HHO\nF1,1,2\n", False),
+        ("Algorithm,x1,Cost\nAO,1,2\n", False),
+    ],
+)
+def test_a_table_of_known_points_is_reported_as_a_run(tmp_path, text, lists_points):
+    (tmp_path / "table.csv").write_text(text)
+    assert is_log(tmp_path / "table.csv") == lists_points
+
+
 def test_anything_else_is_refused():
     with pytest.raises(TypeError, match="path of a log"):
         plot_run({"fun": 1.0})

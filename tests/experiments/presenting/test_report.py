@@ -85,6 +85,7 @@ def test_the_report_is_self_contained_inert_and_the_same_from_the_file(result, f
     assert "script" not in dict(tags) and "&lt;script&gt;" in page
     assert "rank-sum test of ao against each rival, on the final values of their runs" in page
     assert "on 2 of 3 problems (classic/F1)" in page and "shift=" in page
+    assert "too few runs" in page
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
     assert len(images) == 7 and not any(b"<script" in image for image in images)
     assert (folder / "report.html").read_text("utf-8") == page == Comparison(folder).report(folder)

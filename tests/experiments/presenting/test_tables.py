@@ -1,5 +1,7 @@
 import csv
 import io
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -53,6 +55,20 @@ def test_identical_samples_are_a_tie(test, values):
     assert set(table.p_holm) == {1} and set(table.outcome) == {"tie"}
     assert comparison.table("friedman").p[0] == 1
     assert set(comparison.table("ranks").mean_rank) == {2}
+
+
+@pytest.mark.parametrize(("test", "needed"), [("rank-sum", 6), ("signed-rank", 9)])
+def test_a_test_that_could_only_tie_says_how_many_runs_it_needs(test, needed):
+    def apart(runs):
+        return of({"a": [np.arange(runs)] * 10, "b": [100 + 2 * np.arange(runs)] * 10})
+
+    few, message = apart(needed - 1), f"too few runs .* 10 problems.* at least {needed} runs"
+    assert re.search(message, few.table("wins", "text", test=test))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert few.table("wins", test=test).ties[0] == 10
+    (told,) = [*few.notes, *(str(one.message) for one in caught)]
+    assert re.search(message, told)
+    assert apart(needed).table("wins", test=test).wins[0] == 10 and not apart(needed).notes
 
 
 def test_infeasible_runs_rank_last():
