@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 import os
 import reprlib
@@ -17,6 +16,7 @@ import numpy as np
 from swarmadapt import __version__
 from swarmadapt.core.arrays import Mask
 from swarmadapt.core.checks import whole_number
+from swarmadapt.experiments.code_hash import CodeHasher
 from swarmadapt.experiments.collectors import FORMAT, Collector, version_in, write_curve
 from swarmadapt.experiments.comparison import Comparison
 from swarmadapt.experiments.results import COLUMNS, MAX_CELLS, MAX_RUNS, RESULTS, Task
@@ -92,23 +92,13 @@ def _read_budget(maxfev: Any, maxiter: Any, problem: Problem) -> Budget:
     )
 
 
-def _code(function: Any) -> Any:
-    """Something that changes when the function's own code does."""
-    while isinstance(function, functools.partial):
-        function = function.func
-    code = getattr(function, "__code__", None)
-    if code is None:
-        return None
-    constants = [c for c in code.co_consts if isinstance(c, int | float | str | tuple)]
-    return code.co_code, code.co_names, constants
-
-
-def _fingerprints(entry: Pairing) -> Fingerprints:
-    problem, g = entry.problem, entry.problem.constraint_fun
-    optimizer = entry.solver.optimizer if isinstance(entry.solver, ExternalSolver) else None
+def _fingerprints(pairing: Pairing, code: Callable[[Any], str]) -> Fingerprints:
+    problem, g = pairing.problem, pairing.problem.constraint_fun
+    optimizer = pairing.solver.optimizer if isinstance(pairing.solver, ExternalSolver) else None
     declared = problem.bounds, problem.integrality.tolist(), problem.f_opt, g is None
-    code = digest(__version__, *map(_code, (problem.fun, g, optimizer)))
-    return Fingerprints(digest(declared), code)
+    return Fingerprints(
+        digest(declared), digest(__version__, *map(code, (problem.fun, g, optimizer)))
+    )
 
 
 class Campaign:
@@ -146,7 +136,8 @@ class Campaign:
             )
         for entry in self.entries.values():
             entry.solver.check(entry.problem, entry.budget)
-        self.fingerprints = {key: _fingerprints(entry) for key, entry in self.entries.items()}
+        code = CodeHasher()
+        self.fingerprints = {key: _fingerprints(one, code) for key, one in self.entries.items()}
         self.index = {key: index for index, key in enumerate(self.entries)}
         self.centred = {task for task, problem in by_task.items() if is_centred(problem)}
         # The table alone could not say how to repeat these runs for a plot of their search.

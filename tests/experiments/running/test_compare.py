@@ -284,6 +284,36 @@ def test_resuming_with_edited_code_warns(tmp_path):
         compare("ao", Problem(lambda x: x[0] + 2, [(0, 1)]), out=tmp_path, **SMALL)
 
 
+STUDY = """
+import functools, numpy as np
+SETTINGS, CENTRE, calls, seen = {{"size": {size}}}, np.full(1, {centre}), 0, []
+
+class Move:
+    def step(self, rng): return {sign}rng.random(1) * SETTINGS["size"]
+
+@functools.cache
+def offset(power={power}): return 0.5**power
+
+def objective(x):
+    global calls
+    calls += 1
+    seen.append(1.0)
+    return abs(x - CENTRE).sum() + offset()
+
+def mine(fun, bounds, rng): fun(Move().step(rng))
+{more}
+"""
+
+
+@pytest.mark.parametrize("edit", [{"size": 2}, {"centre": 2}, {"sign": "-"}, {"power": 2}, {}])
+def test_an_edit_is_noticed_wherever_the_functions_reach_and_nowhere_else(tmp_path, recwarn, edit):
+    first = {"size": 1, "centre": 1, "sign": "", "power": 1, "more": ""}
+    for parts in (first, first | {"more": "calls, seen, unused = 7, [1.0], 3"} | edit):
+        exec(STUDY.format(**parts), study := {"__name__": "__main__"})
+        compare(study["mine"], Problem(study["objective"], [(-2, 2)]), out=tmp_path, **SMALL)
+    assert ["has changed" in str(one.message) for one in recwarn] == [True] * len(edit)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
