@@ -139,8 +139,8 @@ def check_bias(
     return Bias(name, table, bool(hurt.any()), _verdict(hurt.sum(), suspect.sum()))
 
 
-def _error(entry: Pairing, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
-    counter, _ = entry.run(seed)
+def _error(pairing: Pairing, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
+    counter, _ = pairing.run(seed)
     return place, max(counter.best.imag, 0.0)  # all six have the minimum 0
 
 

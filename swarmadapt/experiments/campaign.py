@@ -134,8 +134,8 @@ class Campaign:
                 f"runs={runs} of {len(self.entries):,} pairs of a method and a problem passes the "
                 f"limit of {MAX_RUNS:,} runs or {MAX_CELLS:,} pairs. Split the campaign."
             )
-        for entry in self.entries.values():
-            entry.solver.check(entry.problem, entry.budget)
+        for pairing in self.entries.values():
+            pairing.solver.check(pairing.problem, pairing.budget)
         code = CodeHasher()
         self.fingerprints = {key: _fingerprints(one, code) for key, one in self.entries.items()}
         self.index = {key: index for index, key in enumerate(self.entries)}
@@ -143,8 +143,8 @@ class Campaign:
         # The table alone could not say how to repeat these runs for a plot of their search.
         unrepeatable = (
             key
-            for key, entry in self.entries.items()
-            if isinstance(entry.solver, ExternalSolver) or entry.problem.recipe is None
+            for key, pairing in self.entries.items()
+            if isinstance(pairing.solver, ExternalSolver) or pairing.problem.recipe is None
         )
         self._traced = set(itertools.islice(unrepeatable, _MAX_TRACES))
         self.done = np.zeros((runs, len(self.entries)), bool)
@@ -182,13 +182,13 @@ class Campaign:
                 yield self.entries[key], run_seed(self.seed, name, dim, run), cells, traced
 
     def settings(self, key: Key) -> str:
-        entry = self.entries[key]
-        return f"{entry.solver.description} {describe(entry.budget._asdict())}"
+        pairing = self.entries[key]
+        return f"{pairing.solver.description} {describe(pairing.budget._asdict())}"
 
 
-def run_row(entry: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
-    counter, seconds = entry.run(seed, traced)
-    value, f_opt = counter.best.imag, entry.problem.f_opt
+def run_row(pairing: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
+    counter, seconds = pairing.run(seed, traced)
+    value, f_opt = counter.best.imag, pairing.problem.f_opt
     cells = cells | {
         "value": repr(value),
         "violation": repr(counter.best.real),
@@ -201,7 +201,9 @@ def run_row(entry: Pairing, seed: int, cells: dict[str, str], traced: bool) -> d
     if f_opt is not None:
         cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
     if counter.x is not None and len(counter.x) <= _MAX_STORED_DIM:
-        cells["x"] = "[" + " ".join(map(repr, snapped(entry.problem, counter.x)[0].tolist())) + "]"
+        cells["x"] = (
+            "[" + " ".join(map(repr, snapped(pairing.problem, counter.x)[0].tolist())) + "]"
+        )
     if counter.x is not None and counter.trace is not None:
         cells["search"] = counter.trace.finish(counter.x).text()
     return cells
@@ -286,7 +288,7 @@ def _choose_versions(campaign: Campaign, file: ResultsFile) -> dict[str, int]:
             found[method][version] = np.zeros((campaign.runs, len(places)), bool)
         if run <= campaign.runs and "value" in row.cells:
             found[method][version][run - 1, places[task]] = True
-    versions = {method: entry.solver.version for (method, _), entry in campaign.entries.items()}
+    versions = {method: pairing.solver.version for (method, _), pairing in campaign.entries.items()}
     for method, done in found.items():
         now = versions[method]
         if now in done and (len(done) == 1 or done[now].all()):

@@ -104,7 +104,7 @@ def _thinned(rows: Floats, most: int) -> Floats:
 
 PENALTY = 1e12  # an optimizer that takes no constraints sees PENALTY * (1 + violation)
 _MARKS_A_DECADE = 16
-_MAX_CREDITS = 10_000
+_MAX_UNCOLLECTED = 10_000
 
 
 class BudgetSpent(BaseException):
@@ -183,12 +183,12 @@ class CountedObjective:
         self.counter, self.penalize = counter, penalize
         self.spent = False
         self._lower, self._upper = np.array(counter.problem.bounds).T
-        self._credits: dict[tuple[str, bytes], Any] = {}  # halves paid for but not yet collected
+        self._uncollected: dict[tuple[str, bytes], Any] = {}  # a point's value or its g
 
     def fun(self, x: ArrayLike) -> Any:
         points, single = as_rows(self.counter.problem, x)
         if self.counter.problem.constraint_fun is None or self.penalize:
-            values, signed = self._charge(points)
+            values, signed = self._evaluate(points)
             if signed is not None:
                 violations = total_violation(signed)
                 values = np.where(violations > 0, PENALTY * (1 + violations.clip(max=1e99)), values)
@@ -203,33 +203,37 @@ class CountedObjective:
 
     def _half(self, wanted: str, point: Point) -> Any:
         key = point.tobytes()
-        if (wanted, key) in self._credits:
-            half = self._credits.pop((wanted, key))
+        if (wanted, key) in self._uncollected:
+            half = self._uncollected.pop((wanted, key))
             return self.counter.problem(point) if half is None else half
-        values, signed = self._charge(point[None])
+        values, signed = self._evaluate(point[None])
         assert signed is not None
         feasible = (signed <= 0).all()
-        if len(self._credits) == _MAX_CREDITS:
-            del self._credits[next(iter(self._credits))]
+        if len(self._uncollected) == _MAX_UNCOLLECTED:
+            del self._uncollected[next(iter(self._uncollected))]
         if wanted == "g":
-            self._credits["fun", key] = values[0] if feasible else None
+            self._uncollected["fun", key] = values[0] if feasible else None
             return signed[0]
-        self._credits["g", key] = signed[0]
+        self._uncollected["g", key] = signed[0]
         return values[0] if feasible else self.counter.problem(point)
 
-    def _charge(self, points: Points) -> tuple[Floats, Floats | None]:
+    def _evaluate(self, points: Points) -> tuple[Floats, Floats | None]:
         counter = self.counter
-        paid = points if counter.maxfev is None else points[: counter.maxfev - counter.nfev]
-        if len(paid):
-            values, signed = counter.evaluate(paid)
+        allowed = points if counter.maxfev is None else points[: counter.maxfev - counter.nfev]
+        if len(allowed):
+            values, signed = counter.evaluate(allowed)
             # A point outside the box costs like any other, but cannot be the result.
-            excess = [self._lower - paid, paid - self._upper, *([] if signed is None else [signed])]
-            counter.count(paid, values, total_violation(np.concatenate(excess, axis=1)))
+            excess = [
+                self._lower - allowed,
+                allowed - self._upper,
+                *([] if signed is None else [signed]),
+            ]
+            counter.count(allowed, values, total_violation(np.concatenate(excess, axis=1)))
             if counter.trace is not None:
-                counter.trace.add_call(counter.nfev, paid, values)
+                counter.trace.add_call(counter.nfev, allowed, values)
         elif not len(points):
             values, signed = np.empty(0), None
-        if len(paid) < len(points):
+        if len(allowed) < len(points):
             self.spent = True
             raise BudgetSpent
         return values, signed

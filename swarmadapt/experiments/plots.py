@@ -31,7 +31,7 @@ _DECADES = 280
 _LARGEST = 1e300  # Matplotlib's own arithmetic overflows near the end of the floats
 
 
-def plain(name: str, width: int = 36) -> str:
+def as_label(name: str, width: int = 36) -> str:
     """A user's name as a label: short, and not read as mathematics."""
     return (name if len(name) <= width else f"{name[: width - 1]}\u2026").replace("$", r"\$")
 
@@ -57,7 +57,7 @@ def panels(
     rows = math.ceil(len(titles) / columns)
     wide, tall = (5.6, 3.6) if len(titles) == 1 and size == _PANEL else size
     tall += below - _BELOW
-    labels = [plain(name) for name in legend]
+    labels = [as_label(name) for name in legend]
     widths = sorted((0.7 + 0.075 * len(label) for label in labels), reverse=True)
     across = max(int((np.cumsum(widths) <= columns * wide).sum()), 1)
     key = 0.1 + 0.23 * math.ceil(len(labels) / across) if labels else 0
@@ -161,7 +161,7 @@ def _present(results: CampaignResults, task: Task) -> Iterator[tuple[int, Cell]]
 
 
 def _titles(results: CampaignResults) -> list[str]:
-    return [plain(name, 32) + f", D={dim}" * bool(dim) for name, dim in results.tasks]
+    return [as_label(name, 32) + f", D={dim}" * bool(dim) for name, dim in results.tasks]
 
 
 def _counts(cells: list[Cell]) -> Floats:
@@ -207,7 +207,7 @@ def convergence(results: CampaignResults) -> Figure:
 
 
 def box(results: CampaignResults) -> Figure:
-    names = [plain(method, 16) for method in results.methods]
+    names = [as_label(method, 16) for method in results.methods]
     named = len(names) <= 14  # more would overlap, so go by the legend's colours
     below = 0.3 + 0.05 * max(map(len, names)) * named
     figure, axes = panels(_titles(results), () if named else results.methods, below=below)
@@ -255,7 +255,7 @@ def ranks(results: CampaignResults) -> Figure:
     if not problems:
         say(ax, "no problem was run by every method")
         return figure
-    labels = [plain(name, 28) for name in table.method]
+    labels = [as_label(name, 28) for name in table.method]
     frame, left = ax.get_position(), (0.3 + 0.075 * max(map(len, labels))) / 7
     ax.set_position((left, frame.y0, frame.x1 - left, frame.height))
     colours = [style(results.methods.index(name))["color"] for name in table.method]
@@ -324,7 +324,7 @@ def scaling(results: CampaignResults) -> Figure:
             "The scaling plot needs a problem that was run at several dimensions. Compare on "
             "[get_problem('classic', 'F9', dim) for dim in (10, 30, 100)], for example."
         )
-    figure, axes = panels(list(map(plain, problems)), results.methods)
+    figure, axes = panels(list(map(as_label, problems)), results.methods)
     for ax, tasks in zip(axes, problems.values(), strict=True):
         optima = np.array([results.f_opt[task] for task in tasks])
         known = not np.isnan(optima).any()
@@ -364,11 +364,11 @@ def _rebuild(results: CampaignResults, method: str, task: Task) -> Pairing | Non
         planned = min(budget.maxfev or math.inf, ((budget.maxiter or math.inf) + 1) * size)
         if max(planned, size) > 2 * nfev + 30:
             return None
-        entry = Pairing(method, read_method(settings), problem, budget)
-        entry.solver.check(problem, budget)
+        pairing = Pairing(method, read_method(settings), problem, budget)
+        pairing.solver.check(problem, budget)
     except (ValueError, TypeError, ImportError):
         return None
-    return entry
+    return pairing
 
 
 def _first_run(
@@ -381,12 +381,12 @@ def _first_run(
     run, value, nfev, seed = (cell.column(name)[0] for name in ("run", "value", "nfev", "seed"))
     if search := read_search(cell.search):
         return search, np.vstack([cell.curves.get(run, np.empty((0, 2))), [nfev, value]])
-    entry = results.entries.get((method, task)) or _rebuild(results, method, task)
-    if entry is None:
+    pairing = results.entries.get((method, task)) or _rebuild(results, method, task)
+    if pairing is None:
         return None
-    counter, _ = entry.run(0 if math.isnan(seed) else int(seed), traced=True)
+    counter, _ = pairing.run(0 if math.isnan(seed) else int(seed), traced=True)
     assert counter.trace is not None and counter.x is not None
-    if entry.solver.version > 1 and not math.isclose(counter.best.imag, value, rel_tol=1e-3):
+    if pairing.solver.version > 1 and not math.isclose(counter.best.imag, value, rel_tol=1e-3):
         return None  # the table's run was made by another version
     return counter.trace.finish(counter.x), np.array(
         [*counter.curve, (counter.nfev, counter.best.imag)]
@@ -395,8 +395,8 @@ def _first_run(
 
 def search(results: CampaignResults) -> Figure:
     method, task = results.methods[0], results.tasks[0]
-    entry = results.entries.get((method, task))
-    figure = search_panel(results, method, task, entry and entry.problem)
+    pairing = results.entries.get((method, task))
+    figure = search_panel(results, method, task, pairing and pairing.problem)
     if figure is None:
         raise ValueError(
             f"The table has no trace of the search by {method} on {task[0]}, and cannot say how to "
@@ -412,7 +412,7 @@ def search_panel(
     if (found := _first_run(results, method, task)) is None:
         return None
     search, curve = found
-    titles = [plain(task[0], 26), "search history", "trajectory", "mean fitness", "convergence"]
+    titles = [as_label(task[0], 26), "search history", "trajectory", "mean fitness", "convergence"]
     figure, axes = panels(titles, [method], size=(2.9, 2.7))
     if problem is None and 0 < task[1] <= _MAX_DIM:
         problem = labelled_problem(*task)

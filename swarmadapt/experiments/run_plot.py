@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.experiments.plots import plain, say
+from swarmadapt.experiments.plots import as_label, say
 from swarmadapt.storage.evaluations import Evaluations, Variable, from_log, from_result
 
 MAX_VARIABLES = 24
@@ -142,12 +142,12 @@ def _places(variable: Variable) -> Floats:
 def _label(ax: Axes, which: str, variable: Variable) -> None:
     axis, options = getattr(ax, f"{which}axis"), variable.options
     caption = f": {variable.caption}" if variable.caption else ""
-    axis.set_label_text(plain(variable.name, 20 if caption else 36) + caption)
+    axis.set_label_text(as_label(variable.name, 20 if caption else 36) + caption)
     if variable.log:
         _logarithmic(ax, which, variable.places)
     elif options:
         ticks = range(0, len(options), math.ceil(len(options) / _MOST_OPTIONS))
-        labels = [plain(options[tick], 12) for tick in ticks]
+        labels = [as_label(options[tick], 12) for tick in ticks]
         slanted = which == "x" and max(map(len, labels)) * len(labels) > 30
         axis.set_ticks(ticks, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
         ax.set(**{f"{which}lim": (-0.5, len(options) - 0.5)})

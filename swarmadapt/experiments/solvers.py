@@ -124,7 +124,7 @@ class BuiltinSolver:
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
         given = {"rng": seed, **budget._asdict(), **self.settings}
-        if problem.is_order:  # declared as such, it gets the moves for orders
+        if problem.is_order:  # declared as such, it gets the moves for permutations
             return Engine.start({"order": Permutation(problem.dim)}, **given)
         return Engine.start(problem.bounds, integrality=problem.integrality, **given)
 

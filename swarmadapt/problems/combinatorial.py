@@ -1,7 +1,7 @@
-"""Problems over subsets and orders, of any size, each drawn from the seed of its instance.
+"""Problems over subsets and permutations, of any size, each drawn from the seed of its instance.
 
-A subset is a row of bits. An order is a row of random keys, so that any optimizer can search it:
-the items come in the order of their keys. All data are whole numbers, so sums are exact.
+A subset is a row of bits. A permutation is a row of random keys, so that any optimizer can search
+it: the items come in the order of their keys. All data are whole numbers, so sums are exact.
 """
 
 import zlib
@@ -17,30 +17,30 @@ from swarmadapt.problems.problem import Problem
 MAX_DIM = 1000  # distances and flows are dense matrices
 
 
-def tour_length(orders: Rows, distances: Rows) -> Rows:
+def tour_length(permutations: Rows, distances: Rows) -> Rows:
     """Of the round trip through the towns in each row's order."""
-    lengths: Rows = distances[orders, np.roll(orders, -1, axis=1)].sum(axis=1)
+    lengths: Rows = distances[permutations, np.roll(permutations, -1, axis=1)].sum(axis=1)
     return lengths
 
 
-def assignment_cost(orders: Rows, flows: Rows, distances: Rows) -> Rows:
+def assignment_cost(permutations: Rows, flows: Rows, distances: Rows) -> Rows:
     """Flow times distance over all pairs of machines, where site k has a row's k-th machine."""
-    return np.array([(flows[order][:, order] * distances).sum() for order in orders])
+    return np.array([(flows[row][:, row] * distances).sum() for row in permutations])
 
 
-def weighted_tardiness(orders: Rows, times: Rows, due: Rows, weights: Rows) -> Rows:
+def weighted_tardiness(permutations: Rows, times: Rows, due: Rows, weights: Rows) -> Rows:
     """Of jobs that run on one machine in each row's order."""
-    lateness = times[orders].cumsum(axis=1) - due[orders]
-    costs: Rows = (weights[orders] * np.maximum(lateness, 0)).sum(axis=1)
+    lateness = times[permutations].cumsum(axis=1) - due[permutations]
+    costs: Rows = (weights[permutations] * np.maximum(lateness, 0)).sum(axis=1)
     return costs
 
 
-def makespan(orders: Rows, times: Rows) -> Rows:
+def makespan(permutations: Rows, times: Rows) -> Rows:
     """When the last job ends, if all pass each machine in turn; ``times`` is (machines, jobs)."""
-    done: Rows = np.zeros(orders.shape, int)
+    done: Rows = np.zeros(permutations.shape, int)
     for machine in times:
-        busy = machine[orders].cumsum(axis=1)
-        done = busy + np.maximum.accumulate(done - busy + machine[orders], axis=1)
+        busy = machine[permutations].cumsum(axis=1)
+        done = busy + np.maximum.accumulate(done - busy + machine[permutations], axis=1)
     return done[:, -1]
 
 
@@ -67,13 +67,13 @@ def _of_keys(columns: Floats, cost: Callable[[Rows], Rows]) -> Rows:
     return cost(columns.T.argsort(axis=1, kind="stable"))
 
 
-def keys_of(orders: Floats | Rows) -> Floats:
-    """Random keys that give each order, which lies along the last axis."""
-    keys: Floats = (orders.argsort(axis=-1) + 0.5) / orders.shape[-1]
+def keys_of(permutations: Floats | Rows) -> Floats:
+    """Random keys that give each permutation, which lies along the last axis."""
+    keys: Floats = (permutations.argsort(axis=-1) + 0.5) / permutations.shape[-1]
     return keys
 
 
-def _ordering(cost: Callable[[Rows], Rows], dim: int) -> Problem:
+def _over_permutations(cost: Callable[[Rows], Rows], dim: int) -> Problem:
     problem = Problem(partial(_of_keys, cost=cost), [(0, 1)] * dim, vectorized=True)
     problem.is_order = True
     return problem
@@ -104,23 +104,27 @@ def _distances(dim: int, rng: Generator) -> Rows:
 
 
 def _tour(dim: int, rng: Generator) -> Problem:
-    return _ordering(partial(tour_length, distances=_distances(dim, rng)), dim)
+    return _over_permutations(partial(tour_length, distances=_distances(dim, rng)), dim)
 
 
 def _assignment(dim: int, rng: Generator) -> Problem:
     flows = rng.integers(1, 10, (dim, dim)) * (rng.random((dim, dim)) < 0.4)
-    return _ordering(partial(assignment_cost, flows=flows, distances=_distances(dim, rng)), dim)
+    return _over_permutations(
+        partial(assignment_cost, flows=flows, distances=_distances(dim, rng)), dim
+    )
 
 
 def _tardiness(dim: int, rng: Generator) -> Problem:
     """Due dates lie between 10% and 70% of the time that all jobs take."""
     times, weights = rng.integers(1, 101, dim), rng.integers(1, 11, dim)
     due = np.rint(times.sum() * rng.uniform(0.1, 0.7, dim)).astype(int)
-    return _ordering(partial(weighted_tardiness, times=times, due=due, weights=weights), dim)
+    return _over_permutations(
+        partial(weighted_tardiness, times=times, due=due, weights=weights), dim
+    )
 
 
 def _flow_shop(dim: int, rng: Generator) -> Problem:
-    return _ordering(partial(makespan, times=rng.integers(1, 100, (10, dim))), dim)
+    return _over_permutations(partial(makespan, times=rng.integers(1, 100, (10, dim))), dim)
 
 
 GENERATORS = {

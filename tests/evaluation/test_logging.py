@@ -52,7 +52,7 @@ def test_a_row_does_not_wait_for_its_batch(log):
 
 @pytest.mark.parametrize("at", [3, 47, 75])
 @pytest.mark.parametrize("settings", [{}, {"method": "hho", "polish": slsqp}], ids=["auto", "hho"])
-def test_a_resumed_run_pays_for_no_point_again(settings, at, log, tmp_path, monkeypatch):
+def test_a_resumed_run_evaluates_no_point_again(settings, at, log, tmp_path, monkeypatch):
     monkeypatch.setattr("swarmadapt.evaluation.saving.fingerprint", lambda objective: "0" * 64)
     files = {"log": log, "checkpoint": tmp_path / "run"}
     with pytest.raises(KeyboardInterrupt):

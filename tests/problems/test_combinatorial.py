@@ -1,4 +1,4 @@
-"""The generated problems over subsets and orders."""
+"""The generated problems over subsets and permutations."""
 
 from itertools import product
 
@@ -7,7 +7,7 @@ import pytest
 
 from swarmadapt.problems import combinatorial
 
-ORDERS = np.array([[0, 1, 2], [2, 0, 1]])
+PERMUTATIONS = np.array([[0, 1, 2], [2, 0, 1]])
 
 
 def test_a_tour_returns_to_its_start():
@@ -21,18 +21,21 @@ def test_a_tour_returns_to_its_start():
 def test_an_assignment_costs_flow_times_distance():
     flows = np.array([[0, 5, 0], [0, 0, 1], [0, 0, 0]])
     distances = np.array([[0, 2, 7], [2, 0, 3], [7, 3, 0]])
-    costs = combinatorial.assignment_cost(ORDERS, flows, distances)
+    costs = combinatorial.assignment_cost(PERMUTATIONS, flows, distances)
     assert costs.tolist() == [5 * 2 + 1 * 3, 5 * 3 + 1 * 7]
 
 
 def test_only_late_jobs_cost():
     times, due, weights = np.array([[2, 3, 4], [2, 4, 6], [1, 10, 100]])
-    costs = combinatorial.weighted_tardiness(ORDERS, times, due, weights)
+    costs = combinatorial.weighted_tardiness(PERMUTATIONS, times, due, weights)
     assert costs.tolist() == [10 * 1 + 100 * 3, 1 * 4 + 10 * 5]
 
 
 def test_a_job_waits_for_its_machine_and_for_its_own_last_step():
-    assert combinatorial.makespan(ORDERS, np.array([[1, 5, 2], [4, 1, 3]])).tolist() == [11, 10]
+    assert combinatorial.makespan(PERMUTATIONS, np.array([[1, 5, 2], [4, 1, 3]])).tolist() == [
+        11,
+        10,
+    ]
 
 
 @pytest.mark.parametrize(("dim", "instance"), [(2, 1), (3, 2), (9, 3), (12, 4)])

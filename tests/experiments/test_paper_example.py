@@ -1,14 +1,19 @@
+import functools
 import runpy
 import sys
 from pathlib import Path
 
 import pytest
 
+import swarmadapt
+
 PROGRAM = Path(__file__).parents[2] / "integrations" / "research" / "to_a_paper.py"
 
 
 def test_from_an_optimizer_to_a_papers_table(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["", "--runs", "2", "--maxfev", "120", "--out", str(tmp_path)])
+    brief = functools.partial(swarmadapt.check_bias, runs=5, maxfev=900)
+    monkeypatch.setattr(swarmadapt, "check_bias", brief)
     with pytest.warns(UserWarning, match="centre of the box on 5 of 5 problems"):
         runpy.run_path(str(PROGRAM), run_name="__main__")
     printed, table = capsys.readouterr().out, (tmp_path / "table.tex").read_text()

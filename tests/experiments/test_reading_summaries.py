@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from swarmadapt import Comparison, Problem, compare, get_problem, get_suite
-from tests.experiments.reading.test_reader import read, resave
+from tests.experiments.test_reading_runs import read, resave
 
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning", "error::RuntimeWarning", "ignore:The optimum is at"

@@ -59,7 +59,7 @@ def test_the_default_budget_is_equal_and_may_follow_the_dimension():
     assert runs.nfev.tolist() == [40, 120]
 
 
-def test_methods_are_ranked_on_subsets_and_orders():
+def test_methods_are_ranked_on_subsets_and_permutations():
     def sample(fun, bounds, maxfev, rng):
         fun(rng.random((len(bounds), maxfev)))
 

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from tests.experiments.presenting.test_tables import of
+from tests.experiments.test_tables import of
 
 STEPS = np.arange(9) / 10
 SAMPLES = {

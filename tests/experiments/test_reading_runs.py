@@ -175,15 +175,13 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
-@pytest.mark.parametrize("printed", [False, True])
-def test_damaged_files_are_read_or_refused_within_caps_on_memory_and_time(
-    sample, tmp_path, printed
-):
-    if printed:
-        text = Comparison(sample).table("paper", "csv", statistics=["best", "mean+-std"], digits=3)
-        (sample := tmp_path / "printed.csv").write_text(text, "utf-8")
-    command = [sys.executable, Path(__file__).with_name("fuzz_reader.py"), sample, "400"]
+def test_damaged_files_are_read_or_refused_within_caps_on_memory_and_time(sample, tmp_path):
+    text = Comparison(sample).table("paper", "csv", statistics=["best", "mean+-std"], digits=3)
+    (printed := tmp_path / "printed.csv").write_text(text, "utf-8")
+    command = [sys.executable, Path(__file__).with_name("fuzz_reader.py"), sample, printed]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=600)
     assert done.returncode == 0, done.stderr
-    opened, refused = map(int, done.stdout.split())
-    assert opened > 50 and refused > 50
+    (opened, refused), (printed_opened, printed_refused) = (
+        map(int, line.split()) for line in done.stdout.splitlines()
+    )
+    assert min(opened, refused, printed_opened, printed_refused) > 50

@@ -1,8 +1,8 @@
-"""Damages a results table at random: ``fuzz_reader.py SAMPLE COUNT [SEED [REPORT_EVERY]]``."""
+"""Damages results tables at random. Give it a larger --count and other seeds to search further."""
 
+import argparse
 import random
 import resource
-import sys
 import warnings
 from pathlib import Path
 
@@ -50,14 +50,7 @@ def damage(data, rng):
     return b"\n".join(lines)
 
 
-def main(sample, count, seed=0, report_every=150):
-    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (used + MEMORY,) * 2)
-    resource.setrlimit(
-        resource.RLIMIT_CPU, (int(20 + count * SECONDS_A_FILE * (1 + 9 / report_every)),) * 2
-    )
-    warnings.simplefilter("ignore", UserWarning)
-    warnings.simplefilter("error", RuntimeWarning)
+def fuzz(sample, count, seed, report_every):
     rng, path, opened = random.Random(seed), Path("damaged.csv"), 0
     for _ in range(count):
         data = Path(sample).read_bytes()
@@ -77,5 +70,22 @@ def main(sample, count, seed=0, report_every=150):
     print(opened, count - opened)
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("samples", nargs="+")
+    parser.add_argument("--count", type=int, default=170)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--report-every", type=int, default=50)
+    flags = parser.parse_args()
+    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    seconds = 20 + len(flags.samples) * flags.count * SECONDS_A_FILE * (1 + 9 / flags.report_every)
+    resource.setrlimit(resource.RLIMIT_AS, (used + MEMORY,) * 2)
+    resource.setrlimit(resource.RLIMIT_CPU, (int(seconds),) * 2)
+    warnings.simplefilter("ignore", UserWarning)
+    warnings.simplefilter("error", RuntimeWarning)
+    for sample in flags.samples:
+        fuzz(sample, flags.count, flags.seed, flags.report_every)
+
+
 if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    main()
