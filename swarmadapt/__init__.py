@@ -111,7 +111,7 @@ if not TYPE_CHECKING:  # to a type checker it would vouch for any name, however 
     def __getattr__(name: str) -> object:
         if name not in _PUBLIC:
             raise AttributeError(f"module 'swarmadapt' has no attribute {name!r}")
-        from swarmadapt.core.extras import needs_extra
+        from swarmadapt.core.notices import needs_extra
 
         module, extra = _PUBLIC[name]
         with needs_extra(extra, f"swarmadapt.{name}"):

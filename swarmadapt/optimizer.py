@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.core.checks import whole_number
+from swarmadapt.core.checks import read_values, read_violations, told_floats, whole_number
 from swarmadapt.core.notices import warn
-from swarmadapt.core.pickles import State, public, stamped, upgraded
-from swarmadapt.core.told import read_values, read_violations, told_floats
-from swarmadapt.engine.desk import locate
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.stored import State, public, stamped, upgraded
+from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.pending import locate
+from swarmadapt.engine.result import result_of
+from swarmadapt.engine.settings import Arguments
 from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.space.points import read_points
 from swarmadapt.space.stored import unstored
@@ -84,7 +85,8 @@ class Optimizer:
         known: Any = None,
         batch_size: int | None = None,
     ) -> None:
-        self._engine = Engine.start(**{k: v for k, v in locals().items() if k != "self"})
+        given = {name: value for name, value in locals().items() if name not in ("self", "known")}
+        self._engine = Engine.start(Arguments(**given))
         if known is not None:
             self._engine.know(read_known(known, self._engine.settings.space))
 
@@ -101,7 +103,7 @@ class Optimizer:
     @property
     def nit(self) -> int:
         """The number of iterations that have ended, not counting the starting swarm."""
-        return max(self._engine.record.completed - 1, 0)
+        return max(self._engine.history.completed - 1, 0)
 
     def ask(self, n: int | None = None) -> Any:
         """Give points to evaluate.
@@ -122,12 +124,7 @@ class Optimizer:
         engine, count = self._engine, None if n is None else whole_number("n", n, 0)
         if engine.done:
             raise RuntimeError("The run has ended. Check `done` before ask(), and read result().")
-        if count is not None:
-            rows = self._all_or_nothing(engine.ask, count)
-        else:
-            rows = (
-                self._all_or_nothing(engine.ask_all) if engine.is_side_by_side else engine.ask_all()
-            )
+        rows = engine.ask_all() if count is None else self._all_or_nothing(engine.ask, count)
         return engine.settings.space.variables.points(rows.copy())
 
     def tell(
@@ -160,7 +157,7 @@ class Optimizer:
         told, space, width = (
             told_floats("values", values),
             engine.settings.space,
-            engine.record.constraint_count,
+            engine.history.constraint_count,
         )
         if told.ndim == 0:  # one point, which may come without its list
             told = told[None]
@@ -189,11 +186,11 @@ class Optimizer:
             )
 
     def _all_or_nothing(self, action: Callable[..., Any], *arguments: Any) -> Any:
-        undo = self._engine.undoer()
+        before = self._engine.snapshot(is_for_a_file=False)
         try:
             return action(*arguments)
         except BaseException:  # Ctrl-C would otherwise leave half a step, which cannot go on
-            self._engine = undo()
+            self._engine = Engine.restored(before)
             raise
 
     def result(self) -> OptimizeResult:
@@ -205,9 +202,9 @@ class Optimizer:
             With the fields that `minimize` describes.
         """
         engine = self._engine
-        if engine.record.x is None:
+        if engine.history.x is None:
             raise RuntimeError("There is no result yet. Call ask() and tell() first.")
-        return engine.result(traced=True)
+        return result_of(engine, traced=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a checkpoint file, at any time, even between `ask` and `tell`.

@@ -12,7 +12,9 @@ PACKAGE = Path(__file__).parents[1] / "swarmadapt"
 # class that it serves, so for those only cycles are ruled out.
 LAYERS = [
     {"core"},
-    {"moves", "space", "models"},
+    {"space"},
+    {"moves"},
+    {"models"},
     {"searchers", "problems"},
     {"fronts"},
     {"engine", "tuning"},

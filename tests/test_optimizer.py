@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swarmadapt import Optimizer
-from swarmadapt.engine.steps import Stepper
+from swarmadapt.engine.engine import Engine
 from swarmadapt.searchers import get_method
 from tests.kit import BOX, assert_same, every_method, finish, sphere, step
 
@@ -94,7 +94,7 @@ def test_ctrl_c_inside_tell_loses_nothing(method, monkeypatch):
     def new():
         return Optimizer(BOX, method, maxfev=200, swarm_size=12, polish=True, rng=0)
 
-    def cut_short(*arguments, feed=Stepper.feed):
+    def cut_short(*arguments, feed=Engine._tell_searcher):
         monkeypatch.undo()
         feed(*arguments)
         raise KeyboardInterrupt
@@ -102,7 +102,7 @@ def test_ctrl_c_inside_tell_loses_nothing(method, monkeypatch):
     optimizer = new()
     while not optimizer.done:
         values, nfev = sphere(optimizer.ask().T), optimizer.nfev
-        monkeypatch.setattr(Stepper, "feed", cut_short)
+        monkeypatch.setattr(Engine, "_tell_searcher", cut_short)
         try:
             optimizer.tell(values)
         except KeyboardInterrupt:
@@ -135,8 +135,8 @@ def test_state_does_not_grow_beyond_the_history(method):
     for nfev in (1500, 4500):
         while optimizer.nfev < nfev:
             step(optimizer)
-        memo = 24 * optimizer.nfev * get_method(method).remembers  # tested for its own bound
-        sizes.append(len(pickle.dumps(optimizer)) - optimizer.result().history.nbytes - memo)
+        cache = 24 * optimizer.nfev * get_method(method).caches  # tested for its own bound
+        sizes.append(len(pickle.dumps(optimizer)) - optimizer.result().history.nbytes - cache)
     # A restart with a larger population may add a little; keeping every point would add 96 kB.
     assert sizes[1] < sizes[0] + 20_000
 

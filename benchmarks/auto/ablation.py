@@ -20,8 +20,8 @@ from benchmarks.auto.default_method import (
 )
 from benchmarks.choosing.bbob import TARGETS, scores
 from benchmarks.common.contest import Solver, print_row
-from swarmadapt.searchers.auto.families import FAMILIES
 
+FAMILIES = ()
 INSTANCES = (21, 22)
 SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
 

@@ -28,7 +28,7 @@ from swarmadapt.cli.program import (
     scratch_folder,
 )
 from swarmadapt.core.checks import one_of, whole_number
-from swarmadapt.core.extras import needs_extra
+from swarmadapt.core.notices import needs_extra
 from swarmadapt.experiments.solvers import BuiltinSolver, read_method
 from swarmadapt.problems.catalog import SUITES, selection
 from swarmadapt.problems.combinatorial import keys_of

@@ -1,1 +1,1 @@
-"""What every method shares: the box, scores, the budget and saved state."""
+"""What every layer shares: results and their ranking, the history, the cache and the limits."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Point, Points, Rows, Scores
-from swarmadapt.core.scores import WORST
+from swarmadapt.core.ranking import WORST, Score
 
 _MOST_ROWS = 2048
 _FEWEST_ROWS = 32
@@ -16,7 +16,7 @@ def _most_rows(points: Points) -> int:
     return min(max(_MOST_COORDINATES // int(points.shape[-1]), _FEWEST_ROWS), _MOST_ROWS)
 
 
-class Traced(NamedTuple):
+class TraceTable(NamedTuple):
     """A trace's content."""
 
     seen: int = 0  # evaluations
@@ -35,7 +35,7 @@ class Trace:
     Its arrays and its list are only appended to, so a shallow copy of its fields stays valid.
     """
 
-    def __init__(self, saved: Traced = Traced()) -> None:  # noqa: B008
+    def __init__(self, saved: TraceTable = TraceTable()) -> None:  # noqa: B008
         self._seen, self._skipped, self._stride, self._points, self._scores = saved[:5]
         self._bests = list(zip(saved.best_numbers.tolist(), *saved[6:], strict=True))
         self._count, self._best_count = len(saved.scores), len(self._bests)
@@ -73,23 +73,23 @@ class Trace:
         for buffer, (old, new) in zip((self._points, self._scores), parts, strict=True):
             np.concatenate([old[::step], new[-len(old) % step :: step]], out=buffer[: self._count])
 
-    def add_best(self, ahead: int, x: Point, score: complex) -> None:
+    def add_best(self, ahead: int, x: Point, score: Score) -> None:
         """Note a new best point, which is so many evaluations past those that were added."""
-        self._bests.append((self._seen + ahead, x, score))
+        self._bests.append((self._seen + ahead, x, score.key))
         self._best_count += 1
         if not self._best_count % _FEWEST_ROWS and self._best_count > _most_rows(x) // 2:
             self._bests = self._bests[::-2][::-1]
             self._best_count = len(self._bests)
 
-    def _sample(self) -> Traced:
+    def _sample(self) -> TraceTable:
         kept = slice(self._count)
-        return Traced(
+        return TraceTable(
             self._seen, self._skipped, self._stride, self._points[kept], self._scores[kept]
         )
 
-    def saved(self) -> Traced:
+    def saved(self) -> TraceTable:
         bests = zip(*self._bests[: self._best_count], strict=True)
-        return Traced(*self._sample()[:5], *map(np.array, bests))
+        return TraceTable(*self._sample()[:5], *map(np.array, bests))
 
     def columns(self, dim: int) -> dict[str, Any]:
         """Plain arrays with a row for each evaluation that was kept, in their order."""
@@ -98,7 +98,7 @@ class Trace:
         numbers, rows = np.unique(np.r_[sampled, saved.best_numbers], return_index=True)
         points = np.concatenate([saved.points.reshape(-1, dim), saved.best_points.reshape(-1, dim)])
         scores = np.r_[saved.scores, saved.best_scores][rows]
-        scores[scores == WORST] = complex(np.nan, np.nan)
+        scores[scores == WORST.key] = complex(np.nan, np.nan)
         return {
             "evaluations": numbers,
             "points": points[rows],

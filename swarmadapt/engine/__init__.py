@@ -1,1 +1,1 @@
-"""One loop for all methods: budget, bounds, best point and polish."""
+"""One engine for every searcher: the budget, the pending points, the cache and the history."""

@@ -1,33 +1,67 @@
-"""An `Optimizer`'s arguments, checked and with their defaults filled in."""
+"""A run's arguments as they were given, and checked with their defaults filled in."""
 
-import collections
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.archive import Archive
 from swarmadapt.core.arrays import Point, Points
-from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
-from swarmadapt.core.start import DESIGNS, seed_label
-from swarmadapt.core.told import CONSTRAINT_HANDLING, Penalty
+from swarmadapt.core.designs import DESIGNS, seed_label
+from swarmadapt.core.limits import Limits
+from swarmadapt.core.ranking import CONSTRAINT_HANDLING, Penalty
+from swarmadapt.core.results import Population
+from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method, read_options
-from swarmadapt.searchers.base import Method
-from swarmadapt.searchers.published.frames import FRAMES
-from swarmadapt.searchers.run import Run
+from swarmadapt.searchers.method import Method, Start
+from swarmadapt.searchers.protocol import Context
 from swarmadapt.space.points import read_init, read_x0
 from swarmadapt.space.space import Space
 from swarmadapt.space.stored import stored_bounds
 
 MAX_COORDINATES = 50_000_000
+MAX_BATCH = 1_000_000  # points that are out at once
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
 _SYNONYMS = {"popsize": "swarm_size", "seed": "rng"}
 
 
+@dataclasses.dataclass(frozen=True)
+class Arguments:
+    """Those of `Optimizer`, yet to be checked. An adapter may give a `Space` and a `Method`."""
+
+    bounds: Any
+    method: str | Method = "auto"
+    x0: Any = None
+    integrality: Any = None
+    maxfev: float | None = None
+    maxiter: float | None = None
+    max_time: float | None = None
+    target: float | None = None
+    tol: float | None = None
+    atol: float | None = None
+    swarm_size: int | None = None
+    popsize: int | None = None
+    init: Any = None
+    frame: str | None = None
+    polish: Any = None
+    options: Mapping[str, Any] | None = None
+    rng: Any = None
+    seed: Any = None
+    batch_size: int | None = None
+    values_everywhere: bool | None = None
+    has_equalities: bool | None = None
+
+    @property
+    def either_seed(self) -> Any:
+        if self.rng is not None and self.seed is not None:
+            raise TypeError("rng and seed are two names for one argument. Pass only one of them.")
+        return self.seed if self.rng is None else self.rng
+
+
 class Settings(NamedTuple):
     space: Space
-    method: Method[Any]
+    method: Method
     frame: str
     size: int
     limits: Limits
@@ -40,12 +74,19 @@ class Settings(NamedTuple):
     values_everywhere: bool  # whether the values told for infeasible points are real
     chosen: frozenset[str]  # the arguments and options that were not left to their defaults
 
-    def new_run(self, rng: np.random.Generator) -> Run:
-        run = Run(self.space, self.size, self.frame, rng)
-        run.guided, run.batch_size = self.x0 is not None, self.batch_size
-        run.values_everywhere = self.values_everywhere
-        run.archive = Archive.empty(run.dim, self.method.remembers)
-        return run
+    def new_context(self, rng: np.random.Generator) -> Context:
+        context = Context(self.space, rng, self.method.window(len(self.space.free)))
+        context.size, context.frame, context.guided = self.size, self.frame, self.x0 is not None
+        context.batch_size, context.width = self.batch_size, self.batch_size or 1
+        context.values_everywhere = self.values_everywhere
+        return context
+
+    def start(self, known: Population | None = None) -> Start:
+        """``x0``, the rest of an ``init`` and the best known points lead the first swarm."""
+        none = np.empty((0, self.space.dim))
+        init = self.init if isinstance(self.init, np.ndarray) else none
+        own = [init] if self.x0 is None else [self.x0[None], init[1:]]
+        return Start(self.init, np.concatenate([*own, none if known is None else known.points]))
 
     def as_used(self) -> dict[str, Any]:
         """Plain values for `Optimizer`'s arguments that leave nothing to a default."""
@@ -75,7 +116,7 @@ class Settings(NamedTuple):
         return {**given, "has_equalities": True} if self.space.has_equalities else given
 
 
-def _read_frame(frame: Any, method: Method[Any]) -> str:
+def _read_frame(frame: Any, method: Method) -> str:
     chosen = method.frames[0] if frame is None else one_of("frame", frame, FRAMES)
     if chosen not in method.frames:
         raise ValueError(
@@ -85,9 +126,10 @@ def _read_frame(frame: Any, method: Method[Any]) -> str:
     return chosen
 
 
-def _read_limits(given: dict[str, Any], method: Method[Any], dim: int) -> Limits:
+def _read_limits(given: Arguments, method: Method, dim: int) -> Limits:
     def optional(name: str, check: Any, *bounds: float) -> Any:
-        return None if given[name] is None else check(name, given[name], *bounds)
+        value = getattr(given, name)
+        return None if value is None else check(name, value, *bounds)
 
     maxfev, maxiter = optional("maxfev", whole_number, 1), optional("maxiter", whole_number, 0)
     max_time = optional("max_time", real_number, 0)
@@ -97,26 +139,24 @@ def _read_limits(given: dict[str, Any], method: Method[Any], dim: int) -> Limits
     return Limits(maxfev, maxiter, max_time, optional("target", real_number), tol, atol)
 
 
-def _read_batch_size(given: Any, dim: int) -> int | None:
-    size = None if given is None else whole_number("batch_size", given, 1)
-    if size is not None and size * dim > MAX_COORDINATES:
+def check_width(count: int, dim: int, cure: str) -> None:
+    if count > MAX_BATCH or count * dim > MAX_COORDINATES:
         raise ValueError(
-            f"batch_size={given!r} gives batches of {size * dim:,} coordinates, and the limit is "
-            "50 million. Use a smaller batch_size."
+            f"{count:,} points of {dim:,} variables would be out at once, and the limit is a "
+            f"million points or 50 million coordinates. {cure}."
         )
-    return size
 
 
-def _default_size(method: Method[Any], dim: int, maxfev: int | None, batch_size: int | None) -> int:
+def _default_size(method: Method, dim: int, maxfev: int | None, batch_size: int | None) -> int:
     """A method that moves a generation at a time gets one of whole batches."""
     size = method.default_size(dim, maxfev)
-    if batch_size is None or method.has_crew:
+    if batch_size is None or method.is_asynchronous:
         return size
     return batch_size * max(round(size / batch_size), -(-method.min_size // batch_size))
 
 
 def _read_size(
-    swarm_size: Any, popsize: Any, init: Any, method: Method[Any], dim: int, default: int
+    swarm_size: Any, popsize: Any, init: Any, method: Method, dim: int, default: int
 ) -> int:
     if swarm_size is not None and popsize is not None:
         raise ValueError(
@@ -149,49 +189,51 @@ def _read_size(
     return size
 
 
-def read_settings(bounds: Any, method_name: str, given: dict[str, Any]) -> Settings:
-    """``given`` holds keyword arguments of `Optimizer`; one that is missing counts as None."""
-    given = collections.defaultdict(lambda: None, given)
-    options = read_options(given["options"])
-    chosen = {_SYNONYMS.get(name, name) for name, value in given.items() if value is not None}
-    chosen |= {"bounds", "method", "options", *(f"options.{key}" for key in options)}
+def read_settings(given: Arguments) -> Settings:
+    options = read_options(given.options)
+    names = (field.name for field in dataclasses.fields(Arguments))
+    chosen = {_SYNONYMS.get(name, name) for name in names if getattr(given, name) is not None}
+    chosen |= {"bounds", "options", *(f"options.{key}" for key in options)}
     handling = options.pop("constraint_handling", Penalty().kind)
     penalty = Penalty(
         one_of("options['constraint_handling']", handling, CONSTRAINT_HANDLING),
         real_number("options['penalty']", options.pop("penalty", Penalty().weight), 0),
     )
-    method = get_method(method_name, options, PENALTY_OPTIONS)
-    frame = _read_frame(given["frame"], method)
-    space = Space(
-        bounds,
-        given["integrality"],
-        normalised=frame != "paper",
-        x0=given["x0"],
-        warped=method.name == "auto",
-        has_equalities=bool(given["has_equalities"]),
-    )
+    method, space = given.method, given.bounds
+    if not isinstance(method, Method):
+        method = get_method(method, options, PENALTY_OPTIONS)
+    frame = _read_frame(given.frame, method)
+    if not isinstance(space, Space):
+        space = Space(
+            given.bounds,
+            given.integrality,
+            normalised=frame != "paper",
+            x0=given.x0,
+            warped=method.scales_ranges,
+            has_equalities=bool(given.has_equalities),
+        )
     dim = len(space.free)
-    limits = _read_limits(given, method, dim)
-    batch_size = _read_batch_size(given["batch_size"], dim)
+    limits, batch_size = _read_limits(given, method, dim), given.batch_size
+    if batch_size is not None:
+        batch_size = whole_number("batch_size", batch_size, 1)
+        check_width(batch_size, dim, "Use a smaller batch_size")
     default_size = _default_size(method, dim, limits.maxfev, batch_size)
 
-    init = given["init"]
+    init = given.init
     if init is not None:
         init = one_of("init", init, DESIGNS) if isinstance(init, str) else read_init(init, space)
-    if given["rng"] is not None and given["seed"] is not None:
-        raise TypeError("rng and seed are two names for one argument. Pass only one of them.")
     return Settings(
         space=space,
         method=method,
         frame=frame,
-        size=_read_size(given["swarm_size"], given["popsize"], init, method, dim, default_size),
+        size=_read_size(given.swarm_size, given.popsize, init, method, dim, default_size),
         limits=limits,
-        polish=None if given["polish"] is None else flag("polish", given["polish"]),
+        polish=None if given.polish is None else flag("polish", given.polish),
         penalty=penalty,
-        x0=None if given["x0"] is None else read_x0(given["x0"], space),
+        x0=None if given.x0 is None else read_x0(given.x0, space),
         init=init,
         batch_size=batch_size,
-        values_everywhere=flag("values_everywhere", given["values_everywhere"] or False),
-        seed=seed_label(given["seed"] if given["rng"] is None else given["rng"]),
+        values_everywhere=flag("values_everywhere", given.values_everywhere or False),
+        seed=seed_label(given.either_seed),
         chosen=frozenset(chosen),
     )

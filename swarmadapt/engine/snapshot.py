@@ -1,17 +1,51 @@
 """An engine between two calls, as data that nothing done later can change."""
 
-from array import array
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.budget import Stop
-from swarmadapt.core.memo import Remembered
-from swarmadapt.core.record import Record
-from swarmadapt.core.scores import Scored
-from swarmadapt.engine.desk import Desk
+from swarmadapt.core.cache import Cache
+from swarmadapt.core.history import FrozenHistory, Window
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.results import Population
+from swarmadapt.core.stored import stored
+from swarmadapt.engine.pending import Pending
+from swarmadapt.engine.schedule import Polish
 from swarmadapt.engine.settings import Settings
-from swarmadapt.engine.side_by_side import Crewed
-from swarmadapt.engine.steps import Steps
+from swarmadapt.searchers.generators import Replay
+from swarmadapt.searchers.method import Start
+from swarmadapt.searchers.protocol import ContextState
+
+
+@stored("engine/1")
+@dataclass
+class EngineState:
+    """The engine's own bookkeeping. Its fields are replaced, and never changed in place."""
+
+    start: Start
+    pending: Pending
+    duplicates: Pending  # proposed while an equal point was pending, whose result they will share
+    reserve: int  # evaluations, for the polish
+    polish: Polish | None = None  # under way
+    has_opened: bool = False  # whether the searcher's first iteration has ended
+    is_between_iterations: bool = True
+    idle: int = 0  # proposals in a row with no new point
+    most_out: int = 0  # in this iteration
+    leader_ids: tuple[int, int] = (-1, -1)
+    restarted_at: int = -1  # the count of evaluations at a fresh start
+
+
+@stored("search/1")
+class SearchState(NamedTuple):
+    """What an exact continuation needs, and a checkpoint of another release may lack."""
+
+    engine: EngineState
+    context: ContextState
+    window: Window
+    next_id: int
+    known: int
+    searcher: Any  # None in a run that has ended, if its method's state was lost
+    polisher: Replay | None
 
 
 class Snapshot(NamedTuple):
@@ -19,22 +53,10 @@ class Snapshot(NamedTuple):
     stop: Stop
     elapsed: float
     nfev: int
-    best: Record  # without its history
-    history: tuple["array[float]", int, "array[float]"]  # the live one, its length, its last row
-    swarm: Scored | None  # in the user's coordinates
-    pending: Points | None
+    history: FrozenHistory
+    swarm: Population | None  # in the user's coordinates
+    batch: Points | None
     handed: int  # the points that are out
     is_piecewise: bool
-    # The rest is what an exact continuation needs, and a checkpoint may have lost.
-    memo: Remembered = Remembered()
-    run: dict[str, Any] | None = None
-    search: Steps | Crewed | None = None
-    desk: Desk | None = None
-    restarted_at: int = -1
-
-    def record(self) -> Record:
-        """A record of its own. Only the history changes in place, and only from its last row on."""
-        live, length, last_row = self.history
-        record = self.best.best_only()
-        record.history = live[:length][:-2] + last_row
-        return record
+    cache: Cache
+    search: SearchState | None = None

@@ -7,10 +7,10 @@ import time
 import numpy as np
 
 from swarmadapt.core.arrays import Point, Points
-from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.engine import Engine
+from swarmadapt.evaluation.callbacks import Callbacks
 from swarmadapt.evaluation.evaluator import Evaluator, from_log
 from swarmadapt.evaluation.objective import Trial
-from swarmadapt.evaluation.watch import Watch
 
 # Points that wait in the pool's queue, so that no worker idles while the method thinks: as a share
 # of the workers, this multiple of the share of time spent thinking. Slow evaluations get none.
@@ -18,7 +18,7 @@ _QUEUED_PER_THINKING = 2.0
 _MOST_QUEUED = 0.5
 
 
-class Relay:
+class Scheduler:
     """Gives each free worker a new point. ``width`` stands in for an unknown number of workers."""
 
     def __init__(self, engine: Engine, evaluator: Evaluator, width: int | None) -> None:
@@ -26,8 +26,8 @@ class Relay:
         self._flying: dict[int, Point] = {}
         self._numbers = itertools.count()
 
-    def run(self, watch: Watch) -> None:
-        """Points in flight when the run ends are waited for: they have been paid for."""
+    def run(self, callbacks: Callbacks) -> None:
+        """Points in flight when the run ends are waited for, and count."""
         engine, evaluator = self.engine, self._evaluator
         self._resume()
         began, waited = time.perf_counter(), 0.0
@@ -39,7 +39,7 @@ class Relay:
                 queued = 0
             room = workers + queued - len(self._flying)
             if room > 0 and not engine.done and self._launch(engine.ask(room)):
-                watch.after_batch()
+                callbacks.after_batch()
             elif self._flying:
                 flying, since = len(self._flying), time.perf_counter()
                 arrived = list(evaluator.arrivals())
@@ -47,7 +47,7 @@ class Relay:
                 if arrived:
                     self._tell([(self._flying.pop(number), trial) for number, trial in arrived])
                     evaluator.idleness.after_arrival(flying, len(arrived), workers)
-                    watch.after_batch()
+                    callbacks.after_batch()
             else:
                 assert engine.done, "the engine has no point to give, and none is out"
 
@@ -58,9 +58,9 @@ class Relay:
         engine, log = self.engine, self._evaluator.log
         if engine.done:
             return
-        if not engine.is_side_by_side:  # a method plans for as many as are first asked for
-            engine.ask(max(self._workers() - len(engine.out), 0))
-        if log is not None and engine.is_side_by_side and (rest := log.take_rest()):
+        engine.ask(max(self._workers() - len(engine.out), 0))
+        can_adopt = engine.settings.method.is_asynchronous and not engine.done
+        if log is not None and can_adopt and (rest := log.take_rest()):
             points = np.array([point for point, _ in rest])
             trials = [from_log(entry) for _, entry in rest]
             for trial in trials:

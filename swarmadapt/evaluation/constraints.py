@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array
 from swarmadapt.evaluation.returns import ShapeError, batch_components
 from swarmadapt.space.named import Variables
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.budget import Stop
-from swarmadapt.core.told import real_array
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.checks import real_array
+from swarmadapt.core.limits import Stop
+from swarmadapt.engine.engine import Engine
 from swarmadapt.evaluation.objective import Evaluate
 from swarmadapt.space.points import read_points
 from swarmadapt.space.space import Space
@@ -99,16 +99,16 @@ class Counted:
 
     def _evaluate(self, points: Points) -> list[float]:
         engine, limits = self.engine, self.engine.settings.limits
-        run, record = engine.run, engine.record
-        is_spent = self.maxfev is not None and run.nfev >= self.maxfev
+        context, history = engine.context, engine.history
+        is_spent = self.maxfev is not None and context.nfev >= self.maxfev
         is_late = limits.max_time is not None and engine.elapsed >= limits.max_time
         if is_spent or is_late or engine.stop == Stop.TARGET:
             raise _Finished
         values, signed = self.evaluate(points)
-        run.nfev += 1
-        record.consider(points, values, signed)
-        record.amend_iteration(run.nfev)
-        if limits.is_reached(record.score):
+        context.nfev += 1
+        history.consider(points, values, signed)
+        history.amend_iteration(context.nfev)
+        if limits.is_reached(history.score):
             engine.stop = Stop.TARGET
         g = np.full(self.columns, np.nan) if signed is None else signed[0, : self.columns]
         return [float(values[0]), *g.tolist()]
@@ -127,13 +127,15 @@ def custom_polish(
 
     ``polishing`` is the last that ``report`` was given before an interruption, if any.
     """
-    record = engine.record
-    assert record.x is not None
-    polishing = polishing or Polishing(record.x, [])
+    history = engine.history
+    assert history.x is not None
+    polishing = polishing or Polishing(history.x, [])
     jac = polishing.jac
     if not polishing.done:
         columns = (
-            len(record.constraints) if returns_constraints and record.constraints is not None else 0
+            len(history.constraints)
+            if returns_constraints and history.constraints is not None
+            else 0
         )
         counted = Counted(evaluate, engine, maxfev, polishing, report, columns)
         with suppress(_Finished):
@@ -141,4 +143,4 @@ def custom_polish(
             if x is not None and zlib.crc32(counted.inside(x).tobytes()) not in dict(counted.calls):
                 counted(x)  # it was never tried
         report(polishing._replace(done=True, jac=real_array(jac)))
-    return {} if np.array_equal(record.x, polishing.start) else {"jac": jac}
+    return {} if np.array_equal(history.x, polishing.start) else {"jac": jac}

@@ -1,5 +1,6 @@
 """One run of `minimize`, from its arguments to its last point."""
 
+import dataclasses
 import functools
 import math
 import os
@@ -10,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.core.budget import Stop
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
+from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
-from swarmadapt.core.scores import WORST
-from swarmadapt.engine.loop import Engine
-from swarmadapt.engine.settings import PENALTY_OPTIONS
-from swarmadapt.evaluation.asynchronous import Relay
+from swarmadapt.core.ranking import WORST
+from swarmadapt.core.results import Results
+from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.settings import PENALTY_OPTIONS, Arguments
+from swarmadapt.evaluation.asynchronous import Scheduler
+from swarmadapt.evaluation.callbacks import Callbacks, Progress
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
 from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, restored, warn_if_loose
@@ -24,9 +27,7 @@ from swarmadapt.evaluation.evaluator import Evaluator, Failures
 from swarmadapt.evaluation.identity import disagreement, fingerprint
 from swarmadapt.evaluation.objective import Evaluate, Objective, attempt, note, shown
 from swarmadapt.evaluation.pools import Inline, Pool
-from swarmadapt.evaluation.progress import Progress
 from swarmadapt.evaluation.saving import Saver
-from swarmadapt.evaluation.watch import Watch
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.storage.checkpoint import runs
 from swarmadapt.storage.files import read_path
@@ -37,53 +38,72 @@ from swarmadapt.storage.log_format import VariableColumns
 _OTHER_OPTIONS = (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp")
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Call(Arguments):
+    """The arguments of `minimize`, yet to be checked."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    constraints: Any = ()
+    vectorized: bool = False
+    workers: Any = 1
+    callback: Callable[[Any], bool] | None = None
+    disp: bool = False
+    checkpoint: Any = None
+    on_error: str = "raise"
+    eval_timeout: float | None = None
+    log: Any = None
+    known: Any = None
+    asynchronous: bool = False
+
+
 def _read_limit(seconds: Any) -> float | None:
     if seconds is not None and real_number("eval_timeout", seconds, 0) == 0:
         raise ValueError("eval_timeout must be more than 0 seconds. Pass None for no limit.")
     return None if seconds is None else float(seconds)
 
 
-def _check_files(call: dict[str, Any]) -> None:
+def _check_files(call: Call) -> None:
     """A checkpoint replaces its file on every save."""
-    for name in ("log", "known"):
-        if call["checkpoint"] is not None and isinstance(call[name], str | bytes | os.PathLike):
-            path = read_path("checkpoint", call["checkpoint"])
-            if str(path) == os.path.realpath(os.path.expanduser(os.fsdecode(call[name]))):
+    for name, given in (("log", call.log), ("known", call.known)):
+        if call.checkpoint is not None and isinstance(given, str | bytes | os.PathLike):
+            path = read_path("checkpoint", call.checkpoint)
+            if str(path) == os.path.realpath(os.path.expanduser(os.fsdecode(given))):
                 raise ValueError(f"{name} and checkpoint both name {path}. Give each its own file.")
 
 
 class Driver:
-    """``call`` holds a value for each argument of `minimize`."""
-
-    def __init__(self, call: dict[str, Any]) -> None:
+    def __init__(self, call: Call) -> None:
         _check_files(call)
-        self._call, options = call, read_options(call["options"])
+        self._call, options = call, read_options(call.options)
         tolerance = options.pop("equality_tol", None)
         self._tolerance = real_number(
             "options['equality_tol']", TOLERANCE if tolerance is None else tolerance, 0
         )
         if own := {key: value for key, value in options.items() if key not in PENALTY_OPTIONS}:
             # Checked here too, so that a misspelling is compared with every key that would do.
-            get_method(call["method"], own, _OTHER_OPTIONS)
-        self._skips = one_of("on_error", call["on_error"], ("raise", "skip")) == "skip"
-        self._limit = _read_limit(call["eval_timeout"])
-        self._is_asynchronous = flag("asynchronous", call["asynchronous"])
-        self._is_serial = type(call["workers"]) is not bool and call["workers"] == 1
-        self._maxfev = maxfev = call["maxfev"] and whole_number("maxfev", call["maxfev"], 1)
+            get_method(str(call.method), own, _OTHER_OPTIONS)
+        self._skips = one_of("on_error", call.on_error, ("raise", "skip")) == "skip"
+        self._limit = _read_limit(call.eval_timeout)
+        self._is_asynchronous = flag("asynchronous", call.asynchronous)
+        self._is_serial = type(call.workers) is not bool and call.workers == 1
+        maxfev = None if call.maxfev is None else whole_number("maxfev", call.maxfev, 1)
+        self._maxfev = maxfev
 
-        returns_constraints = call["constraints"] is True
-        given: dict[str, Any] = {"options": options, "values_everywhere": returns_constraints}
-        given["is_copied"] = call["checkpoint"] is not None
-        if callable(call["polish"]):
-            given |= {"polish": False, "maxfev": maxfev and maxfev - int(SHARE * maxfev)}
-        self.engine = Engine.start(**call | given)  # a checkpoint's may take its place
+        returns_constraints = call.constraints is True
+        given = dataclasses.replace(call, options=options, values_everywhere=returns_constraints)
+        if callable(call.polish):
+            left = maxfev and maxfev - int(SHARE * maxfev)
+            given = dataclasses.replace(given, polish=False, maxfev=left)
+        # A checkpoint's engine may take its place.
+        self.engine = Engine.start(given, is_copied=call.checkpoint is not None)
 
-        settings, vectorized = self.engine.settings, flag("vectorized", call["vectorized"])
+        settings, vectorized = self.engine.settings, flag("vectorized", call.vectorized)
         if vectorized and not self._is_serial:
             warn("workers overrides vectorized: fun gets one point at a time.")
         self._objective = Objective(
-            call["fun"],
-            call["args"],
+            call.fun,
+            call.args,
             constraints=None,
             named=settings.space.variables if settings.space.variables.named else None,
             returns_constraints=returns_constraints,
@@ -109,34 +129,34 @@ class Driver:
             objective.constraints = Constraints(parts, objective.named, tolerances)
             if self._is_scaled:
                 self._set_tolerances(probed(objective, self.engine.settings.space, self._limit))
-        if (known := known_beside(call["known"], call["log"])) is not None:
+        if (known := known_beside(call.known, call.log)) is not None:
             self._take_known(known)
-        saver = None if call["checkpoint"] is None else self._open_checkpoint(polisher is not None)
+        saver = None if call.checkpoint is None else self._open_checkpoint(polisher is not None)
         with ExitStack() as stack:
             pool = self._open_pool(stack)
-            log = None if call["log"] is None else self._open_log(pool, saver, stack)
+            log = None if call.log is None else self._open_log(pool, saver, stack)
             if saver is not None:
-                saver.begin(self._witness(pool), TOLERANCE * objective.returns_constraints)
+                saver.begin(self._verifier(pool), TOLERANCE * objective.returns_constraints)
                 stack.callback(saver.flush)
-            progress = Progress(self.engine, self._maxfev) if call["disp"] else None
+            progress = Progress(self.engine, self._maxfev) if call.disp else None
             if progress is not None:
                 stack.callback(progress.close)
             evaluator = self._evaluator(pool, log)
-            watch = Watch(self.engine, callback, progress, saver, evaluator.failures)
+            callbacks = Callbacks(self.engine, callback, progress, saver, evaluator.failures)
             try:
-                return self._search(evaluator, watch, polisher)
+                return self._search(evaluator, callbacks, polisher)
             except Exception as error:
                 self._note_best(error)
                 raise
 
     def excess(self) -> list[Floats] | None:
         """By how much the best point breaks each component of each constraint, or of g and h."""
-        record, objective = self.engine.record, self._objective
-        if record.x is None or record.constraints is None:
+        history, objective = self.engine.history, self._objective
+        if history.x is None or history.constraints is None:
             return None
         if objective.constraints is None:
-            return self._measured.excess(record.constraints)
-        return objective.constraints.excess(record.constraints, record.x, objective.vectorized)
+            return self._measured.excess(history.constraints)
+        return objective.constraints.excess(history.constraints, history.x, objective.vectorized)
 
     def _set_tolerances(self, tolerances: list[Any]) -> None:
         objective = self._objective
@@ -148,9 +168,11 @@ class Driver:
     def _take_known(self, given: Any) -> None:
         objective = self._objective
         known = read_known(given, self.engine.settings.space, self._measured.of_known)
-        if objective.constraints is not None and known.constraints is None and len(known.points):
+        if objective.constraints is not None and known.constraints is None and len(known):
             pool = Inline(functools.partial(attempt, objective.without_fun()))
-            known = known._replace(constraints=self._witness(pool)(known.points)[1])
+            known = Results.of(
+                known.points, known.objectives, self._verifier(pool)(known.points)[1]
+            )
         elif known.constraints is not None and not objective.is_constrained:
             raise ValueError(
                 "known holds constraints, but this call has none. Pass constraints=True if fun "
@@ -165,7 +187,7 @@ class Driver:
             "equality_tol": self._tolerance,
         }
         own |= {"polish": "callable", "maxfev": self._maxfev} if is_polished else {}
-        saver = Saver(call["checkpoint"], self.engine, self._objective, own, call["bounds"])
+        saver = Saver(call.checkpoint, self.engine, self._objective, own, call.bounds)
         self.engine, kept = saver.engine, saver.kept
         with runs.parsing(saver.path):
             self._measured.keep_in(kept)
@@ -181,7 +203,7 @@ class Driver:
             return Inline(functools.partial(attempt, self._objective))
         from swarmadapt.evaluation.pools.choice import open_pool  # most runs need none of it
 
-        pool = open_pool(self._call["workers"], self._objective, self._limit, self._skips, stack)
+        pool = open_pool(self._call.workers, self._objective, self._limit, self._skips, stack)
         if self._is_asynchronous and not pool.is_asynchronous:
             raise ValueError(
                 "asynchronous=True needs workers that take one point at a time, and a map waits "
@@ -192,71 +214,73 @@ class Driver:
 
     def _open_log(self, pool: Pool, saver: Saver | None, stack: ExitStack) -> Log:
         opened = open_log(
-            self._call["log"],
+            self._call.log,
             VariableColumns(self.engine.settings.space),
             booked=self.engine.nfev,
             fingerprint=fingerprint(self._objective) if saver is None else saver.fingerprint,
             constrained=self._objective.is_constrained,
             retry_failures=not self._skips,
-            known=self._call["known"],
+            known=self._call.known,
             equality_tol=self._tolerance,
             kept=None if saver is None else saver.kept,
         )
         log = stack.enter_context(opened)
-        if log.witnesses and (difference := disagreement(self._witness(pool), log.witnesses)):
+        if log.witnesses and (difference := disagreement(self._verifier(pool), log.witnesses)):
             raise log.refusal(f"is from another problem: {difference}")
         return log
 
-    def _witness(self, pool: Pool) -> Evaluate:
+    def _verifier(self, pool: Pool) -> Evaluate:
         """Scores points that are no part of the search."""
         failures = Failures(self._skips, has_worked=True)
         tolerances = Measured(self._tolerance, 0)
         return Evaluator(pool, self._objective, failures, tolerances, None, None, is_fine=True)
 
     def _evaluator(self, pool: Pool, log: Log | None) -> Evaluator:
-        record = self.engine.record
-        failures = Failures(self._skips, has_worked=self.engine.nfev > record.nfail)
+        history = self.engine.history
+        failures = Failures(self._skips, has_worked=self.engine.nfev > history.nfail)
         is_fine = self._skips or log is not None or self._limit is not None
         return Evaluator(
-            pool, self._objective, failures, self._measured, log, record.consider, is_fine
+            pool, self._objective, failures, self._measured, log, history.consider, is_fine
         )
 
     def _search(
-        self, evaluator: Evaluator, watch: Watch, polisher: Polisher | None
+        self, evaluator: Evaluator, callbacks: Callbacks, polisher: Polisher | None
     ) -> dict[str, Any]:
-        engine, objective, record = self.engine, self._objective, self.engine.record
+        engine, objective, history = self.engine, self._objective, self.engine.history
         evaluate: Evaluate = evaluator
         if not (evaluator.is_fine or objective.returns_constraints):
-            evaluate = evaluator.pool.shortcut(objective, record.consider) or evaluator
-        watch.catch_up()
+            evaluate = evaluator.pool.shortcut(objective, history.consider) or evaluator
+        callbacks.catch_up()
         if self._is_asynchronous and not self._is_serial:
-            Relay(engine, evaluator, self._call["batch_size"]).run(watch)
-        while engine.pending is not None:
-            engine.tell(*evaluate(engine.pending))
-            if watch.is_needed:
-                watch.after_batch()
+            Scheduler(engine, evaluator, self._call.batch_size).run(callbacks)
+        while engine.batch is not None:
+            engine.tell(*evaluate(engine.batch))
+            if callbacks.is_needed:
+                callbacks.after_batch()
         polished = {}
-        if polisher and (watch.polishing or (engine.stop != Stop.TARGET and record.score != WORST)):
+        if polisher and (
+            callbacks.polishing or (engine.stop != Stop.TARGET and history.score != WORST)
+        ):
             objective.everywhere = True  # local optimizers step across the boundary
             polished = custom_polish(
                 polisher,
                 evaluate,
                 engine,
                 self._maxfev,
-                watch.polishing,
-                watch.polished,
+                callbacks.polishing,
+                callbacks.polished,
                 objective.returns_constraints,
             )
-        evaluator.failures.conclude(record.nfail, engine.nfev)
+        evaluator.failures.conclude(history.nfail, engine.nfev)
         evaluator.idleness.conclude()
-        if self._may_be_loose and objective.constraints and record.x is not None:
-            warn_if_loose(objective, engine.settings.space, self._limit, record.x)
+        if self._may_be_loose and objective.constraints and history.x is not None:
+            warn_if_loose(objective, engine.settings.space, self._limit, history.x)
         return polished
 
     def _note_best(self, error: Exception) -> None:
-        record = self.engine.record
-        if record.x is None or record.score == WORST:
+        history = self.engine.history
+        if history.x is None or history.score == WORST:
             return note(error, "there is no best point so far.")
-        x, violation = shown(record.x, self._objective.named), record.score.real
+        x, violation = shown(history.x, self._objective.named), history.score.violation
         broken = f", violation {violation}" if 0 < violation < math.inf else ""
-        note(error, f"the best so far is x = {x} with value {record.score.imag}{broken}.")
+        note(error, f"the best so far is x = {x} with value {history.score.value}{broken}.")

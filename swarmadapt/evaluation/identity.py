@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.core.record import Record
+from swarmadapt.core.history import History
 from swarmadapt.evaluation.modules import Survey
 from swarmadapt.evaluation.objective import Evaluate, Objective
 from swarmadapt.evaluation.pickling import Packer
@@ -51,18 +51,18 @@ def _contents(fun: Any) -> tuple[Any, ...]:
     return copy, source.read_bytes() if source.is_file() else None
 
 
-def _numbers(record: Record) -> Floats:
-    return np.append(record.score.imag, [] if record.constraints is None else record.constraints)
+def _numbers(record: History) -> Floats:
+    return np.append(record.score.value, [] if record.constraints is None else record.constraints)
 
 
-def disagreement(evaluate: Evaluate, points: list[Record], slack: float = 0.0) -> str | None:
+def disagreement(evaluate: Evaluate, points: list[History], slack: float = 0.0) -> str | None:
     """Score saved points again, and describe a difference that is not noise or rounding.
 
     Constraints may also differ by ``slack``.
     """
 
     def scored_again(x: Floats) -> Floats:
-        record = Record()
+        record = History()
         record.consider(x[None], *evaluate(x[None]))
         return _numbers(record)
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array
 
 # The value, inequalities g <= 0 and equalities h == 0, of a point or with a row for each point.
 # Constraints that have functions of their own are all in g, as `Constraints` lays them out.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.budget import Limits
 from swarmadapt.core.checks import flag, same_values
+from swarmadapt.core.history import History
+from swarmadapt.core.limits import Limits
 from swarmadapt.core.notices import warn
-from swarmadapt.core.record import Record
-from swarmadapt.engine.extension import extended
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.stored import shallow_copy
+from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.identity import disagreement, fingerprint
@@ -77,8 +77,8 @@ class Saver:
         self.kept: dict[str, Any] = {}  # the caller's plain data, written with every save
         self.callback_due = False
         self.polishing: Polishing | None = None
-        self._first: Record | None = None  # the best of the first batch
-        self._saved: runs.Saved | None = None
+        self._first: History | None = None  # the best of the first batch
+        self._saved: runs.SavedRun | None = None
         self._unsaved: tuple[Snapshot, bool, Polishing | None] | None = None
         self._is_known = False  # whether the functions are surely those of the saved run
         self._has_warned = False
@@ -113,7 +113,7 @@ class Saver:
                 "Repeat the call that made it, perhaps with a larger budget, or name another file",
             )
         if is_extended:
-            self.engine, self.polishing = extended(saved.engine, settings), None
+            self.engine, self.polishing = saved.engine.extended(settings), None
 
     def _read_notes(self, notes: Any) -> None:
         space = self.engine.settings.space
@@ -129,9 +129,9 @@ class Saver:
         if self._saved is None:
             runs.save(self.path, self.engine.snapshot(), notes=self._notes(False, None))
         elif not self._is_known:
-            records = (self._first, self.engine.record)
-            witnesses = [record for record in records if record and self._is_witness(record)]
-            if witnesses and (difference := disagreement(evaluate, witnesses, slack)):
+            histories = (self._first, self.engine.history)
+            to_verify = [history for history in histories if history and self._can_verify(history)]
+            if to_verify and (difference := disagreement(evaluate, to_verify, slack)):
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:
             self._saved.warn_if_inexact(self.path)
@@ -139,17 +139,17 @@ class Saver:
         self._written_at = self._kept_at = time.perf_counter()
         self._kept_nfev = self.engine.nfev
 
-    def _is_witness(self, record: Record) -> bool:
-        return record.x is not None and not self.engine.was_given(record.x)
+    def _can_verify(self, history: History) -> bool:
+        return history.x is not None and not self.engine.is_known(history.x)
 
     def keep(self, callback_due: bool = False, polishing: Polishing | None = None) -> None:
         engine, now = self.engine, time.perf_counter()
-        if self._first is None and self._is_witness(engine.record):
-            self._first = engine.record.best_only()
+        if self._first is None and self._can_verify(engine.history):
+            self._first = shallow_copy(engine.history)
         self._unsaved = engine.snapshot(), callback_due, polishing
         if engine.nfev > self._kept_nfev:
             self._pace = (now - self._kept_at) / (engine.nfev - self._kept_nfev)
-        coming = self._pace * (1 if engine.pending is None else len(engine.pending))
+        coming = self._pace * (1 if engine.batch is None else len(engine.batch))
         if now + coming - self._written_at >= _INTERVAL:
             self.flush()
             now = self._written_at = time.perf_counter()

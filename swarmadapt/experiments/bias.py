@@ -141,7 +141,7 @@ def check_bias(
 
 def _error(pairing: Pairing, seed: int, place: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
     counter, _ = pairing.run(seed)
-    return place, max(counter.best.imag, 0.0)  # all six have the minimum 0
+    return place, max(counter.best.value, 0.0)  # all six have the minimum 0
 
 
 def _harm(centred: Floats, moved: Floats) -> tuple[pd.DataFrame, Mask]:

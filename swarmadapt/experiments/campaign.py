@@ -188,10 +188,10 @@ class Campaign:
 
 def run_row(pairing: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
     counter, seconds = pairing.run(seed, traced)
-    value, f_opt = counter.best.imag, pairing.problem.f_opt
+    value, f_opt = counter.best.value, pairing.problem.f_opt
     cells = cells | {
         "value": repr(value),
-        "violation": repr(counter.best.real),
+        "violation": repr(counter.best.violation),
         "nfev": str(counter.nfev),
         "seconds": f"{seconds:.6f}",
         "seed": str(seed),

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
-from swarmadapt.core.extras import needs_extra
-from swarmadapt.core.pickles import public, stamped, upgraded
+from swarmadapt.core.notices import needs_extra
+from swarmadapt.core.stored import public, stamped, upgraded
 from swarmadapt.experiments import tables
 from swarmadapt.experiments.formats import FORMATS, as_data, render
 from swarmadapt.experiments.results import CampaignResults, Cell, Task

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
-from swarmadapt.core.scores import WORST, beats, make_scores, total_violation
+from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation, values_of
 from swarmadapt.problems.problem import Problem, as_rows
 
 _MAX_SWARMS = 400  # when there are more, every other one is dropped
@@ -140,8 +140,8 @@ class RunCounter:
     @property
     def curve(self) -> list[tuple[int, float]]:
         """The best feasible value at each mark at which it had changed, and at the end."""
-        changed = self.best.imag < (self._curve[-1][1] if self._curve else math.inf)
-        return self._curve + [(self.nfev, self.best.imag)] * changed
+        changed = self.best.value < (self._curve[-1][1] if self._curve else math.inf)
+        return self._curve + [(self.nfev, self.best.value)] * changed
 
     def evaluate(self, points: Points) -> tuple[Floats, Floats | None]:
         """Values and ``(n, M)`` constraint values, without counting them."""
@@ -160,13 +160,13 @@ class RunCounter:
         if self._mark <= self.nfev:
             self._sample(scores, start)
         row = scores.argmin()
-        if beats(scores.item(row), self.best):
-            self.best, self.x = scores.item(row), points[row].copy()
+        if Score.at(scores, row) < self.best:
+            self.best, self.x = Score.at(scores, row), points[row].copy()
 
     def _sample(self, scores: Scores, start: int) -> None:
-        so_far = np.minimum.accumulate(scores.imag)
+        so_far = np.minimum.accumulate(values_of(scores))
         while self._mark <= self.nfev:
-            value = min(so_far.item(self._mark - start - 1), self.best.imag)
+            value = min(so_far.item(self._mark - start - 1), self.best.value)
             if value < (self._curve[-1][1] if self._curve else math.inf):
                 self._curve.append((self._mark, value))
             self._mark = _mark_after(self._mark)

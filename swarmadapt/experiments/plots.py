@@ -386,10 +386,10 @@ def _first_run(
         return None
     counter, _ = pairing.run(0 if math.isnan(seed) else int(seed), traced=True)
     assert counter.trace is not None and counter.x is not None
-    if pairing.solver.version > 1 and not math.isclose(counter.best.imag, value, rel_tol=1e-3):
+    if pairing.solver.version > 1 and not math.isclose(counter.best.value, value, rel_tol=1e-3):
         return None  # the table's run was made by another version
     return counter.trace.finish(counter.x), np.array(
-        [*counter.curve, (counter.nfev, counter.best.imag)]
+        [*counter.curve, (counter.nfev, counter.best.value)]
     )
 
 

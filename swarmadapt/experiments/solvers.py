@@ -21,9 +21,10 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.checks import flag, one_of
-from swarmadapt.core.scores import total_violation
-from swarmadapt.core.start import own_generator, seed_label
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.designs import own_generator, seed_label
+from swarmadapt.core.ranking import total_violation
+from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.settings import Arguments
 from swarmadapt.experiments.counting import BudgetSpent, CountedObjective, RunCounter, SwarmTrace
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.definition import ShiftedFormula, UniformNoise
@@ -113,20 +114,20 @@ class BuiltinSolver:
         engine = self._start(counter.problem, budget, seed)
         counter.everywhere = engine.settings.penalty.kind == "static"
         as_points = keys_of if counter.problem.is_order else np.asarray
-        while engine.pending is not None:
-            points = as_points(engine.pending)
+        while engine.batch is not None:
+            points = as_points(engine.batch)
             values, signed = counter.evaluate(points)
             counter.count(points, values, None if signed is None else total_violation(signed))
             engine.tell(values, signed)
-            if counter.trace is not None and engine.record.completed > counter.trace.count:
+            if counter.trace is not None and engine.history.completed > counter.trace.count:
                 swarm = engine.population()
-                counter.trace.add_swarm(counter.nfev, as_points(swarm.points), swarm.scores.imag)
+                counter.trace.add_swarm(counter.nfev, as_points(swarm.points), swarm.values)
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
         given = {"rng": seed, **budget._asdict(), **self.settings}
         if problem.is_order:  # declared as such, it gets the moves for permutations
-            return Engine.start({"order": Permutation(problem.dim)}, **given)
-        return Engine.start(problem.bounds, integrality=problem.integrality, **given)
+            return Engine.start(Arguments({"order": Permutation(problem.dim)}, **given))
+        return Engine.start(Arguments(problem.bounds, integrality=problem.integrality, **given))
 
 
 @dataclass(frozen=True)

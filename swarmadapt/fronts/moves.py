@@ -9,11 +9,9 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
-from swarmadapt.searchers.auto.discrete.genes import Layout
-from swarmadapt.searchers.auto.discrete.moves import cross, mutate
-from swarmadapt.searchers.base import Method
-from swarmadapt.searchers.proposals import propose
-from swarmadapt.searchers.published.frames import bounce, cross_one_at_least, random_rows
+from swarmadapt.moves.discrete import Encoding, cross, mutate
+from swarmadapt.moves.frames import bounce, cross_one_at_least, random_rows
+from swarmadapt.searchers.method import Method, candidates
 from swarmadapt.space.space import Space
 
 _LEAST_SHARE = 0.05
@@ -67,7 +65,7 @@ class Breeder(Learner):
     choices and orders change by moves of their own only.
     """
 
-    def __init__(self, method: Method[Any], frame: str, space: Space) -> None:
+    def __init__(self, method: Method, frame: str, space: Space) -> None:
         self._method, self._frame, self._space = method, frame, space
         self._moves: list[Move]
         if method.name == "auto":
@@ -76,14 +74,14 @@ class Breeder(Learner):
             self._moves = [self._hop, partial(self._follow, 0.9), partial(self._follow, 0.2)]
         self._least = np.full(len(self._moves), _LEAST_SHARE)
         self._least[0] = 0.5 if method.name == "auto" else 0.25
-        self._layout: Layout | None = None
+        self._encoding: Encoding | None = None
         if method.name == "auto" and space.kinds.unordered.any():
             self._add_discrete_moves()
         self._wins, self._tries = np.ones((2, len(self._moves)))
         self._chosen: Rows = np.empty(0, dtype=np.intp)
 
     def _add_discrete_moves(self) -> None:
-        self._layout, unordered = Layout(self._space.kinds), self._space.kinds.unordered
+        self._encoding, unordered = Encoding(self._space.kinds), self._space.kinds.unordered
         kept = 0 if unordered.all() else len(self._moves)
         self._moves = [partial(self._keeping_genes, move) for move in self._moves[:kept]]
         self._moves += [self._mutate, partial(self._mate, True), partial(self._mate, False)]
@@ -117,13 +115,13 @@ class Breeder(Learner):
 
     def varied(self, points: Points, rng: np.random.Generator) -> Points:
         """Each point with one small change."""
-        jumped, layout = self._jumped(points, rng), self._layout
-        if layout is None:
+        jumped, encoding = self._jumped(points, rng), self._encoding
+        if encoding is None:
             return jumped
-        genes = layout.read(points)
+        genes = encoding.read(points)
         mutates = rng.random((len(points), 1)) < self._space.kinds.unordered.mean()
-        genes = np.where(mutates, mutate(genes, layout, rng), genes)
-        return layout.write(genes, np.where(mutates, points, jumped))
+        genes = np.where(mutates, mutate(genes, encoding, rng), genes)
+        return encoding.write(genes, np.where(mutates, points, jumped))
 
     def _jumped(self, points: Points, rng: np.random.Generator) -> Points:
         """Each point moved along one axis, by a length that is uniform on a log scale."""
@@ -137,7 +135,7 @@ class Breeder(Learner):
         """The method's own moves, with leaders from the front as its best and second best."""
         space = self._space
         floor = _UNIT_FLOOR * (space.high - space.low) * (1 - swarm.progress) ** 2
-        return propose(
+        return candidates(
             self._method,
             swarm.points,
             agents,
@@ -176,18 +174,18 @@ class Breeder(Learner):
 
     def _mutate(self, swarm: Swarm, agents: Rows) -> Points:
         """Flip or exchange bits, redraw a choice, or change an order in one place."""
-        assert self._layout is not None
+        assert self._encoding is not None
         x = swarm.points[agents]
-        return self._layout.write(mutate(self._layout.read(x), self._layout, swarm.rng), x)
+        return self._encoding.write(mutate(self._encoding.read(x), self._encoding, swarm.rng), x)
 
     def _mate(self, with_leader: bool, swarm: Swarm, agents: Rows) -> Points:
         """Cross with a leader or a neighbour, and mutate half of the children."""
-        layout, rng, x = self._layout, swarm.rng, swarm.points[agents]
-        assert layout is not None
+        encoding, rng, x = self._encoding, swarm.rng, swarm.points[agents]
+        assert encoding is not None
         mates = swarm.leaders(len(x)) if with_leader else swarm.neighbours(agents)[0]
-        genes = cross(layout.read(x), layout.read(mates), layout, rng)
-        genes = np.where(rng.random((len(x), 1)) < 0.5, mutate(genes, layout, rng), genes)
-        return layout.write(genes, np.where(rng.random(x.shape) < 0.5, x, mates))
+        genes = cross(encoding.read(x), encoding.read(mates), encoding, rng)
+        genes = np.where(rng.random((len(x), 1)) < 0.5, mutate(genes, encoding, rng), genes)
+        return encoding.write(genes, np.where(rng.random(x.shape) < 0.5, x, mates))
 
     def _crossed(self, x: Points, mutants: Points, rate: float, rng: np.random.Generator) -> Points:
         """Cross over. Half of what leaves the box lands on the bound, where fronts often end."""

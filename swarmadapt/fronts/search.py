@@ -7,13 +7,13 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.checks import one_of
-from swarmadapt.core.start import design
+from swarmadapt.core.designs import design
 from swarmadapt.fronts.equalities import Mender
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.moves import Breeder, Swarm
 from swarmadapt.fronts.ranking import Standing, dominates, rank_points
+from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method
-from swarmadapt.searchers.published.frames import FRAMES
 from swarmadapt.space.space import Space
 
 _MAX_SIZE = 5000  # ranking is quadratic

@@ -1,6 +1,6 @@
 """The states of a pickled `Comparison`."""
 
-from swarmadapt.core.pickles import State
+from swarmadapt.core.stored import State
 from swarmadapt.problems.catalog import names_a_centred_problem
 
 

@@ -19,16 +19,15 @@ _PACKAGE = "swarmadapt."
 HEIRS: dict[str, dict[str, str]] = {
     "adapters.optuna": {"SwarmSampler": "swarmadapt", "AOSampler": "swarmadapt"},
     "adapters.pymoo.algorithm": {"SwarmAlgorithm": "swarmadapt"},
+    "core.budget": {"Stop": "swarmadapt.core.limits"},
     "adapters.sklearn": {"SwarmSearchCV": "swarmadapt"},
     "experiments.comparison": {"Comparison": "swarmadapt"},
     "problems.problem": {"Problem": "swarmadapt"},
     "tuning.front_moves": {"Breeder": "swarmadapt.fronts.moves"},  # stored with bound methods
     # The releases' manuals import these, to show how a method is added.
-    "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.searchers.published.frames"),
-    "methods.base": {"option": "swarmadapt.searchers.base"},
-    "methods.published.frames": dict.fromkeys(
-        ("Frame", "View"), "swarmadapt.searchers.published.frames"
-    ),
+    "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.moves.frames"),
+    "methods.base": {"option": "swarmadapt.searchers.method"},
+    "methods.published.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.moves.frames"),
     "methods.published.base": {"Memoryless": "swarmadapt.searchers.published.base"},
     "methods.published": {"Memoryless": "swarmadapt.searchers.published.base"},
 }

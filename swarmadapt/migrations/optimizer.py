@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.pickles import State
+from swarmadapt.core.stored import State
 from swarmadapt.storage.checkpoint import container
 from swarmadapt.storage.checkpoint.values import Encoder
 
@@ -15,6 +15,13 @@ _PATH_TO_SWARM = {
     "lshade": ("swarm",),
     "tavoa": ("swarm",),
 }
+
+
+class _OldEncoder(Encoder):
+    def other(self, value: Any) -> Any:
+        if isinstance(value, complex):
+            return {"$": "complex", "parts": [value.real, value.imag]}
+        return {"$": "named", "name": type(value).__name__, "fields": self(value._asdict())}
 
 
 def _method_name(settings: Any) -> str:
@@ -60,7 +67,7 @@ def _population(engine: Any) -> dict[str, Any]:
 
 
 def _from_release(state: State) -> State:
-    engine, encode = state.pop("_engine"), Encoder()
+    engine, encode = state.pop("_engine"), _OldEncoder()
     settings, record = engine.settings, engine.record
     best = {"x": record.x, "value": record.score.imag, "violation": record.score.real}
     public = {

@@ -1,6 +1,6 @@
 """Earlier states of the samplers."""
 
-from swarmadapt.core.pickles import State
+from swarmadapt.core.stored import State
 
 
 def _from_release(state: State) -> State:

@@ -4,7 +4,7 @@ import contextlib
 from functools import partial
 
 import swarmadapt
-from swarmadapt.core.pickles import State
+from swarmadapt.core.stored import State
 
 _RENAMED = {
     "_fun": "fun",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.pickles import State
+from swarmadapt.core.stored import State
 
 
 def _from_release(state: State) -> State:
@@ -37,4 +37,10 @@ def _arrays(old: Any) -> State:
     return {name: value for name, value in vars(old).items() if isinstance(value, np.ndarray)}
 
 
-UPGRADES = (_from_release,)
+def _from_version_1(state: State) -> State:
+    if (score := state.get("_best_score")) is not None:
+        state["_best_score"] = score.real, score.imag
+    return state
+
+
+UPGRADES = (_from_release, _from_version_1)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.core.extras import needs_extra
+from swarmadapt.core.notices import needs_extra
 from swarmadapt.problems.problem import Problem
 
 # These objects keep scratch space or counters, and all of minionpy's share one cache.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmadapt.core.checks import one_of, whole_number
-from swarmadapt.core.pickles import public
+from swarmadapt.core.stored import public
 from swarmadapt.problems import classic, combinatorial, engineering, hao
 from swarmadapt.problems.backends import CEC2019_SIZES, OfficialFunction
 from swarmadapt.problems.definition import Definition

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
-from swarmadapt.core.checks import flag, real_number
-from swarmadapt.core.pickles import public, stamped, upgraded
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import flag, real_array, real_number
+from swarmadapt.core.stored import public, stamped, upgraded
 from swarmadapt.migrations import problem as problem_states
 from swarmadapt.space.bounds import read_bounds
 from swarmadapt.space.space import Space

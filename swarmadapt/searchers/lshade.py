@@ -11,17 +11,21 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points, Rows
-from swarmadapt.core.scores import Scored
-from swarmadapt.searchers.base import Method, option
-from swarmadapt.searchers.published.frames import Frame, random_rows
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.core.ranking import values_of
+from swarmadapt.core.results import Population
+from swarmadapt.core.stored import stored
+from swarmadapt.moves.frames import Frame, random_rows
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.method import Generational, option
+from swarmadapt.searchers.protocol import Context
 
 _DEFAULT_COORDINATES = 2_000_000  # the most that a default population holds
 _AMPLE_GENERATIONS = 500  # with fewer, several trials for each agent give worse answers
 
 
+@stored("lshade/1")
 class Shade(NamedTuple):
-    swarm: Scored  # best first
+    swarm: Population  # best first
     archive: Points  # agents that were beaten
     factors: Floats  # remembered step sizes that worked
     rates: Floats  # and their crossover rates
@@ -42,14 +46,14 @@ def _layout(count: int, size: int, dim: int) -> tuple[Rows, Rows, Rows]:
     return trials % size, trials % size + 1, trials * dim
 
 
-def _trial_count(size: int, run: Run) -> int:
+def _trial_count(size: int, context: Context) -> int:
     """One for each agent; more to fill a batch, or once there are fewer agents than variables.
 
     The paper has always one. But in a long run so few agents make no use of their many
     generations, each of which costs as much time as a large one.
     """
-    count = max(size, min(run.size, run.dim, int(run.budget / _AMPLE_GENERATIONS)))
-    return count + -count % (run.batch_size or 1)
+    count = max(size, min(context.size, context.dim, int(context.budget / _AMPLE_GENERATIONS)))
+    return count + -count % (context.batch_size or 1)
 
 
 def _lehmer_mean(values: list[float], weights: list[float]) -> float:
@@ -64,7 +68,7 @@ def _lehmer_mean(values: list[float], weights: list[float]) -> float:
 
 
 @dataclass(frozen=True)
-class LSHADE(Method[Shade]):
+class LSHADE(Generational[Shade]):
     name: ClassVar[str] = "lshade"
     revision: ClassVar[int] = 2
 
@@ -82,18 +86,18 @@ class LSHADE(Method[Shade]):
         affordable = 18 * dim if maxfev is None else max(maxfev // 80, min(maxfev // 3, 10))
         return max(self.min_size, min(18 * dim, affordable, _DEFAULT_COORDINATES // dim))
 
-    def begin(self, first: Scored, run: Run) -> Shade:
+    def begin(self, first: Population, context: Context) -> Shade:
         half = np.full(self.memory, 0.5)
-        return Shade(first.ranked(), first.points[:0], half, half, 0)
+        return Shade(first.best(), first.points[:0], half, half, 0)
 
-    def step(self, state: Shade, run: Run) -> Step[Shade]:
-        generation = self.breed(state, run, _trial_count(len(state.swarm.scores), run))
+    def step(self, state: Shade, context: Context) -> Step[Shade]:
+        generation = self.breed(state, context, _trial_count(len(state.swarm.scores), context))
         trials = yield generation.trials
-        final = min(self.final_size, run.size)
-        size = round(run.size + (final - run.size) * self._spent(run))
-        return self.select(state, generation, trials, size, run)
+        final = min(self.final_size, context.size)
+        size = round(context.size + (final - context.size) * self._spent(context))
+        return self.select(state, generation, trials, size, context)
 
-    def population(self, state: Shade) -> Scored:
+    def population(self, state: Shade) -> Population:
         return state.swarm
 
     def propose(self, frame: Frame) -> Points:
@@ -102,15 +106,15 @@ class LSHADE(Method[Shade]):
         first, second = scene.points[random_rows(rng, len(scene.points), (2, frame.count))]
         return frame.finish(scene.x + factors * (scene.best - scene.x + first - second), scene.x)
 
-    def breed(self, state: Shade, run: Run, count: int | None = None) -> Generation:
+    def breed(self, state: Shade, context: Context, count: int | None = None) -> Generation:
         """current-to-pbest/1 with an archive, and binomial crossover.
 
         There are ``count`` trials, for the agents in turn; by default one for each.
         """
-        rng, size = run.rng, len(state.swarm.scores)
+        rng, size = context.rng, len(state.swarm.scores)
         pool = np.concatenate([state.swarm.points, state.archive])
         count, elite = count or size, max(2, round(self.pbest * size))
-        agents, after, starts = _layout(count, size, run.dim)
+        agents, after, starts = _layout(count, size, context.dim)
         draws = rng.random((5, count))
         spans = np.array([self.memory, 0.0, size - 1, len(pool) - 2, elite])
         picks = (draws * spans[:, None]).astype(np.intp)
@@ -129,14 +133,14 @@ class LSHADE(Method[Shade]):
         factors = np.minimum(centres + 0.1 / np.tan(angles), 1.0)
 
         crossed = rng.random(x.shape) < rates[:, None]
-        crossed.put(starts + random_rows(rng, run.dim, count), True)
+        crossed.put(starts + random_rows(rng, context.dim, count), True)
         steps -= x
         steps += plus
         steps -= minus
         steps *= factors[:, None]
         steps *= crossed
         steps += x
-        inside = run.clip(steps)
+        inside = context.clip(steps)
         if np.count_nonzero(outside := inside != steps):
             np.putmask(inside, outside, (inside + x) / 2)
         return Generation(inside, factors, rates, agents)
@@ -145,12 +149,13 @@ class LSHADE(Method[Shade]):
         self,
         state: Shade,
         generation: Generation,
-        trials: Scored,
+        trials: Population,
         size: int,
-        run: Run,
+        context: Context,
     ) -> Shade:
         """Keep the best ``size`` agents, and learn from the trials that won."""
-        (points, scores, _), archive, factors, rates, slot = state
+        _, archive, factors, rates, slot = state
+        points, scores = state.swarm.points, state.swarm.scores
         before = scores[generation.agents]
         won = (trials.scores < before).nonzero()[0]
 
@@ -162,17 +167,19 @@ class LSHADE(Method[Shade]):
         holders[generation.agents[taken]] = taken + len(scores)
         scores = np.concatenate([scores, trials.scores])
         holders = holders[scores[holders].argsort(kind="stable")[:size]]
-        swarm = Scored(np.concatenate([points, trials.points]).take(holders, 0), scores[holders])
+        swarm = Population(
+            np.concatenate([points, trials.points]).take(holders, 0), scores[holders]
+        )
 
         if len(won):
             archive = np.concatenate([archive, points.take(generation.agents[won], 0)])
         room = round(self.archive_rate * len(holders))
         if len(archive) > room:
-            archive = archive.take(run.rng.permutation(len(archive))[:room], 0)
+            archive = archive.take(context.rng.permutation(len(archive))[:room], 0)
 
         if not len(won):
             return Shade(swarm, archive, factors, rates, slot)
-        gains = (before - trials.scores).imag[won].tolist()
+        gains = (values_of(before) - trials.values)[won].tolist()
         if not 0 < sum(gains) < math.inf:  # not comparable, as between infeasible points
             gains = [1.0] * len(gains)
         factors, rates = factors.copy(), rates.copy()
@@ -180,5 +187,5 @@ class LSHADE(Method[Shade]):
         rates[slot] = _lehmer_mean(generation.rates[won].tolist(), gains)
         return Shade(swarm, archive, factors, rates, (slot + 1) % self.memory)
 
-    def _spent(self, run: Run) -> float:
-        return min(run.nfev / run.budget, 1.0)
+    def _spent(self, context: Context) -> float:
+        return min(context.nfev / context.budget, 1.0)

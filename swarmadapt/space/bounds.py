@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Mask, Point, Points
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array
 from swarmadapt.space.kinds import Kind
 from swarmadapt.space.named import NamedVariables, Variables
 

@@ -17,8 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask
-from swarmadapt.core.checks import same_values
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array, same_values
 from swarmadapt.space.options import identity, labels_of
 
 _MOST_DIGITS = 12  # a step with more, such as 1 / 3, was not written in decimals

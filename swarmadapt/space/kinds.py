@@ -12,7 +12,7 @@ from decimal import Decimal
 from typing import Any, TypeAlias
 
 from swarmadapt.core.checks import flag, real_number, whole_number
-from swarmadapt.core.pickles import public
+from swarmadapt.core.stored import public
 from swarmadapt.space.dimensions import Categories, Range
 from swarmadapt.space.options import identity, is_listed
 from swarmadapt.space.sequences import Flags, Order

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Mask, Point, Points
-from swarmadapt.core.checks import unknown
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array, unknown
 from swarmadapt.space.dimensions import Range
 from swarmadapt.space.kinds import Variable, read_variable
 

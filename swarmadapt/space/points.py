@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
-from swarmadapt.core.start import DESIGNS
-from swarmadapt.core.told import told_floats
+from swarmadapt.core.checks import told_floats
+from swarmadapt.core.designs import DESIGNS
 from swarmadapt.space.bounds import finite_array, read_start
 from swarmadapt.space.named import Variables
 from swarmadapt.space.space import Space

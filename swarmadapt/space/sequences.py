@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask
-from swarmadapt.core.told import real_array
+from swarmadapt.core.checks import real_array
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
-from swarmadapt.core.scores import WORST, Leaders
+from swarmadapt.core.ranking import WORST
+from swarmadapt.core.results import Leaders
 from swarmadapt.space import scales
 from swarmadapt.space.bounds import read_start, read_variables
 from swarmadapt.space.dimensions import Categories, Range

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.core.scores import make_scores, total_violation
+from swarmadapt.core.ranking import make_scores, total_violation
 from swarmadapt.space.dimensions import Categories, Range
 from swarmadapt.space.named import NamedVariables, Variables
 from swarmadapt.space.stored import revived

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.checks import real_array
 from swarmadapt.core.notices import warn
-from swarmadapt.core.record import Known
-from swarmadapt.core.told import real_array
+from swarmadapt.core.results import Results
 from swarmadapt.space.points import inside
 from swarmadapt.space.space import Space
 from swarmadapt.storage.files import is_path, read_path
@@ -372,7 +372,7 @@ def _check_form(given: Any) -> None:
     raise TypeError(f"known must be {_FORMS}, but got {got}.")
 
 
-def _read_arrays(given: Any, space: Space) -> Known:
+def _read_arrays(given: Any, space: Space) -> Results:
     _check_form(given)
     points, values = _read_points(given[0], space), _numbers("values", given[1])
     count = len(points)
@@ -381,14 +381,14 @@ def _read_arrays(given: Any, space: Space) -> Known:
             f"known needs one value for each of its {count} points, but got shape {values.shape}."
         )
     if len(given) == 2 or given[2] is None:
-        return Known(points, values.reshape(-1))
+        return Results.of(points, values.reshape(-1))
     g = _numbers("g", given[2])
     if g.ndim not in (1, 2) or len(g) != count:
         raise ValueError(
             f"known needs g of shape ({count},) or ({count}, constraints), one row for each of its "
             f"points, but got shape {g.shape}."
         )
-    return Known(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
+    return Results.of(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
 
 
 def _shown(number: float) -> str:
@@ -423,12 +423,13 @@ def _unrounded(points: Points, space: Space) -> Points:
     return points
 
 
-def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Known:
+def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Results:
     """The points of a `known` argument that the bounds allow."""
     if is_path(given):
         points, values, g = read_table(given, VariableColumns(space), equality_tol)
     else:
-        points, values, g = _read_arrays(given, space)
+        known = _read_arrays(given, space)
+        points, values, g = known.points, known.objectives[:, 0], known.constraints
     points = _unrounded(points, space)
     allowed = inside(points, space)
     if left_out := len(points) - np.count_nonzero(allowed):
@@ -436,4 +437,6 @@ def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Know
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "
             f"not allow them. The first {_fault(points[allowed.argmin()], space)}.",
         )
-    return Known(points[allowed], values[allowed], g[allowed] if g is not None and g.size else None)
+    return Results.of(
+        points[allowed], values[allowed], g[allowed] if g is not None and g.size else None
+    )

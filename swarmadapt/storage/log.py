@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.core.history import History
 from swarmadapt.core.notices import warn
-from swarmadapt.core.record import Record
 from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
 from swarmadapt.storage.known import EQUALITY_TOL, Tolerance, signed
 from swarmadapt.storage.log_format import (
@@ -153,7 +153,7 @@ class Log:
         self._ending = [str(self.stamp), str(FORMAT)]
         self._replay, self._has_warned = _Replay(), False
         self.last_number = 0  # the highest in the file
-        self.witnesses: list[Record] = []  # to score again, if the code is not surely the same
+        self.witnesses: list[History] = []  # to score again, if the code is not surely the same
 
     def refusal(self, fault: str, cure: str = _ANOTHER) -> ValueError:
         return _refusal(self._file.path, fault, cure)
@@ -354,9 +354,9 @@ class Log:
         )
 
 
-def _as_record(point: Point, entry: Entry, equality_tol: Tolerance) -> Record:
+def _as_record(point: Point, entry: Entry, equality_tol: Tolerance) -> History:
     g, h = (np.empty((1, 0)) if part is None else part[None] for part in (entry.g, entry.h))
-    record = Record()
+    record = History()
     record.consider(point[None], np.array([entry.value]), signed(g, h, equality_tol))
     return record
 

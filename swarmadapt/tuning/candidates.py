@@ -1,15 +1,15 @@
 """Candidates for the next trial, made from the best trials by a method's own moves."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.fronts.ranking import choose_leaders
-from swarmadapt.searchers.base import Method
-from swarmadapt.searchers.proposals import propose
+from swarmadapt.searchers.method import Method
+from swarmadapt.searchers.method import candidates as moved_by
 from swarmadapt.space.dimensions import clamp
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.neighbours import label_counts
@@ -74,7 +74,7 @@ def gather(
 
 
 def move(
-    space: TuningSpace, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
+    space: TuningSpace, swarm: Swarm, method: Method, frame: str, reach: Reach, rng: Generator
 ) -> Floats:
     """One candidate for each agent, yet to be snapped."""
     candidates = swarm.points[swarm.agents]
@@ -86,7 +86,7 @@ def move(
 
 
 def _move_numbers(
-    space: TuningSpace, swarm: Swarm, method: Method[Any], frame: str, reach: Reach, rng: Generator
+    space: TuningSpace, swarm: Swarm, method: Method, frame: str, reach: Reach, rng: Generator
 ) -> Floats:
     ordered = ~space.categorical
     points, leaders = swarm.points[:, ordered], swarm.leaders[:, ordered]
@@ -97,7 +97,7 @@ def _move_numbers(
         axes = reach.axes[np.ix_(ordered, ordered)]
         points, leaders, floor = points @ axes, leaders @ axes, np.sqrt(floor**2 @ axes**2)
         bounds = np.minimum(axes, 0).sum(axis=0), np.maximum(axes, 0).sum(axis=0)
-    moved = propose(
+    moved = moved_by(
         method,
         points,
         swarm.agents,

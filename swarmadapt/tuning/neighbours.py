@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Rows
-from swarmadapt.searchers.auto.discrete.moves import insert, redraw, reverse, swap
+from swarmadapt.moves.discrete import insert, redraw, reverse, swap
 from swarmadapt.space.dimensions import Categories, clamp
 from swarmadapt.tuning.orders import SpaceWithOrders
 from swarmadapt.tuning.space import TuningSpace

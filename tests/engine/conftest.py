@@ -1,25 +1,18 @@
-"""Small methods that remember, so that the engine is tested apart from `auto`."""
+"""Two small methods with a cache, so that the engine is tested apart from `auto`."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import pytest
 
 from swarmadapt import searchers
-from swarmadapt.searchers.base import Method
-from swarmadapt.searchers.run import Again
+from swarmadapt.searchers.generators import Batch
+from swarmadapt.searchers.method import Generational, Method
 
 
 @dataclass(frozen=True)
-class Creeper(Method):
-    """It steps from the best point of its archive, and so asks for many points again."""
-
-    name: ClassVar[str] = "creeper"
-    remembers: ClassVar[bool] = True
-
-    measures: bool = False
-    stuck: bool = False
+class Toy(Method):
+    caches: ClassVar[bool] = True
 
     @property
     def min_size(self):
@@ -28,54 +21,75 @@ class Creeper(Method):
     def default_size(self, dim, maxfev):
         return 1
 
-    def begin(self, first, run):
+    def window(self, dim):
+        return 1000
+
+
+@dataclass(frozen=True)
+class Creeper(Toy, Generational):
+    """It steps from the best point, and so asks for many points again."""
+
+    name: ClassVar[str] = "creeper"
+
+    measures: bool = False
+    stuck: bool = False
+
+    def begin(self, first, context):
         return first
 
-    def step(self, state, run):
-        until = run.nfev + 6
-        if self.measures and run.iteration == 1:
-            twice = yield Again(state.points[[0, 0]])
-            run.noisy = bool(twice.scores[0] != twice.scores[1])
-        while run.nfev < until:
-            best = run.archive.recent().ranked().points[0]
-            asked = best + (not self.stuck) * 0.1 * run.rng.standard_normal((4, run.dim))
-            state = yield asked
-            assert state.points.tolist() == run.clip(asked).tolist()
+    def step(self, state, context):
+        until = context.nfev + 6
+        if self.measures and context.iteration == 1:
+            twice = yield Batch(state.points[[0, 0]], replicates=2)
+            context.learn(is_noisy=twice.score(0) != twice.score(1))
+        while context.nfev < until:
+            steps = (not self.stuck) * 0.1 * context.rng.standard_normal((4, context.dim))
+            state = yield (asked := context.leaders.best + steps)
+            assert state.points.tolist() == context.clip(asked).tolist()
         return state
 
     def population(self, state):
         return state
 
 
-class Crowd:
-    def __init__(self, run, tickets):
-        self.run, self.tickets = run, tickets
+class Scattering:
+    """The least that a `Searcher` can be. It never waits."""
 
-    def ask(self, count):
-        run, start = self.run, self.tickets
-        self.tickets += count
-        steps = 0.1 * run.rng.standard_normal((count, run.dim))
-        return np.arange(start, self.tickets), (run.leaders.best + steps) % 1
+    def __init__(self, start, has_begun):
+        self.start, self.has_begun = start, has_begun
 
-    def tell(self, tickets, batch):
-        assert len(tickets) == len(batch.scores)
+    def ask(self, n, context):
+        if not self.has_begun:
+            self.has_begun = True
+            points, _, exact = self.start.batch(lambda context: context.uniform(1), context)
+            return context.propose(points)._replace(exact=exact)
+        steps = 0.1 * context.rng.standard_normal((n, context.dim))
+        return context.propose((context.leaders.best + steps) % 1)
 
-    def population(self):
-        return self.run.archive.recent().ranked().take(np.arange(1))
+    def tell(self, results, context):
+        assert len(results.ids) == len(results)
+        context.end_iteration()
+
+    def population(self, context):
+        return context.recent().best(1) if context.nfev else None
+
+    def abandon(self):
+        return False
 
     def saved(self):
-        return self.tickets
+        return self.has_begun
 
 
 @dataclass(frozen=True)
-class Crewed(Creeper):
-    name: ClassVar[str] = "crewed"
+class Scatter(Toy):
+    name: ClassVar[str] = "scatter"
+    is_asynchronous: ClassVar[bool] = True
 
-    def crew(self, run, width, saved=None):
-        return Crowd(run, saved or 0)
+    def searcher(self, start, context, saved=None):
+        return Scattering(start, bool(saved))
 
 
 @pytest.fixture
 def toys(monkeypatch):
-    monkeypatch.setattr(searchers, "_CLASSES", (*searchers._CLASSES, Creeper, Crewed))
-    monkeypatch.setattr(searchers, "METHODS", (*searchers.METHODS, "creeper", "crewed"))
+    monkeypatch.setattr(searchers, "_CLASSES", (*searchers._CLASSES, Creeper, Scatter))
+    monkeypatch.setattr(searchers, "METHODS", (*searchers.METHODS, "creeper", "scatter"))

@@ -19,7 +19,7 @@ from tests.release import write_samples as cases
 from tests.release.write_samples import described, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-AUTO_STARTS_AGAIN = False
+AUTO_STARTS_AGAIN = True
 IRIS = load_iris(return_X_y=True)
 OPTIMIZERS = [f"{name}.ckpt" for name in cases.OPTIMIZERS]
 OPTIMIZERS += [

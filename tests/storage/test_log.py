@@ -124,7 +124,7 @@ def test_other_code_must_give_the_same_values_unless_the_log_is_also_known(path)
     for settings, count in [({"fingerprint": "a" * 64}, 0), ({"known": str(path)}, 0), ({}, 2)]:
         with open_log(path, PLANE, **settings) as log:
             assert len(log.witnesses) == count
-    assert log.witnesses[1].score.imag == pytest.approx((POINTS**2).sum(axis=1).min())
+    assert log.witnesses[1].score.value == pytest.approx((POINTS**2).sum(axis=1).min())
 
 
 @pytest.mark.parametrize(

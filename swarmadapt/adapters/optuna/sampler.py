@@ -19,7 +19,7 @@ from swarmadapt.adapters.optuna.ledger import Ledger, all_trials
 from swarmadapt.adapters.optuna.space import Column, Distributions, to_dimension
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import whole_number
-from swarmadapt.core.pickles import State, public, stamped, upgraded
+from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.migrations.optuna import UPGRADES
 from swarmadapt.tuning.proposer import Proposer, Request
 

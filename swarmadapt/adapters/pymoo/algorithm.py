@@ -24,8 +24,8 @@ from swarmadapt.adapters.pymoo.preparing import Search, new_search, prepared
 from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import one_of, unknown
-from swarmadapt.core.pickles import State, public, stamped, upgraded
-from swarmadapt.core.scores import WORST, beats
+from swarmadapt.core.ranking import WORST, Score
+from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.migrations.pymoo import UPGRADES
 from swarmadapt.searchers import METHODS
 
@@ -150,7 +150,9 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         return super().advance(infills, **kwargs)
 
     def __getstate__(self) -> State:
-        state: State = {k: tuple(v) if isinstance(v, Span) else v for k, v in vars(self).items()}
+        state: State = {
+            k: tuple(v) if isinstance(v, Span | Score) else v for k, v in vars(self).items()
+        }
         state.pop("_variables", None)
         if "_search" in state:
             is_history = self.history is None and self.display is None  # as pymoo leaves those
@@ -163,6 +165,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         state = upgraded(saved, UPGRADES)
         spans = {key: Span(*state[key]) for key in ("_horizon", "_limits") if state.get(key)}
         self.__dict__.update(state, **spans)
+        if "_best_score" in state:
+            self._best_score = Score(*state["_best_score"])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Quicker than through a pickle's state, which counts when a history is saved."""
@@ -268,7 +272,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
 
     def _keep_best(self, batch: Batch) -> None:
         row, score = best_row(batch)
-        if self._best is not None and not beats(score, self._best_score):
+        if self._best is not None and not score < self._best_score:
             return
         best = batch.individuals[row]
         if score == WORST:  # pymoo's displays and terminations need an optimum even so

@@ -8,7 +8,7 @@ from pymoo.core.problem import Problem
 
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.core.scores import WORST, make_scores, total_violation
+from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation
 
 
 class Batch(NamedTuple):
@@ -43,13 +43,13 @@ def read_batch(individuals: Population, problem: Problem, variables: ProblemVari
     return Batch(individuals, points, values, constraints, violations, h, is_sound)
 
 
-def best_row(batch: Batch) -> tuple[int, complex]:
+def best_row(batch: Batch) -> tuple[int, Score]:
     """The best point by its first objective, and its score. One without values comes last."""
     scores = make_scores(batch.values[:, 0], batch.violations)
     if not batch.is_sound:
-        scores[~np.isfinite(batch.values).all(axis=1)] = WORST
+        scores[~np.isfinite(batch.values).all(axis=1)] = WORST.key
     row = int(scores.argmin())
-    return row, scores.item(row)
+    return row, Score.at(scores, row)
 
 
 def mark_failures(batch: Batch) -> None:

@@ -11,7 +11,7 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 
 from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.start import design
+from swarmadapt.core.designs import design
 from swarmadapt.space.space import Space
 
 Start: TypeAlias = tuple[Points, list[Any]]  # rows, and the individuals of those that lead them

@@ -11,9 +11,10 @@ from swarmadapt.adapters.pymoo.infills import population_of
 from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.budget import Stop
-from swarmadapt.core.pickles import State
-from swarmadapt.engine.loop import Engine
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.stored import State
+from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.settings import Arguments
 from swarmadapt.storage.checkpoint import runs
 
 
@@ -35,7 +36,7 @@ class OneObjective:
 
     @property
     def needs_schedule(self) -> bool:
-        return self._core is None or self._core.pending is None
+        return self._core is None or self._core.batch is None
 
     @property
     def is_exhausted(self) -> bool:
@@ -52,20 +53,20 @@ class OneObjective:
         size = self._given_size if start is None else None
         variables = self._variables.space.variables
         init = None if start is None else variables.points(start)
-        best = None if self._core is None else self._core.record.x
+        best = None if self._core is None else self._core.history.x
         x0 = None if best is None else variables.point(best)
         self._core = self._start(limits, swarm_size=size, init=init, x0=x0, rng=rng)
         self._last_generation = limits.generations
 
     def ask(self, spent: Span, rng: np.random.Generator) -> Points:
-        assert self._core is not None and self._core.pending is not None
-        return self._core.pending
+        assert self._core is not None and self._core.batch is not None
+        return self._core.batch
 
     def tell(self, batch: Batch, algorithm: Any) -> bool:
         """Take a batch, and say whether it ends a generation."""
         core = self._core
-        assert core is not None and core.pending is not None
-        asked, before = core.pending, core.record.completed
+        assert core is not None and core.batch is not None
+        asked, before = core.batch, core.history.completed
         points, values, constraints = batch.points, batch.values[:, 0], batch.constraints
         unchanged = np.array_equal(points, asked)
         if not unchanged:
@@ -82,7 +83,7 @@ class OneObjective:
                 constraints = np.pad(constraints, ((0, cut), (0, 0)), constant_values=np.nan)
         core.tell(values, constraints, points=None if unchanged else points)
         # The last generation stays open for the polish that follows it.
-        return self.needs_schedule or before < core.record.completed < self._last_generation
+        return self.needs_schedule or before < core.history.completed < self._last_generation
 
     def population(self, best: Any) -> Population:
         """The individuals of the method's swarm, and the best, which may not be part of it."""
@@ -118,10 +119,11 @@ class OneObjective:
 
     def _start(self, limits: Span, **start: Any) -> Engine:
         generations, evaluations, seconds = (None if x == math.inf else x for x in limits)
-        return Engine.start(
+        arguments = Arguments(
             maxiter=None if generations is None else max(math.ceil(generations) - 1, 0),
             maxfev=None if evaluations is None else max(int(evaluations), 1),
             max_time=None if seconds is None else max(seconds, 0.0),
             **self._settings,
             **start,
         )
+        return Engine.start(arguments)

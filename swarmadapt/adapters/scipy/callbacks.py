@@ -1,15 +1,49 @@
-"""SciPy's conventions for the user's callback and polish."""
+"""SciPy's conventions for calling the user's functions: their arguments, callback and polish."""
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from inspect import Parameter, Signature
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
-from swarmadapt.adapters.scipy.signatures import accepts, signature_of
-from swarmadapt.core.budget import Stop
+from swarmadapt.core.limits import Stop
 from swarmadapt.evaluation.custom_polish import Counted
+
+
+def signature_of(function: Any) -> Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # some built-ins have none
+        return None
+
+
+def accepts(signature: Signature | None, count: int) -> bool:
+    try:
+        if signature is not None:
+            signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def unpacked(args: Any, function: Any) -> tuple[Any, ...]:
+    """SciPy's ``function(x, *args)``, but a function that names a single argument gets it whole."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    if isinstance(args, str | bytes | Mapping) or not isinstance(args, Iterable):
+        return (args,)
+    signature = signature_of(function)
+    kinds = (
+        [Parameter.VAR_POSITIONAL]
+        if signature is None
+        else [one.kind for one in signature.parameters.values()]
+    )
+    takes_one = Parameter.VAR_POSITIONAL not in kinds and accepts(signature, 2)
+    return (args,) if takes_one or getattr(args, "ndim", 1) == 0 else tuple(args)
+
 
 _SCIPY_TOL = 0.01
 _EPSILON = float(np.finfo(float).eps)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from swarmadapt.adapters.scipy.signatures import unpacked
+from swarmadapt.adapters.scipy.callbacks import unpacked
 from swarmadapt.core.checks import one_of
 from swarmadapt.evaluation.constraints import Constraint
 

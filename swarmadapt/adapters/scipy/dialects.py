@@ -1,22 +1,94 @@
-"""Reads a call written for `differential_evolution` or for `scipy.optimize.minimize`."""
+"""The arguments of `minimize`, written for `differential_evolution` or SciPy's `minimize`."""
 
 import functools
 import math
 import numbers
-from collections.abc import Callable, Mapping
-from typing import Any
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import MISSING, fields
+from inspect import Parameter, Signature
+from typing import Any, Protocol, SupportsFloat, TypeAlias, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from swarmadapt.adapters.scipy.arguments import DEFAULTS, PARAMETERS, UNUSED
-from swarmadapt.adapters.scipy.callbacks import Callback
-from swarmadapt.adapters.scipy.signatures import unpacked
-from swarmadapt.core.checks import one_of, unknown
+from swarmadapt.adapters.scipy.callbacks import Callback, unpacked
+from swarmadapt.core.checks import one_of, real_array, unknown
 from swarmadapt.core.notices import warn
-from swarmadapt.core.told import real_array
+from swarmadapt.evaluation.driver import Call
 from swarmadapt.searchers import read_options
 from swarmadapt.space.bounds import read_bounds
+
+Number: TypeAlias = SupportsFloat | None  # a count may be 1e4, or one of NumPy's numbers
+
+
+class DaskClient(Protocol):
+    @property
+    def register_plugin(self) -> Any: ...
+
+
+class Documented(TypedDict, total=False):
+    fun: Callable[..., Any]
+    bounds: Any
+    args: Any
+    method: str | None
+    x0: ArrayLike | Mapping[str, Any] | None
+    constraints: Any
+    integrality: ArrayLike | None
+    maxfev: Number
+    maxiter: Number
+    max_time: Number
+    target: Number
+    tol: Number
+    atol: Number
+    swarm_size: Number
+    popsize: Number
+    init: str | ArrayLike | Sequence[Mapping[str, Any]] | None
+    frame: str | None
+    polish: bool | Callable[..., Any] | None
+    options: Mapping[str, Any] | None
+    rng: Any
+    seed: Any
+    vectorized: bool
+    workers: int | Callable[..., Any] | Executor | DaskClient | None
+    callback: Callable[..., Any] | None
+    disp: bool
+    checkpoint: str | os.PathLike[str] | None
+    on_error: str
+    eval_timeout: Number
+    log: str | os.PathLike[str] | None
+    known: str | os.PathLike[str] | Sequence[Any] | None
+    batch_size: Number
+    asynchronous: bool
+
+
+class Unused(TypedDict, total=False):
+    strategy: str | Callable[..., Any]
+    mutation: float | tuple[float, float]
+    recombination: float
+    updating: str
+    jac: Any
+    hess: Any
+    hessp: Any
+
+
+class Keywords(Documented, Unused, total=False):
+    func: Callable[..., Any]
+    maxfun: Number
+
+
+PARAMETERS, UNUSED = tuple(Documented.__annotations__), tuple(Unused.__annotations__)
+DEFAULTS = {field.name: field.default for field in fields(Call) if field.default is not MISSING}
+_KINDS = [Parameter.POSITIONAL_OR_KEYWORD] * 4 + [Parameter.KEYWORD_ONLY] * (len(PARAMETERS) - 4)
+SIGNATURE = Signature(
+    [
+        Parameter(name, kind, default=DEFAULTS.get(name, Parameter.empty))
+        for name, kind in zip(PARAMETERS, _KINDS, strict=True)
+    ]
+)
+
 
 _EVOLUTION_ORDER = (
     *("fun", "bounds", "args", "method", "maxiter", "popsize", "tol", "mutation", "recombination"),
@@ -155,8 +227,8 @@ def _relax(call: dict[str, Any]) -> None:
             call[key] = bool(value)
 
 
-def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str, Any]:
-    """A call in either dialect, as a value for each of `PARAMETERS`."""
+def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> Call:
+    """A call in either dialect."""
     local = _starts_from_a_point(positional, keywords)
     call = _bind(positional, keywords, local)
     _sort_options(call, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
@@ -179,4 +251,4 @@ def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> dict[str
             "A function as polish works on arrays, but bounds names its variables. "
             "Pass polish=True, or bounds as pairs."
         )
-    return DEFAULTS | {"bounds": None} | {key: one for key, one in call.items() if one is not None}
+    return Call(**{key: one for key, one in call.items() if one is not None or key == "bounds"})

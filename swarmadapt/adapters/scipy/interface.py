@@ -1,15 +1,16 @@
 """`minimize`: SciPy's calls in, and SciPy's results out."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, Unpack
 
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.adapters.scipy.arguments import SIGNATURE, Keywords
 from swarmadapt.adapters.scipy.callbacks import call_polish
 from swarmadapt.adapters.scipy.constraints import is_equality, listed, read_constraint
-from swarmadapt.adapters.scipy.dialects import translate
+from swarmadapt.adapters.scipy.dialects import SIGNATURE, Keywords, translate
+from swarmadapt.engine.result import result_of
 from swarmadapt.evaluation.driver import Driver
 
 
@@ -121,9 +122,9 @@ def minimize(
     array([1., 1., 1.])
     """
     call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
-    given = listed(call["constraints"])
-    driver = Driver({**call, "has_equalities": any(map(is_equality, given))})
-    dim, callback, polish = driver.engine.settings.space.dim, call["callback"], call["polish"]
+    given = listed(call.constraints)
+    driver = Driver(dataclasses.replace(call, has_equalities=any(map(is_equality, given))))
+    dim, callback, polish = driver.engine.settings.space.dim, call.callback, call.polish
     polished = driver.run(
         [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)],
         None if callback is None else lambda: callback(_result(driver)),
@@ -133,7 +134,7 @@ def minimize(
 
 
 def _result(driver: Driver, traced: bool = False, **fields: Any) -> OptimizeResult:
-    result = driver.engine.result(traced)
+    result = result_of(driver.engine, traced)
     result.update(fields)
     if (excess := driver.excess()) is not None:
         result.update(constr=excess, constr_violation=result.maxcv)

@@ -16,7 +16,7 @@ from swarmadapt.adapters.sklearn.failures import ErrorScore, report_failures
 from swarmadapt.adapters.sklearn.schedule import Schedule
 from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace
 from swarmadapt.core.checks import unknown
-from swarmadapt.core.pickles import State, public, stamped, upgraded
+from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.migrations.sklearn import UPGRADES
 from swarmadapt.tuning.proposer import Proposer

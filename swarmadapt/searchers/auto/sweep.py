@@ -1,20 +1,23 @@
-"""The stage that searches along each axis globally, which solves separable problems outright.
+"""Searches along each axis globally, which solves separable problems outright.
 
 Points go where a bracketed parabola promises a gain, and otherwise into the gap in which the
 least curvature could hide one, after Brent-STEP by Baudis and Posik (2015).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Rows
-from swarmadapt.core.scores import WORST
-from swarmadapt.searchers.auto.stage import CONSTRAINED_SHORT_RUN, OUT, URGENT, Bid, Situation, Turn
-from swarmadapt.searchers.local.probes import probe_points
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.core.ranking import WORST, Score
+from swarmadapt.core.stored import stored
+from swarmadapt.searchers.auto.local_searches import CONSTRAINED_SHORT_RUN
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.local.differences import probe_points
+from swarmadapt.searchers.portfolio import OUT, URGENT, Weight
+from swarmadapt.searchers.protocol import Context
 
-_TRICKLE = Bid(base=0.015, boost=0.2, memory=0.2)  # a sweep rarely helps where axes interact
+_TRICKLE = Weight(base=0.015, boost=0.2, decay=0.2)  # a sweep rarely helps where axes interact
 _LEAST_BUDGET = 50  # evaluations a variable, below which a model does better
 _WHOLE_SHARE = 0.95  # of the budget, that a separable problem's sweep may take
 _WHOLE_DEPTH = 160  # points on a line of a separable problem
@@ -33,6 +36,7 @@ _AIM = 0.01  # below the best value, in usual heights; less would crowd the best
 _NEW_VALLEY = 0.01  # of the cube
 
 
+@stored("lines/1")
 class Lines(NamedTuple):
     """Lines along some axes through one point. Each is sorted, and padded with its last point."""
 
@@ -42,8 +46,8 @@ class Lines(NamedTuple):
     values: Floats
 
     @classmethod
-    def through_best(cls, axes: Rows, run: Run) -> "Lines":
-        x, value = run.leaders.best, run.leaders.best_score.imag
+    def through_best(cls, axes: Rows, context: Context) -> "Lines":
+        x, value = context.leaders.best, context.leaders.best_score.value
         return cls(x, axes, x[axes, None], np.full((len(axes), 1), value))
 
     def lowest(self) -> Point:
@@ -64,16 +68,16 @@ def _balanced(vertices: Floats, at: Floats) -> Floats:
 
 
 def _from_gentle_side(
-    usual: Floats, vertices: Floats, bends: Floats, at: Floats, heights: Floats
+    usual: Floats, vertices: Floats, curvatures: Floats, at: Floats, heights: Floats
 ) -> Floats:
     """Where a valley has one steep wall, the parabola through its three lowest points aims best."""
     left, middle, right = at[:, :-2], at[:, 1:-1], at[:, 2:]
     chosen = usual
     lowest = tops = np.maximum(heights[:, :-2], heights[:, 2:])
     for side in (1, -1):
-        vertex, bend, top = np.roll([vertices, bends, tops], side, axis=2)
+        vertex, curvature, top = np.roll([vertices, curvatures, tops], side, axis=2)
         way = np.maximum((vertex - middle) / (right - middle), (middle - vertex) / (middle - left))
-        fits = (bend > 0) & (way > 0) & (way < _INSIDE) & (top < lowest)
+        fits = (curvature > 0) & (way > 0) & (way < _INSIDE) & (top < lowest)
         chosen, lowest = np.where(fits, vertex, chosen), np.where(fits, top, lowest)
     return chosen
 
@@ -87,14 +91,14 @@ def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> 
     usual = np.where(usual > 0, usual, heights.max(axis=1, keepdims=True))
     widths = at[:, 1:] - at[:, :-1]
     slopes = (heights[:, 1:] - heights[:, :-1]) / widths
-    bends = (slopes[:, 1:] - slopes[:, :-1]) / (at[:, 2:] - at[:, :-2])
-    vertices = (at[:, :-2] + at[:, 1:-1] - slopes[:, :-1] / bends) / 2
-    gains = bends * (vertices - at[:, 1:-1]) ** 2
+    curvatures = (slopes[:, 1:] - slopes[:, :-1]) / (at[:, 2:] - at[:, :-2])
+    vertices = (at[:, :-2] + at[:, 1:-1] - slopes[:, :-1] / curvatures) / 2
+    gains = curvatures * (vertices - at[:, 1:-1]) ** 2
     # Beside a steep wall a parabola sees no gain, though the slope from the other side may go on.
     onward = np.maximum(-slopes[:, :-1] * widths[:, 1:], slopes[:, 1:] * widths[:, :-1])
     gains = np.maximum(gains, _ONWARD * onward)
-    vertices = _from_gentle_side(_balanced(vertices, at), vertices, bends, at, heights)
-    is_convex = ~(bends < -1e-9 * usual).any(axis=1, keepdims=True)
+    vertices = _from_gentle_side(_balanced(vertices, at), vertices, curvatures, at, heights)
+    is_convex = ~(curvatures < -1e-9 * usual).any(axis=1, keepdims=True)
     least = np.where(is_convex | finishing, _FINE, _COARSE) * usual
     depths = heights[:, 1:-1] - 2 * gains
     dips = (slopes[:, :-1] < 0) & (slopes[:, 1:] > 0) & (gains > least) & (depths < 0)
@@ -115,62 +119,68 @@ def _next_positions(lines: Lines, count: int, finishing: bool, grid: Floats) -> 
     return positions[rows, chosen], ranks[rows, chosen] < np.inf
 
 
-def _extended(lines: Lines, count: int, finishing: bool, run: Run) -> Step[Lines | None]:
+def _extended(lines: Lines, count: int, finishing: bool, context: Context) -> Step[Lines | None]:
     """The lines with up to ``count`` more points each; None if no point is worth scoring."""
     x, axes, at, values = lines
-    grid = run.grid[axes, None]
+    grid = context.grid[axes, None]
     if at.shape[1] == 1:
-        strata = np.arange(_SCAN) - 1 + run.rng.random((len(axes), _SCAN))
+        strata = np.arange(_SCAN) - 1 + context.rng.random((len(axes), _SCAN))
         positions, wanted = (strata / (_SCAN - 2)).clip(0, 1), np.full(np.shape(strata), True)
     else:
         positions, wanted = _next_positions(lines, count, finishing, grid)
     if not wanted.any():
         return None
-    if run.has_integers:
+    if context.has_integers:
         centres = (np.minimum(positions, 1 - grid / 2) // grid + 0.5) * grid
         positions = np.where(grid > 0, centres, positions)
     moved = axes[wanted.nonzero()[0]]
     batch = yield probe_points(x, moved, positions[wanted] - x[moved])
     found = values[:, -1:].repeat(len(wanted.T), 1)
-    found[wanted] = np.where(batch.scores.real > 0, np.inf, batch.scores.imag)
+    found[wanted] = np.where(batch.violations > 0, np.inf, batch.values)
     at = np.concatenate([at, np.where(wanted, positions, at[:, -1:])], axis=1)
     order = np.arange(len(axes))[:, None], at.argsort(axis=1, kind="stable")
     return Lines(x, axes, at[order], np.concatenate([values, found], axis=1)[order])
 
 
+@stored("sweep/1")
 class Sweep(NamedTuple):
     lines: Lines | None = None
     begun: int = 0  # the lines so far
+    found: Score = WORST
 
-    def _is_whole(self, situation: Situation, run: Run) -> bool:
+    def _is_whole(self, context: Context) -> bool:
         """Whether these are the first lines of a separable problem, which hold everywhere."""
         earlier = self.begun - (0 if self.lines is None else len(self.lines.axes))
-        is_first = earlier < int(np.count_nonzero(~run.kinds.unordered))
-        return situation.is_separable and is_first and run.budget >= _LEAST_BUDGET * run.dim
+        is_first = earlier < int(np.count_nonzero(~context.kinds.unordered))
+        return (
+            context.landscape.is_separable
+            and is_first
+            and context.budget >= _LEAST_BUDGET * context.dim
+        )
 
-    def bid(self, situation: Situation, run: Run) -> Bid:
-        is_hemmed_in = run.constrained and run.budget < CONSTRAINED_SHORT_RUN * run.dim
-        has_lines = run.leaders.best_score.real == 0 and not run.kinds.unordered.all()
-        if run.noisy or is_hemmed_in or not has_lines:
+    def weight(self, context: Context) -> Weight:
+        is_hemmed_in = context.constrained and context.budget < CONSTRAINED_SHORT_RUN * context.dim
+        has_lines = context.leaders.best_score.violation == 0 and not context.kinds.unordered.all()
+        if context.landscape.is_noisy or is_hemmed_in or not has_lines:
             return OUT
-        return URGENT if self._is_whole(situation, run) else _TRICKLE
+        return URGENT if self._is_whole(context) else _TRICKLE
 
-    def turn(self, situation: Situation, options: Any, run: Run) -> Step[Turn]:
-        (lines, begun), is_whole = self, self._is_whole(situation, run)
-        per_variable = run.budget / run.dim
+    def step(self, context: Context) -> Step["Sweep"]:
+        (lines, begun, _), is_whole = self, self._is_whole(context)
+        per_variable = context.budget / context.dim
         if lines is None:
-            ordered = np.flatnonzero(~run.kinds.unordered)
-            most = min(_BRIEF_AXES, 1 + int(run.budget // 3000))
-            most = max(_WHOLE_COORDINATES // run.dim, 1) if is_whole else most
-            lines = Lines.through_best(ordered[begun % len(ordered) :][:most], run)
+            ordered = np.flatnonzero(~context.kinds.unordered)
+            most = min(_BRIEF_AXES, 1 + int(context.budget // 3000))
+            most = max(_WHOLE_COORDINATES // context.dim, 1) if is_whole else most
+            lines = Lines.through_best(ordered[begun % len(ordered) :][:most], context)
             begun += len(lines.axes)
         depth = min(_WHOLE_DEPTH, _WHOLE_SHARE * per_variable) if is_whole else _BRIEF_DEPTH
         # Larger batches waste points and save time, which is a good trade in a long run.
         count = 1 + int(per_variable > 300) + int(per_variable > 3000) if is_whole else _BRIEF_BATCH
-        count = max(count, min((run.batch_size or 0) // len(lines.axes), 8))  # for idle workers
+        count = max(count, min(context.width // len(lines.axes), 8))  # for idle workers
         while True:
             finishing = is_whole and lines.at.shape[1] > depth - _FINISH * min(count, 2)
-            longer = yield from _extended(lines, count, finishing, run)
+            longer = yield from _extended(lines, count, finishing, context)
             is_over = longer is None or longer.at.shape[1] >= depth
             lines = longer or lines
             if is_over or is_whole:
@@ -179,7 +189,5 @@ class Sweep(NamedTuple):
         if np.count_nonzero(lowest != lines.x) > 1 and (is_over or lines.at.shape[1] % 4 == 1):
             yield lowest[None]
         is_new = is_whole or abs(lowest - lines.x).max() > _NEW_VALLEY
-        return Turn(
-            Sweep(None if is_over else lines, begun),
-            run.leaders.best_score if is_new else WORST,
-        )
+        found = context.leaders.best_score if is_new else WORST
+        return Sweep(None if is_over else lines, begun, found)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
-from swarmadapt.searchers.local import gradients
-from swarmadapt.searchers.local.gradients import Site
-from swarmadapt.searchers.local.noise import EPSILON, Noise, measure
-from swarmadapt.searchers.local.probes import continuous
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.core.stored import stored
+from swarmadapt.models.noise import EPSILON, Noise
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.local import differences
+from swarmadapt.searchers.local.differences import Site, continuous, measure
+from swarmadapt.searchers.protocol import Context
 
 _DENSE_LIMIT = 100  # variables; above it only the latest pairs are kept
 _PAIRS = 12
@@ -26,6 +27,7 @@ _SKEWED = 100.0  # times the error that rounding would cause in a valley along t
 _SWAMPED = 1e-5  # of a step's gain; it is small because curvature is known only roughly
 
 
+@stored("bfgs/1")
 class Bfgs(NamedTuple):
     x: Point
     value: float
@@ -70,24 +72,28 @@ def _needs_own_axes(state: Bfgs, inverse: Floats, noise: Noise) -> bool:
     return bool(np.isfinite(inverse).all())
 
 
-def _gradient(state: Bfgs, noise: Noise, run: Run, axes: Rows) -> Step[tuple[Bfgs, Point]]:
+def _gradient(state: Bfgs, noise: Noise, context: Context, axes: Rows) -> Step[tuple[Bfgs, Point]]:
     """On a rough objective, a failure has the whole Hessian measured afresh."""
     site, level = Site(state.x, state.value, state.gain, axes), noise.at(state.value)
     inverse, central = state.inverse, state.central
     if inverse is not None and inverse.ndim == 2 and _needs_own_axes(state, inverse, noise):
         directions, softness, held = _principal_axes(inverse, state.x[axes])
-        bends = 1 / np.maximum(softness, 1e-15 * softness.max())
+        curvatures = 1 / np.maximum(softness, 1e-15 * softness.max())
         if not (noise.level and state.failures and len(axes) <= _HESSIAN_LIMIT):
-            return state, (yield from gradients.rough(site, directions, bends, central, level))[0]
+            return state, (
+                yield from differences.rough(site, directions, curvatures, central, level)
+            )[0]
         coupled = np.flatnonzero(~held)
-        gradient, inverse = yield from gradients.whole(site, directions, bends, coupled, level)
+        gradient, inverse = yield from differences.whole(
+            site, directions, curvatures, coupled, level
+        )
         return state._replace(inverse=inverse, fresh=False), gradient
     if noise.level:
-        gradient, curvature = yield from gradients.rough(
+        gradient, curvature = yield from differences.rough(
             site, None, state.curvature, central, level
         )
     else:
-        gradient, curvature = yield from gradients.exact(site, state.curvature, central, run)
+        gradient, curvature = yield from differences.exact(site, state.curvature, central, context)
     return state if curvature is None else state._replace(curvature=curvature), gradient
 
 
@@ -106,29 +112,29 @@ def _learn(state: Bfgs, gradient: Point, is_rough: bool) -> Bfgs:
     if state.previous is None:
         return state
     step, change = state.previous[0], gradient - state.previous[1]
-    bend = step @ change
-    if not bend > 0:
+    curvature = step @ change
+    if not curvature > 0:
         return state
     if state.inverse.ndim == 1:
-        scale = bend / (change @ (state.inverse * change))
+        scale = curvature / (change @ (state.inverse * change))
         pairs = (*state.pairs[1 - _PAIRS :], (step, change))
         return state._replace(inverse=scale * state.inverse, pairs=pairs)
     # BFGS soon shrinks an inverse that is too large but is slow to enlarge one that is too
     # small, so the first is taken generously and any that proves small is scaled up outright.
     image = state.inverse @ change
     growth = (_ROUGH_GENEROUS if is_rough else _GENEROUS) if state.fresh else 1.0
-    growth *= min(max(float(bend / (growth * (change @ image))), 1.0) ** 1.5, 100.0)
+    growth *= min(max(float(curvature / (growth * (change @ image))), 1.0) ** 1.5, 100.0)
     inverse, image = growth * state.inverse, growth * image
-    cross = np.outer(step, ((1 + change @ image / bend) / 2 * step - image) / bend)
+    cross = np.outer(step, ((1 + change @ image / curvature) / 2 * step - image) / curvature)
     return state._replace(inverse=inverse + cross + cross.T, fresh=False)
 
 
 def _direction(state: Bfgs, gradient: Point, at: Point) -> Point:
     assert state.inverse is not None
     held = ((at <= 0) & (gradient > 0)) | ((at >= 1) & (gradient < 0))
-    pull = np.where(held, 0.0, gradient)
+    slope = np.where(held, 0.0, gradient)
     if state.inverse.ndim == 2:
-        direction = state.inverse @ pull
+        direction = state.inverse @ slope
         if held.any():  # the inverse of the free block is a Schur complement
             block = state.inverse[np.ix_(held, held)]
             if np.isfinite(block).all() and np.isfinite(direction).all():
@@ -138,9 +144,9 @@ def _direction(state: Bfgs, gradient: Point, at: Point) -> Point:
     pairs = [(s, y) for s, y in pairs if s @ y > 0]
     shares = []
     for step, change in reversed(pairs):
-        shares.append(step @ pull / (step @ change))
-        pull = pull - shares[-1] * change
-    direction = state.inverse * pull
+        shares.append(step @ slope / (step @ change))
+        slope = slope - shares[-1] * change
+    direction = state.inverse * slope
     for (step, change), share in zip(pairs, reversed(shares), strict=True):
         direction = direction + (share - change @ direction / (step @ change)) * step
     return -direction
@@ -158,17 +164,17 @@ def _next_lengths(tried: list[tuple[float, float]], slope: float) -> tuple[float
     left = best - 1 if best < len(tried) - 1 else best - 2
     (a, fa), (b, fb), (c, fc) = tried[left : left + 3]
     first = (fb - fa) / (b - a)
-    bend = ((fc - fb) / (c - b) - first) / (c - a)
-    if not math.isfinite(bend):
+    curvature = ((fc - fb) / (c - b) - first) / (c - a)
+    if not math.isfinite(curvature):
         return None
-    guess = min((a + b) / 2 - first / (2 * bend), 10 * length) if bend > 0 else 4 * length
-    if bend > 0 and bend * (guess - length) ** 2 < 0.25 * (tried[0][1] - value):
+    guess = min((a + b) / 2 - first / (2 * curvature), 10 * length) if curvature > 0 else 4 * length
+    if curvature > 0 and curvature * (guess - length) ** 2 < 0.25 * (tried[0][1] - value):
         return None
     return guess, 2 * guess if guess > c else (guess + length) / 2
 
 
 def _line_search(
-    state: Bfgs, run: Run, axes: Rows, direction: Point, slope: float
+    state: Bfgs, context: Context, axes: Rows, direction: Point, slope: float
 ) -> Step[tuple[Point, float]]:
     """Two points at a time: as cheap as one beside a gradient, and a second worker has work."""
     reach = min(1.0, 0.5 / abs(direction).max())
@@ -183,7 +189,7 @@ def _line_search(
         points = np.array([state.x, state.x])
         points[:, axes] += np.outer(lengths, direction)
         batch = yield points
-        values = batch.scores.imag
+        values = batch.values
         tried.update(zip(lengths, values.tolist(), strict=True))
         if values.min() < value:
             x, value = batch.points[values.argmin()], float(values.min())
@@ -191,18 +197,18 @@ def _line_search(
     return x, value
 
 
-def iterate(state: Bfgs, run: Run) -> Step[Bfgs]:
+def iterate(state: Bfgs, context: Context) -> Step[Bfgs]:
     """One gradient and one line search."""
-    noise, axes, failures = state.noise, continuous(run), state.failures
+    noise, axes, failures = state.noise, continuous(context), state.failures
     if noise is None or noise.is_stale(state.value):
-        noise = yield from measure(state.x, run, noise, state.stride)
-    state, gradient = yield from _gradient(state, noise, run, axes)
+        noise = yield from measure(state.x, context, noise, state.stride)
+    state, gradient = yield from _gradient(state, noise, context, axes)
     state = _learn(state, gradient, noise.level > 0)
     direction = _direction(state, gradient, state.x[axes])
     slope = float(gradient @ direction)
     x, value = state.x, state.value
     if -math.inf < slope < 0:
-        x, value = yield from _line_search(state, run, axes, direction, slope)
+        x, value = yield from _line_search(state, context, axes, direction, slope)
 
     gained, step, level = state.value - value, (x - state.x)[axes], noise.at(value)
     gain = gained if state.gain == math.inf else 0.7 * state.gain + 0.3 * gained
@@ -221,7 +227,7 @@ def iterate(state: Bfgs, run: Run) -> Step[Bfgs]:
     # Try once with a better gradient, and once more with a fresh Hessian.
     converged = state.central and not -slope > (1 if noise.level else 100) * level
     if failures and not converged and not noise.centre / 10 <= abs(value) <= 10 * noise.centre:
-        noise = yield from measure(x, run, noise, state.stride)
+        noise = yield from measure(x, context, noise, state.stride)
         failures -= noise.at(value) > 10 * level  # the steps were too short to blame the search
     return state._replace(
         x=x,

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from swarmadapt.core.arrays import Column, Points
 from swarmadapt.moves import arithmetic
-from swarmadapt.searchers.base import option
+from swarmadapt.moves.frames import Frame, View
+from swarmadapt.searchers.method import option
 from swarmadapt.searchers.published.base import Memoryless
-from swarmadapt.searchers.published.frames import Frame, View
 
 
 @dataclass(frozen=True)

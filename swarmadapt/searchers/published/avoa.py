@@ -1,17 +1,26 @@
 """AVOA: the African vultures optimization algorithm of Abdollahzadeh et al. (2021)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.scores import Scored
+from swarmadapt.core.results import Population
+from swarmadapt.core.stored import stored
 from swarmadapt.moves import vultures
-from swarmadapt.searchers.base import option
-from swarmadapt.searchers.published.base import LevyOptions, Memoryless, replace
-from swarmadapt.searchers.published.frames import Frame, View, frame_of
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.moves.frames import Frame, View
+from swarmadapt.moves.strategies import tent_sequence
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.method import option
+from swarmadapt.searchers.protocol import Context
+from swarmadapt.searchers.published.base import (
+    LevyOptions,
+    Memoryless,
+    Published,
+    frame_of,
+    replace,
+)
 
 _HUNGER_BANDS = np.array([0.5, 1.0])
 
@@ -99,6 +108,63 @@ class AVOA(VultureOptions, Memoryless):
     def propose(self, frame: Frame) -> Points:
         return Flock(self, frame).trials()
 
-    def step(self, state: Scored, run: Run) -> Step[Scored]:
-        frame = frame_of(state, run)
+    def step(self, state: Population, context: Context) -> Step[Population]:
+        frame = frame_of(state, context)
         return replace(state, (yield self.propose(frame)), frame)
+
+
+@stored("tavoa/1")
+class Remembering(NamedTuple):
+    swarm: Population
+    personal_bests: Population
+
+
+class TimeVaryingFlock(Flock):
+    def __init__(self, options: VultureOptions, frame: Frame, personal_bests: Points) -> None:
+        super().__init__(options, frame)
+        self.personal_bests = personal_bests
+
+    def aim(self, view: View, leader: Points) -> Points:
+        """Eq. (21)."""
+        social, personal = vultures.memory_weights(view.scene.iteration, view.scene.horizon)
+        return social * leader + personal * view.own(self.personal_bests)
+
+    def gathering_weights(self) -> tuple[float, float]:
+        return vultures.gathering_weights(self.frame.progress)
+
+
+@dataclass(frozen=True)
+class TAVOA(VultureOptions, Published[Remembering]):
+    name: ClassVar[str] = "tavoa"
+
+    tent: bool = True
+    time_varying: bool = True
+
+    def first_points(self, context: Context) -> Points:
+        if not self.tent:
+            return context.uniform(context.size)
+        chaos = tent_sequence(context.size * context.dim, context.rng).reshape(
+            context.size, context.dim
+        )
+        return context.lower + chaos * (context.upper - context.lower)
+
+    def begin(self, first: Population, context: Context) -> Remembering:
+        return Remembering(first, first)
+
+    def propose(self, frame: Frame) -> Points:
+        return self._trials(frame, frame.scene.x)
+
+    def step(self, state: Remembering, context: Context) -> Step[Remembering]:
+        frame = frame_of(state.swarm, context)
+        trials = yield self._trials(frame, state.personal_bests.points)
+        return Remembering(
+            replace(state.swarm, trials, frame), state.personal_bests.keep_better(trials)
+        )
+
+    def population(self, state: Remembering) -> Population:
+        return state.swarm
+
+    def _trials(self, frame: Frame, personal_bests: Points) -> Points:
+        if self.time_varying:
+            return TimeVaryingFlock(self, frame, personal_bests).trials()
+        return Flock(self, frame).trials()

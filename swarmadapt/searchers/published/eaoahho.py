@@ -11,21 +11,15 @@ from typing import ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Points, Rows
-from swarmadapt.core.scores import Scored
+from swarmadapt.core.results import Population
+from swarmadapt.moves.frames import Frame, SwarmFrame, cross_one_at_least, random_rows
 from swarmadapt.moves.strategies import composite_mutants, crossover
-from swarmadapt.searchers.base import option
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.method import option
+from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.published.aoa import Arithmetic
-from swarmadapt.searchers.published.base import LevyOptions, Memoryless, any_of
-from swarmadapt.searchers.published.frames import (
-    Frame,
-    SwarmFrame,
-    cross_one_at_least,
-    frame_of,
-    random_rows,
-)
+from swarmadapt.searchers.published.base import Lens, LevyOptions, Memoryless, any_of, frame_of
 from swarmadapt.searchers.published.hho import Hunt
-from swarmadapt.searchers.published.opposition import Lens
-from swarmadapt.searchers.run import Run, Step
 
 _DONORS = 11
 
@@ -66,13 +60,13 @@ class EAOAHHO(Arithmetic, Lens, LevyOptions, Memoryless):
     def cost(self, size: int) -> float:
         return size * (1 + self.piobl + 3 * self.cms)
 
-    def step(self, state: Scored, run: Run) -> Step[Scored]:
+    def step(self, state: Population, context: Context) -> Step[Population]:
         """Algorithm 3."""
         if self.piobl:
-            state = state.keep_better((yield frame_of(state, run).apply(self.lens)))
-        state = yield from self._hunt(frame_of(state, run)).run(state, greedy=self.greedy)
+            state = state.keep_better((yield frame_of(state, context).apply(self.lens)))
+        state = yield from self._hunt(frame_of(state, context)).run(state, greedy=self.greedy)
         if self.cms:
-            trials = yield self.mutate(frame_of(state, run)).reshape(-1, run.dim)
+            trials = yield self.mutate(frame_of(state, context)).reshape(-1, context.dim)
             state = state.keep_better(trials.best_of(3))
         return state
 

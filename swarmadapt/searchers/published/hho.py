@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.scores import Scored
+from swarmadapt.core.results import Population
 from swarmadapt.moves import hawks
-from swarmadapt.searchers.published.base import LevyOptions, Memoryless
-from swarmadapt.searchers.published.frames import Frame, Move, View, frame_of
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.moves.frames import Frame, Move, View
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.protocol import Context
+from swarmadapt.searchers.published.base import LevyOptions, Memoryless, frame_of
 
 _ENERGY_BANDS = np.array([0.5, 1.0])
 _OTHER = 6
@@ -41,7 +42,7 @@ class Hunt:
         ]
         return self.frame.trials(moves if self.other is None else [*moves, self.other], self.choice)
 
-    def run(self, swarm: Scored, *, greedy: bool = False) -> Step[Scored]:
+    def run(self, swarm: Population, *, greedy: bool = False) -> Step[Population]:
         """Every move, then a Levy dive for each dive that failed. Dives are always greedy."""
         trials = yield self.trials()
         better = trials.scores < swarm.scores
@@ -91,5 +92,5 @@ class HHO(LevyOptions, Memoryless):
     def propose(self, frame: Frame) -> Points:
         return Hunt(frame, self.levy_beta).trials()
 
-    def step(self, state: Scored, run: Run) -> Step[Scored]:
-        return Hunt(frame_of(state, run), self.levy_beta).run(state)
+    def step(self, state: Population, context: Context) -> Step[Population]:
+        return Hunt(frame_of(state, context), self.levy_beta).run(state)

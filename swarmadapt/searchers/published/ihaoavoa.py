@@ -6,22 +6,30 @@ from typing import ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points, Scores
-from swarmadapt.core.scores import Scored
+from swarmadapt.core.ranking import values_of, violations_of
+from swarmadapt.core.results import Population
+from swarmadapt.moves.frames import Frame, View
 from swarmadapt.moves.strategies import fitness_distance_balance
-from swarmadapt.searchers.base import option
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.method import option
+from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.published.ao import AquilaExploration
 from swarmadapt.searchers.published.avoa import Flock, VultureOptions
-from swarmadapt.searchers.published.base import Memoryless, any_of, replace
-from swarmadapt.searchers.published.frames import Frame, View, frame_of
-from swarmadapt.searchers.published.opposition import Lens, random_opposite
-from swarmadapt.searchers.run import Run, Step
+from swarmadapt.searchers.published.base import (
+    Lens,
+    Memoryless,
+    any_of,
+    frame_of,
+    random_opposite,
+    replace,
+)
 
 
 def _fitness(scores: Scores) -> Floats:
     """The values, or the ranks when some points are infeasible or undefined and so have none."""
-    if np.count_nonzero(scores.real):
+    if np.count_nonzero(violations_of(scores)):
         return np.sort(scores).searchsorted(scores).astype(float)
-    return scores.imag
+    return values_of(scores)
 
 
 class SoaringFlock(Flock):
@@ -56,11 +64,11 @@ class IHAOAVOA(AquilaExploration, VultureOptions, Lens, Memoryless):
     def cost(self, size: int) -> float:
         return size * (1 + self.cobl)
 
-    def step(self, state: Scored, run: Run) -> Step[Scored]:
+    def step(self, state: Population, context: Context) -> Step[Population]:
         """Algorithm 1."""
         if self.cobl:
-            state = state.keep_better((yield self.composite_opposites(frame_of(state, run))))
-        frame = frame_of(state, run)
+            state = state.keep_better((yield self.composite_opposites(frame_of(state, context))))
+        frame = frame_of(state, context)
         return replace(state, (yield SoaringFlock(self, frame).trials()), frame)
 
     def propose(self, frame: Frame) -> Points:

@@ -6,15 +6,21 @@ from typing import ClassVar
 import numpy as np
 
 from swarmadapt.core.arrays import Points
-from swarmadapt.core.scores import Scored
+from swarmadapt.core.results import Population
+from swarmadapt.moves.frames import Frame, View
 from swarmadapt.moves.strategies import hunting_spread, representative_hunt
-from swarmadapt.searchers.base import option
+from swarmadapt.searchers.generators import Step
+from swarmadapt.searchers.method import option
+from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.published.ao import AquilaExploration
-from swarmadapt.searchers.published.base import Memoryless, any_of, replace
-from swarmadapt.searchers.published.frames import Frame, View, frame_of
+from swarmadapt.searchers.published.base import (
+    Memoryless,
+    any_of,
+    frame_of,
+    plain_opposite,
+    replace,
+)
 from swarmadapt.searchers.published.hho import Hunt
-from swarmadapt.searchers.published.opposition import plain_opposite
-from swarmadapt.searchers.run import Run, Step
 
 
 @dataclass(frozen=True)
@@ -31,16 +37,16 @@ class IHAOHHO(AquilaExploration, Memoryless):
     def cost(self, size: int) -> float:
         return size * (1 + (self.rh + self.obl) / 2)
 
-    def step(self, state: Scored, run: Run) -> Step[Scored]:
+    def step(self, state: Population, context: Context) -> Step[Population]:
         """Algorithm 1."""
-        frame = frame_of(state, run)
+        frame = frame_of(state, context)
         if frame.progress < 0.5:
             batches = self._explore(frame)
             trials = yield np.concatenate(batches)
             return replace(state, trials.best_of(len(batches)), frame)
         state = yield from Hunt(frame, self.levy_beta).run(state)
         if self.obl:
-            state = state.keep_better((yield frame_of(state, run).apply(plain_opposite)))
+            state = state.keep_better((yield frame_of(state, context).apply(plain_opposite)))
         return state
 
     def propose(self, frame: Frame) -> Points:

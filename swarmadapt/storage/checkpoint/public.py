@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Scores
-from swarmadapt.core.budget import Stop
+from swarmadapt.core.arrays import Floats
+from swarmadapt.core.cache import Cache, CacheTable
 from swarmadapt.core.checks import flag, real_number, whole_number
-from swarmadapt.core.memo import Remembered
-from swarmadapt.core.record import Record
-from swarmadapt.core.scores import Scored
-from swarmadapt.core.trace import Trace, Traced
-from swarmadapt.engine.settings import read_settings
+from swarmadapt.core.history import History
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.ranking import Score, sort_keys
+from swarmadapt.core.results import Population
+from swarmadapt.core.trace import Trace, TraceTable
+from swarmadapt.engine.settings import Arguments, read_settings
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.space.points import check_rows
 from swarmadapt.space.space import Space
@@ -21,63 +22,67 @@ from swarmadapt.space.stored import revived
 
 
 def describe_run(snapshot: Snapshot) -> dict[str, Any]:
-    record, population = snapshot.record(), None
+    history, population = snapshot.history.thawed(), None
     if snapshot.swarm is not None:
-        points, scores, _ = snapshot.swarm
-        population = {"points": points, "values": scores.imag, "violations": scores.real}
+        swarm = snapshot.swarm
+        population = {
+            "points": swarm.points,
+            "values": swarm.values,
+            "violations": swarm.violations,
+        }
     return {
         "settings": snapshot.settings.as_given(),
         "status": int(snapshot.stop),
         "nfev": snapshot.nfev,
-        "nfail": record.nfail,
-        "constraint_count": record.constraint_count,
+        "nfail": history.nfail,
+        "constraint_count": history.constraint_count,
         "seconds": snapshot.elapsed,
-        "best": describe_best(record),
+        "best": describe_best(history),
         "population": population,
-        "history": np.array(record.history).reshape(-1, 2),
-        "pending": snapshot.pending,
+        "history": np.array(history.curve).reshape(-1, 2),
+        "pending": snapshot.batch,
         "asked": snapshot.handed > 0,
-        "late": snapshot.handed if snapshot.pending is None else 0,
+        "late": snapshot.handed if snapshot.batch is None else 0,
         "piecewise": snapshot.is_piecewise,
-        "memo": snapshot.memo._asdict(),
-        "trace": record.trace.saved()._asdict(),
+        "memo": snapshot.cache.fork().table()._asdict(),
+        "trace": history.trace.saved()._asdict(),
     }
 
 
-def describe_best(record: Record) -> dict[str, Any]:
-    value, violation = record.score.imag, record.score.real
+def describe_best(history: History) -> dict[str, Any]:
+    value, violation = history.score.value, history.score.violation
     return {
-        "x": record.x,
+        "x": history.x,
         "value": value,
         "violation": violation,
-        "constraints": record.constraints,
+        "constraints": history.constraints,
     }
 
 
-def read_best(best: Any, space: Space) -> Record:
-    record = Record()
+def read_best(best: Any, space: Space) -> History:
+    history = History()
     if best["x"] is not None:
-        record.x = _points(best["x"][None], space)[0]
-        record.score = complex(float(best["violation"]), float(best["value"]))
-        if not record.score.real >= 0 or math.isnan(record.score.imag):
+        history.x = _points(best["x"][None], space)[0]
+        history.score = Score(float(best["violation"]), float(best["value"]))
+        if not history.score.violation >= 0 or math.isnan(history.score.value):
             raise ValueError("the best point has no score")
         if best["constraints"] is not None:
-            record.constraints = _array(best["constraints"], float, None)
-            record.constraint_count = len(record.constraints)
-    return record
+            history.constraints = _array(best["constraints"], float, None)
+            history.constraint_count = len(history.constraints)
+    return history
 
 
 def read_run(public: Any, bounds: Any) -> Snapshot:
-    given = revived(public["settings"], bounds)
-    settings = read_settings(given["bounds"], given["method"], given)
+    settings = read_settings(Arguments(**revived(public["settings"], bounds)))
     nfev, stop = whole_number("nfev", public["nfev"], 0), Stop(public["status"])
-    record = _read_record(public, settings.space, nfev)
-    record.values_everywhere = settings.values_everywhere
-    history, memo = _read_history(public["history"], nfev), _read_memo(public.get("memo"), record)
+    history = _read_history(public, settings.space, nfev)
+    history.values_everywhere = settings.values_everywhere
+    curve, cache = _read_curve(public["history"], nfev), _read_cache(public.get("memo"), history)
 
+    history.curve = curve
     maxfev, running = settings.limits.maxfev, stop == Stop.RUNNING
     overspent = running and maxfev is not None and nfev >= maxfev
-    if overspent or (record.x is None) != (nfev + memo.pinned == 0) or not (running or history):
+    if overspent or (history.x is None) != (nfev + cache.pinned == 0) or not (running or curve):
         raise ValueError("the status does not fit the count of evaluations")
     pending = _points(public["pending"], settings.space) if running else None
     handed = whole_number("late", public.get("late", 0), 0)
@@ -88,13 +93,12 @@ def read_run(public: Any, bounds: Any) -> Snapshot:
         stop,
         real_number("seconds", public["seconds"], 0),
         nfev,
-        record,
-        (history, len(history), history[-2:]),
-        None if record.x is None else _read_swarm(public["population"], settings.space),
+        history.frozen(),
+        None if history.x is None else _read_swarm(public["population"], settings.space),
         pending,
         handed,
         flag("piecewise", public.get("piecewise", False)),
-        memo,
+        Cache(cache),
     )
 
 
@@ -112,22 +116,22 @@ def _points(value: Any, space: Space) -> Floats:
     return check_rows(value, space)
 
 
-def _read_record(public: Any, space: Space, nfev: int) -> Record:
-    record = read_best(public["best"], space)
-    record.nfail = whole_number("nfail", public.get("nfail", 0), 0)
+def _read_history(public: Any, space: Space, nfev: int) -> History:
+    history = read_best(public["best"], space)
+    history.nfail = whole_number("nfail", public.get("nfail", 0), 0)
     if (count := public.get("constraint_count")) is not None:
-        if record.constraint_count not in (None, count):
+        if history.constraint_count not in (None, count):
             raise ValueError("the best point has another number of constraints")
-        record.constraint_count = whole_number("constraint_count", count, 0)
-    record.trace = Trace(Traced(nfev, nfev))
+        history.constraint_count = whole_number("constraint_count", count, 0)
+    history.trace = Trace(TraceTable(nfev, nfev))
     if public.get("trace") is not None:
-        record.trace = Trace(_read_trace(Traced(**public["trace"]), space))
-    elif record.x is not None:  # format 1 has none
-        record.trace.add_best(0, record.x, record.score)
-    return record
+        history.trace = Trace(_read_trace(TraceTable(**public["trace"]), space))
+    elif history.x is not None:  # format 1 has none
+        history.trace.add_best(0, history.x, history.score)
+    return history
 
 
-def _read_trace(saved: Traced, space: Space) -> Traced:
+def _read_trace(saved: TraceTable, space: Space) -> TraceTable:
     seen, skipped, stride = (whole_number("a count", count, 0) for count in saved[:3])
     if not (skipped <= seen < 2**53 and 1 <= stride <= seen + 1):
         raise ValueError("the counts of the trace do not fit")
@@ -141,25 +145,26 @@ def _read_trace(saved: Traced, space: Space) -> Traced:
     return saved._replace(seen=seen, skipped=skipped, stride=stride)
 
 
-def _read_history(value: Any, nfev: int) -> "array[float]":
-    history = _array(value, float, None, 2)
-    if not (np.diff(np.r_[0, history[:, 0], nfev]) >= 0).all():
+def _read_curve(value: Any, nfev: int) -> "array[float]":
+    curve = _array(value, float, None, 2)
+    if not (np.diff(np.r_[0, curve[:, 0], nfev]) >= 0).all():
         raise ValueError("the history does not fit the count of evaluations")
-    return array("d", history.tobytes())
+    return array("d", curve.tobytes())
 
 
-def _read_swarm(population: Any, space: Space) -> Scored:
+def _read_swarm(population: Any, space: Space) -> Population:
     points = _points(population["points"], space)
-    scores: Scores = np.zeros(len(points), complex)
-    scores.real = _array(population["violations"], float, len(points))
-    scores.imag = _array(population["values"], float, len(points))
-    return Scored(points, scores)
+    columns = (_array(population[name], float, len(points)) for name in ("violations", "values"))
+    return Population(points, sort_keys(*columns))
 
 
-def _read_memo(value: Any, record: Record) -> Remembered:
-    memo = Remembered() if value is None else Remembered(**value)
-    count, pinned = len(_array(memo.keys, np.uint64, None)), whole_number("pinned", memo.pinned, 0)
-    _array(memo.scores, complex, count)
-    if memo.constraints is not None:
-        _array(memo.constraints, float, count, record.constraint_count or 0)
-    return memo._replace(pinned=min(pinned, count))
+def _read_cache(value: Any, history: History) -> CacheTable:
+    cache = CacheTable() if value is None else CacheTable(**value)
+    count, pinned = (
+        len(_array(cache.keys, np.uint64, None)),
+        whole_number("pinned", cache.pinned, 0),
+    )
+    _array(cache.scores, complex, count)
+    if cache.constraints is not None:
+        _array(cache.constraints, float, count, history.constraint_count or 0)
+    return cache._replace(pinned=min(pinned, count))

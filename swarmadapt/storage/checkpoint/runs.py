@@ -12,25 +12,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt import __version__
-from swarmadapt.core.budget import Stop
+from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
-from swarmadapt.engine import polishing
-from swarmadapt.engine.loop import Engine
+from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import Settings
 from swarmadapt.engine.snapshot import Snapshot
-from swarmadapt.engine.steps import Steps
-from swarmadapt.migrations.checkpoints import upgraded_private
+from swarmadapt.migrations.checkpoints import old_record, search_state
 from swarmadapt.storage.checkpoint import container
 from swarmadapt.storage.checkpoint.public import describe_run, read_run
 from swarmadapt.storage.checkpoint.values import Encoder, decode
 
-STATE_VERSION = 2  # of the engine's own part; each method and the polish have theirs
+STATE_VERSION = 3  # of the private part's encoding; each record in it has its own, in its tag
 IN_A_PICKLE = Path("inside this pickle")
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
-class Saved(NamedTuple):
+class SavedRun(NamedTuple):
     engine: Engine
     notes: Any  # what `minimize` keeps beside the run
     lost_state: bool  # whether the method had to start afresh
@@ -47,15 +45,15 @@ def save(path: Path, snapshot: Snapshot, notes: Any = None) -> None:
     container.write(path, to_bytes(snapshot, notes=notes))
 
 
-def load(path: Path, bounds: Any = None) -> Saved:
+def load(path: Path, bounds: Any = None) -> SavedRun:
     """``bounds`` are the caller's own, which bring back options that a file cannot hold."""
     return from_bytes(container.read(path), path, bounds)
 
 
 def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> bytes:
     """``asked`` says that the pending points are out, although the engine did not hand them."""
-    if asked and snapshot.pending is not None:
-        snapshot = snapshot._replace(handed=len(snapshot.pending))
+    if asked and snapshot.batch is not None:
+        snapshot = snapshot._replace(handed=len(snapshot.batch))
     encode = Encoder()
     content = {
         "written_by": __version__,
@@ -65,18 +63,17 @@ def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> byte
     return container.pack(content, encode.arrays)
 
 
-def from_bytes(data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None) -> Saved:
+def from_bytes(data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None) -> SavedRun:
     content, arrays = container.unpack(path, data)
     with parsing(path):
         public = decode(content["public"], arrays)
         snapshot, notes = read_run(public, bounds), public["minimize"]
         with suppress(Exception):  # a state from another release can fail in any way
-            private = upgraded_private(content["private"])
-            if (engine := _exactly(snapshot, private, arrays)) is not None:
-                return Saved(engine, notes, False)
+            if (engine := _exactly(snapshot, content["private"], arrays)) is not None:
+                return SavedRun(engine, notes, False)
         if snapshot.stop != Stop.RUNNING:
-            return Saved(Engine.restored(snapshot._replace(handed=0)), notes, False)
-        return Saved(Engine.afresh(snapshot), notes, True)
+            return SavedRun(Engine.restored(snapshot), notes, False)
+        return SavedRun(Engine.afresh(snapshot), notes, True)
 
 
 @contextmanager
@@ -93,38 +90,22 @@ def _defaults(settings: Settings) -> list[Any]:
     return [settings.size, settings.frame, *settings.limits, dataclasses.asdict(settings.method)]
 
 
-def _is_polishing(search: Any) -> bool:
-    return isinstance(search, Steps) and search.polish is not None
-
-
 def _private(snapshot: Snapshot) -> dict[str, Any]:
-    search, run = snapshot.search, dict(snapshot.run or {})
-    if isinstance(search, Steps) and search.mark is not None:
-        del run["archive"]  # the replay rebuilds it
-    return {
-        "version": STATE_VERSION,
-        "method_version": snapshot.settings.method.state_version,
-        "polish_version": polishing.STATE_VERSION if _is_polishing(search) else None,
-        "defaults": _defaults(snapshot.settings),
-        "run": run,
-        "search": search,
-        "desk": snapshot.desk,
-        "restarted_at": snapshot.restarted_at,
-    }
+    search = snapshot.search and snapshot.search._replace(window=snapshot.search.window.joined())
+    return {"version": STATE_VERSION, "defaults": _defaults(snapshot.settings), "search": search}
 
 
 def _exactly(public: Snapshot, encoded: Any, arrays: list[np.ndarray]) -> Engine | None:
     """The run with its private part in place, or None if that is from other code."""
-    versions = encoded["version"], encoded["method_version"]
-    if versions != (STATE_VERSION, public.settings.method.state_version):
+    if encoded["version"] == STATE_VERSION:
+        search = (private := decode(encoded, arrays))["search"]
+    elif encoded["version"] in (1, 2):
+        search = search_state(private := decode(encoded, arrays, old_record), public)
+    else:
         return None
-    if encoded["polish_version"] not in (None, polishing.STATE_VERSION):
+    if search is None or private["defaults"] != _defaults(public.settings):
         return None
-    private = decode(encoded, arrays)
-    if private["defaults"] != _defaults(public.settings):
-        return None
-    parts = {name: private[name] for name in ("run", "search", "desk", "restarted_at")}
-    engine = Engine.restored(public._replace(**parts))
+    engine = Engine.restored(public._replace(search=search))
     return engine if _agrees(engine, public) else None
 
 
@@ -133,13 +114,14 @@ def _agrees(engine: Engine, public: Snapshot) -> bool:
     if engine.nfev != public.nfev or engine.stop != public.stop:
         return False
     if public.swarm is not None:
-        pairs = zip(engine.population()[:2], public.swarm[:2], strict=True)
+        swarm = engine.population()
+        pairs = (swarm.points, public.swarm.points), (swarm.scores, public.swarm.scores)
         if not all(np.array_equal(now, then) for now, then in pairs):
             return False
-    now, then, space = engine.pending, public.pending, public.settings.space
+    now, then, space = engine.batch, public.batch, public.settings.space
     if now is None or then is None or now.shape != then.shape:
         return now is then
-    engine.pending = then  # another processor may round differently
+    # Another processor may round differently.
     return bool(
         (abs(space.encode(now) - space.encode(then)) <= 1e-9 * (space.high - space.low)).all()
     )

@@ -1,15 +1,17 @@
 """Plain state as JSON and a list of arrays, exactly and without pickle.
 
-A value that JSON lacks becomes an object whose key "$" names its kind.
+A value that JSON lacks becomes an object whose key "$" names its kind, or its record's stable tag.
 """
 
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.budget import Stop
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.stored import CLASSES, TAGS
+
+_COLLECTIONS = {"tuple": tuple, "set": frozenset}
 
 
 class Encoder:
@@ -25,17 +27,21 @@ class Encoder:
             return {"$": "stop", "status": int(value)}
         if value is None or isinstance(value, bool | int | float | str):
             return value
-        if isinstance(value, complex):
-            return {"$": "complex", "parts": [value.real, value.imag]}
         if isinstance(value, list):
             return [self(item) for item in value]
         if isinstance(value, Mapping):
             return {key: self(item) for key, item in value.items()}
-        if hasattr(value, "_asdict"):
-            names = {"module": type(value).__module__, "name": type(value).__name__}
-            return {"$": "named", **names, "fields": self(value._asdict())}
-        if isinstance(value, tuple):
-            return {"$": "tuple", "items": self(list(value))}
+        if isinstance(value, range):
+            return {"$": "range", "start": value.start, "stop": value.stop}
+        if type(value) in TAGS:
+            fields = {name: self(getattr(value, name)) for name in value.__match_args__}
+            return {"$": TAGS[type(value)], "fields": fields}
+        for kind, collection in _COLLECTIONS.items():
+            if type(value) is collection:
+                return {"$": kind, "items": self(list(value))}
+        return self.other(value)
+
+    def other(self, value: Any) -> Any:
         raise TypeError(f"A checkpoint holds plain data only, not {type(value).__name__}.")
 
     def _place(self, array: np.ndarray) -> int:
@@ -45,34 +51,31 @@ class Encoder:
         return self._places[id(array)]
 
 
-def decode(encoded: Any, arrays: list[np.ndarray]) -> Any:
-    match encoded:
-        case list():
-            return [decode(item, arrays) for item in encoded]
+def _unknown(value: dict[str, Any]) -> Any:
+    raise ValueError(f"it holds an unknown kind of value, {value['$']!r}")
+
+
+def decode(
+    encoded: Any, arrays: list[np.ndarray], other: Callable[[dict[str, Any]], Any] = _unknown
+) -> Any:
+    """A file can name only tagged records, and causes no import. ``other`` gets any other kind."""
+    if isinstance(encoded, list):
+        return [decode(item, arrays, other) for item in encoded]
+    if not isinstance(encoded, dict):
+        return encoded
+    match value := {key: decode(item, arrays, other) for key, item in encoded.items()}:
         case {"$": "array", "index": index}:
             return arrays[index]
         case {"$": "scalar", "index": index}:
             return arrays[index][()]
         case {"$": "stop", "status": status}:
             return Stop(status)
-        case {"$": "complex", "parts": parts}:
-            return complex(*parts)
-        case {"$": "tuple", "items": items}:
-            return tuple(decode(items, arrays))
-        case {"$": "named", "module": module, "name": name, "fields": fields}:
-            return _named_tuple(module, name, list(fields))(**decode(fields, arrays))
-        case {"$": kind}:
-            raise ValueError(f"it holds an unknown kind of value, {kind!r}")
-        case dict():
-            return {key: decode(item, arrays) for key, item in encoded.items()}
-    return encoded
-
-
-def _named_tuple(module: str, name: str, fields: list[str]) -> Any:
-    """A file can name only this package's own named tuples, and causes no import."""
-    is_ours = module.startswith("swarmadapt.") and module in sys.modules
-    found = vars(sys.modules[module]).get(name) if is_ours else None
-    is_tuple = isinstance(found, type) and issubclass(found, tuple)
-    if not is_tuple or getattr(found, "_fields", None) != tuple(fields):
-        raise ValueError(f"this release has no {name} with the fields {fields}")
-    return found
+        case {"$": "range", "start": start, "stop": stop}:
+            return range(start, stop)
+        case {"$": kind, "items": items} if kind in _COLLECTIONS:
+            return _COLLECTIONS[kind](items)
+        case {"$": tag, "fields": fields} if tag in CLASSES:
+            return CLASSES[tag](**fields)
+        case {"$": _}:
+            return other(value)
+    return value

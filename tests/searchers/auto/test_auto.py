@@ -6,10 +6,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import ortho_group
 
 from swarmadapt import get_suite, minimize
-from swarmadapt.searchers.auto.families import FAMILIES
-from tests.kit import PUBLISHED, Spy, bumpy, sphere
+from tests.kit import PUBLISHED, assert_same, bumpy, sphere
 
-STAGES = ("model", "refine", "sweep", "covariance", "hops", "swarm")
+MEMBERS = ("model", "refine", "sweep", "covariance", "hops", "swarm")
 seeds = pytest.mark.parametrize("seed", range(3))
 
 
@@ -74,27 +73,23 @@ def test_local_search_strides_along_wide_integer_ranges(seed):
     def fun(x):
         return (x[0] - 0.3) ** 2 + abs(x[1] - 417) + abs(x[2] + 88)
 
-    options = {stage: stage == "refine" for stage in STAGES}
+    options = {member: member == "refine" for member in MEMBERS}
     box = [(-1, 1), (-500, 500), (-500, 500)]
     result = minimize(fun, box, integrality=[0, 1, 1], maxfev=400, options=options, rng=seed)
     np.testing.assert_allclose(result.x, [0.3, 417, -88], atol=1e-4)
 
 
-@pytest.mark.parametrize("stage", STAGES)
-def test_any_stage_can_be_left_out_or_run_alone(stage):
-    without = solve(sphere, 4, 1500, polish=False, options={stage: False})
-    alone = solve(sphere, 4, 1500, polish=False, options={name: name == stage for name in STAGES})
+@pytest.mark.parametrize("member", MEMBERS)
+def test_any_member_can_be_left_out_or_run_alone(member):
+    without = solve(sphere, 4, 1500, polish=False, options={member: False})
+    alone = solve(sphere, 4, 1500, polish=False, options={name: name == member for name in MEMBERS})
     assert max(without.fun, alone.fun) < 1e-3
 
 
-def test_each_family_of_moves_changes_the_swarms_points():
-    alone = {name: name == "swarm" for name in STAGES}
-    runs = set()
-    for chosen in (None, *FAMILIES):
-        spy, moves = Spy(), {family: family == chosen for family in FAMILIES}
-        minimize(spy, [(-5, 5)] * 4, maxfev=400, polish=False, rng=0, options=alone | moves)
-        runs.add(np.array(spy.points).tobytes())
-    assert len(runs) == 1 + len(FAMILIES)
+def test_the_options_of_parts_that_are_gone_are_accepted_and_change_nothing():
+    moves = ("aquila", "vultures", "hawks", "hunting", "arithmetic", "opposition", "mutation")
+    options = {"ranking": False, **dict.fromkeys(moves, True)}
+    assert_same(solve(bumpy, 4, 400, options=options), solve(bumpy, 4, 400))
 
 
 @pytest.mark.parametrize(("method", "fun"), [("cmaes", rotated_ridge), ("lshade", bumpy)])

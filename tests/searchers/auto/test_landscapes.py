@@ -1,11 +1,11 @@
-"""`auto` tells kinds of landscape apart early, and gives each the stage that suits it."""
+"""`auto` tells kinds of landscape apart early, and gives each the search that suits it."""
 
 import numpy as np
 import pytest
 from scipy.stats import special_ortho_group
 
 from swarmadapt import minimize
-from swarmadapt.searchers.auto import refinement
+from swarmadapt.searchers.auto import local_searches
 
 DIM = 10
 BOUNDS = [(-5, 5)] * DIM
@@ -31,13 +31,13 @@ def printed_bowl(x):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_ripples_are_told_from_narrow_valleys_and_rounding(fun, is_rippled, seed, monkeypatch):
-    verdicts, judge = [], refinement._is_rippled
+    verdicts, judge = [], local_searches._is_rippled
 
     def recording(*arguments):
         verdicts.append(judge(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(refinement, "_is_rippled", recording)
+    monkeypatch.setattr(local_searches, "_is_rippled", recording)
     minimize(fun, BOUNDS, maxfev=1000, rng=seed, callback=lambda *_, **__: bool(verdicts))
     assert verdicts == [is_rippled]
 

@@ -100,15 +100,6 @@ def test_a_long_constrained_run_in_single_precision():
     assert result.fun == pytest.approx(0.25, abs=1e-4)
 
 
-def test_ranking_saves_evaluations():
-    def cost(ranking):
-        options = dict.fromkeys(("model", "refine", "sweep", "hops", "swarm"), False)
-        options["ranking"] = ranking
-        return minimize(valley, BOX, maxfev=790, target=1e-3, options=options, rng=0).nfev
-
-    assert cost(True) < 0.75 * cost(False)
-
-
 def test_a_copy_made_at_any_batch_of_a_short_rough_run_goes_on_alike():
     def fun(columns):
         return np.array([ROUGH["few digits"][0](x) for x in columns.T])

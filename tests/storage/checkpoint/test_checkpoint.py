@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt import Optimizer, minimize
-from swarmadapt.core.record import Record
+from swarmadapt.core.history import History
 from tests.kit import (
     BOX,
     HHO,
@@ -111,9 +111,9 @@ def test_ctrl_c_repeats_only_the_batch_that_it_cut(path):
     np.testing.assert_array_equal(points, unbroken.points[90:190])
 
 
-@pytest.mark.parametrize("method_name", ["update", "close_iteration", "amend_iteration"])
+@pytest.mark.parametrize("method_name", ["add", "close_iteration", "amend_iteration"])
 def test_ctrl_c_inside_the_library_saves_a_whole_state(method_name, path, monkeypatch):
-    settings, calls, original = {**HHO, "polish": True}, [], getattr(Record, method_name)
+    settings, calls, original = {**HHO, "polish": True}, [], getattr(History, method_name)
     expected = minimize(bumpy, BOX, **settings)
 
     def cut_short(*arguments):
@@ -122,7 +122,7 @@ def test_ctrl_c_inside_the_library_saves_a_whole_state(method_name, path, monkey
         if len(calls) == (1 if method_name == "amend_iteration" else 4):
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Record, method_name, cut_short)
+    monkeypatch.setattr(History, method_name, cut_short)
     interrupt(path, None, **settings)
     assert Optimizer.load(path).nfev > 0
     assert_same(minimize(bumpy, BOX, checkpoint=path, **settings), expected)

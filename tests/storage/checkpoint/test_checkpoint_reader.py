@@ -22,7 +22,8 @@ HOSTILE = [
     *([], [[]], [0, 10**12], {}, {"$": "pickle"}, {"$": "tuple", "items": 3}),
     *({"$": kind, "index": index} for kind in ("array", "scalar") for index in (0, 1, 2, 5, 99)),
     {"$": "named", "module": "builtins", "name": "print", "fields": {}},
-    {"$": "named", "module": "swarmadapt.engine.loop", "name": "Engine", "fields": {}},
+    {"$": "engine/1", "fields": {}},
+    {"$": "range", "start": 0, "stop": 10**12},
 ]
 
 
@@ -167,10 +168,10 @@ def test_a_fuzzed_public_part_runs_to_the_end_or_is_refused(sample, path):
     ("old", "new"),
     [
         (b'"private": {', b'"private": null, "other": {'),
-        (b'"name": "Scored"', b'"name": "Renamed"'),
-        (b'"held_back":', b'"renamed":'),
-        (b'"swarmadapt.core.scores"', b'"swarmadapt.core.moved"'),
-        (b'"rng_state": {', b'"rng_state": null, "other": {'),
+        (b'"results/1"', b'"results/2"'),
+        (b'"reserve":', b'"renamed":'),
+        (b'"engine/1"', b'"motor/1"'),
+        (b'"stream": {', b'"stream": null, "other": {'),
     ],
 )
 def test_a_private_part_that_no_longer_fits_is_left_aside(sample, old, new, path):

@@ -25,7 +25,7 @@ from swarmadapt.adapters.sklearn.selection.search import search
 from swarmadapt.adapters.sklearn.selection.trials import Trials
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import one_of
-from swarmadapt.core.pickles import State, public, stamped, upgraded
+from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.searchers import METHODS
 

@@ -1,0 +1,170 @@
+"""What a run has found."""
+
+import math
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.ranking import WORST, Score
+from swarmadapt.core.results import Population, Results, stacked
+from swarmadapt.core.stored import shallow_copy, stored
+from swarmadapt.core.trace import Trace
+
+_MOST_UNJOINED = 64  # batches; joining each to the others as it comes would cost more
+
+
+class History:
+    """In the user's coordinates: the best point, the best value by iteration, and a sample."""
+
+    def __init__(self, values_everywhere: bool = False) -> None:
+        self.values_everywhere = values_everywhere  # at infeasible points too
+        self.x: Point | None = None  # exactly as it was evaluated
+        self.score = WORST
+        self.constraints: Floats | None = None  # their values at x
+        self.constraint_count: int | None = None  # until the first are told
+        self.nfail = 0
+        self.curve = array("d")  # evaluations so far and best value, for each iteration
+        self.trace = Trace()
+
+    @property
+    def completed(self) -> int:
+        """The iterations that have ended, the starting swarm included."""
+        return len(self.curve) // 2
+
+    def add(self, points: Points, values: Floats, constraints: Floats | None) -> Results:
+        """Take evaluations. The results have constraints whenever the run has any."""
+        is_plain = constraints is None and not self.constraint_count and values.ndim == 1
+        row = values.argmin()  # which finds a NaN first
+        if is_plain and math.isfinite(values.item(row) + values.item(values.argmax())):
+            scores = np.zeros(len(values), complex)
+            scores.imag = values
+            results = Results(points, scores, values[:, None])
+            if (0.0, values.item(row)) < self.score:
+                self._offer(results, int(row), int(row) + 1)
+        else:
+            if constraints is not None or self.constraint_count:
+                constraints = self._checked(constraints, len(values))
+            results = Results.of(points, values, constraints, self.values_everywhere)
+            self.nfail += self._count_failures(results)
+            row = results.scores.argmin()
+            self._offer(results, int(row), int(row) + 1)
+        self.trace.add(points, results.scores)
+        return results
+
+    def consider(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+        """`add` values that no searcher is shown; they belong to the first rows."""
+        self.add(points[: len(values)], values, constraints)
+
+    def add_known(self, known: Results) -> Results:
+        """Take points that this run did not evaluate. Gives them as this run ranks them."""
+        known = Results.of(
+            known.points, known.objectives, known.constraints, self.values_everywhere
+        )
+        if known.constraints is not None:
+            self.constraint_count = known.constraints.shape[1]
+        elif np.isfinite(known.objectives).any() and not self.constraint_count:
+            self.constraint_count = 0  # or they would pass for feasible under any constraints
+        self._offer(known, int(known.scores.argmin()), 0)
+        return known
+
+    def _count_failures(self, results: Results) -> int:
+        failed = np.isnan(results.objectives).any(axis=1)
+        if results.constraints is not None:
+            worst = results.constraints.max(axis=1, initial=0.0)  # NaN if any is
+            failed = np.isnan(worst) | (failed & (self.values_everywhere | (worst <= 0)))
+        return int(np.count_nonzero(failed))
+
+    def _checked(self, constraints: Floats | None, count: int) -> Floats:
+        if constraints is None:  # every point failed before it gave any
+            return np.full((count, self.constraint_count or 0), math.nan)
+        if self.constraint_count not in (None, constraints.shape[1]):
+            raise ValueError(
+                f"These points have {constraints.shape[1]} constraint values each, but the known "
+                f"or earlier points have {self.constraint_count}. Give the same constraints for "
+                "all, as in known=(points, values, g)."
+            )
+        self.constraint_count = constraints.shape[1]
+        return constraints
+
+    def _offer(self, results: Results, row: int, ahead: int) -> None:
+        """Take a batch's best row, which is so many evaluations past the trace, if it is better."""
+        score = Score.at(results.scores, row)
+        if score < self.score or self.x is None:
+            self.x, self.score = results.points[row].copy(), score
+            constraints = results.constraints
+            self.constraints = None if constraints is None else constraints[row].copy()
+            self.trace.add_best(ahead, self.x, score)
+
+    def close_iteration(self, nfev: int) -> None:
+        self.curve.extend((nfev, math.inf if self.score.violation else self.score.value))
+
+    def amend_iteration(self, nfev: int) -> None:
+        """Count work done after the last iteration, such as polish, as part of it."""
+        del self.curve[-2:]
+        self.close_iteration(nfev)
+
+    def best_first(self, population: Population) -> Population:
+        """``population``, in the user's coordinates, ranked and headed by the best point."""
+        assert self.x is not None
+        ranked = population.best()
+        points, scores = ranked.points, ranked.scores
+        if ranked.score(0) != self.score:
+            points, scores = np.roll(points, 1, axis=0), np.roll(scores, 1)
+        points[0], scores[0] = self.x, self.score.key
+        return Population(points, scores)
+
+    def frozen(self) -> "FrozenHistory":
+        twin = shallow_copy(self)
+        twin.trace = shallow_copy(self.trace)
+        return FrozenHistory(twin, len(self.curve), self.curve[-2:])
+
+
+class FrozenHistory(NamedTuple):
+    """A history as it once was. It shares the curve, which changes only from its last row on."""
+
+    shared: History
+    length: int
+    last_row: "array[float]"
+
+    def thawed(self) -> History:
+        history = shallow_copy(self.shared)
+        history.curve = history.curve[: self.length][:-2] + self.last_row
+        history.trace = history.trace.fork()
+        return history
+
+
+@stored("window/1")
+class Window(NamedTuple):
+    """The latest results in a searcher's coordinates, for fitting models. It is never changed."""
+
+    size: int  # 0 for a searcher that needs none
+    batches: tuple[Results, ...]
+    added: int = 0  # rows, since they were last joined
+
+    @classmethod
+    def empty(cls, size: int, dim: int) -> "Window":
+        return cls(size, (Results.of(np.empty((0, dim)), np.empty(0)),))
+
+    def joined(self) -> "Window":
+        if len(self.batches) == 1:
+            return self
+        whole = stacked([batch for batch in self.batches if len(batch)])
+        latest = whole.subset(slice(-self.size, None))
+        latest.ids = None
+        return Window(self.size, (latest,))
+
+    def after(self, batch: Results) -> "Window":
+        size, batches, added = self
+        window = Window(size, (*batches, batch), added + len(batch.scores))
+        return window.joined() if len(batches) >= _MOST_UNJOINED or added > size else window
+
+    def after_many(self, batch: Results) -> "Window":
+        """Of more points than it holds, take the best and those nearest to the very best."""
+        order = batch.scores.argsort(kind="stable")
+        if len(order) > self.size:
+            best, rest = order[: self.size // 2], order[self.size // 2 :]
+            distances = ((batch.points[rest] - batch.points[order[0]]) ** 2).sum(axis=1)
+            order = np.r_[best, rest[distances.argsort(kind="stable")]][: self.size]
+        return self.after(batch.subset(order[::-1]))  # the best are the last to be forgotten

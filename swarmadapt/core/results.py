@@ -1,0 +1,180 @@
+"""The one record of evaluated points, and the part of it that selection needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows, Scores
+from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation
+from swarmadapt.core.stored import stored
+
+
+@stored("population/1")
+@dataclass(slots=True, eq=False)
+class Population:
+    """Points with their sort keys. Neither it nor its arrays are ever changed in place."""
+
+    points: Points
+    scores: Scores
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @property
+    def values(self) -> Floats:
+        """Infinite where a point failed or, being infeasible, was given no value."""
+        return self.scores.imag
+
+    @property
+    def violations(self) -> Floats:
+        """Infinite where a point failed."""
+        return self.scores.real
+
+    def score(self, row: Any) -> Score:
+        return Score.at(self.scores, row)
+
+    def take(self, rows: Rows) -> "Population":
+        return Population(self.points.take(rows, 0), self.scores.take(rows))
+
+    def best(self, count: int | None = None) -> "Population":
+        """The best so many, or all, in their order of merit."""
+        return self.take(self.scores.argsort(kind="stable")[:count])
+
+    def join(self, other: "Population") -> "Population":
+        return Population(
+            np.concatenate([self.points, other.points]), np.concatenate([self.scores, other.scores])
+        )
+
+    def replace(self, rows: Rows, other: "Population") -> "Population":
+        """This population with ``other`` in the place of the given rows."""
+        points, scores = self.points.copy(), self.scores.copy()
+        points[rows], scores[rows] = other.points, other.scores
+        return Population(points, scores)
+
+    def accept(self, trials: "Population", accepted: Mask) -> "Population":
+        """This population with each accepted trial in the place of its agent."""
+        rows = accepted.nonzero()[0]
+        if not len(rows):
+            return self
+        points, scores = self.points.copy(), self.scores.copy()
+        points[rows] = trials.points.take(rows, 0)
+        scores[rows] = trials.scores[rows]
+        return Population(points, scores)
+
+    def keep_better(self, trials: "Population") -> "Population":
+        """Greedy selection: a trial replaces its agent only if it is strictly better."""
+        return self.accept(trials, trials.scores < self.scores)
+
+    def best_of(self, groups: int) -> "Population":
+        """Each agent's best trial, from a batch that stacks ``groups`` trials for every agent."""
+        winners = self.scores.reshape(groups, -1).argmin(axis=0)
+        return self.take(winners * len(winners) + np.arange(len(winners)))
+
+
+@stored("results/1")
+@dataclass(slots=True, eq=False)
+class Results(Population):
+    """Rows of evaluated points. With several objectives, the sort keys follow the first."""
+
+    objectives: Floats  # (n, m), minimized; NaN or infinite where a point failed
+    constraints: Floats | None = None  # (n, c), feasible where <= 0
+    ids: Sequence[int] | None = None  # those of the proposal, in results that are told
+    residuals: Floats | None = None  # (n, r), which are zero at a solution
+    counts: Rows | None = None  # the evaluations that each row is the mean of; None for one each
+    variances: Floats | None = None  # (n, m), among those
+
+    @classmethod
+    def of(
+        cls,
+        points: Points,
+        values: Floats,
+        constraints: Floats | None = None,
+        everywhere: bool = False,
+    ) -> "Results":
+        """From ``(n,)`` or ``(n, m)`` values, which ``everywhere`` count where infeasible too."""
+        objectives = values[:, None] if values.ndim == 1 else values
+        violations = None if constraints is None else total_violation(constraints)
+        first = np.where(np.isfinite(objectives).all(axis=1), objectives[:, 0], math.nan)
+        return cls(points, make_scores(first, violations, everywhere), objectives, constraints)
+
+    @classmethod
+    def of_scores(
+        cls, points: Points, scores: Scores, constraints: Floats | None = None
+    ) -> "Results":
+        """For points of one objective, whose sort keys are all that was kept."""
+        return cls(points, scores, scores.imag[:, None], constraints)
+
+    def subset(self, rows: Rows | slice) -> "Results":
+        ids = self.ids
+        if ids is not None:
+            ids = ids[rows] if isinstance(rows, slice) else [ids[row] for row in rows.tolist()]
+        return Results(
+            self.points[rows],
+            self.scores[rows],
+            self.objectives[rows],
+            None if self.constraints is None else self.constraints[rows],
+            ids,
+            None if self.residuals is None else self.residuals[rows],
+            None if self.counts is None else self.counts[rows],
+            None if self.variances is None else self.variances[rows],
+        )
+
+
+def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Floats:
+    """``constraints``, or a stand-in for points that were told before the run had any."""
+    if constraints is not None:
+        return constraints
+    return np.tile(np.where(scores == WORST.key, math.nan, 0.0)[:, None], width)
+
+
+def stacked(batches: Sequence[Results]) -> Results:
+    """Batches as one. It has ids, residuals, counts and variances only if they all do."""
+    if len(batches) == 1:
+        return batches[0]
+
+    def column(name: str) -> Any:
+        if any(getattr(batch, name) is None for batch in batches):
+            return None
+        parts = [getattr(batch, name) for batch in batches]
+        return [one for part in parts for one in part] if name == "ids" else np.concatenate(parts)
+
+    joined = Results(*map(column, Results.__match_args__))
+    if joined.constraints is None:
+        for width in {b.constraints.shape[1] for b in batches if b.constraints is not None}:
+            parts = [constraints_of(b.scores, b.constraints, width) for b in batches]
+            joined.constraints = np.concatenate(parts)
+    return joined
+
+
+@stored("leaders/1")
+class Leaders(NamedTuple):
+    """The best point ever evaluated (the papers' B), and the best strictly worse one (B2)."""
+
+    best: Point
+    best_score: Score
+    second: Point
+    second_score: Score
+
+    def after(self, batch: Population) -> "Leaders":
+        scores = batch.scores
+        key = scores.item(scores.argmin())
+        if not (key.real, key.imag) < self.second_score:
+            return self
+        (best, best_score, second, second_score), points = self, batch.points
+        order = scores.argsort(kind="stable")
+        score = Score.at(scores, row := order.item(0))
+        if score > best_score:
+            return Leaders(best, best_score, points[row], score)
+        if score < best_score:
+            second, second_score = (best if best_score != WORST else points[row]), best_score
+            best, best_score = points[row], score
+        # Only the batch's two best different scores can matter.
+        place = 1
+        if len(order) > 1 and scores.item(order.item(1)) == key:
+            place = int(np.count_nonzero(scores == key))
+        if place < len(order) and (score := Score.at(scores, order.item(place))) < second_score:
+            second, second_score = points[order.item(place)], score
+        return Leaders(best, best_score, second, second_score)

@@ -1,0 +1,608 @@
+"""Hands out a searcher's points, records their values, and ends the run."""
+
+import contextvars
+import hashlib
+import math
+import time
+from typing import Any, Self
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.cache import Cache, first_occurrences, keys_of
+from swarmadapt.core.designs import own_generator
+from swarmadapt.core.history import History
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.ranking import WORST
+from swarmadapt.core.results import Leaders, Population, Results, stacked
+from swarmadapt.core.stored import shallow_copy
+from swarmadapt.engine import schedule
+from swarmadapt.engine.pending import Pending, locate, padding
+from swarmadapt.engine.settings import Arguments, Settings, check_width, read_settings
+from swarmadapt.engine.snapshot import EngineState, SearchState, Snapshot
+from swarmadapt.searchers import local
+from swarmadapt.searchers.generators import GeneratorAdapter, Replay
+from swarmadapt.searchers.method import Start
+from swarmadapt.searchers.protocol import Context, Proposal, Searcher
+
+# A search that has settled on a grid makes a few proposals in a row with nothing new before it
+# notices. After more than that it is stuck, and every few further ones get unseen points added.
+_PATIENCE = 30
+_PAD_EVERY = 3
+
+
+class Engine:
+    """Tell it all of `batch` at a time, or `ask` for some points and `tell_any` of them.
+
+    It takes arrays that have been checked, in the user's coordinates, and keeps them.
+    """
+
+    def __init__(
+        self, settings: Settings, context: Context, history: History, cache: Cache, elapsed: float
+    ) -> None:
+        self.settings, self.context, self.history, self._cache = settings, context, history, cache
+        self.stop = Stop.RUNNING
+        self.batch: Points | None = None  # those that are out, or else the next ones
+        self.handed = 0  # how many are out
+        self.is_piecewise = False  # whether they were last asked or told in parts
+        self.searcher: Searcher | None = None  # only a run that has ended can lack one
+        self._polisher: GeneratorAdapter[local.Local | None] | None = None
+        self._none = Pending.empty(context)
+        self._state = EngineState(settings.start(), self._none, self._none, 0)
+        self._first_swarm: Population | None = None  # stands in until the searcher has one
+        self._has_cache = settings.method.caches or settings.batch_size is not None
+        self._budget = 1 if settings.space.is_point else settings.limits.maxfev or math.inf
+        self._began = time.perf_counter() - elapsed
+        # Moves may overflow silently in here; ``errstate`` would cost more on every entry.
+        self._quietly = contextvars.Context().run
+        self._quietly(np.seterr, all="ignore")
+
+    @classmethod
+    def start(cls, arguments: Arguments, is_copied: bool = True) -> Self:
+        """``is_copied=False`` promises that no snapshot will be taken, which saves some time."""
+        settings = read_settings(arguments)
+        context = settings.new_context(own_generator(arguments.either_seed))
+        context.is_copied = is_copied
+        engine = cls(settings, context, History(settings.values_everywhere), Cache(), 0.0)
+        engine._open(settings.start())
+        return engine
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def done(self) -> bool:
+        return self.batch is None
+
+    @property
+    def nfev(self) -> int:
+        return self.context.nfev
+
+    @property
+    def out(self) -> Points:
+        """The points that were handed out and have not been told, even after the end."""
+        return self._state.pending.points[: self.handed]
+
+    def population(self) -> Population:
+        """The swarm in the user's coordinates.
+
+        A searcher that fits models sizes its swarms as it likes, so its best recent points join in.
+        """
+        swarm, context = self._swarm(), self.context
+        if swarm is None or context.nfev == self._state.restarted_at:
+            assert self._first_swarm is not None
+            return self._first_swarm
+        if not context.window.size:
+            return Population(context.space.decode(swarm.points), swarm.scores)
+        best = swarm.join(context.recent().best(context.size)).best()
+        best = Population(context.space.decode(best.points), best.scores)
+        return best.take(first_occurrences(best.points)[: context.size])
+
+    def _swarm(self) -> Population | None:
+        return None if self.searcher is None else self.searcher.population(self.context)
+
+    def is_known(self, x: Floats) -> bool:
+        """Whether a point's value came from outside this run."""
+        cache = self._cache
+        return bool(cache.pinned) and cache.rows.get(keys_of(x[None])[0], math.inf) < cache.pinned
+
+    def know(self, known: Results) -> None:
+        """Start from points that cost nothing, before any are asked."""
+        if len(known):
+            self._first_swarm = self._pin(known).best(self.settings.size)
+            self._open(self.settings.start(self._first_swarm))
+
+    def ask_all(self) -> Points:
+        """Hand out `batch`."""
+        assert self.batch is not None
+        self.handed, self.is_piecewise = len(self.batch), False
+        return self.batch
+
+    def ask(self, count: int) -> Points:
+        """Hand out up to ``count`` more points."""
+        state, context, before = self._state, self.context, self.handed
+        if self.batch is None:
+            return self._none.points
+        wanted = int(min(before + count, self._budget - context.nfev))
+        if self.settings.method.is_asynchronous:
+            check_width(wanted, context.dim, "Ask for fewer")
+        state.most_out, context.width = max(state.most_out, wanted), max(context.width, wanted)
+        self.is_piecewise = True
+        if (reason := self._fill(wanted)) is None:
+            self.handed = min(wanted, len(state.pending.ids))
+        self._publish(reason)
+        return state.pending.points[before : self.handed]
+
+    def tell(
+        self, values: Floats, constraints: Floats | None, points: Points | None = None
+    ) -> None:
+        """Take the values of `batch`, or of ``points`` that were evaluated in its place."""
+        told, rest = self._state.pending, self._none
+        if (count := len(values)) < len(told.ids):
+            told, rest = told.part(slice(count)), told.part(slice(count, None))
+        self._record(told, rest, 0, values, constraints, points)
+
+    def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+        """Take the values of any points that are out. It changes nothing if one is not."""
+        rows = locate(points, self.out)
+        if (rows < 0).any():
+            raise ValueError(
+                f"points[{rows.argmin()}] is not waiting for a value: it has been told already, or "
+                "ask() never gave it. Nothing was changed. Tell each point once, with all its "
+                "digits, and pass evaluations from elsewhere as known= when the run starts."
+            )
+        self._tell_rows(rows.tolist(), values, constraints)
+
+    def adopt(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+        """Take what a run had evaluated after it was saved, proposed again or not."""
+        state = self._state
+        rows, count = locate(points, state.pending.points), len(state.pending.ids)
+        room = self._budget - self.nfev - self.handed
+        is_out = (rows >= 0) & (rows < self.handed)
+        taken = np.flatnonzero(is_out | (np.cumsum(~is_out) <= room))
+        rows = rows[taken]
+        state.pending = state.pending.joined(self._as_pending(points[taken][rows < 0]))
+        rows[rows < 0] = range(count, len(state.pending.ids))
+        self._tell_rows(
+            rows.tolist(), values[taken], None if constraints is None else constraints[taken]
+        )
+
+    def halt(self) -> None:
+        """End the run at a callback's request. As in SciPy, a polish that was asked for runs."""
+        if self.batch is None:
+            self.stop = Stop.CALLBACK
+        elif self.handed:
+            self._publish(Stop.CALLBACK)
+        else:
+            self._interrupt()
+            self._drop_queue()
+            self._publish(self._fill(1, Stop.CALLBACK))
+
+    # From the searcher to the user
+
+    def _open(self, start: Start, out: Points | None = None) -> None:
+        """Begin the search. The points that are ``out`` will be told, whatever the limits say."""
+        settings, context = self.settings, self.context
+        pending = self._none if out is None else self._as_pending(out)
+        reserve = schedule.polish_reserve(settings, context)
+        self._state = EngineState(start, pending, self._none, reserve)
+        self.handed, context.pending = len(pending.ids), pending.cube
+        self.searcher = settings.method.searcher(start, context)
+        reason = None if self.handed else self._limit_reached()
+        self._publish(self._refill() if reason is None else reason)
+
+    def _as_pending(self, points: Points) -> Pending:
+        """The user's points, which no searcher has proposed."""
+        keys = keys_of(points) if self._has_cache or self._cache.pinned else []
+        ids = self.context.new_ids(len(points))
+        return Pending(ids, self.settings.space.encode(points), points, keys)
+
+    def _refill(self) -> Stop | None:
+        """With nothing out, the next batch must be ready, as only that shows if there is one."""
+        context = self.context
+        return self._fill(self.handed or int(min(context.width, self._budget - context.nfev)))
+
+    def _fill(self, count: int, reason: Stop | None = None) -> Stop | None:
+        """Ask the searcher until ``count`` points are pending, or give why the run ends."""
+        state, context, settings = self._state, self.context, self.settings
+        before, proposal = len(state.pending.ids), None
+        while True:
+            if state.is_between_iterations:
+                reason = self._begin_iteration(reason)
+            if reason is not None:
+                return reason
+            if (short := count - len(state.pending.ids)) <= 0:
+                break
+            searcher = self._polisher or self.searcher
+            assert searcher is not None
+            if (latest := self._quietly(searcher.ask, short, context)) is None:
+                can_go_on = context.has_iteration_ended
+            else:
+                can_go_on = self._enqueue(proposal := latest)
+            if context.has_iteration_ended:
+                self._close_iteration()
+            if not can_go_on:
+                break
+        if not settings.method.is_asynchronous:
+            short = (before - len(state.pending.ids)) % (settings.batch_size or 1)
+        if short > 0:
+            self._pad(short, proposal)
+        return None if state.pending.ids else Stop.EXHAUSTED
+
+    def _enqueue(self, proposal: Proposal) -> bool:
+        """Make its new points pending, and answer the others. False once the space has run out."""
+        state, context, cache = self._state, self.context, self._cache
+        space, inside = context.space, context.clip(proposal.points)
+        cube = space.within_reach(inside, context.leaders, context.nfev)
+        points = space.decode(cube)
+        if proposal.exact is not None:
+            count = len(proposal.exact)
+            cube[:count], points[:count] = inside[:count], proposal.exact
+        keys = keys_of(points) if self._has_cache or cache.pinned else []
+        new, recalled = Pending(proposal.ids, cube, points, keys), None
+        if keys and not (
+            len(distinct := set(keys)) == len(keys)
+            and cache.rows.keys().isdisjoint(keys)
+            and distinct.isdisjoint(state.pending.keys)
+        ):
+            new, recalled = self._sift(new, proposal)
+        has_room = True
+        if new.ids:
+            state.pending, state.idle = state.pending.joined(new), 0
+            context.pending = state.pending.cube
+        else:
+            state.idle += 1
+            if state.idle >= _PATIENCE and not state.idle % _PAD_EVERY:
+                has_room = self._pad(len(cube) or 1, proposal)
+        if recalled is not None:
+            self._tell_searcher(recalled)
+        return has_room
+
+    def _sift(self, proposed: Pending, proposal: Proposal) -> tuple[Pending, Results | None]:
+        """The points to evaluate, and those that the cache answers. The rest are duplicates."""
+        state, cache = self._state, self._cache
+        is_caching = self._has_cache and not self.context.landscape.is_noisy
+        new: list[int] = []
+        doubled: list[int] = []
+        cached: dict[int, int] = {}
+        waiting = set(state.pending.keys)
+        for row, (one, key) in enumerate(zip(proposed.ids, proposed.keys, strict=True)):
+            is_once = is_caching and one not in proposal.replicates
+            if cache.rows.get(key, cache.count) < (cache.count if is_once else cache.pinned):
+                cached[row] = cache.rows[key]
+            else:
+                (doubled if is_once and key in waiting else new).append(row)
+                waiting.add(key)
+        if doubled:
+            state.duplicates = state.duplicates.joined(proposed.take(doubled))
+        recalled = None
+        if cached:
+            old = proposed.take(list(cached))
+            recalled = cache.recall(old.cube, list(cached.values()))
+            recalled.ids = old.ids
+        return proposed.take(new), recalled
+
+    def _pad(self, count: int, proposal: Proposal | None) -> bool:
+        """Add unseen points near the searcher's. False if the space has none left."""
+        state, context, swarm = self._state, self.context, self._swarm()
+        around = context.leaders.best[None] if proposal is None else context.clip(proposal.points)
+        around = around if swarm is None else swarm.points
+        added = self._quietly(padding, count, around, state.pending, self._cache, context)
+        state.pending = state.pending.joined(added)
+        context.pending = state.pending.cube
+        return bool(added.ids)
+
+    def _publish(self, reason: Stop | None) -> None:
+        """Bring `batch` up to date, or end the run."""
+        if reason is not None:
+            return self._end(reason)
+        points, room = self._state.pending.points, self._budget - self.context.nfev
+        count = self.handed or min(self.settings.batch_size or room, room)
+        self.batch = points if count >= len(points) else points[: int(count)]
+        return None
+
+    # From the user to the searcher
+
+    def _tell_rows(self, rows: list[int], values: Floats, constraints: Floats | None) -> None:
+        if rows:
+            pending, self.is_piecewise = self._state.pending, True
+            still_out = self.handed - sum(row < self.handed for row in rows)
+            self._record(pending.take(rows), pending.without(rows), still_out, values, constraints)
+
+    def _record(
+        self,
+        told: Pending,
+        rest: Pending,
+        still_out: int,
+        values: Floats,
+        constraints: Floats | None,
+        repaired: Points | None = None,
+    ) -> None:
+        state, context = self._state, self.context
+        ids, cube, points, keys = told
+        if repaired is not None:
+            cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
+        results = self.history.add(points, values, constraints)
+        results.points, results.ids = cube, ids
+        if results.constraints is not None:
+            self._apply_penalty(results)
+        if self._first_swarm is None:
+            self._first_swarm = Population(points, results.scores)
+        if self._has_cache and not context.landscape.is_noisy:
+            self._cache.add(keys, results)
+        state.pending, context.pending, self.handed = rest, rest.cube, still_out
+
+        context.nfev += len(ids)
+        context.leaders = (
+            self._led(results) if self.is_piecewise else context.leaders.after(results)
+        )
+        if context.window.size:
+            context.window = context.window.after(results)
+        if state.duplicates.ids:
+            results = self._with_duplicates(results, told, repaired is not None)
+        self._tell_searcher(results)
+        if context.has_iteration_ended:
+            self._close_iteration()
+        if self.batch is None:  # a point that was still out when the run ended
+            self.history.amend_iteration(context.nfev)
+        else:
+            reason = self._limit_reached()
+            self._publish(self._refill() if reason is None else reason)
+
+    def _tell_searcher(self, results: Results) -> None:
+        if (searcher := self._polisher or self.searcher) is not None:
+            self._quietly(searcher.tell, results, self.context)
+
+    def _apply_penalty(self, results: Results) -> None:
+        """Under a penalty, the searcher sees a problem without constraints."""
+        penalty = self.settings.penalty
+        assert results.constraints is not None
+        if penalty.kind == "feasibility":
+            self.context.constrained = bool(self.history.constraint_count)
+        else:
+            results.scores = penalty.scores(results.objectives[:, 0], results.constraints)
+            results.constraints = None
+
+    def _led(self, results: Results) -> Leaders:
+        """The leaders after results in any order: of equal points, the first proposed leads."""
+        leaders, state = self.context.leaders, self._state
+        if results.score(results.scores.argmin()) > leaders.second_score:
+            return leaders
+        scores = np.array([leaders.best_score.key, leaders.second_score.key])
+        rivals = Population(np.array([leaders.best, leaders.second]), scores).join(results)
+        ids = np.array([*state.leader_ids, *(results.ids or ())])
+        rivals, ids = rivals.take(ids.argsort(kind="stable")), np.sort(ids)
+        leaders = leaders._replace(best_score=WORST, second_score=WORST).after(rivals)
+        first, second = (int(ids[(rivals.scores == s.key).argmax()]) for s in leaders[1::2])
+        state.leader_ids = first, second
+        return leaders
+
+    def _with_duplicates(self, results: Results, told: Pending, is_repaired: bool) -> Results:
+        state, row_of = self._state, {key: row for row, key in enumerate(told.keys)}
+        if not (rows := [row for row, key in enumerate(state.duplicates.keys) if key in row_of]):
+            return results
+        twins, state.duplicates = state.duplicates.take(rows), state.duplicates.without(rows)
+        copies = results.subset(np.array([row_of[key] for key in twins.keys]))
+        copies.ids, copies.points = twins.ids, copies.points if is_repaired else twins.cube
+        return stacked([results, copies])
+
+    def _pin(self, known: Results) -> Population:
+        """Take in points that cost nothing. Gives them ranked, in the user's coordinates."""
+        context, results = self.context, self.history.add_known(known)
+        results.points = context.space.encode(known.points)
+        if results.constraints is not None:
+            self._apply_penalty(results)
+        self._cache.pin(keys_of(known.points), results)
+        context.leaders = context.leaders.after(results)
+        if context.window.size:
+            context.window = context.window.after_many(results)
+        context.known, context.guided = max(context.known, len(known)), True
+        return Population(known.points, results.scores)
+
+    # Iterations, the polish and the end
+
+    def _close_iteration(self) -> None:
+        state, context, history = self._state, self.context, self.history
+        context.has_iteration_ended, state.is_between_iterations = False, True
+        if state.polish is None and self.stop is Stop.RUNNING:
+            if state.has_opened or not history.curve:  # a fresh start is no new iteration
+                history.close_iteration(context.nfev)
+            state.has_opened = True
+        if context.width > 1:
+            context.width = max(context.batch_size or 1, state.most_out, context.width // 2)
+        state.most_out = self.handed
+
+    def _begin_iteration(self, reason: Stop | None) -> Stop | None:
+        """Polish when the search ends, or when another iteration would eat the polish's reserve."""
+        state, context, settings, history = self._state, self.context, self.settings, self.history
+        state.is_between_iterations = False
+        if state.polish is None or reason is not None:
+            if reason is None and state.has_opened:  # a fresh start is made in any case
+                reason = self._stopping_rule()
+            if reason is not None or self._is_at_reserve():
+                state.polish, self._polisher = schedule.polish_for(reason, settings, context), None
+                if state.polish is not None:
+                    state.reserve, self._polisher = 0, local.polisher(Replay(None), context)
+        elif context.nfev >= state.polish.limit or local.is_done(self._polisher):
+            reason, state.polish, self._polisher = state.polish.then, None, None
+            history.amend_iteration(context.nfev)
+        if state.polish is not None:
+            return None
+        if reason is None:
+            schedule.set_clock(settings, history, context, self.elapsed)
+        return reason
+
+    def _is_at_reserve(self) -> bool:
+        if not (self._state.reserve and self._state.has_opened):
+            return False
+        cost = schedule.iteration_cost(self.settings, self.history, self.context)
+        return self.context.nfev + cost > self._budget - self._state.reserve
+
+    def _stopping_rule(self) -> Stop | None:
+        """The limits that are checked after every iteration."""
+        limits, history = self.settings.limits, self.history
+        if limits.maxiter is not None and history.completed > limits.maxiter:
+            return Stop.BUDGET
+        if limits.tol or limits.atol:
+            swarm = self._swarm()
+            return (
+                None
+                if swarm is None
+                else limits.settled(history.curve, swarm.values, self.context.dim)
+            )
+        return None
+
+    def _limit_reached(self) -> Stop | None:
+        """The limits that are checked after every batch."""
+        limits, context, cache = self.settings.limits, self.context, self._cache
+        if limits.target is not None and limits.is_reached(self.history.score):
+            return Stop.TARGET
+        space = context.space
+        if space.is_point:
+            return None if self.history.x is None else Stop.BUDGET
+        is_caching = (
+            cache.count >= space.count and self._has_cache and not context.landscape.is_noisy
+        )
+        if is_caching and len(cache.rows) >= space.count:
+            return Stop.EXHAUSTED
+        if context.nfev >= self._budget:
+            return Stop.BUDGET
+        if limits.max_time is not None and context.nfev and self.elapsed >= limits.max_time:
+            return Stop.TIME
+        return None
+
+    def _end(self, reason: Stop) -> None:
+        polish, history, nfev = self._state.polish, self.history, self.nfev
+        if polish is not None and polish.then is not None and reason != Stop.TARGET:
+            reason = polish.then
+        is_midway = polish is None and self._state.has_opened
+        if history.curve and (not is_midway or history.curve[-2] == nfev):
+            history.amend_iteration(nfev)
+        else:  # an iteration that the budget cut short still counts
+            history.close_iteration(nfev)
+        self.stop, self.batch = reason, None
+        self._interrupt()
+
+    def _interrupt(self) -> bool:
+        """Break off the polish, or the searcher's iteration. True if the queue goes with it."""
+        state = self._state
+        is_dropped = self.searcher is None or self.searcher.abandon() or state.polish is not None
+        state.polish, self._polisher, state.is_between_iterations = None, None, True
+        if is_dropped:
+            self._drop_queue()
+        return is_dropped
+
+    def _drop_queue(self) -> None:
+        state = self._state
+        state.pending, state.duplicates = state.pending.part(slice(self.handed)), self._none
+        self.context.pending = state.pending.cube
+
+    # Copies
+
+    def snapshot(self, is_for_a_file: bool = True) -> Snapshot:
+        """Only a file needs the population, in case a later release cannot use the rest."""
+        context, swarm = self.context, self._first_swarm
+        if is_for_a_file and self.history.x is not None:
+            swarm = self.population()
+        search = SearchState(
+            shallow_copy(self._state),
+            context.state(),
+            context.window,
+            context.next_id,
+            context.known,
+            self.searcher and self.searcher.saved(),
+            None if self._polisher is None else self._polisher.saved(),
+        )
+        return Snapshot(
+            self.settings,
+            self.stop,
+            self.elapsed,
+            context.nfev,
+            self.history.frozen(),
+            swarm,
+            self.batch,
+            self.handed,
+            self.is_piecewise,
+            shallow_copy(self._cache),
+            search,
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.restored(self.snapshot(is_for_a_file=False))
+
+    @classmethod
+    def restored(cls, saved: Snapshot) -> Self:
+        """The run that goes on exactly. It raises if the saved state does not fit this code."""
+        engine, search = cls._without_search(saved), saved.search
+        engine.stop, context = saved.stop, engine.context
+        if search is not None:
+            engine._state, engine.handed = shallow_copy(search.engine), saved.handed
+            context.restore(search.context)
+            context.window, context.pending = search.window, search.engine.pending.cube
+            context.next_id, context.known = search.next_id, search.known
+            context.guided |= search.known > 0
+            if search.searcher is not None:
+                method, start = saved.settings.method, search.engine.start
+                engine.searcher = engine._quietly(method.searcher, start, context, search.searcher)
+            if search.polisher is not None:
+                engine._polisher = engine._quietly(local.polisher, search.polisher, context)
+        if saved.stop == Stop.RUNNING:
+            engine._publish(engine._refill())
+        return engine
+
+    @classmethod
+    def afresh(cls, saved: Snapshot) -> Self:
+        """The run with its searcher started again, from the saved best point and population."""
+        engine, start = cls._without_search(saved), saved.settings.start()
+        history = engine.history
+        if saved.swarm is not None:
+            swarm = history.best_first(saved.swarm)
+            if history.constraints is None:
+                engine._pin(Results.of(swarm.points, swarm.values))
+            else:  # the others' constraints are not kept
+                engine._pin(
+                    Results.of(swarm.points[:1], swarm.values[:1], history.constraints[None])
+                )
+            start = start._replace(leading=swarm.points)
+        engine._open(start, saved.batch if saved.handed else None)
+        engine._state.restarted_at = -1 if saved.swarm is None else saved.nfev
+        return engine
+
+    @classmethod
+    def _without_search(cls, saved: Snapshot) -> Self:
+        # A fresh start gets a stream of its own, and the same one every time.
+        history = saved.history.thawed()
+        digest = hashlib.sha256(repr((saved.settings.seed, saved.nfev, history.score.key)).encode())
+        context = saved.settings.new_context(own_generator(int.from_bytes(digest.digest())))
+        context.nfev = saved.nfev
+        engine = cls(saved.settings, context, history, saved.cache.fork(), saved.elapsed)
+        engine._first_swarm, engine.is_piecewise = saved.swarm, saved.is_piecewise
+        return engine
+
+    def extended(self, settings: Settings) -> "Engine":
+        """This run under ``settings``, whose limits are larger. This engine is spent by it."""
+        settings, state = settings._replace(space=self.settings.space), self._state
+        spent = self.nfev, self.history.completed - 1, self.elapsed
+        caps = zip(spent, settings.limits[:3], strict=True)
+        has_room = (
+            all(cap is None or used < cap for used, cap in caps) and not settings.space.is_point
+        )
+        if not (self.stop is Stop.RUNNING or (self.stop in (Stop.BUDGET, Stop.TIME) and has_room)):
+            return self.restored(self.snapshot()._replace(settings=settings))
+
+        is_resized = settings.size != self.settings.size
+        is_ending = self.done or (state.polish is not None and state.polish.then is not None)
+        is_dropped = (is_resized or is_ending) and self._interrupt()
+        if is_dropped:
+            self.handed = 0
+            self._drop_queue()
+        state.reserve = schedule.polish_reserve(settings, self.context)
+        saved = self.snapshot()._replace(settings=settings, stop=Stop.RUNNING)
+        if (swarm := self._swarm()) is None:
+            is_worn_out = is_dropped and self.nfev > 0
+        else:  # it was sized for the old budget, or has shrunk towards its end
+            is_worn_out = not self.context.window.size and (
+                is_resized or 2 * len(swarm) < settings.size
+            )
+        return self.afresh(saved._replace(handed=0)) if is_worn_out else self.restored(saved)

@@ -1,0 +1,76 @@
+"""Quadratic models of scattered points, which find out for themselves how far to trust them.
+
+With few points the fit is the one of least curvature, as in Powell's BOBYQA (2009). It is written
+as a Gaussian process with a polynomial kernel, so that the likelihood can choose between passing
+through the points, on a smooth objective, and smoothing over them, on a rough one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.stored import stored
+
+_ROUGHNESS = 10.0 ** np.arange(-12, 3)  # the variances of the misfit that the likelihood tries
+_SMOOTH_BIAS = 0.3 * np.arange(len(_ROUGHNESS))  # settles ties in favour of interpolation
+_AXIAL = 30.0  # the prior variance of a variable's own curvature, beside that of an interaction
+_CUBIC = 0.003  # lets points along one line explain each other's misfit
+
+
+@stored("quadratic/1")
+class Quadratic(NamedTuple):
+    """k functions of the offset from a centre."""
+
+    constant: Floats  # (k,)
+    gradient: Floats  # (k, d)
+    hessian: Floats  # (k, d, d)
+
+    def __call__(self, offsets: Points) -> Floats:
+        """``(n, k)`` values."""
+        slopes = self.gradient[:, None] + offsets @ self.hessian / 2
+        values: Floats = self.constant + (slopes * offsets).sum(axis=2).T
+        return values
+
+    def slopes(self, offset: Point) -> Floats:
+        return self.gradient + self.hessian @ offset
+
+
+def coefficients(dim: int) -> int:
+    """The points that determine a quadratic."""
+    return (dim + 1) * (dim + 2) // 2
+
+
+def fit(offsets: Points, values: Floats, noise: Floats, axes: Floats | None = None) -> Quadratic:
+    """Fit ``(m, k)`` finite values. Offsets of about 1 are near; ``noise`` scales each misfit.
+
+    ``offsets @ axes`` are the user's variables, which more often bend than interact.
+    """
+    weights = 1 / noise[:, None]
+    products = offsets @ offsets.T
+    kernel = products * products * (1 + _CUBIC * products)
+    if axes is not None:
+        squares = (offsets @ axes) ** 2
+        kernel += _AXIAL * squares @ squares.T
+    kernel *= weights * weights.T
+    sizes = np.maximum(abs(values).max(axis=0), 1e-300)
+    targets = values / sizes * weights
+
+    linear = np.concatenate([weights, offsets * weights], axis=1)
+    left, singular, right = np.linalg.svd(linear)
+    rank = np.count_nonzero(singular > 1e-10 * singular[0])
+    shares = np.zeros(targets.shape)
+    if rank < len(offsets):
+        curved = left[:, rank:]  # the combinations of points to which a plane is blind
+        variances, turn = np.linalg.eigh(curved.T @ kernel @ curved)
+        curved = curved @ turn
+        totals = np.maximum(variances, 1e-15 * variances[-1]) + _ROUGHNESS[:, None]
+        seen = curved.T @ targets
+        costs = len(seen) * np.log((1 / totals) @ (seen * seen) + 1e-300)
+        costs += (np.log(totals).sum(axis=1) + _SMOOTH_BIAS)[:, None]
+        shares = curved @ (seen / totals[costs.argmin(axis=0)].T)
+    plane = right[:rank].T / singular[:rank] @ (left[:, :rank].T @ (targets - kernel @ shares))
+    hessian = 2 * (offsets.T * (shares * weights * sizes).T[:, None]) @ offsets
+    if axes is not None:
+        hessian += 2 * _AXIAL * (axes * ((shares * weights * sizes).T @ squares)[:, None]) @ axes.T
+    return Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)

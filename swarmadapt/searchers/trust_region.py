@@ -1,0 +1,545 @@
+"""A local search on quadratic models of the points that have been evaluated already.
+
+It spends about one evaluation on a step, where differences spend one for each variable. Its steps
+start wide, so rounding and noise hardly matter. The region takes the shape of the curvature.
+
+With several workers, steps of several lengths go out together with samples around the place where
+they are expected to end. No single point matters then, so it waits for none.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
+from swarmadapt.core.ranking import WORST, Score
+from swarmadapt.core.results import Results
+from swarmadapt.core.stored import stored
+from swarmadapt.models import quadratic
+from swarmadapt.models.linearized import Linearised
+from swarmadapt.models.subproblem import ConstraintModels, Ellipsoid, best_point
+from swarmadapt.searchers.portfolio import OUT, URGENT, Member, Weight
+from swarmadapt.searchers.protocol import Context, Proposal
+
+# When it runs. Budgets are in evaluations a variable.
+_LARGEST_DIM = 50  # a step's cost grows with the cube of the variables
+_FEW_VARIABLES = 8
+_SHORT_RUN = 150  # beyond it a model saves few evaluations and costs much time
+_ALL_OF_IT = 40  # up to which nothing else does better
+_WHOLE_QUADRATIC = 14  # variables; in more, a fit holds too few points to find the last digits
+_OPENING = 10  # after which differences take over in a longer run
+_CONSTRAINED_OPENING = 12  # the same under constraints, where a step costs far more time
+_LEAST_FEASIBLE = 0.1  # of recent points; with fewer, as under equalities, it has no values to fit
+_OFF_CENTRE = 0.05  # so that an optimum in the very middle is not simply guessed
+
+# The model
+_POINTS_A_VARIABLE = 8  # in a fit; more help less than they cost
+_MOST_POINTS = 120
+_NOISE_POWER = 3.5  # what a quadratic leaves out grows with the distance to this power
+_NOISE_AT_CENTRE = 2.0  # as much as at the rim, since the best point is often a lucky one
+_STEEPNESS_POWER = 0.3  # a point on a steep wall says little of the valley
+_CARRIED = 0.7  # of the last Hessian; all of it would count the same points again and again
+_EXACT = 0.02  # the error in a predicted gain, within which all of it is carried
+
+# The region
+_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.15, 0.3, 1e-14
+_POOR, _GOOD = 0.1, 0.7  # the shares of a predicted gain that was made
+_SHRINK = 0.7  # slowly, since a wide region sees past small ripples
+_WIDE_PART = 0.5  # of the opening, in which the region stays wide enough to span ripples
+_NARROWING = 0.5  # of the first radius, by the end of that part
+_NEAR = 2.0  # radii within which a point tells of the slope
+_COVERED = 0.3  # radii that the near points must span in every direction
+_SHAPE_POWER = 0.4  # 0.5 would make the curvature round, and take its errors for the truth
+_SHAPE_RATE = 0.3
+_LONGEST_SHAPE = 1e3
+
+# With several workers
+_POINTS_A_COEFFICIENT, _MOST_PARALLEL_POINTS = 2.2, 160  # in a fit
+_USEFUL_POINTS = 1.5  # a round, for each coefficient
+_FEWEST_USEFUL_POINTS = 16  # in few variables, more points still smooth the fit
+_FULL_PACE = 0.6  # new points for each coefficient, with which the region adapts at its full rate
+_AMPLE = 4  # or for each variable, if that is fewer
+_QUORUM = 0.7  # new points for each that is still out, before the next step
+_MULTIPLIERS = 1.8 ** np.array([0, -1, 1, -2, 2, -3])  # of a step, in the order of their worth
+_POINTS_A_STEP = 3
+_LONGER, _SHORTER, _SHORTEST_STEP = 1.8, 0.35, 0.7  # the longest step, in radii
+_AHEAD = 0.7  # how far along the step the next samples lie
+_RADIUS_A_STEP, _RADIUS_POWER = 0.75, 0.7  # the radius follows the step's length
+_LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
+_MOST_FAILURES = 8  # steps in a row, over which the region shrinks some thousandfold
+_LATEST_GAIN = 0.3  # its weight in the running mean
+_GRACE, _PATIENCE = 3, 30  # steps: before its pace is judged, and in which it must catch up
+_LEADING_WEIGHT, _RESTART_WEIGHT = 6.0, 2.0
+_RESTARTS_PART, _MOST_RESTARTS = 0.6, 12  # of the workers; each costs a fit a round
+_NEAR_RADII, _WIDE_RADII = (-2.0, -0.5), (-1.0, -0.3)  # of later searches, as powers of ten
+_REFLECTIONS = 6
+
+
+def suits(dim: int, budget: float, constrained: bool = False) -> bool:
+    """In a longer run a model still gains in a few variables, and under constraints."""
+    longest = _SHORT_RUN if constrained or dim <= _FEW_VARIABLES else _ALL_OF_IT
+    return dim <= _LARGEST_DIM and dim + 1 < budget <= longest * dim
+
+
+def _ordered_dim(context: Context) -> int:
+    return context.dim - int(np.count_nonzero(context.kinds.unordered))
+
+
+def is_worthwhile(context: Context) -> bool:
+    return suits(_ordered_dim(context), context.budget, context.constrained)
+
+
+def is_parallel(context: Context) -> bool:
+    """With several workers it runs at any budget, as nothing else gains so much in a round."""
+    return context.width > 1 and 0 < _ordered_dim(context) <= _LARGEST_DIM
+
+
+def _useful_points(context: Context) -> float:
+    useful = _USEFUL_POINTS * quadratic.coefficients(_ordered_dim(context))
+    return min(max(useful, _FEWEST_USEFUL_POINTS), _MOST_PARALLEL_POINTS)
+
+
+def affordable_restarts(context: Context) -> int:
+    """How many further searches, from other points than the best, the workers have room for."""
+    count = int(_RESTARTS_PART * context.width / _useful_points(context))
+    return min(count, _MOST_RESTARTS) * is_parallel(context)
+
+
+def first_points(context: Context) -> Points:
+    """A point near the middle, with a pair along each axis; the user's start replaces them."""
+    centre = 0.5 + _OFF_CENTRE * context.rng.uniform(-1, 1, (1, context.dim))
+    if context.guided or context.has_integers:
+        return centre
+    return np.concatenate([centre, _star(centre[0], _FIRST_RADIUS * np.eye(context.dim))])
+
+
+def _star(x: Point, steps: Points) -> Points:
+    """Two points for each step: on both sides of x or, beside a bound, on one."""
+    ahead, behind = x + steps, x - steps
+    is_blocked = [(abs(side - 0.5) > 0.5).any(axis=1, keepdims=True) for side in (ahead, behind)]
+    one, other = is_blocked[0] & ~is_blocked[1], is_blocked[1] & ~is_blocked[0]
+    pairs = [np.where(one, x - 2 * steps, ahead), np.where(other, x + 2 * steps, behind)]
+    return np.concatenate(pairs).clip(0, 1)
+
+
+class _SampleSet(NamedTuple):
+    """The evaluated points near the centre, in units of the region."""
+
+    moving: Mask  # of the ordered axes
+    axes: Rows
+    ellipsoid: Ellipsoid
+    inverse: Floats
+    offsets: Points
+    distances: Floats
+    results: Results
+
+    def noise(self) -> Floats:
+        return _NOISE_AT_CENTRE + self.distances**_NOISE_POWER
+
+    def objective(self, prior: Floats) -> tuple[Point, Floats]:
+        """The gradient, and the Hessian that departs least from ``prior``."""
+        known = np.isfinite(self.results.values)
+        if np.count_nonzero(known) < 2:
+            return np.zeros(len(prior)), prior
+        offsets, distances, rises = (
+            self.offsets[known],
+            self.distances[known],
+            self.results.values[known],
+        )
+        rises = (rises - rises[0]).clip(-1e150, 1e150)
+        steepness = abs(rises) / (distances + 0.3) ** 2
+        usual = np.sort(steepness)[len(rises) // 2] or 1.0
+        noise = self.noise()[known] * (1 + steepness / usual) ** _STEEPNESS_POWER
+        unexplained = rises - (offsets @ prior * offsets).sum(axis=1) / 2
+        axes = self.ellipsoid.shape / np.sqrt((self.ellipsoid.shape**2).sum(axis=0))
+        model = quadratic.fit(offsets, unexplained[:, None], noise, axes)
+        return model.gradient[0], prior + model.hessian[0]
+
+    def constraints(self, margin: float) -> ConstraintModels | None:
+        values = self.results.constraints
+        if values is None or not (finite := np.isfinite(values).all(axis=1)).any():
+            return None
+        values = values[finite]
+        model = quadratic.fit(self.offsets[finite], values - values[0], self.noise()[finite])
+        return ConstraintModels(model._replace(constant=values[0] + model.constant), margin)
+
+    def unexplored(self, needs_values: bool) -> Points:
+        """The directions in which no near point tells of the slope, the worst first."""
+        weights = 1 / np.maximum(self.distances / _NEAR, 1) ** 2
+        if needs_values:
+            weights *= np.isfinite(self.results.values)
+        offsets = self.offsets * weights[:, None]
+        spans, directions = np.linalg.eigh(offsets.T @ offsets)
+        unexplored: Points = directions.T[spans < _COVERED**2]
+        return unexplored
+
+
+@stored("trust-step/1")
+class _Step(NamedTuple):
+    """The best step on the models, in units of the region in which they were fitted."""
+
+    axes: Rows
+    ellipsoid: Ellipsoid
+    inverse: Floats
+    constraints: ConstraintModels | None
+    point: Point
+    z: Point
+    length: float
+    expected: float  # its gain, in violation or else in value
+    before: Score
+    unexplored: Point | None  # the direction that the sample set lacks most, downhill
+
+
+@stored("trust-region/1")
+@dataclass
+class TrustRegion(Member):
+    """Alone it opens a short run. With several workers one search follows another to the end."""
+
+    number: int = 0  # 0 follows the best point, and the others start elsewhere
+    started: int = 0  # searches
+    spent: int = 0
+    refined: Score = WORST  # the best score that one of them began from or reached
+
+    x: Point | None = None  # None between searches
+    score: Score = WORST
+    radius: float = _FIRST_RADIUS
+    shape: Floats = field(default_factory=lambda: np.eye(0))  # symmetric, and of determinant 1
+    hessian: Floats = field(default_factory=lambda: np.eye(0))  # what the next fit departs from
+    margin: float = 0.02  # in radii: how far inside the constraints it aims
+    carried: float = 1.0  # the part of that Hessian that it trusts
+    idle: float = 0  # iterations since the last gain
+    age: int = 0
+    longest: float = 2.0  # of the next step, in radii, with several workers
+    gain: float = math.inf  # a running mean of what such a step gains
+
+    first_id: int = 0  # of this search's points
+    step: _Step | None = None  # that is being tried
+    planned: Points | None = None  # for the next proposal
+    step_ids: range = range(0)
+    tried: tuple[tuple[Score, int], ...] = ()  # the multiples of the step that are back
+    arrived: int = 0  # points, since the last fit
+    out: int = 0
+
+    @property
+    def found(self) -> Score:
+        return self.score
+
+    def weight(self, context: Context) -> Weight:
+        if context.leaders.best_score == WORST:
+            return OUT
+        if is_parallel(context):
+            is_leading = not self.number and self.score <= context.leaders.best_score
+            return Weight(_LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT)
+        is_over = self.number or (self.started and self.x is None)
+        return URGENT if not is_over and is_worthwhile(context) else OUT
+
+    def ask(self, n: int, context: Context) -> Proposal | None:
+        try:
+            points = self._ask_many(n, context) if context.width > 1 else self._ask_one(context)
+        except np.linalg.LinAlgError:  # values or distances that overflow
+            self._finish(context)
+            return None
+        if points is None:
+            return None
+        self.out += len(points)
+        return context.propose(points)
+
+    def tell(self, results: Results, context: Context) -> None:
+        ids = results.ids or ()
+        self.out, self.spent = self.out - len(ids), self.spent + len(ids)
+        if min(ids) < self.first_id:  # of a search that has ended
+            results = results.subset(np.flatnonzero(np.array(ids) >= self.first_id))
+        if self.x is None or not len(results):
+            return
+        if (score := results.score(best := results.scores.argmin())) < self.score:
+            self.x, self.score = results.points[best], score
+        self.arrived += len(results)
+        for row, one in enumerate(results.ids or ()):
+            if one in self.step_ids:
+                self.tried += ((results.score(row), one - self.step_ids.start),)
+        if context.width == 1 and not self.out:
+            self._after_one(results, context)
+
+    # The models
+
+    def _start(self, x: Point, score: Score, radius: float, context: Context) -> None:
+        dim, record = _ordered_dim(context), min(self.refined, score)
+        kept = {"number": self.number, "spent": self.spent, "out": self.out}
+        vars(self).update(vars(TrustRegion(started=self.started + 1, refined=record)), **kept)
+        self.x, self.score, self.radius, self.first_id = x, score, radius, context.next_id
+        self.shape, self.hessian = np.eye(dim), np.zeros((dim, dim))
+
+    def _finish(self, context: Context) -> None:
+        self.x, self.refined = None, min(self.refined, self.score)
+        context.end_iteration()
+
+    def _sample_set(self, context: Context) -> _SampleSet | None:
+        """None once the region has vanished. An integer stands still once its step is too long."""
+        assert self.x is not None
+        x, ordered, grid = self.x, np.flatnonzero(~context.kinds.unordered), context.grid_at(self.x)
+        moving = grid[ordered] <= 2 * self.radius * np.sqrt((self.shape**2).sum(axis=0))
+        if not moving.any() or self.radius < _SMALLEST_RADIUS:
+            return None
+        axes, recent = ordered[moving], context.recent()
+        offsets, usable = recent.points - x, recent.violations < math.inf
+        if context.has_integers:
+            top = 1 - grid / 2
+            cells = np.minimum(recent.points, top) // grid - np.minimum(x, top) // grid
+            offsets = np.where(grid > 0, cells * grid, offsets)
+            usable &= ~np.delete(offsets, axes, axis=1).any(axis=1)
+        shape = self.radius * self.shape[np.ix_(moving, moving)]
+        inverse = np.linalg.inv(shape)
+        offsets = offsets[:, axes] @ inverse
+        distances = np.where(usable, np.sqrt(np.einsum("ij,ij->i", offsets, offsets)), np.inf)
+        most = max(min(_POINTS_A_VARIABLE * max(len(axes), 3), _MOST_POINTS), 3 * len(axes))
+        if context.width > 1:
+            ample = int(_POINTS_A_COEFFICIENT * quadratic.coefficients(len(axes)))
+            most = max(most, min(ample, _MOST_PARALLEL_POINTS))
+        rows = distances.argsort(kind="stable")[: min(most, np.count_nonzero(usable))]
+        ellipsoid = Ellipsoid(x[axes], shape, grid[axes])
+        near = offsets[rows], distances[rows], recent.subset(rows)
+        return _SampleSet(moving, axes, ellipsoid, inverse, *near)
+
+    def _best_step(self, samples: _SampleSet, longest: float) -> _Step:
+        """Fit the models, and give the region their shape."""
+        (x, shape, _), block = samples.ellipsoid, np.ix_(samples.moving, samples.moving)
+        gradient, hessian = samples.objective(self.carried * shape @ self.hessian[block] @ shape)
+        constraints = samples.constraints(self.margin)
+        point = best_point(gradient, hessian, constraints, samples.ellipsoid, longest)
+        z = (point - x) @ samples.inverse
+        expected = -float((gradient + hessian @ z / 2) @ z)
+        if self.score.violation > 0 and constraints is not None:
+            expected = self.score.violation - float(np.maximum(constraints.model(z[None]), 0).sum())
+        self._reshape(block, samples.inverse @ hessian @ samples.inverse)
+        lacking = samples.unexplored(self.score.violation == 0)
+        downhill = lacking[0] * (-1 if lacking[0] @ gradient > 0 else 1) if len(lacking) else None
+        place = samples.axes, samples.ellipsoid, samples.inverse
+        return _Step(
+            *place, constraints, point, z, math.sqrt(z @ z), expected, self.score, downhill
+        )
+
+    def _reshape(self, block: tuple[np.ndarray, ...], hessian: Floats) -> None:
+        self.hessian = self.hessian.copy()
+        self.hessian[block] = hessian
+        curvatures, axes = np.linalg.eigh(hessian)
+        if (steepest := abs(curvatures).max()) > 0:
+            lengths = np.minimum((abs(curvatures) / steepest) ** -_SHAPE_POWER, _LONGEST_SHAPE)
+            lengths /= np.exp(np.log(lengths).mean())
+            mixed = (1 - _SHAPE_RATE) * self.shape[block] + _SHAPE_RATE * (axes * lengths) @ axes.T
+            self.shape = np.diag(self.shape.diagonal())
+            self.shape[block] = mixed / np.exp(np.linalg.slogdet(mixed)[1] / len(mixed))
+
+    def _along(self, axes: Rows, trials: Points) -> Points:
+        assert self.x is not None
+        points = self.x[None].repeat(len(trials), 0)
+        points[:, axes] = trials
+        return points
+
+    # One evaluation at a time
+
+    def _ask_one(self, context: Context) -> Points | None:
+        """One step, or a point that makes the next model better, or none and a smaller region."""
+        if self.planned is None:
+            best, score, *_ = context.leaders
+            if self.x is None:
+                self._start(best, score, _FIRST_RADIUS, context)
+            elif score < self.score:
+                self.x, self.score = best, score
+            self._plan_one(context)
+        points, self.planned = self.planned, None
+        return points
+
+    def _plan_one(self, context: Context) -> None:
+        samples = None if self.idle > 20 + 3 * len(self.shape) else self._sample_set(context)
+        if samples is None:
+            return self._finish(context)
+        self.idle, self.step, self.refined = self.idle + 1, None, self.score
+        is_bare = not self.hessian.any() and len(samples.offsets) <= 2 * len(samples.axes)
+        if is_bare and self.idle == 1 and len(directions := samples.unexplored(False)):
+            x, shape, _ = samples.ellipsoid
+            self.planned = self._along(samples.axes, _star(x, directions @ shape))
+        elif (step := self._best_step(samples, 1.0)).expected > 0 and step.length > 1e-3:
+            self.step, self.planned = step, self._along(step.axes, step.point[None])
+        else:
+            self._after_a_poor_step(step, context)
+        return None
+
+    def _after_one(self, results: Results, context: Context) -> None:
+        step, self.step, found = self.step, None, results.score(0)
+        if self.score < self.refined:
+            self.idle, self.refined = 0, self.score
+        if step is None:  # a point for the model's sake
+            if self.longest < _COVERED or (self.longest < math.inf and found.value == math.inf):
+                self.radius *= _SHRINK
+            self.longest = math.inf
+            return self._end_iteration(context)
+        before, length = step.before, step.length
+        gained = before.violation - self.score.violation or before.value - self.score.value
+        share = gained / step.expected
+        self.carried = 1.0 if abs(share - 1) < _EXACT else _CARRIED
+        if found == WORST:  # no model tells where the objective fails
+            self.radius *= min(length, 1) * _SHRINK
+        elif 0 < self._adapt_margin(step, results) < 0.1 * length and self.idle <= 1:
+            pass  # the next fit corrects the step
+        elif share > _POOR:
+            factor = max(2 * length, 0.3) if length <= 0.5 else 2 * length if share > _GOOD else 1.0
+            self.radius = min(self.radius * factor, _LARGEST_RADIUS)
+        else:
+            return self._after_a_poor_step(step, context)
+        return self._end_iteration(context)
+
+    def _adapt_margin(self, step: _Step, results: Results) -> float:
+        """Gives how far outside the constraints a step from a feasible point ended, in radii."""
+        if step.constraints is None or results.constraints is None or step.before.violation > 0:
+            return 0.0
+        slopes = np.sqrt((step.constraints.model.gradient**2).sum(axis=1))
+        outside = float(np.nanmax(results.constraints[0] / slopes, initial=0.0))
+        self.margin = min(self.margin + outside, 0.2) if outside else 0.3 * self.margin
+        return outside
+
+    def _after_a_poor_step(self, step: _Step, context: Context) -> None:
+        """Early in a run the region is sampled and not shrunk, to show the trend under ripples."""
+        (x, shape, _), opening = step.ellipsoid, min(context.budget, _ALL_OF_IT * context.dim)
+        part = (context.nfev + context.known) / (_WIDE_PART * opening)
+        if step.unexplored is not None:
+            self.longest, point = _farthest(step.unexplored, step)
+            self.planned = self._along(step.axes, point[None])
+        elif (
+            part < 1 and self.radius < _FIRST_RADIUS * _NARROWING**part and step.constraints is None
+        ):
+            aside = context.rng.standard_normal(len(step.z))
+            point = (x + (aside / math.sqrt(aside @ aside) + step.z / 2) @ shape).clip(0, 1)
+            self.idle, self.planned = 1, self._along(step.axes, point[None])
+        else:
+            self.radius *= _SHRINK if step.length > 0.1 else 0.2
+            self._end_iteration(context)
+
+    def _end_iteration(self, context: Context) -> None:
+        dim, window = len(self.shape), 3 * len(self.shape) + 6
+        is_blind = context.constrained and not context.values_everywhere and self.spent > 2 * window
+        is_blind = (
+            is_blind and (context.recent().violations[-window:] == 0).mean() < _LEAST_FEASIBLE
+        )
+        keeps_on = context.budget <= _ALL_OF_IT * context.dim and dim <= _WHOLE_QUADRATIC
+        opening = _CONSTRAINED_OPENING if context.constrained else _OPENING
+        if is_blind or (not keeps_on and self.spent > opening * dim):
+            self._finish(context)
+        context.end_iteration()
+
+    # Several at a time
+
+    def _ask_many(self, n: int, context: Context) -> Points | None:
+        if self.x is None:
+            self._start_another(context)
+        dim = len(self.shape)
+        least = (
+            max(min(_POINTS_A_STEP, context.width - 1), _QUORUM * self.out) if self.age else dim + 2
+        )
+        if self.arrived >= least and 2 * len(self.tried) >= len(self.step_ids):
+            self._plan_many(context)
+            if self.x is None:
+                return None
+        if self.planned is not None:
+            points, self.planned = self.planned, None
+            self.step_ids = range(context.next_id, context.next_id + len(points))
+            return points
+        count = min(n, int(_useful_points(context)) - self.out)
+        return self._samples(count, context) if count > 0 else None
+
+    def _start_another(self, context: Context) -> None:
+        (best, score, *_), rng = context.leaders, context.rng
+        if not (self.number or self.started):
+            self._start(best, score, 3 * _FIRST_RADIUS, context)
+            self.arrived = 0 if context.has_integers else len(context.recent())
+        elif not self.number and score < self.refined:
+            self._start(best, score, 10 ** rng.uniform(*_NEAR_RADII), context)
+        elif context.has_integers and rng.random() < 0.5:  # the best point, with one value changed
+            x, axis = best.copy(), rng.choice(np.flatnonzero(context.grid))
+            step = rng.choice([-1, 1]) * context.grid_at(best)[axis]
+            x[axis] += step if 0 < x[axis] + step < 1 else -step
+            self._start(x, WORST, 10 ** rng.uniform(*_NEAR_RADII), context)
+        else:
+            x = np.where(context.grid > 0, best, rng.uniform(0.1, 0.9, context.dim))
+            self._start(x, WORST, 10 ** rng.uniform(*_WIDE_RADII), context)
+
+    def _plan_many(self, context: Context) -> None:
+        dim, last, arrived = len(self.shape), self.step, self.arrived
+        pace = min(1.0, arrived / min(_FULL_PACE * quadratic.coefficients(dim), _AMPLE * dim))
+        has_gained = last is None or self._take_stock(last, pace, context)
+        self.step, self.step_ids, self.tried, self.arrived = None, range(0), (), 0
+        self.age += 1
+        behind = self.score.value - context.leaders.best_score.value
+        is_hopeless = (
+            self.age > _GRACE and behind * pace > _PATIENCE * self.gain and not self.score.violation
+        )
+        samples = None if is_hopeless or self.idle > _MOST_FAILURES else self._sample_set(context)
+        if samples is None or not len(samples.offsets):
+            return self._finish(context)
+        self.step = step = self._best_step(samples, self.longest)
+        factor = _AFTER_FAILURE
+        if step.expected > 0 and step.length > 0:
+            multiples = _MULTIPLIERS[: max(1 + (arrived > 2), arrived // _POINTS_A_STEP), None]
+            x = step.ellipsoid.x
+            self.planned = self._along(step.axes, (x + multiples * (step.point - x)).clip(0, 1))
+            factor = (_RADIUS_A_STEP * step.length) ** _RADIUS_POWER
+            factor = min(max(factor, _LEAST_FACTOR), _MOST_FACTOR) * (
+                1 if has_gained else _AFTER_FAILURE
+            )
+        radius = min(self.radius * factor**pace, 3 * _LARGEST_RADIUS)
+        self.longest, self.radius = step.length * self.radius / radius, radius
+        return None
+
+    def _take_stock(self, step: _Step, pace: float, context: Context) -> bool:
+        """Note what the points since the last fit have gained, and tell whether they did."""
+        score, row = min(self.tried, default=(WORST, 0))
+        factor = _LONGER * _MULTIPLIERS[row] if score < step.before else _SHORTER
+        self.longest, weight = max(factor * self.longest, _SHORTEST_STEP), math.sqrt(pace)
+        if math.isfinite(gained := step.before.value - self.score.value):
+            mean = gained if self.gain == math.inf else self.gain
+            self.gain = mean + _LATEST_GAIN * weight * (gained - mean)
+        self.idle = 0 if context.landscape.is_gain(self.score, step.before) else self.idle + weight
+        return self.score < step.before
+
+    def _samples(self, count: int, context: Context) -> Points:
+        """Points on the region's surface, on the feasible side where only that has values."""
+        assert self.x is not None
+        step, axes = self.step, np.flatnonzero(~context.kinds.unordered)
+        centre = self.x[axes]
+        z: Points = context.rng.standard_normal((count, len(axes)))
+        z /= np.sqrt(np.einsum("ij,ij->i", z, z))[:, None]
+        moves = z @ (self.radius * self.shape)
+        if step is not None:
+            moving = np.isin(axes, step.axes)
+            centre[moving] = step.ellipsoid.x + _AHEAD * (step.point - step.ellipsoid.x)
+            moves *= moving
+            if step.constraints and not (context.values_everywhere or step.before.violation):
+                model, ahead = step.constraints.model, _AHEAD * step.z
+                walls = Linearised.of(model.slopes(ahead))
+                room = np.maximum(-walls.distances(model(ahead[None])[0]), 0.0)
+                inside = _reflected(moves[:, moving] @ step.inverse, walls.normals, room)
+                moves[:, moving] = inside @ step.ellipsoid.shape
+        return self._along(axes, (centre + moves).clip(0, 1))
+
+
+def _farthest(direction: Point, step: _Step) -> tuple[float, Point]:
+    """How far bounds and constraints let a point go along ``direction`` or against it."""
+    flat, options = np.zeros((len(direction),) * 2), []
+    for slope in (-direction, direction):
+        point = best_point(slope, flat, step.constraints, step.ellipsoid)
+        options.append((float(abs((point - step.ellipsoid.x) @ step.inverse @ direction)), point))
+        if options[-1][0] > 0.9:
+            break
+    return max(options, key=lambda option: option[0])
+
+
+def _reflected(z: Points, normals: Floats, room: Floats) -> Points:
+    """The points mirrored to the allowed side of ``normals @ z <= room``; normals have length 1."""
+    for _ in range(_REFLECTIONS):
+        outside = z @ normals.T - room
+        worst = outside.max(axis=1, initial=0.0)
+        if not worst.any():
+            break
+        z = z - 2 * worst[:, None] * normals[outside.argmax(axis=1)]
+    return z
