@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
+from swarmadapt.core.dominance import Ranks, choose_leaders, normalized
 from swarmadapt.fronts.memory import Learner
-from swarmadapt.fronts.ranking import Standing, choose_leaders, normalized
 from swarmadapt.moves.discrete import Encoding, cross, mutate
 from swarmadapt.moves.frames import bounce, cross_one_at_least, random_rows
 from swarmadapt.searchers.method import Method, candidates
@@ -30,7 +30,7 @@ class Swarm(NamedTuple):
 
     points: Points
     values: Floats
-    standing: Standing
+    standing: Ranks
     progress: float
     rng: np.random.Generator
 

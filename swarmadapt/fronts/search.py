@@ -8,10 +8,10 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.designs import design
+from swarmadapt.core.dominance import Ranks, dominates, rank_points
 from swarmadapt.fronts.equalities import Mender
 from swarmadapt.fronts.memory import Learner
 from swarmadapt.fronts.moves import Breeder, Swarm
-from swarmadapt.fronts.ranking import Standing, dominates, rank_points
 from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method
 from swarmadapt.space.space import Space
@@ -151,7 +151,7 @@ class FrontSearch(Learner):
             share = count // 10 + 1 if is_generation else rng.binomial(count, 0.1)
             agents[:share] = rng.integers(ends, size=share)
         self._parents = order[agents]
-        standing = Standing(np.arange(len(order)), ranks[order], crowding[order])
+        standing = Ranks(np.arange(len(order)), ranks[order], crowding[order])
         points = self._space.encode(self._points[order])
         return self._breeder.trials(
             Swarm(points, self._values[order], standing, progress, rng), agents

@@ -81,7 +81,7 @@ RELEASE_CLASSES: dict[str, dict[str, str]] = {
     "tuning.front_equalities": {"Mender": ""},
     "tuning.front_moves": {"Swarm": "points values standing progress rng"},
     "tuning.front_search": {"FrontSearch": "", "Outcomes": "points values violations residuals"},
-    "tuning.fronts": {"Standing": "order ranks crowding"},
+    "tuning.fronts": {"Ranks": "order ranks crowding"},
     "tuning.history": {"History": ""},
     "tuning.model": {"Kernel": "categorical weights noise misfit axes", "Model": ""},
     "tuning.proposer": {"Request": "", "Proposer": ""},

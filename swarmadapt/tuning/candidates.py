@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.fronts.ranking import choose_leaders
+from swarmadapt.core.dominance import choose_leaders
 from swarmadapt.searchers.method import Method
 from swarmadapt.searchers.method import candidates as moved_by
 from swarmadapt.space.dimensions import clamp

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from swarmadapt.core import dominance as fronts
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.fronts import ranking as fronts
 from swarmadapt.space.dimensions import clamp
 
 ARCHIVE = 120  # trials kept for ranking several objectives, which takes quadratic time
@@ -49,22 +49,22 @@ class History:
         return np.asarray(clamp(self.constraints, 0, 1e300).sum(axis=1))
 
     @cached_property
-    def standing(self) -> fronts.Standing:
+    def standing(self) -> fronts.Ranks:
         """Trials that succeeded, best first. Of several objectives, only an archive is ranked."""
         if self.values.shape[1] == 1:
             # Among equals the newest leads, so that a swarm drifts across a plateau.
             order = np.lexsort((-np.arange(len(self)), self.values[:, 0], self.violations))
             ranks = np.ones(len(self), dtype=np.intp)
             ranks[order[0]] = 0
-            return fronts.Standing(order, ranks, np.zeros(len(self)))
+            return fronts.Ranks(order, ranks, np.zeros(len(self)))
         settled = len(self) - len(self) % ARCHIVE_STRIDE
         rows = np.concatenate([_archive(self[:settled]), np.arange(settled, len(self))])
         ranked = self._rank(rows)
         ranks, crowding = np.full(len(self), len(self), dtype=np.intp), np.zeros(len(self))
         ranks[rows], crowding[rows] = ranked.ranks, ranked.crowding
-        return fronts.Standing(rows[ranked.order], ranks, crowding)
+        return fronts.Ranks(rows[ranked.order], ranks, crowding)
 
-    def _rank(self, rows: Rows) -> fronts.Standing:
+    def _rank(self, rows: Rows) -> fronts.Ranks:
         return fronts.rank_points(np.maximum(self.values[rows], -1e308), self.violations[rows])
 
     def best_and_newest(self, count: int) -> Rows:

@@ -16,8 +16,8 @@ from swarmadapt.adapters.pymoo.limits import Span
 from swarmadapt.adapters.pymoo.sampling import filled
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points, Rows
+from swarmadapt.core.dominance import shifted_spacing
 from swarmadapt.core.stored import State
-from swarmadapt.fronts.ranking import shifted_spacing
 from swarmadapt.fronts.search import FrontSearch, Outcomes
 
 DEFAULT_SIZE = 100

@@ -14,7 +14,7 @@ from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 
 from swarmadapt import METHODS, SwarmAlgorithm
-from swarmadapt.fronts.ranking import dominates
+from swarmadapt.core.dominance import dominates
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
-from swarmadapt.fronts.ranking import (
+from swarmadapt.core.dominance import (
     choose_leaders,
     crowding_distances,
     front_ranks,

@@ -10,7 +10,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Mask, Rows
 
 
-class Standing(NamedTuple):
+class Ranks(NamedTuple):
     """Where each of n points stands. ``ranks`` and ``crowding`` follow the input's rows."""
 
     order: Rows  # the rows, best first
@@ -63,7 +63,7 @@ def crowding_distances(values: Floats) -> Floats:
     return distances
 
 
-def rank_points(values: Floats, violations: Floats | None = None) -> Standing:
+def rank_points(values: Floats, violations: Floats | None = None) -> Ranks:
     """Order points: feasible by front and crowding, then infeasible by violation, then failed.
 
     ``violations`` is ``(n,)``, feasible where <= 0; the values of an infeasible point are
@@ -84,10 +84,10 @@ def rank_points(values: Floats, violations: Floats | None = None) -> Standing:
         front = usable[ranks[usable] == rank]
         crowding[front] = crowding_distances(values[front])
     ranks[excess > 0] = fronts + np.unique(excess[excess > 0], return_inverse=True)[1]
-    return Standing(np.lexsort((-crowding, ranks)), ranks, crowding)
+    return Ranks(np.lexsort((-crowding, ranks)), ranks, crowding)
 
 
-def choose_leaders(standing: Standing, count: int, rng: np.random.Generator) -> Rows:
+def choose_leaders(standing: Ranks, count: int, rng: np.random.Generator) -> Rows:
     """``count`` rows of the best front, each the lonelier of two drawn at random."""
     front = np.flatnonzero(standing.ranks == 0)
     first, second = rng.choice(front, size=count), rng.choice(front, size=count)
