@@ -17,7 +17,7 @@ from swarmadapt.engine.pending import locate
 from swarmadapt.engine.result import result_of
 from swarmadapt.engine.settings import Arguments
 from swarmadapt.migrations.optimizer import UPGRADES
-from swarmadapt.space.points import read_points
+from swarmadapt.space.space import read_points
 from swarmadapt.space.stored import unstored
 from swarmadapt.storage.checkpoint import runs
 from swarmadapt.storage.files import read_path

@@ -16,8 +16,7 @@ from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.protocol import Context
-from swarmadapt.space.points import read_init, read_x0
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, read_init, read_x0
 from swarmadapt.space.stored import stored_bounds
 
 MAX_COORDINATES = 50_000_000

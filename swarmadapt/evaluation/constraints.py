@@ -9,7 +9,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import real_array
 from swarmadapt.evaluation.returns import ShapeError, batch_components
-from swarmadapt.space.named import Variables
+from swarmadapt.space.variables import Variables
 
 
 class Constraint:

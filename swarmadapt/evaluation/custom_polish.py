@@ -12,8 +12,7 @@ from swarmadapt.core.checks import real_array
 from swarmadapt.core.limits import Stop
 from swarmadapt.engine.engine import Engine
 from swarmadapt.evaluation.objective import Evaluate
-from swarmadapt.space.points import read_points
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, read_points
 
 SHARE = 0.1  # of maxfev, held back from the search
 # Is given a `Counted`. Gives its answer, or None, and its ``jac``.

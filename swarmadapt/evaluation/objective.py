@@ -22,7 +22,7 @@ from swarmadapt.evaluation.returns import (
     one_outcome,
     one_value,
 )
-from swarmadapt.space.named import Variables
+from swarmadapt.space.variables import Variables
 
 
 def note(error: BaseException, text: str) -> None:

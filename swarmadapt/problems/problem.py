@@ -13,8 +13,8 @@ from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import flag, real_array, real_number
 from swarmadapt.core.stored import public, stamped, upgraded
 from swarmadapt.migrations import problem as problem_states
-from swarmadapt.space.bounds import read_bounds
 from swarmadapt.space.space import Space
+from swarmadapt.space.variables import read_bounds
 
 
 @public

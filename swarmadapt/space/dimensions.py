@@ -1,14 +1,13 @@
-"""One variable: its values, their numbers in a row, and their coordinates in a search.
+"""One variable: its values, their numbers in a row, and their texts."""
 
-An ordered variable has a coordinate from 0 to 1. A category's is its index, which is only ever
-copied or compared.
-"""
-
+import enum
 import math
 import numbers
+import re
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -18,7 +17,61 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import real_array, same_values
-from swarmadapt.space.options import identity, labels_of
+
+_LONGEST_LABEL = 200
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+def is_listed(options: Any) -> bool:
+    """Whether it is a collection of options, and not one value."""
+    is_sized = hasattr(options, "__len__") and getattr(options, "ndim", 1) > 0
+    return is_sized and not isinstance(options, str | bytes | Mapping)
+
+
+def identity(value: Any) -> Hashable:
+    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return type(value).__name__, repr(value)
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(identity, value))
+    if isinstance(value, dict):
+        return dict, frozenset((key, identity(item)) for key, item in value.items())
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        settings = value.get_params(deep=False)
+        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
+            return id(type(value)), identity(settings)
+    return id(value)
+
+
+def labels_of(options: Sequence[Any]) -> list[str]:
+    """A different text for each option, and the same in every process."""
+    labels = [_label(option) for option in options]
+    counts = Counter(labels)
+    for index, option in enumerate(options):
+        if counts[labels[index]] > 1 and isinstance(option, str):  # "1" beside 1
+            labels[index] = f'"{option}"'
+    while max((counts := Counter(labels)).values()) > 1:
+        labels = [f"{text} #{i}" if counts[text] > 1 else text for i, text in enumerate(labels)]
+    return labels
+
+
+def _label(option: Any) -> str:
+    if isinstance(option, enum.Enum):
+        return str(option.name)
+    if isinstance(option, np.generic):
+        option = option.item()
+    if isinstance(option, str):  # a table's reader trims its cells
+        return str(option) if option and option == option.strip() else f'"{option}"'
+    if isinstance(getattr(option, "__name__", None), str):
+        return str(option.__name__)
+    if isinstance(option, Set):
+        return "{" + ", ".join(sorted(map(_label, option))) + "}"
+    return " ".join(_ADDRESS.sub("", repr(option)).split())[:_LONGEST_LABEL].rstrip()
+
 
 _MOST_DIGITS = 12  # a step with more, such as 1 / 3, was not written in decimals
 _MOST_DECIMALS = 22  # the last power of ten that a float holds exactly
@@ -295,3 +348,81 @@ def _plain(text: str, number: Callable[[str], float]) -> str:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+@dataclass(frozen=True)
+class _Sequence:
+    width: int
+    dtype: ClassVar[type]
+
+    @property
+    def form(self) -> str:
+        raise NotImplementedError
+
+    def is_valid(self, cells: Floats) -> Mask:
+        """Which rows of ``cells`` are a value of this variable."""
+        raise NotImplementedError
+
+    def value(self, cells: Floats) -> Any:
+        return cells.astype(self.dtype)
+
+    def values_of(self, cells: Floats) -> Any:
+        return np.ascontiguousarray(cells.T, self.dtype)
+
+    def cells(self, value: Any) -> Floats:
+        cells = real_array(value)
+        if cells is None or cells.shape != (self.width,) or not self.is_valid(cells[None])[0]:
+            raise ValueError(f"{reprlib.repr(value)} is not {self.form}")
+        return cells + 0.0
+
+    def text(self, cells: Floats) -> str:
+        """The brackets keep a spreadsheet from reading it as a number."""
+        return f"[{' '.join(map(str, cells.astype(int).tolist()))}]"
+
+    def parse(self, text: str, number: Callable[[str], float] = float) -> Floats:
+        try:
+            return self.cells(np.array(self._words(text.strip().strip("[]()")), dtype=float))
+        except ValueError:
+            raise ValueError(f"{reprlib.repr(text)} is not {self.form}") from None
+
+    def _words(self, text: str) -> list[str]:
+        return re.findall(r"[^\s,;]+", text)
+
+
+class Flags(_Sequence):
+    """Bits, each a column of 0 or 1."""
+
+    dtype = bool
+    limits = (0, 1)
+
+    @property
+    def form(self) -> str:
+        return f"{self.width} bits, each 0 or 1"
+
+    def is_valid(self, cells: Floats) -> Mask:
+        valid: Mask = np.all((cells == 0) | (cells == 1), axis=1)
+        return valid
+
+    def _words(self, text: str) -> list[str]:
+        """Also "0110" and "False, True"."""
+        return list(
+            "".join(super()._words(text.lower().replace("true", "1").replace("false", "0")))
+        )
+
+
+class Order(_Sequence):
+    """A permutation. Column j holds the item that comes j-th."""
+
+    dtype = int
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        return 0, self.width - 1
+
+    @property
+    def form(self) -> str:
+        return f"an order of the numbers 0 to {self.width - 1}, each once"
+
+    def is_valid(self, cells: Floats) -> Mask:
+        valid: Mask = np.all(np.sort(cells, axis=1) == np.arange(self.width), axis=1)
+        return valid

@@ -13,9 +13,7 @@ from typing import Any, TypeAlias
 
 from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.stored import public
-from swarmadapt.space.dimensions import Categories, Range
-from swarmadapt.space.options import identity, is_listed
-from swarmadapt.space.sequences import Flags, Order
+from swarmadapt.space.dimensions import Categories, Flags, Order, Range, identity, is_listed
 
 _LARGEST_INTEGER = 2**53  # a row holds floats
 _LONGEST_SEQUENCE = 1_000_000

@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.space.dimensions import Categories, Range
+from swarmadapt.space.dimensions import Categories, Flags, Range, identity
 from swarmadapt.space.kinds import Bits, Choice, Integer, Kind, Permutation, Real, Variable
-from swarmadapt.space.named import NamedVariables
-from swarmadapt.space.options import identity
-from swarmadapt.space.points import check_rows
-from swarmadapt.space.sequences import Flags
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, check_rows
+from swarmadapt.space.variables import NamedVariables
 
 
 class _Label(str):

@@ -14,8 +14,8 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.core.ranking import make_scores, total_violation
 from swarmadapt.space.dimensions import Categories, Range
-from swarmadapt.space.named import NamedVariables, Variables
 from swarmadapt.space.stored import revived
+from swarmadapt.space.variables import NamedVariables, Variables
 from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns, meaning
 from swarmadapt.storage.log_format import is_blank
 from swarmadapt.storage.sheets import fault, open_sheet, plain, restore

@@ -17,8 +17,7 @@ from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import real_array
 from swarmadapt.core.notices import warn
 from swarmadapt.core.results import Results
-from swarmadapt.space.points import inside
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, inside
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
     FORMAT,

@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swarmadapt import Bits, Choice, Integer, Permutation, Real
-from swarmadapt.space.points import inside
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, inside
 from swarmadapt.space.stored import revived, stored_bounds, unstored
 
 

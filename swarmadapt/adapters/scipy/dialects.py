@@ -19,7 +19,7 @@ from swarmadapt.core.checks import one_of, real_array, unknown
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.driver import Call
 from swarmadapt.searchers import read_options
-from swarmadapt.space.bounds import read_bounds
+from swarmadapt.space.variables import read_bounds
 
 Number: TypeAlias = SupportsFloat | None  # a count may be 1e4, or one of NumPy's numbers
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from swarmadapt.adapters.sklearn.distributions import to_dimension
 from swarmadapt.core.arrays import Floats
-from swarmadapt.space.dimensions import Categories, Dimension, Levels
-from swarmadapt.space.distributions import to_dimension
+from swarmadapt.space.dimensions import Categories, Dimension, Flags, Levels, Order
 from swarmadapt.space.kinds import Bits, Permutation, read_variable
-from swarmadapt.space.sequences import Flags, Order
 
 
 class Parameter:

@@ -9,8 +9,7 @@ from sklearn.base import clone
 from swarmadapt.adapters.sklearn.parameters import Parameter, read_parameter
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
-from swarmadapt.space.dimensions import Categories, Dimension
-from swarmadapt.space.options import identity
+from swarmadapt.space.dimensions import Categories, Dimension, identity
 from swarmadapt.tuning.history import History
 from swarmadapt.tuning.orders import SpaceWithOrders
 from swarmadapt.tuning.proposer import Proposer, Request

@@ -16,8 +16,7 @@ from swarmadapt.core.results import Population
 from swarmadapt.core.trace import Trace, TraceTable
 from swarmadapt.engine.settings import Arguments, read_settings
 from swarmadapt.engine.snapshot import Snapshot
-from swarmadapt.space.points import check_rows
-from swarmadapt.space.space import Space
+from swarmadapt.space.space import Space, check_rows
 from swarmadapt.space.stored import revived
 
 

@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_continuous, rv_discrete
 
-from swarmadapt.space.dimensions import Categories, Dimension, Levels, is_number
+from swarmadapt.space.dimensions import (
+    Categories,
+    Dimension,
+    Levels,
+    identity,
+    is_listed,
+    is_number,
+)
 from swarmadapt.space.kinds import Choice, Integer, Real, read_variable
-from swarmadapt.space.options import identity, is_listed
 
 LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
 TAIL = 1e-9  # the ends of a distribution may be infinite, or outside its support
