@@ -2,14 +2,40 @@
 
 import reprlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import real_array
-from swarmadapt.evaluation.returns import ShapeError, batch_components
+from swarmadapt.evaluation.returns import ShapeError, batch_components, has_truth_values
+from swarmadapt.space.dimensions import Range
 from swarmadapt.space.variables import Variables
+
+Notify: TypeAlias = Callable[[str], None]
+
+_RESIDUE = 1e-9  # the most that is taken for rounding, but for a few last places of a large limit
+_RESIDUE_BITS = 7  # that survive when two nearly equal numbers are subtracted, and perhaps scaled
+
+
+def lands_on_limits(named: Variables | None) -> bool:
+    """Whether points can meet a limit exactly, with no neighbour just inside it."""
+    dimensions = [] if named is None else list(named.dimensions.values())
+    ranges = [one for one in dimensions if isinstance(one, Range)]
+    has_decimals = any(one.step is not None and not one.whole for one in ranges)
+    return has_decimals or (bool(dimensions) and all(one.step is not None for one in ranges))
+
+
+def without_residues(signed: Floats, limits: Floats | float = 0.0) -> Floats:
+    """With zero for what is only rounding, as 0.1 + 0.2 - 0.3 is.
+
+    Such a residue has very few significant bits, which tells it from a quantity that is just small.
+    """
+    is_small = (signed > 0) & (signed < np.maximum(_RESIDUE, 4 * np.spacing(np.abs(limits))))
+    if not is_small.any():
+        return signed
+    digits = np.frexp(np.where(is_small, signed, 0.0))[0] * 2**_RESIDUE_BITS
+    return np.where(is_small & (digits % 1 == 0), 0.0, signed)
 
 
 class Constraint:
@@ -36,26 +62,47 @@ class Constraint:
                 "the lower first, with -inf or inf for no limit."
             )
 
-    def at(self, x: Point, named: Variables | None) -> Floats:
+    def at(self, x: Point, named: Variables | None, notify: Notify | None = None) -> Floats:
         returned = self.fun(
             x.copy() if named is None or self.is_linear else named.point(x), *self.args
         )
+        if notify is not None and has_truth_values(returned):
+            self._explain_truth_values(notify)
         values = real_array(returned)
         if values is None or len(self.lower) not in (1, values.size):
             raise self._miscount(reprlib.repr(returned))
         return values.reshape(-1)
 
-    def values(self, points: Points, named: Variables | None, vectorized: bool) -> Floats:
+    def values(
+        self,
+        points: Points,
+        named: Variables | None,
+        vectorized: bool,
+        notify: Notify | None = None,
+    ) -> Floats:
         """``(n, components)`` values, from one call if ``vectorized``."""
         if self.is_linear or not vectorized:  # a matrix product would round differently
-            return np.array([self.at(x, named) for x in points])
+            return np.array([self.at(x, named, notify) for x in points])
         returned = self.fun(
             points.copy().T if named is None else named.by_column(points), *self.args
         )
+        if notify is not None and has_truth_values(returned):
+            self._explain_truth_values(notify)
         values = batch_components(returned, len(points), f"what {self.label} returns")
         if len(self.lower) not in (1, values.shape[1]):
             raise self._miscount(f"shape {values.T.shape}")
         return values
+
+    def _explain_truth_values(self, notify: Notify) -> None:
+        false, true = (((self.lower <= one) & (one <= self.upper)).any() for one in (0, 1))
+        if true and not false:  # the limits were chosen for them
+            return
+        effect = "True breaks it" if false else "both break it"
+        notify(
+            f"{self.label} returned True or False, which count as 1 and 0, so "
+            f"{'both meet it' if true else effect}. Return an amount for each constraint, such as "
+            "5 - x[0] in place of x[0] <= 5, which also shows the search the way."
+        )
 
     def _miscount(self, returned: str) -> ShapeError:
         return ShapeError(
@@ -73,16 +120,19 @@ class Constraints:
         """``tolerances`` holds a number for each part, or one for each of its components."""
         self.parts, self.named, self.tolerances = parts, named, tolerances
         self._sizes: list[int] | None = None
+        self._lands_on_limits = lands_on_limits(named)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the layout, so that a fingerprint is the same before and after a call."""
         return Constraints, (self.parts, self.named, self.tolerances)
 
-    def at(self, x: Point) -> Floats:
-        return self._signed([part.at(x, self.named)[None] for part in self.parts]).reshape(-1)
+    def at(self, x: Point, notify: Notify | None = None) -> Floats:
+        return self._signed([part.at(x, self.named, notify)[None] for part in self.parts]).reshape(
+            -1
+        )
 
-    def over(self, points: Points) -> Floats:
-        return self._signed([part.values(points, self.named, True) for part in self.parts])
+    def over(self, points: Points, notify: Notify | None = None) -> Floats:
+        return self._signed([part.values(points, self.named, True, notify) for part in self.parts])
 
     def excess(self, signed: Floats, x: Point, vectorized: bool) -> list[Floats]:
         """By how much each component of each constraint is broken."""
@@ -107,6 +157,8 @@ class Constraints:
             )
         joined = values[0] if len(values) == 1 else np.concatenate(values, axis=1)
         signed: Floats = (joined.take(self._components, 1) - self._limits) * self._signs
+        if self._lands_on_limits:
+            signed = without_residues(signed, self._limits)
         signed -= self._slack
         return signed
 

@@ -7,7 +7,7 @@ tolerance is relative to the quantity's size, rounded down to a power of ten.
 import functools
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -106,6 +106,12 @@ def restored(saved: Any, constraints: Constraints) -> list[Floats]:
     return tolerances
 
 
+class _Measurements(TypedDict):
+    reach: list[float]
+    measured: int
+    counts: list[int]  # of g and of h; empty until a point has given them
+
+
 class Measured:
     """The tolerances of the ``h`` that the objective returns, which cannot be probed for free.
 
@@ -116,12 +122,21 @@ class Measured:
     def __init__(self, given: float | None, starts: int) -> None:
         """``starts`` counts the user's own starting points, which may all be feasible."""
         self._given, self._enough = given, starts + _MEASURING_POINTS
-        self._state: dict[str, Any] = {"reach": [], "measured": 0}
+        self._state = _Measurements(reach=[], measured=0, counts=[])
+
+    @property
+    def counts(self) -> list[int]:
+        """To be filled in place. A resumed run must not learn them from a point that lacks some."""
+        return self._state["counts"]
 
     def keep_in(self, kept: dict[str, Any]) -> None:
         """Keep the measurements in a checkpoint's ``kept``, and go on from those that it holds."""
         saved = kept.get("residuals", self._state)
-        state = {"reach": list(map(float, saved["reach"])), "measured": int(saved["measured"])}
+        state = _Measurements(
+            reach=list(map(float, saved["reach"])),
+            measured=int(saved["measured"]),
+            counts=list(map(int, saved.get("counts", [])))[:2],
+        )
         _check_sizes(np.array(state["reach"]))
         self._state = kept["residuals"] = state
 

@@ -2,14 +2,24 @@
 
 import math
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from operator import le
 
 import numpy as np
 
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.equalities import Measured
-from swarmadapt.evaluation.objective import Objective, Outcomes, Salvage, Task, Trial, note, shown
+from swarmadapt.evaluation.objective import (
+    Objective,
+    Outcomes,
+    Salvage,
+    Task,
+    Trial,
+    failed,
+    note,
+    shown,
+)
 from swarmadapt.evaluation.pools import Pool
 from swarmadapt.evaluation.returns import ShapeError
 from swarmadapt.storage.known import signed
@@ -121,6 +131,10 @@ def from_log(entry: Entry) -> Trial:
     return Trial(*entry[:5])
 
 
+def _counts_of(trial: Trial) -> list[int]:
+    return [] if trial.g is None else [len(trial.g), 0 if trial.h is None else len(trial.h)]
+
+
 class Evaluator:
     """``is_fine`` asks for a task for each point, so that each is limited and logged by itself."""
 
@@ -138,7 +152,7 @@ class Evaluator:
         self._objective, self._tolerances, self._salvage = objective, tolerances, salvage
         self.is_fine = is_fine
         self._pace = pool.grain  # seconds per point
-        self._counts: tuple[int, int] | None = None  # of g and of h
+        self._counts = tolerances.counts
 
     def __call__(self, points: Points) -> Outcomes:
         """A batch. Failures are judged in the order of its points, whichever ends first."""
@@ -146,6 +160,7 @@ class Evaluator:
         if self.log is not None and self.log.holds:
             entries = enumerate(map(self.log.take, points))
             found = {row: from_log(entry) for row, entry in entries if entry is not None}
+        self._learn_counts(found.values())
         is_fresh, trials = not found, list[Trial]()
         self._submit(points, [row for row in range(len(points)) if row not in found])
         try:
@@ -165,7 +180,7 @@ class Evaluator:
         return self.outcomes(trials)
 
     def _submit(self, points: Points, rows: list[int]) -> None:
-        """Cut a batch into as many tasks as its work pays for: more balance the load better."""
+        """Cut a batch into as many tasks as its work is worth: more balance the load better."""
         count = len(rows)
         if count == len(points) and self._objective.vectorized:
             count = 1
@@ -198,37 +213,42 @@ class Evaluator:
                 self.submit({first + row: points[row : row + 1] for row in range(len(points))})
                 continue
             for row, trial in enumerate(trials):
-                if trial.g is not None:
-                    self._check_counts(trial)
+                trial = self._counted(trial)
                 if self.log is not None and failure is None:
                     error = "" if trial.failure is None else summary(trial.failure.error)
                     self.log.write(points[row], Entry(*trial[:5], error))
                 yield first + row, trial
 
-    def _check_counts(self, trial: Trial) -> None:
+    def _learn_counts(self, trials: Iterable[Trial]) -> None:
+        if not self._counts:
+            self._counts += next(filter(None, map(_counts_of, trials)), [])
+
+    def _counted(self, trial: Trial) -> Trial:
         """Workers hold their own copies of the functions, so only the caller sees every count."""
-        assert trial.g is not None
-        counts = len(trial.g), 0 if trial.h is None else len(trial.h)
-        if self._counts not in (None, counts):
-            assert self._counts is not None
-            now, before = (f"{g} g and {h} h" if h else g for g, h in (counts, self._counts))
-            raise ShapeError(
-                f"The constraints gave {now} values, but {before} before. "
-                "Return the same number at every point, or nan alone where it fails."
-            )
-        self._counts = counts
+        if trial.g is None:
+            return trial
+        self._learn_counts([trial])
+        if (counts := _counts_of(trial)) == self._counts:
+            return trial
+        now, before = (f"{g} g and {h} h" if h else g for g, h in (counts, self._counts))
+        message = (
+            f"The constraints gave {now} values, but {before} before. Return the same number at "
+            "every point, or nan alone where it fails."
+        )
+        # With more than before, it is the earlier points that were taken for whole and were not.
+        lacks_some = self._objective.returns_constraints and all(map(le, counts, self._counts))
+        if not (lacks_some and self.failures.can_skip(error := ValueError(message))):
+            raise ShapeError(message)
+        return failed(error, "error", trial.seconds)
 
     def outcomes(self, trials: list[Trial]) -> Outcomes:
         """A point that failed has NaN for each constraint, once their number is known."""
         values = np.array([trial.value for trial in trials])
         if not self._objective.is_constrained:
             return values, None
-        whole = [trial for trial in trials if trial.g is not None]
-        if self._counts is None:
-            if not whole:
-                return values, None
-            self._check_counts(whole[0])
-        assert self._counts is not None
+        self._learn_counts(trials)
+        if not self._counts:
+            return values, None
         no_g, no_h = (np.full(count, math.nan) for count in self._counts)
         g = np.array([no_g if trial.g is None else trial.g for trial in trials])
         if not self._objective.returns_constraints:

@@ -12,13 +12,14 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.notices import warn
-from swarmadapt.evaluation.constraints import Constraints
+from swarmadapt.evaluation.constraints import Constraints, lands_on_limits, without_residues
 from swarmadapt.evaluation.pickling import Failure
 from swarmadapt.evaluation.returns import (
     Outcome,
     ShapeError,
     batch_outcome,
     batch_values,
+    has_truth_values,
     one_outcome,
     one_value,
 )
@@ -81,6 +82,9 @@ class Objective:
     everywhere: bool  # whether fun is called at infeasible points too, as a static penalty needs
     notices: Notices = dataclasses.field(default_factory=Notices)
 
+    def __post_init__(self) -> None:
+        self._lands_on_limits = self.returns_constraints and lands_on_limits(self.named)
+
     @property
     def is_constrained(self) -> bool:
         return self.returns_constraints or self.constraints is not None
@@ -94,16 +98,28 @@ class Objective:
 
     def __call__(self, x: Point) -> Outcome:
         try:
-            signed = None if self.constraints is None else self.constraints.at(x)
+            signed = None if self.constraints is None else self.constraints.at(x, self.notices.add)
             if signed is not None and not self.everywhere and not (signed <= 0).all():
                 return math.inf, signed, None
             value = self.fun(x.copy() if self.named is None else self.named.point(x), *self.args)
             if self.returns_constraints:
-                return one_outcome(value)
+                return self._checked(one_outcome(value), value)
             return (value if isinstance(value, float) else one_value(value)), signed, None
         except Exception as error:
             note(error, f"raised at the point x = {shown(x, self.named)}.")
             raise
+
+    def _checked(self, outcome: Outcome, returned: Any) -> Outcome:
+        value, g, h = outcome
+        if g is None:
+            return outcome
+        if has_truth_values(returned[1:]):
+            self.notices.add(
+                "fun returned True or False for a constraint. They count as 1 and 0, so True "
+                "breaks it. Return an amount that is at most 0 where it is met, such as x[0] - 5 "
+                "in place of x[0] <= 5, which also shows the search the way."
+            )
+        return (value, without_residues(g), h) if self._lands_on_limits else outcome
 
     def directly(self, salvage: Salvage) -> Evaluate:
         """The hot path, for a run with no workers, no log and no failures to skip."""
@@ -142,10 +158,11 @@ class Objective:
         """One vectorized call of each function."""
         try:
             if self.returns_constraints:
-                return batch_outcome(self._batch(points.copy()), points)
+                returned = self._batch(points.copy())
+                return self._checked(batch_outcome(returned, points), returned)
             if self.constraints is None:
                 return batch_values(self._batch(points.copy()), points), None, None
-            signed = self.constraints.over(points)
+            signed = self.constraints.over(points, self.notices.add)
             wanted = (signed <= 0).all(axis=1) | self.everywhere
             values = np.full(len(points), math.inf)
             if wanted.any():

@@ -14,8 +14,19 @@ from swarmadapt.core.checks import real_array
 Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None]
 
 
+_SEVERAL = "For several objectives, use SwarmAlgorithm with pymoo or SwarmSampler with Optuna"
+_NUMBERS = frozenset({float, int, np.float64})
+
+
 class ShapeError(ValueError, RuntimeError):
     """A user's function returned the wrong thing. SciPy raises RuntimeError for it."""
+
+
+def has_truth_values(returned: Any) -> bool:
+    if isinstance(returned, list | tuple):
+        is_plain = _NUMBERS.issuperset(map(type, returned))
+        return not is_plain and any(map(has_truth_values, returned))
+    return type(returned) is bool or getattr(getattr(returned, "dtype", 0), "kind", "") == "b"
 
 
 def one_value(returned: Any) -> float:
@@ -23,11 +34,11 @@ def one_value(returned: Any) -> float:
     if value is None or value.size != 1:
         cure = ""
         if isinstance(returned, tuple):
-            cure = "; pass constraints=True if it returns (value, g)"
+            cure = f"; pass constraints=True if it returns (value, g). {_SEVERAL}"
         elif returned is None:
             cure = "; a path through fun may lack its return statement"
         elif value is not None:
-            cure = "; pass vectorized=True if fun takes whole batches"
+            cure = f"; pass vectorized=True if fun takes whole batches. {_SEVERAL}"
         raise ShapeError(
             f"func(x, *args) must return a scalar value, but fun returned {reprlib.repr(returned)}"
             f"{'' if value is None else f' of shape {value.shape}'}. Return one real number, "

@@ -1,5 +1,6 @@
+import multiprocessing
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
@@ -8,6 +9,13 @@ import pytest
 def pytest_pyfunc_call():
     """Workers are started afresh when the environment changes, which would be for every test."""
     os.environ.pop("PYTEST_CURRENT_TEST", None)
+
+
+@pytest.fixture(scope="package")
+def executor():
+    """One process that is not swarmadapt's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        yield executor
 
 
 @pytest.fixture(params=["serial", "vectorized", "map", "threads", "processes"])

@@ -1,6 +1,8 @@
 """A real Dask scheduler and worker processes on loopback, some of which are killed."""
 
+import importlib
 import logging
+import multiprocessing.forkserver
 import os
 import runpy
 import signal
@@ -27,9 +29,15 @@ pytestmark = posix_only
 @pytest.fixture(scope="module")
 def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    # Forks of a process that has done the imports, since each test has its workers start again.
+    hosts = ["distributed", "sklearn.linear_model", "swarmadapt.adapters.sklearn.search"]
+    ours = ["swarmadapt.evaluation.pools.cluster", "swarmadapt.experiments.campaign"]
+    multiprocessing.set_forkserver_preload([*hosts, *ours])
+    multiprocessing.forkserver.ensure_running()
     # By default Dask gives up a killed worker that takes 15 seconds to restart, as under load.
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
         LocalCluster(
             n_workers=2, threads_per_worker=1, silence_logs=logging.CRITICAL, **settings
         ) as cluster,
@@ -157,6 +165,30 @@ def test_an_asynchronous_run_survives_its_workers_and_logs_each_point_once(
     settings = {"workers": client, "asynchronous": True, "on_error": "skip", "log": log}
     result = minimize(lambda x: call() or x @ x, BOX, maxfev=40, rng=0, **settings)
     assert (result.nfev, result.nfail, len(log.read_text().splitlines())) == (40, 0, 41)
+
+
+def test_only_the_point_that_kills_workers_is_blamed(client, cluster, monkeypatch):
+    monkeypatch.setattr(cluster.scheduler, "allowed_failures", 0)
+
+    def fun(x):
+        time.sleep(0.2 * (x[0] == 4))  # so that others queue behind it
+        return os._exit(1) if x[0] == 4 else x @ x
+
+    settings = {"method": "ao", "swarm_size": 6, "maxiter": 0, "x0": [4, 0, 0], "rng": 0}
+    with pytest.warns(RuntimeWarning, match="1 of 6 points"):
+        result = minimize(fun, BOX, workers=client, on_error="skip", **settings)
+    expected = [np.inf if x[0] == 4 else x @ x for x in result.population]
+    assert result.population_energies.tolist() == expected
+
+
+def test_a_setting_that_the_workers_lack_is_reported(client, tmp_path, monkeypatch):
+    (tmp_path / "on_cluster.py").write_text("LEVEL = 1\ndef loss(x): return LEVEL")
+    monkeypatch.syspath_prepend(tmp_path)
+    client.run(lambda: sys.path.append(str(tmp_path)))
+    model = importlib.import_module("on_cluster")
+    model.LEVEL = 2
+    with pytest.warns(UserWarning, match=r"Your workers do not have on_cluster\.LEVEL"):
+        minimize(model.loss, BOX, workers=client, maxfev=2)
 
 
 def test_a_time_limit_and_the_clients_executor(client):

@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.optimize import minimize as scipy_minimize
 from scipy.sparse import csr_array
 
-from swarmadapt import minimize
+from swarmadapt import Choice, Real, minimize
 from tests.kit import BOX, Spy, assert_same, sphere
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -118,3 +118,48 @@ def test_a_callable_polish_gets_the_constraints_as_given():
     result = minimize(sphere, BOX, (), "ao", constraints=FORMS["linear"], polish=slsqp, maxiter=2)
     assert result.success
     assert result.x[0] <= 0.25
+
+
+@pytest.mark.parametrize(
+    ("constraints", "message"),
+    [
+        ({"type": "ineq", "fun": lambda x: x[0] <= 0}, "both meet it"),
+        (NonlinearConstraint(lambda x: [x[1] - 9, x[0] <= 0], -np.inf, 0), "True breaks it"),
+    ],
+)
+def test_truth_values_get_one_warning(how, constraints, message):
+    with pytest.warns(UserWarning, match=rf"constraints\[0\] returned True .*{message}") as caught:
+        minimize(lambda x: x[0], BOX, constraints=constraints, maxfev=20, rng=0, **how)
+    assert len(caught) == 1
+
+
+def test_limits_that_are_meant_for_truth_values_get_none():
+    rule = NonlinearConstraint(lambda x: x[0] <= 0, 1, 1)
+    assert minimize(sphere, BOX, constraints=rule, maxfev=60, rng=0).x[0] <= 0
+
+
+@pytest.mark.parametrize(
+    "kind", [Real(0, 0.3, step=0.1), Choice([0.0, 0.1, 0.2, 0.3])], ids=["steps", "choices"]
+)
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        NonlinearConstraint(lambda p: p["a"] + p["b"], -np.inf, 0.3),
+        NonlinearConstraint(lambda p: 1e9 * (p["a"] + p["b"]), -np.inf, 3e8),
+        {"type": "ineq", "fun": lambda p: 100 * (0.3 - p["a"] - p["b"])},
+        True,
+    ],
+)
+def test_steps_that_add_up_to_a_limit_meet_it(kind, constraints):
+    def fun(p):
+        value = abs(p["a"] - 0.1) + abs(p["b"] - 0.2)
+        return (value, p["a"] + p["b"] - 0.3) if constraints is True else value
+
+    result = minimize(fun, {"a": kind, "b": kind}, constraints=constraints, maxfev=16, rng=0)
+    assert (result.x, result.maxcv) == ({"a": 0.1, "b": 0.2}, 0)
+
+
+def test_a_small_quantity_is_not_taken_for_rounding():
+    charge = NonlinearConstraint(lambda p: 1.6e-19 * p["a"], -np.inf, 0.9e-19)
+    result = minimize(lambda p: -p["a"], {"a": Real(0, 1, step=0.1)}, constraints=charge, rng=0)
+    assert result.x == {"a": 0.5}

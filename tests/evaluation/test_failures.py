@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import textwrap
@@ -16,7 +15,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt import minimize
-from tests.kit import BOX, Spy, assert_same, every_method, posix_only
+from tests.kit import BOX, Spy, assert_same, every_method
 
 SKIP = {"on_error": "skip", "maxfev": 90, "rng": 0}
 ONE_BAD_POINT = {"x0": [4, 0, 0], "method": "ao", "swarm_size": 4, "maxiter": 0, "rng": 0}
@@ -111,6 +110,15 @@ def test_a_process_that_breaks_the_users_executor_costs_one_point():
     assert "executor broke" in str(caught[0].message)
 
 
+@pytest.mark.parametrize("kind", ["executor", "map"])
+def test_sys_exit_in_the_users_processes_costs_one_point(kind, executor):
+    workers = executor if kind == "executor" else executor.map
+    fun = lambda x: sys.exit() if x[0] == 4 else x @ x  # noqa: E731
+    assert skipping(fun, BOX, workers=workers, match="SystemExit", **ONE_BAD_POINT).nfail == 1
+    with pytest.raises(SystemExit):
+        minimize(fun, BOX, workers=workers, **ONE_BAD_POINT)
+
+
 def have_ended(pids):
     def is_running(pid):
         try:
@@ -124,21 +132,34 @@ def have_ended(pids):
     return not any(map(is_running, pids))
 
 
-@posix_only
+WINDOWS = sys.platform == "win32"
+SLEEPER = [sys.executable, "-IS", "-c", "import time; time.sleep(600)"]
+
+
 @pytest.mark.parametrize("kind", ["serial", "vectorized", "threads", "processes"])
 def test_a_time_out_costs_one_point_and_ends_its_programs(kind, tmp_path):
+    pids, limit = tmp_path / "pids", 10 if WINDOWS else 0.5
+    shell = f"sleep 600 & echo $! $$ $PPID >> {pids}; wait"
+    # Its parent exits, so that it is in no process tree.
+    orphan = f"import subprocess; print(subprocess.Popen({SLEEPER}).pid)"
+
     def fun(x):
-        if np.any(x[0] == 4):
-            script = f"sleep 600 & echo $! $$ $PPID >> {tmp_path / 'pids'}; wait"
-            subprocess.run(script, shell=True, start_new_session=True)
+        if np.any(x[0] == 4) and WINDOWS:
+            with pids.open("a") as file:
+                subprocess.run([sys.executable, "-c", orphan], stdout=file)
+                print(os.getpid(), subprocess.Popen(SLEEPER).pid, file=file)
+            time.sleep(600)
+        elif np.any(x[0] == 4):
+            subprocess.run(shell, shell=True, start_new_session=True)
         return (x**2).sum(axis=0)
 
     with ThreadPoolExecutor(2) as threads:
         workers = {"threads": threads, "processes": 2}.get(kind, 1)
-        how = {"workers": workers, "vectorized": kind == "vectorized", "eval_timeout": 1}
+        how = {"workers": workers, "vectorized": kind == "vectorized", "eval_timeout": limit}
         result = skipping(fun, BOX, match="TimeoutError", **how, **ONE_BAD_POINT)
     assert (result.nfev, result.nfail) == (4, 1)
-    assert have_ended([int(pid) for pid in (tmp_path / "pids").read_text().split()])
+    assert len(pids.read_text().split()) >= 3
+    assert have_ended([int(pid) for pid in pids.read_text().split()])
 
 
 def test_a_time_out_raises_by_default_even_if_the_gil_is_held():
@@ -153,24 +174,29 @@ def test_an_objective_that_cannot_travel_is_left_behind_in_its_thread():
     release.set()
 
 
-@posix_only
-def test_killing_the_main_process_leaves_nothing_behind(tmp_path):
-    code = """
+def test_killing_the_main_process_leaves_nothing_behind():
+    code = f"""
         import os, subprocess, swarmadapt
+        from swarmadapt.evaluation.pools.processes import watched_folder
 
         def fun(x):
-            program = subprocess.Popen(["sleep", "600"])
-            print(program.pid, flush=True)
+            program = subprocess.Popen({SLEEPER})
+            os.write(1, b"%d\\n" % program.pid)
             return sum(range(10**15))
 
-        swarmadapt.minimize(fun, [(0, 1)], method="ao", workers=2)
+        with watched_folder() as folder:
+            print(os.getpid(), folder, flush=True)
+            swarmadapt.minimize(fun, [(0, 1)], method="ao", workers=2)
     """
     command = [sys.executable, "-c", textwrap.dedent(code)]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as main:
+        pid, folder = main.stdout.readline().decode().strip().split(" ", 1)
         programs = {int(main.stdout.readline()) for _ in range(2)}
         family = {child.pid for child in psutil.Process(main.pid).children(recursive=True)}
-        main.send_signal(signal.SIGKILL)
+        assert os.path.isdir(folder)
+        psutil.Process(int(pid)).kill()
     assert programs < family and have_ended(family)
+    assert not os.path.exists(folder)
 
 
 @pytest.mark.parametrize(

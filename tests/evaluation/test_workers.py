@@ -1,7 +1,7 @@
 """`workers` as a number and as a map. Clusters have their own file."""
 
 import importlib.util
-import multiprocessing
+import multiprocessing.spawn
 import os
 import pickle
 import sys
@@ -140,11 +140,11 @@ def test_what_cannot_be_sent_is_refused_with_the_cure():
 
 
 def test_maps_of_other_libraries():
-    expected = minimize(rosen, BOX, **SHORT)
+    expected = minimize(np.linalg.norm, BOX, **SHORT)
     with ThreadPoolExecutor(2) as threads, multiprocessing.get_context("spawn").Pool(1) as pool:
         as_array = lambda fun, points: np.array([fun(x) for x in points], float)  # noqa: E731
         for workers in (threads.map, pool.map, as_array):
-            assert_same(minimize(rosen, BOX, workers=workers, **SHORT), expected)
+            assert_same(minimize(np.linalg.norm, BOX, workers=workers, **SHORT), expected)
 
 
 def test_workers_override_vectorized_with_a_warning():
@@ -200,6 +200,28 @@ def test_a_function_from_a_module_that_was_loaded_by_its_path(tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
     spec.loader.exec_module(module)
     assert minimize(module.loss, BOX, workers=2, maxfev=1).fun == 7
+
+
+def test_workers_are_started_with_multiprocessings_executable(monkeypatch):
+    monkeypatch.setattr(sys, "executable", "a host that embeds Python")
+    monkeypatch.setenv("NEEDS_A_NEW_WORKER", "1")
+    assert minimize(sum, BOX, workers=2, maxfev=1).nfev == 1
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    monkeypatch.setattr(multiprocessing.spawn, "get_executable", lambda: sys.executable)
+    monkeypatch.setenv("NEEDS_A_NEW_WORKER", "2")
+    with pytest.raises(ValueError, match="set_executable"):
+        minimize(sum, BOX, eval_timeout=60)
+
+
+@pytest.mark.parametrize(("mode", "is_shared"), [("r", True), ("c", False)])
+def test_a_view_of_a_mapped_file_is_mapped_again(tmp_path, mode, is_shared):
+    np.save(tmp_path / "data.npy", np.arange(100.0).reshape(10, 10))
+    view = np.asarray(np.load(tmp_path / "data.npy", mmap_mode=mode))[7:2:-2, 3]
+
+    def fun(x, view):
+        return view @ [1, 100, 10_000] + isinstance(view.base, np.memmap) / 2
+
+    assert minimize(fun, BOX, (view,), workers=2, maxfev=1).fun == 335_373 + is_shared / 2
 
 
 def test_joblib_inside_a_worker_starts_no_more_processes():

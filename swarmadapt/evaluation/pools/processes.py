@@ -272,11 +272,18 @@ def watched_folder() -> Iterator[str]:
 def acquire(environment: Environment, local: LocalWork) -> Worker:
     """An idle worker if one suits, at best one that has loaded the work; or else a new one."""
     with _shared.lock:
-        suited = [one for one in _shared.idle if one.suits(environment, local.versions)]
-        others = [one for one in _shared.idle if one not in suited]
+        # Runs with one worker and with many often take turns, so neither ends the other's.
+        alike = [
+            one
+            for one in _shared.idle
+            if one.environment.is_one_of_many == environment.is_one_of_many
+        ]
+        suited = [one for one in alike if one.suits(environment, local.versions)]
+        unsuited = [one for one in alike if one not in suited]
         suited.sort(key=lambda one: one.holds == local.work.manifest.name)
-        worker, _shared.idle = suited.pop() if suited else None, suited
-    shut_down(others)
+        worker = suited[-1] if suited else None
+        _shared.idle = [one for one in _shared.idle if one is not worker and one not in unsuited]
+    shut_down(unsuited)
     return worker or Worker(environment)
 
 

@@ -1,4 +1,4 @@
-"""`constraints=True`: one call gives the value and the constraints."""
+"""What `fun` returns; with `constraints=True`, the value and the constraints in one call."""
 
 import numpy as np
 import pytest
@@ -76,3 +76,22 @@ def test_an_infinite_value_without_its_constraints_is_a_failed_point(failure):
     result = minimize(fragile, [(-5, 5)] * 2, constraints=True, maxfev=150, rng=0)
     assert result.nfail > 0
     assert result.fun == pytest.approx(1, abs=1e-4)
+
+
+def test_a_truth_value_among_the_constraints_gets_one_warning(how):
+    with pytest.warns(UserWarning, match="True breaks it") as caught:
+        minimize(lambda x: (x[0], [x[1], x[2] < 1]), BOX, **ONE_CALL | {"maxfev": 20}, **how)
+    assert len(caught) == 1
+
+
+def test_a_point_that_lacks_a_constraint_can_be_skipped():
+    spy = Spy(lambda x: (sphere(x), [-1] * (1 if x[0] > 1 else 2)))
+    with pytest.warns(RuntimeWarning, match="gave 1 values, but 2 before"):
+        result = minimize(spy, BOX, x0=[0, 0, 0], on_error="skip", **ONE_CALL)
+    assert result.nfail == sum(x[0] > 1 for x in spy.points) and result.x[0] <= 1
+
+
+@pytest.mark.parametrize("kind", [tuple, list, np.array])
+def test_two_values_point_to_several_objectives(kind):
+    with pytest.raises(ValueError, match="several objectives"):
+        minimize(lambda x: kind(x[:2]), BOX)
