@@ -1,5 +1,6 @@
 """The ``swarmadapt`` command."""
 
+import atexit
 import contextlib
 import json
 import math
@@ -9,7 +10,7 @@ import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from swarmadapt.cli.parser import parse
 
@@ -19,6 +20,26 @@ BAD_INPUT, CODE_RAISED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit code."""
     arguments = parse(sys.argv[1:] if argv is None else argv)
+    results = _stdout_taken_over() if arguments.json and argv is None else sys.stdout
+    with contextlib.redirect_stdout(results):
+        return _run(arguments)
+
+
+def _stdout_taken_over() -> TextIO:
+    """The way to standard output. All else that is written there now goes to standard error.
+
+    That holds for workers and programs, and for what compiled code flushes only at the exit.
+    """
+    try:
+        results = os.fdopen(os.dup(1), "w", encoding="utf-8")
+        os.dup2(2, 1)
+    except OSError:  # one of them is closed
+        return sys.stdout
+    atexit.register(results.close)
+    return results
+
+
+def _run(arguments: Namespace) -> int:
     try:
         from swarmadapt.cli import commands  # --help need not wait for NumPy and SciPy
 
@@ -27,12 +48,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         hint = " The same command resumes." if _resumes(arguments) else ""
         return _fail(arguments.json, f"interrupted.{hint}", INTERRUPTED)
+    except SystemExit as error:
+        from swarmadapt.cli.commands import Terminated
+
+        if isinstance(error, Terminated):
+            raise
+        return _fail(arguments.json, f"your code called sys.exit({error.code!r}).", CODE_RAISED)
     except Exception as error:
         from swarmadapt.cli.program import ProgramError
+        from swarmadapt.evaluation.returns import ShapeError
 
         notes = getattr(error, "__notes__", ())
-        is_late = isinstance(error, TimeoutError) and arguments.command == "run"
-        if isinstance(error, ProgramError) or is_late:
+        is_programs = isinstance(error, TimeoutError | ShapeError) and arguments.command == "run"
+        if isinstance(error, ProgramError) or is_programs:
             return _fail(arguments.json, "\n".join([str(error), *notes]), CODE_RAISED)
         if isinstance(error, ValueError | OSError | ImportError) and not notes:
             return _fail(arguments.json, str(error), BAD_INPUT)
@@ -60,7 +88,7 @@ def _show(text: str) -> None:
 def _fail(as_json: bool, message: str, code: int) -> int:
     print(f"swarmadapt: {message}", file=sys.stderr)
     if as_json:
-        print(json.dumps({"error": message}))
+        print(json.dumps({"error": message}), flush=True)
     return code
 
 

@@ -6,7 +6,6 @@ import math
 import os
 import shutil
 import signal
-import sys
 import threading
 import warnings
 from argparse import Namespace
@@ -94,7 +93,7 @@ def _problem(flags: Namespace) -> Problem:
         name = flags.problem
         if name.endswith(".py"):
             raise ValueError(f"{error} {program_cure('python', name)}") from None
-        is_path = os.path.isfile(name) or name.startswith(("./", "../", os.sep))
+        is_path = os.path.isfile(name) or name.replace(os.sep, "/").startswith(("./", "../", "/"))
         if (is_path or shutil.which(name)) and not targets.is_users(name):
             raise ValueError(f"{name} is no built-in problem. {program_cure(name)}") from None
         raise
@@ -104,8 +103,8 @@ def solve(flags: Namespace) -> Output:
     problem, method = _problem(flags), _method(flags)
     arguments = _arguments(flags, method)
     if problem.is_order:
-        orders = {"order": Permutation(problem.dim)}
-        result = swarmadapt.minimize(lambda x: problem(keys_of(x["order"])), orders, **arguments)
+        variables = {"order": Permutation(problem.dim)}
+        result = swarmadapt.minimize(lambda x: problem(keys_of(x["order"])), variables, **arguments)
         x = result.x["order"].tolist()
     else:
         arguments |= {"constraints": problem.constraints, "integrality": problem.integrality}
@@ -116,13 +115,21 @@ def solve(flags: Namespace) -> Output:
     return _search_output(label_of(problem), method, result, own, " ".join(map(repr, x)))
 
 
+class Terminated(SystemExit):
+    """A signal has asked the command to end."""
+
+
 @contextlib.contextmanager
 def _tidy_on_sigterm() -> Iterator[None]:
-    """A batch system ends a job with it. The checkpoint is saved, and the folders are removed."""
+    """A batch system ends a job with it, as Ctrl-Break does on Windows. The run is saved."""
+
+    def terminate(number: int, frame: object) -> None:
+        raise Terminated(128 + number)
+
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            stack.callback(signal.signal, signal.SIGTERM, before)
+            number = getattr(signal, "SIGBREAK", signal.SIGTERM)
+            stack.callback(signal.signal, number, signal.signal(number, terminate))
         yield
 
 
@@ -140,7 +147,7 @@ def run(flags: Namespace) -> Output:
     arguments["x0"] = x0
     if flags.eval_timeout is None:
         arguments["eval_timeout"] = _FOREVER
-    with _tidy_on_sigterm(), scratch_folder():
+    with _tidy_on_sigterm(), scratch_folder() if program.templates else contextlib.nullcontext():
         result = swarmadapt.minimize(program, variables, constraints=True, **arguments)
     x = " ".join(f"{name}={as_word(value)}" for name, value in result.x.items())
     own = {"x": result.x, "command": program.command_line(result.x)}

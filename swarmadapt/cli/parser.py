@@ -4,7 +4,8 @@ import argparse
 import os
 import re
 import shlex
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from swarmadapt import __version__
@@ -234,5 +235,18 @@ def _read(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
     parser.error(f"unrecognized arguments: {' '.join(rest)}{cure and '. '}{cure}")
 
 
+def _for_cmd(word: str) -> str:
+    """Quoted as Windows programs read it, and wherever cmd.exe would split it or act on it."""
+    if word and not re.search(r'[\s"&|<>^(),;=]', word):
+        return word
+    # Backslashes are special only before a quote. A doubled quote keeps cmd.exe inside the quotes.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+
+
+def shell_line(words: Iterable[str]) -> str:
+    """A command as it would be typed into this system's shell."""
+    return " ".join(map(_for_cmd if sys.platform == "win32" else shlex.quote, words))
+
+
 def program_cure(*program: str) -> str:
-    return f"For a program, use: swarmadapt run --var x=-5:5 -- {shlex.join(program)} {{x}}"
+    return f"For a program, use: swarmadapt run --var x=-5:5 -- {shell_line(program)} {{x}}"

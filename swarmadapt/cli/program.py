@@ -5,12 +5,11 @@ import contextlib
 import errno
 import os
 import re
-import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -18,7 +17,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from swarmadapt.cli.parser import shell_line
 from swarmadapt.core.checks import unknown
+from swarmadapt.evaluation.pools.processes import ending, watched_folder
 from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
 
 _FORMS = "a=-5:5, rate=1e-6:1:log, n=1:9:int, t=0:1:0.05, mesh=coarse,fine, m=bits:8 or o=perm:5"
@@ -97,12 +98,13 @@ _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 class Template(NamedTuple):
     name: str
+    places: tuple[str, ...]  # of its copies, within an evaluation's folder
     text: str
     encoding: str
     mode: int
 
     @classmethod
-    def read(cls, path: Path) -> "Template":
+    def read(cls, path: Path, places: tuple[str, ...]) -> "Template":
         """Whatever its encoding and line ends, the copy differs only at the placeholders."""
         if not path.is_file():
             raise ValueError(f"The template {path} is not a file. Check its path.")
@@ -113,16 +115,20 @@ class Template(NamedTuple):
             )
         content = path.read_bytes()
         encoding = _WIDE.get(content[:2], "utf-8")
-        return cls(path.name, content.decode(encoding, "surrogateescape"), encoding, status.st_mode)
+        return cls(
+            path.name, places, content.decode(encoding, "surrogateescape"), encoding, status.st_mode
+        )
 
     def write(self, folder: Path, x: Mapping[str, Any]) -> None:
-        copy = folder / self.name
-        copy.write_bytes(fill(self.text, x).encode(self.encoding, "surrogateescape"))
-        copy.chmod(self.mode & 0o777 | 0o600)
+        content = fill(self.text, x).encode(self.encoding, "surrogateescape")
+        for copy in map(folder.joinpath, self.places):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+            copy.chmod(self.mode & 0o777 | 0o600)
 
 
 def as_word(value: Any, style: str | None = None) -> str:
-    """``style`` is a format such as .6f, or what to put between the items of bits or an order."""
+    """``style`` is a format such as .6f, or what goes between bits or a permutation's items."""
     if isinstance(value, np.ndarray):
         return ("," if style is None else style).join(map(str, value.astype(int).tolist()))
     return format(value, style or "")
@@ -230,7 +236,26 @@ def read_numbers(line: str) -> list[float]:
 
 _TAIL = 1_000_000  # bytes of output that are read
 _SHOWN_LINES, _SHOWN_WIDTH = 10, 300
-_SCRIPTS = (".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".awk", ".jar")
+_SCRIPTS = (
+    ".py",
+    ".sh",
+    ".r",
+    ".jl",
+    ".m",
+    ".pl",
+    ".rb",
+    ".js",
+    ".lua",
+    ".awk",
+    ".jar",
+    ".ps1",
+    ".vbs",
+)
+_SCRIPT_CURE = (
+    "Put a script's interpreter before it, as in: python simulate.py"
+    if sys.platform == "win32"
+    else "A script needs a first line such as #!/bin/sh, and Unix line ends"
+)
 # Not a field of Program, where a name that differs in each run would look like other code.
 _SCRATCH = "SWARMADAPT_SCRATCH"
 
@@ -242,7 +267,7 @@ class ProgramError(RuntimeError):
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[None]:
     """Holds the evaluations' folders, since one that is timed out cannot remove its own."""
-    with TemporaryDirectory(prefix="swarmadapt-", ignore_cleanup_errors=True) as folder:
+    with watched_folder() as folder:
         os.environ[_SCRATCH] = folder
         try:
             yield
@@ -260,35 +285,60 @@ def _quoted(title: str, lines: list[str]) -> str:
     return f"\n  {title}:" + "".join(f"\n    {line}" for line in shown) if lines else ""
 
 
-def _ending(code: int) -> str:
-    if code > 0:
-        return f"exited with code {code}"
-    return f"was ended by signal {-code} ({signal.strsignal(-code)})"
-
-
 def _find(words: Sequence[str]) -> str:
     name = words[0]
     if found := shutil.which(name):
         return os.path.abspath(found)
     if os.path.isfile(name) and not os.access(name, os.X_OK):
         cause = f"is not executable. Run chmod +x {name}, or put its interpreter before it"
+    elif os.path.isfile(name) and sys.platform == "win32":
+        cause = f"is no program to Windows. {_SCRIPT_CURE}"
     elif os.path.isfile(name):
         cause = f"is not on the PATH. Write ./{name}"
     elif " " in name.strip():
         cause = "was not found. No shell is involved, so leave out the quotes around the command"
     else:
         cause = "was not found. Check its path"
-    raise ValueError(f"The program {name!r} {cause}.\n  command: {shlex.join(words)}")
+    raise ValueError(f"The program {name!r} {cause}.\n  command: {shell_line(words)}")
 
 
-def _from_afar(word: str, templates: Mapping[Path, str]) -> str:
+def _within_cwd(path: str | Path) -> str | None:
+    """The path from the current folder, unless it leads out of it."""
+    with contextlib.suppress(ValueError):
+        return str(Path(os.path.abspath(path)).relative_to(os.getcwd()))
+    return None
+
+
+def _places(paths: Sequence[Path]) -> list[tuple[str, ...]]:
+    """A copy keeps its way from the current folder. One more has the bare name, if that is free."""
+    own = [_within_cwd(path) or path.name for path in paths]
+    if len(set(own)) < len(own):
+        raise ValueError("Two templates have one name, and would share a folder. Rename one.")
+    taken = Counter([*(path.name for path in paths), *(Path(one).parts[0] for one in own)])
+    return [
+        (place, path.name) if taken[path.name] == 1 else (place,)
+        for place, path in zip(own, paths, strict=True)
+    ]
+
+
+def _bring(name: str, folder: Path) -> None:
+    """Let a file be found in an evaluation's folder by the name that it has here."""
+    if (place := _within_cwd(name)) and not (copy := folder / place).exists():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(name, copy)
+
+
+def _from_afar(word: str, copies: Mapping[Path, str]) -> str:
     """An argument as it must read in the evaluation's own folder."""
     flag, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
-    if not os.path.isfile(name) and not (os.sep in name and os.path.isdir(name)):
+    is_folder = any(mark in name for mark in ("/", os.sep)) and os.path.isdir(name)
+    if not (is_folder or os.path.isfile(name)):
         return word
-    if Path(name).resolve() in templates:
-        return flag + equals + templates[Path(name).resolve()]
-    return word if name in templates.values() else flag + equals + os.path.abspath(name)
+    if Path(name).resolve() in copies:
+        return flag + equals + copies[Path(name).resolve()]
+    holders = {parent for copy in copies.values() for parent in Path(copy).parents[:-1]}
+    is_there = name in copies.values() or Path(name) in holders
+    return word if is_there else flag + equals + os.path.abspath(name)
 
 
 class Program:
@@ -297,26 +347,25 @@ class Program:
     def __init__(self, words: Sequence[str], templates: Sequence[str], warns: bool) -> None:
         self.words, self._warns = list(words), warns
         paths = [Path(name).expanduser() for name in templates]
-        self.templates = [Template.read(path) for path in paths]
-        copies = {path.resolve(): path.name for path in paths}
-        if len(set(copies.values())) < len(paths):
-            raise ValueError("Two templates have one name, and would share a folder. Rename one.")
+        self.templates = list(map(Template.read, paths, _places(paths)))
+        self._copies = {
+            path.resolve(): template.places[0]
+            for path, template in zip(paths, self.templates, strict=True)
+        }
         program, *arguments = words
-        if Path(program).resolve() in copies:
-            _find(words)
-            program = os.path.join(os.curdir, copies[Path(program).resolve()])
-        elif " " in program or "{" not in program:
+        if " " in program or "{" not in program:
             program = _find(words)
         if paths:
-            arguments = [_from_afar(word, copies) for word in arguments]
+            arguments = [_from_afar(word, self._copies) for word in arguments]
         self._command = [program, *arguments]
         # A resumed run scores a point again unless it is sure that the objective is the same.
-        code = [program, *(word for word in arguments if word.lower().endswith(_SCRIPTS))]
+        code = [program] * (Path(program).resolve() not in self._copies)
+        code += [word for word in arguments if word.lower().endswith(_SCRIPTS)]
         files = (os.stat(word) for word in code if os.path.isfile(word))
         self._versions = [(status.st_size, status.st_mtime_ns) for status in files]
 
     def command_line(self, x: Mapping[str, Any]) -> str:
-        return shlex.join(fill(word, x) for word in self.words)
+        return shell_line(fill(word, x) for word in self.words)
 
     def __call__(self, x: Mapping[str, Any]) -> tuple[float, list[float]]:
         # Files, as a pipe would fill memory, or be held open by something the program started.
@@ -339,22 +388,41 @@ class Program:
         with TemporaryDirectory(dir=os.environ.get(_SCRATCH), ignore_cleanup_errors=True) as folder:
             for template in self.templates:
                 template.write(Path(folder), x)
+            for value in x.values():
+                if isinstance(value, str) and os.path.isfile(value):  # a template may name it
+                    _bring(value, Path(folder))
             yield folder
+
+    def _words(self, x: Mapping[str, Any], folder: str | None) -> list[str]:
+        program, *arguments = (fill(word, x) for word in self._command)
+        if folder is not None:
+            numbers = {f"{{{name}}}" for name, value in x.items() if not isinstance(value, str)}
+            arguments = [
+                word if given in numbers or word == given else _from_afar(word, self._copies)
+                for word, given in zip(arguments, self._command[1:], strict=True)
+            ]
+        if program != self._command[0]:  # a variable chooses it
+            program = os.path.abspath(shutil.which(program) or program)
+        if folder is not None and (copy := self._copies.get(Path(program).resolve())):
+            program = os.path.join(folder, copy)  # Windows would look beside the caller first
+        return [program, *arguments]
 
     def _run(
         self, x: Mapping[str, Any], folder: str | None, out: IO[bytes], err: IO[bytes]
     ) -> str | None:
         """What went wrong, if anything."""
-        command = [fill(word, x) for word in self._command]
+        words = self._words(x, folder)
+        # Windows hands a batch file to cmd.exe, which splits at more than spaces.
+        is_batch = sys.platform == "win32" and words[0].lower().endswith((".bat", ".cmd"))
+        command = shell_line(words) if is_batch else words
         try:
             code = subprocess.call(
                 command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
             )
         except OSError as error:
             is_script = error.errno in (errno.ENOEXEC, errno.ENOENT)
-            cure = ". A script needs a first line such as #!/bin/sh, and Unix line ends"
-            return f"could not be started ({error.strerror}){cure * is_script}"
-        return _ending(code) if code else None
+            return f"could not be started ({error.strerror}){f'. {_SCRIPT_CURE}' * is_script}"
+        return ending(code) if code else None
 
     def _failure(
         self, x: Mapping[str, Any], cause: str, output: list[str], errors: list[str]

@@ -1,5 +1,6 @@
+"""Every subcommand but `run`."""
+
 import json
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,9 @@ def broken(x):
 def stop(x):
     raise KeyboardInterrupt
 
+def leave(x):
+    raise SystemExit
+
 def sample(fun, bounds, rng, count=5):
     for _ in range(count):
         fun([rng.uniform(*pair) for pair in bounds])
@@ -42,18 +46,9 @@ half = swarmadapt.Problem(sum, [(-1, 1)], g=g)
 """
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+@pytest.fixture(autouse=True)
+def model(run):
     Path("model.py").write_text(MODEL)
-
-    def run(line, code=0):
-        assert main(shlex.split(line)) == code
-        out, err = capsys.readouterr()
-        return json.loads(out, parse_constant=pytest.fail) if "--json" in line else out + err
-
-    return run
 
 
 @pytest.mark.parametrize("command", _EXAMPLES)
@@ -77,7 +72,7 @@ def test_solve_a_named_problem(run):
     assert "ao frame=swarm" in run("solve classic/F9 --dim 2 --method ao,frame=swarm --maxiter 1")
 
 
-def test_solve_an_order(run):
+def test_solve_a_permutation(run):
     order = run("solve combinatorial/tour --dim 6 --maxfev 50 --json")["x"]
     assert sorted(order) == list(range(6))
 
@@ -157,6 +152,22 @@ def test_list_solve_and_audit_need_no_extra():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "[0, 0, 0, 2, 2, 2, 2]"
     assert done.stderr.count("'bench' extra") == 4
+
+
+def test_a_function_that_exits_is_no_success(run):
+    assert "sys.exit" in run("solve model.py:leave --bounds 0:1 --json", code=3)["error"]
+
+
+def test_nothing_that_a_worker_or_compiled_code_prints_gets_into_the_json():
+    Path("loud.py").write_text(
+        "import atexit, os\n"
+        "atexit.register(os.write, 1, b'flushed at the exit')\n"
+        "def loss(x): return os.write(1, b'solving') and x[0]"
+    )
+    line = "-m swarmadapt solve loud.py:loss --bounds 0:1 --maxfev 2 --eval-timeout 60 --json"
+    done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
+    assert json.loads(done.stdout)["nfev"] == done.stderr.count("solving") == 2
+    assert "flushed at the exit" in done.stderr
 
 
 def test_a_module_in_the_current_folder_is_found(run, monkeypatch):

@@ -1,78 +1,137 @@
-"""`swarmadapt run`, with small shell scripts as the programs."""
+"""`swarmadapt run`, with small scripts as the programs. On Windows a batch file starts each."""
 
 import csv
-import json
 import os
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from swarmadapt.cli import main
+from tests.kit import posix_only
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
+WINDOWS = sys.platform == "win32"
+PYTHON = shlex.quote(sys.executable)
+SIM = os.path.join(os.curdir, "sim")
+windows_only = pytest.mark.skipif(not WINDOWS, reason="needs Windows")
 
 
-def script(text, name="sim"):
-    Path(name).write_text(f"#!/bin/sh\n{text}\n")
-    Path(name).chmod(0o755)
+def script(code):
+    """Write the program ./sim, in whose code ``words`` are its arguments."""
+    code = f"import sys; words = sys.argv[1:]\n{code}\n"
+    if WINDOWS:
+        Path("sim.py").write_text(code)
+        Path("sim.bat").write_text(f'@"{sys.executable}" -IS "%~dp0sim.py" %*\n')
+    else:
+        Path("sim").write_text(f"#!{sys.executable} -IS\n{code}")
+        Path("sim").chmod(0o755)
 
 
 def rows():
     return list(csv.DictReader(Path("runs.csv").read_text("utf-8").splitlines()))
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    script('echo "$1" >> calls; echo starting; echo "$1"')
-
-    def run(line, code=0):
-        try:
-            assert main(shlex.split(line)) == code
-        except SystemExit as exit:
-            assert exit.code == code
-        out, err = capsys.readouterr()
-        return json.loads(out) if "--json" in line else out + err
-
-    return run
+@pytest.fixture(autouse=True)
+def echo(run):
+    script("print(words[0], file=open('calls', 'a')); print('starting'); print(words[0])")
 
 
 def test_every_kind_of_variable_arrives_as_one_word(run):
-    script("""printf '%s|' "$@" > words; echo 1.5D-03""")
+    script("open('words', 'w').write('|'.join([*words, ''])); print('1.5D-03')")
     found = run(
         "run --var a=-5:5 --var rate=1e-6:1:log --var n=1:9:int --var t=0:1:0.25 --var on=bits:3 "
         "--var order=perm:3 --var 'mesh=coarse,very $(fine); ls' --maxfev 1 --json "
         "--x0 a=-1.5 rate=1e-3 n=4 t=0.75 on=1,0,1 order=2,0,1 'mesh=very $(fine); ls' "
-        "-- ./sim {a} --rate={rate:.1e} {n} -- {t} {on} '{order: }' {mesh} '{ a }'"
+        f"-- {shlex.quote(SIM)} "
+        "{a} --rate={rate:.1e} {n} -- {t} {on} '{order: }' {mesh} '{ a }'"
     )
     words = "-1.5|--rate=1.0e-03|4|--|0.75|1,0,1|2 0 1|very $(fine); ls|{ a }|"
     assert Path("words").read_text() == words
     assert (found["fun"], found["x"]["n"], found["x"]["order"]) == (1.5e-3, 4, [2, 0, 1])
-    assert shlex.split(found["command"])[1:] == words.split("|")[:-1]
+    Path("words").unlink()
+    subprocess.run(found["command"], shell=True, check=True, capture_output=True)
+    assert Path("words").read_text() == words
 
 
 def test_further_numbers_are_constraints(run):
-    script("""awk -v a="$1" 'BEGIN { printf "%.12g %.12g\\n", (a - 1) ^ 2, a - 0.5 }'""")
+    script("a = float(words[0]); print(f'{(a - 1) ** 2:.12g} {a - 0.5:.12g}')")
     found = run("run --var a=-5:5 --maxfev 40 --log runs.csv --json -- ./sim {a}")
     assert found["x"]["a"] == pytest.approx(0.5, abs=0.05) and found["maxcv"] == 0
     assert len(rows()) == found["nfev"] == 40 and "g0" in rows()[0]
+    pytest.importorskip("matplotlib")
     assert run("report runs.csv --json")["fun"] == found["fun"]
     assert "The run in runs.csv" in Path("runs.html").read_text("utf-8")
 
 
-def test_each_evaluation_fills_the_template_in_a_folder_of_its_own(run, tmp_path):
+def test_each_evaluation_fills_the_template_in_a_folder_of_its_own(run):
     Path("cases").mkdir()
     Path("cases/in.txt").write_bytes(template := b'{"L\xf6sung": {}, "b": ${HOME}}\r\n{a}\r\n')
-    script(f'pwd >> {tmp_path}/folders; cp "$1" {tmp_path}/copy; tail -n 1 "$1"', "read.sh")
+    Path("read.py").write_text(
+        "import os, sys\n"
+        "os.mkdir(seen := os.path.join(os.path.dirname(__file__), 'seen', os.urandom(8).hex()))\n"
+        "open(f'{seen}/folder', 'w').write(os.getcwd())\n"
+        "open(f'{seen}/copy', 'wb').write(content := open(sys.argv[1], 'rb').read())\n"
+        "print(content.split()[-1].decode())"
+    )
+    Path("seen").mkdir()
     line = "run --var a=1:2 --template cases/in.txt --maxfev 6 --workers 2 --json"
-    found = run(f"{line} -- sh read.sh cases/in.txt")
-    folders = set(Path("folders").read_text().splitlines())
+    found = run(f"{line} -- {PYTHON} -IS read.py cases/in.txt")
+    folders = {path.read_text() for path in Path("seen").glob("*/folder")}
     assert found["fun"] == found["x"]["a"] and len(folders) == 6
     assert not any(map(os.path.exists, folders))
-    assert Path("copy").read_bytes().startswith(template[:-5] + b"1")
+    assert min(map(Path.read_bytes, Path("seen").glob("*/copy"))).startswith(template[:-5] + b"1")
     assert Path("cases/in.txt").read_bytes() == template
+
+
+def test_templates_keep_their_folders_and_may_share_a_name(run):
+    for folder, text in {"p": "{a}", "n": "10"}.items():
+        Path(folder).mkdir()
+        Path(folder, "model.lib").write_text(text)
+    Path("p/only.lib").write_text("100")
+    script("print(sum(float(open(n).read()) for n in ('p/model.lib', 'n/model.lib', 'only.lib')))")
+    templates = "--template p/model.lib --template n/model.lib --template p/only.lib"
+    assert run(f"run --var a=0:1 --x0 a=0.5 {templates} --maxfev 1 --json -- ./sim")["fun"] == 110.5
+
+
+def test_a_variable_may_name_a_file_in_an_argument_or_in_a_template(run):
+    for name, text in {"grid1": "1", "grid2": "2", "air": "10", "case": "{fluid}"}.items():
+        Path(name).write_text(text)
+    script("print(sum(int(open(n).read()) for n in (words[0], open('case').read())))")
+    line = "run --var n=1:2:int --var fluid=air --template case --maxfev 2 --json"
+    found = run(f"{line} -- ./sim grid{{n}}")
+    assert (found["fun"], found["nfail"]) == (11, 0)
+
+
+def test_the_program_may_be_a_template_itself(run):
+    name, text = ("job.bat", "@echo {a}\n") if WINDOWS else ("job", "#!/bin/sh\necho {a}\n")
+    Path(name).write_text(text)
+    Path(name).chmod(0o755)
+    found = run(f"run --var a=0:1 --template {name} --maxfev 2 --json -- ./{name}")
+    assert (found["fun"], found["nfail"]) == (found["x"]["a"], 0)
+
+
+@pytest.mark.parametrize("flags", ["--log runs.csv", "--checkpoint run.ckpt"])
+def test_a_measurement_that_is_missing_costs_one_point_even_after_a_break(run, flags):
+    script("print(1, -1, *[-1] * (words == ['0.25']))")
+    line = f"run --var a=0:1 --x0 a=0.25 {flags} --json --maxfev %d -- ./sim {{a}}"
+    assert run(line % 2)["nfail"] == 1
+    assert run(line % 3 if "ckpt" in flags else line % 2)["nfail"] == 1 + ("ckpt" in flags)
+
+
+def test_more_measurements_than_before_end_the_run_with_the_cure(run):
+    script("print(1, -1, *[-1] * (words != ['0.25']))")
+    printed = run("run --var a=0:1 --x0 a=0.25 --maxfev 2 -- ./sim {a}", code=3)
+    assert "same number at every point" in printed and "Traceback" not in printed
+
+
+@windows_only
+def test_a_printed_command_survives_cmd(run):
+    script("open('words', 'w').write(repr(words)); print(1)")
+    words = ["a & b", "C:\\my files\\", 'say "x"', "", "1,2"]
+    found = run(f"run --var a=0:1 --x0 a=1 --maxfev 1 --json -- {shlex.join([SIM, *words])} {{a}}")
+    assert Path("words").read_text() == repr([*words, "1.0"])
+    assert found["command"] == r'.\sim "a & b" "C:\my files\\" "say ""x""" "" "1,2" 1.0'
 
 
 @pytest.mark.parametrize(("flags", "budget"), [("", 8), ("--checkpoint run.ckpt", 14)])
@@ -89,8 +148,9 @@ def test_known_points_can_be_the_answer(run):
 
 
 def test_a_hung_or_failing_program_costs_one_point(run):
-    script('case "$1" in hang) sleep 60;; fail) exit 1;; esac; echo 1')
-    line = "run --var m=fine,hang,fail --maxfev 3 --eval-timeout 2 --log runs.csv --json"
+    script("import time; time.sleep(60 * ('hang' in words)); print(1); sys.exit('fail' in words)")
+    line = "run --var m=fine,hang,fail --maxfev 3 --log runs.csv --json"
+    line += f" --eval-timeout {10 if WINDOWS else 1}"
     assert run(f"{line} -- ./sim {{m}}")["nfail"] == 2
     statuses = {row["m"]: row["status"] for row in rows()}
     assert statuses == {"fine": "ok", "hang": "timeout", "fail": "error"}
@@ -99,10 +159,13 @@ def test_a_hung_or_failing_program_costs_one_point(run):
 @pytest.mark.parametrize(
     ("text", "messages"),
     [
-        ("seq 1000; echo no licence >&2; exit 7", ["code 7", "    1000\n", "no licence"]),
-        ("echo all done", ["no number", "all done"]),
-        ("true", ["no number", "printed nothing"]),
-        ("echo 1; kill -9 $$", ["signal 9"]),
+        (
+            "print(*range(1001), sep='\\n'); print('no licence', file=sys.stderr); sys.exit(7)",
+            ["code 7", "    1000\n", "no licence"],
+        ),
+        ("print('all done')", ["no number", "all done"]),
+        ("", ["no number", "printed nothing"]),
+        pytest.param("import os; os.kill(os.getpid(), 9)", ["signal 9"], marks=posix_only),
     ],
 )
 @pytest.mark.parametrize("flags", ["--maxfev 3", "--on-error raise"])
@@ -117,9 +180,9 @@ def test_a_broken_program_shows_its_command_and_output(run, text, messages, flag
     ("line", "message"),
     [
         ("run --var a=0:1 -- ./absent {a}", "not found. Check its path.\n  command: ./absent"),
-        ("run --var a=0:1 -- sim {a}", "Write ./sim"),
+        pytest.param("run --var a=0:1 -- sim {a}", "Write ./sim", marks=posix_only),
         ("run --var a=0:1 -- './sim {a}'", "No shell"),
-        ("run --var a=0:1 -- ./notes {a}", "chmod +x"),
+        ("run --var a=0:1 -- ./notes {a}", "interpreter" if WINDOWS else "chmod +x"),
         ("run --var a=0:1 ./sim {a}", "Put -- before"),
         ("run --var a=0:1", "needs a program"),
         ("run -- ./sim", "needs a --var"),
@@ -140,6 +203,7 @@ def test_a_broken_program_shows_its_command_and_output(run, text, messages, flag
 )
 def test_a_slip_gets_its_cure_before_anything_runs(run, line, message):
     Path("notes").write_text("mine\n")
+    Path("sim").touch()
     assert message in run(line, 2) and not Path("calls").exists()
 
 

@@ -11,6 +11,7 @@ from collections import Counter
 import pytest
 
 from swarmadapt import minimize
+from swarmadapt.cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
 
@@ -104,7 +105,9 @@ def is_running(pid):
     ("workers", "flags", "kill"),
     [(1, [], signal.SIGKILL), (2, [], signal.SIGTERM), (2, ["--asynchronous"], signal.SIGKILL)],
 )
-def test_a_killed_command_leaves_no_program_behind_and_resumes(tmp_path, workers, flags, kill):
+def test_a_killed_command_leaves_no_program_behind_and_resumes(
+    tmp_path, monkeypatch, workers, flags, kill
+):
     program = tmp_path / "sim"
     program.write_text(
         '#!/bin/sh\necho "$1" >> calls\n'
@@ -126,7 +129,8 @@ def test_a_killed_command_leaves_no_program_behind_and_resumes(tmp_path, workers
             first.send_signal(kill)
     wait_for(lambda: not any(map(is_running, lines(tmp_path / "hung"))))
     os.remove(tmp_path / "hang")
-    subprocess.run(command, cwd=tmp_path, check=True)
+    monkeypatch.chdir(tmp_path)
+    assert main(command[3:]) == 0
     logged, calls = rows(tmp_path / "runs.csv"), Counter(lines(tmp_path / "calls"))
     assert [int(row["evaluation"]) for row in logged] == list(range(1, 31))
     assert (calls - Counter(row["a"] for row in logged)).total() == calls.total() - 30 == workers
