@@ -325,7 +325,7 @@ def _bring(name: str, folder: Path) -> None:
     """Let a file be found in an evaluation's folder by the name that it has here."""
     if (place := _within_cwd(name)) and not (copy := folder / place).exists():
         copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy2(name, copy)
+        shutil.copy(name, copy)
 
 
 def _from_afar(word: str, copies: Mapping[Path, str]) -> str:
@@ -388,8 +388,9 @@ class Program:
         with TemporaryDirectory(dir=os.environ.get(_SCRATCH), ignore_cleanup_errors=True) as folder:
             for template in self.templates:
                 template.write(Path(folder), x)
-            for value in x.values():
-                if isinstance(value, str) and os.path.isfile(value):  # a template may name it
+            for name, value in x.items():
+                is_file = isinstance(value, str) and os.path.isfile(value)
+                if is_file and any(f"{{{name}" in template.text for template in self.templates):
                     _bring(value, Path(folder))
             yield folder
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -172,6 +173,22 @@ def test_an_objective_that_cannot_travel_is_left_behind_in_its_thread():
     with pytest.raises(TimeoutError):
         minimize(lambda x: release.wait(), BOX, eval_timeout=0.05)
     release.set()
+
+
+def test_ctrl_c_ends_the_evaluation_and_its_programs(tmp_path):
+    def fun(x):
+        (tmp_path / str(subprocess.Popen(SLEEPER).pid)).touch()
+        time.sleep(600)
+
+    def press():
+        while not any(tmp_path.iterdir()):
+            time.sleep(0.01)
+        signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        threading.Thread(target=press, daemon=True).start()
+        minimize(fun, BOX, eval_timeout=600)
+    assert have_ended([int(path.name) for path in tmp_path.iterdir()])
 
 
 def test_killing_the_main_process_leaves_nothing_behind():
