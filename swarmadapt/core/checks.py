@@ -63,6 +63,9 @@ def same_values(first: Any, second: Any) -> bool:
         return False
 
 
+_PLAIN_ITEMS = frozenset({float, int, np.float64, np.ndarray})
+
+
 def real_array(returned: Any) -> Floats | None:
     """A new array of floats, or None if ``returned`` is not real numbers.
 
@@ -70,15 +73,25 @@ def real_array(returned: Any) -> Floats | None:
     part.
     """
     try:
-        array = np.asanyarray(returned)
-        if type(array) is not np.ndarray:
-            array = np.asarray(np.ma.filled(array + 0.0, np.nan))
+        array = returned if type(returned) is np.ndarray else _plain_array(returned)
         if array.dtype.kind == "O":
             return np.array([_real(item) for item in array.flat]).reshape(array.shape)
     except (TypeError, ValueError):
         return None
     # One layout, because it changes how sums round.
     return array.astype(float, order="C") if array.dtype.kind in "fiub" else None
+
+
+def _plain_array(given: Any) -> Any:
+    if isinstance(given, list | tuple) and not _PLAIN_ITEMS.issuperset(map(type, given)):
+        return np.array(list(map(_plain_array, given)))  # NumPy would drop the items' masks
+    try:
+        array = np.asanyarray(given)
+    except (TypeError, RuntimeError):  # a tensor that needs gradients, or is on another device
+        if getattr(given, "ndim", 0):
+            return _plain_array(list(given))
+        return np.array(_real(given))
+    return array if type(array) is np.ndarray else np.asarray(np.ma.filled(array + 0.0, np.nan))
 
 
 def _real(item: Any) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 from swarmadapt import minimize
 from tests.kit import BOX, Spy, assert_same, every_method, slsqp, sphere
@@ -95,3 +96,42 @@ def test_a_point_that_lacks_a_constraint_can_be_skipped():
 def test_two_values_point_to_several_objectives(kind):
     with pytest.raises(ValueError, match="several objectives"):
         minimize(lambda x: kind(x[:2]), BOX)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("in_fun", [False, True])
+@pytest.mark.filterwarnings("error")
+def test_a_masked_constraint_in_a_list_is_not_met(vectorized, in_fun):
+    def g(x):
+        return [x[1] - 9, np.ma.masked_where(x[0] > 0, x[2] - 9)]
+
+    fun = (lambda x: (sphere(x), g(x))) if in_fun else sphere
+    constraints = in_fun or NonlinearConstraint(g, -np.inf, 0)
+    result = minimize(fun, BOX, constraints=constraints, vectorized=vectorized, maxfev=60, rng=0)
+    assert result.success and result.x[0] <= 0
+
+
+class Tensor:
+    """As PyTorch's, when it needs gradients."""
+
+    def __init__(self, data):
+        self.data, self.ndim = data, np.ndim(data)
+
+    def __array__(self, *arguments, **keywords):
+        raise RuntimeError("detach it first")
+
+    def __float__(self):
+        return float(self.data)
+
+    def __iter__(self):
+        return map(Tensor, self.data)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_numbers_that_only_float_can_read(vectorized):
+    def fun(x):
+        value, g, h = simulation()(x)
+        return Tensor(value), list(map(Tensor, g)), Tensor(np.array([h]))
+
+    settings = ONE_CALL | {"maxfev": 30, "vectorized": vectorized}
+    assert_same(minimize(fun, BOX, **settings), minimize(simulation(), BOX, **settings))
