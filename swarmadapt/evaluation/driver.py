@@ -3,15 +3,15 @@
 import dataclasses
 import functools
 import math
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats
+from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
+from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
 from swarmadapt.core.ranking import WORST
@@ -23,14 +23,14 @@ from swarmadapt.evaluation.callbacks import Callbacks, Progress
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
 from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, restored, warn_if_loose
-from swarmadapt.evaluation.evaluator import Evaluator, Failures
+from swarmadapt.evaluation.evaluator import Evaluator, Failures, from_log
 from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.objective import Evaluate, Objective, attempt, note, shown
+from swarmadapt.evaluation.objective import Evaluate, Objective, Outcomes, attempt, note, shown
 from swarmadapt.evaluation.pools import Inline, Pool
 from swarmadapt.evaluation.saving import Saver
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.storage.checkpoint import runs
-from swarmadapt.storage.files import read_path
+from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.known import read_known
 from swarmadapt.storage.log import Log, known_beside, open_log
 from swarmadapt.storage.log_format import VariableColumns
@@ -66,9 +66,9 @@ def _read_limit(seconds: Any) -> float | None:
 def _check_files(call: Call) -> None:
     """A checkpoint replaces its file on every save."""
     for name, given in (("log", call.log), ("known", call.known)):
-        if call.checkpoint is not None and isinstance(given, str | bytes | os.PathLike):
+        if call.checkpoint is not None and is_path(given):
             path = read_path("checkpoint", call.checkpoint)
-            if str(path) == os.path.realpath(os.path.expanduser(os.fsdecode(given))):
+            if path == read_path(name, given):
                 raise ValueError(f"{name} and checkpoint both name {path}. Give each its own file.")
 
 
@@ -136,7 +136,8 @@ class Driver:
             pool = self._open_pool(stack)
             log = None if call.log is None else self._open_log(pool, saver, stack)
             if saver is not None:
-                saver.begin(self._verifier(pool), TOLERANCE * objective.returns_constraints)
+                slack = TOLERANCE * objective.returns_constraints
+                saver.begin(functools.partial(self._verify, pool, slack))
                 stack.callback(saver.flush)
             progress = Progress(self.engine, self._maxfev) if call.disp else None
             if progress is not None:
@@ -190,11 +191,11 @@ class Driver:
         saver = Saver(call.checkpoint, self.engine, self._objective, own, call.bounds)
         self.engine, kept = saver.engine, saver.kept
         with runs.parsing(saver.path):
-            self._measured.keep_in(kept)
+            self._measured.keep_in(kept.measured)
             if constraints is not None and not saver.is_resumed:
-                kept["tolerances"] = [np.ravel(one).tolist() for one in constraints.tolerances]
+                kept.tolerances = [np.ravel(one).tolist() for one in constraints.tolerances]
             elif constraints is not None:  # release 0.1.0 had one tolerance for all
-                saved = kept.get("tolerances", [[own["equality_tol"]]] * len(constraints.parts))
+                saved = kept.tolerances or [[self._tolerance]] * len(constraints.parts)
                 self._set_tolerances(restored(saved, constraints))
         return saver
 
@@ -216,18 +217,26 @@ class Driver:
         opened = open_log(
             self._call.log,
             VariableColumns(self.engine.settings.space),
-            booked=self.engine.nfev,
+            counted=self.engine.nfev,
             fingerprint=fingerprint(self._objective) if saver is None else saver.fingerprint,
             constrained=self._objective.is_constrained,
             retry_failures=not self._skips,
             known=self._call.known,
             equality_tol=self._tolerance,
-            kept=None if saver is None else saver.kept,
+            mark=None if saver is None else saver.kept.log,
+            verify=functools.partial(self._verify, pool, 0.0),
         )
-        log = stack.enter_context(opened)
-        if log.witnesses and (difference := disagreement(self._verifier(pool), log.witnesses)):
-            raise log.refusal(f"is from another problem: {difference}")
-        return log
+        return stack.enter_context(opened)
+
+    def _verify(self, pool: Pool, slack: float, points: list[History]) -> str | None:
+        """How the functions now differ at points that were saved, if they do."""
+        evaluate = self._verifier(pool)
+
+        def evaluate_patiently(x: Points) -> Outcomes:
+            values, constraints = evaluate(x)  # a simulator may fail once, and give no constraints
+            return evaluate(x) if np.isnan(values).any() else (values, constraints)
+
+        return disagreement(evaluate_patiently, points, slack)
 
     def _verifier(self, pool: Pool) -> Evaluate:
         """Scores points that are no part of the search."""
@@ -253,6 +262,7 @@ class Driver:
         callbacks.catch_up()
         if self._is_asynchronous and not self._is_serial:
             Scheduler(engine, evaluator, self._call.batch_size).run(callbacks)
+        self._retrace(evaluator, callbacks)
         while engine.batch is not None:
             engine.tell(*evaluate(engine.batch))
             if callbacks.is_needed:
@@ -276,6 +286,23 @@ class Driver:
         if self._may_be_loose and objective.constraints and history.x is not None:
             warn_if_loose(objective, engine.settings.space, self._limit, history.x)
         return polished
+
+    def _retrace(self, evaluator: Evaluator, callbacks: Callbacks) -> None:
+        """Follow the log's rows. Where rounded values lead the search another way, a method that
+        takes any points is told the rest at once, so that none is evaluated again.
+        """
+        engine, log = self.engine, evaluator.log
+        while log is not None and log.holds and engine.batch is not None:
+            if engine.settings.method.is_asynchronous and log.has_led_astray(engine.batch):
+                if rest := log.take_rest():
+                    trials = [from_log(entry) for _, entry in rest]
+                    for trial in trials:
+                        evaluator.failures.judge(trial)
+                    engine.adopt(np.array([x for x, _ in rest]), *evaluator.outcomes(trials))
+            else:
+                engine.tell(*evaluator(engine.batch))
+            if callbacks.is_needed:
+                callbacks.after_batch()
 
     def _note_best(self, error: Exception) -> None:
         history = self.engine.history

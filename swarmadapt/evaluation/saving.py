@@ -3,6 +3,7 @@
 import math
 import reprlib
 import time
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ from swarmadapt.core.checks import flag, same_values
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Limits
 from swarmadapt.core.notices import warn
+from swarmadapt.core.ranking import WORST
 from swarmadapt.core.stored import shallow_copy
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.evaluation.custom_polish import Polishing
-from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.objective import Evaluate, Objective
+from swarmadapt.evaluation.identity import fingerprint
+from swarmadapt.evaluation.objective import Objective
 from swarmadapt.space.stored import bounds_difference
 from swarmadapt.storage.checkpoint import container, runs
 from swarmadapt.storage.checkpoint.public import describe_best, read_best
 from swarmadapt.storage.files import read_path, remove_partials
+from swarmadapt.storage.log import LogMark, Verify
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -58,6 +61,24 @@ def _is_larger(now: dict[str, Any], then: dict[str, Any]) -> bool:
     return min(changes) >= 0 < max(changes)
 
 
+@dataclass
+class Kept:
+    """What `minimize` has learnt that its engine does not hold. It is written with every save."""
+
+    log: LogMark = field(default_factory=LogMark)
+    tolerances: list[list[float]] | None = None  # of each constraint's equalities
+    measured: dict[str, Any] = field(default_factory=dict)  # as `Measured` keeps it
+
+    @classmethod
+    def read(cls, saved: Any) -> "Kept":
+        measured = {"residuals": saved["residuals"]} if "residuals" in saved else {}
+        return cls(LogMark.read(saved), saved.get("tolerances"), measured)
+
+    def describe(self) -> dict[str, object]:
+        tolerances = {} if self.tolerances is None else {"tolerances": self.tolerances}
+        return self.measured | tolerances | self.log.describe()
+
+
 class Saver:
     """Takes a snapshot after every batch, and writes the last one when it is due or at the end.
 
@@ -74,10 +95,10 @@ class Saver:
     ) -> None:
         self.path = read_path("checkpoint", path)
         self.engine, self.own, self.fingerprint = engine, own, fingerprint(objective)
-        self.kept: dict[str, Any] = {}  # the caller's plain data, written with every save
+        self.kept = Kept()
         self.callback_due = False
         self.polishing: Polishing | None = None
-        self._first: History | None = None  # the best of the first batch
+        self._first: History | None = None  # the best of the first batch that had a value
         self._saved: runs.SavedRun | None = None
         self._unsaved: tuple[Snapshot, bool, Polishing | None] | None = None
         self._is_known = False  # whether the functions are surely those of the saved run
@@ -120,18 +141,18 @@ class Saver:
         self.callback_due = flag("callback_due", notes["callback_due"])
         self.polishing = Polishing.read(notes["polishing"], space)
         self._first = None if notes["first"] is None else read_best(notes["first"], space)
-        self.kept = dict(notes.get("kept", {}))
+        self.kept = Kept.read(notes.get("kept", {}))
         saved = notes["fingerprint"]
         self._is_known = isinstance(saved, str) and saved == self.fingerprint
 
-    def begin(self, evaluate: Evaluate, slack: float = 0.0) -> None:
+    def begin(self, verify: Verify) -> None:
         """Check a saved run against the functions, or write a new one so that a bad path shows."""
         if self._saved is None:
             runs.save(self.path, self.engine.snapshot(), notes=self._notes(False, None))
         elif not self._is_known:
             histories = (self._first, self.engine.history)
             to_verify = [history for history in histories if history and self._can_verify(history)]
-            if to_verify and (difference := disagreement(evaluate, to_verify, slack)):
+            if to_verify and (difference := verify(to_verify)):
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:
             self._saved.warn_if_inexact(self.path)
@@ -140,7 +161,10 @@ class Saver:
         self._kept_nfev = self.engine.nfev
 
     def _can_verify(self, history: History) -> bool:
-        return history.x is not None and not self.engine.is_known(history.x)
+        """A point that failed says nothing of the functions, and may not fail again."""
+        if history.x is None or history.score == WORST:
+            return False
+        return not self.engine.is_known(history.x)
 
     def keep(self, callback_due: bool = False, polishing: Polishing | None = None) -> None:
         engine, now = self.engine, time.perf_counter()
@@ -176,7 +200,7 @@ class Saver:
     def _notes(self, callback_due: bool, polishing: Polishing | None) -> dict[str, Any]:
         return {
             "settings": self.own,
-            "kept": self.kept,
+            "kept": self.kept.describe(),
             "fingerprint": self.fingerprint,
             "first": None if self._first is None else describe_best(self._first),
             "callback_due": callback_due,

@@ -154,7 +154,9 @@ class Collector:
     def _name(self, cells: dict[str, str], column: str) -> str:
         """Names that differ only in letter case are one, spelt as they first were."""
         if column not in cells:
-            raise ValueError(f"the {column} is empty. Fill it in.")
+            raise ValueError(
+                f"the {column} is empty. Fill it in, unless the row is a total or a remark."
+            )
         text = cells[column]
         if (column, text) not in self._spellings:
             name = check_name(column, restore(text))
@@ -318,7 +320,9 @@ class Summaries:
 
     def _name(self, what: str, text: str) -> str:
         if not text:
-            raise ValueError(f"the {what} is empty. Fill it in.")
+            raise ValueError(
+                f"the {what} is empty. Fill it in, unless the row is a total or a remark."
+            )
         name = check_name(what, restore(text))
         return self._names.setdefault((what, name.casefold()), name)
 

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
 from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation, values_of
+from swarmadapt.core.trace import Trace
 from swarmadapt.problems.problem import Problem, as_rows
 
-_MAX_SWARMS = 400  # when there are more, every other one is dropped
+_MAX_SWARMS = 400  # that a cell of the results table holds
 _MAX_DOTS = 1200
 _DOTS_A_SWARM = 64
 _STEPS = 999  # a stored dot is a whole number of such parts of the box
@@ -59,8 +60,7 @@ class SwarmTrace:
         self._axes = [0, min(1, len(bounds) - 1)]
         self._box = np.array([bounds[axis] for axis in self._axes]).T
         self._size, self._largest = size, max(size, (maxfev or math.inf) / 4)
-        self._stride = 1
-        self._kept: list[tuple[tuple[float, float, float], Floats]] = []
+        self._dots, self._path = Trace(), Trace()
         self._loose: list[tuple[int, Floats, float]] = []
 
     def add_swarm(self, nfev: int, points: Points, values: Floats) -> None:
@@ -79,9 +79,9 @@ class SwarmTrace:
     def finish(self, best: Floats) -> SearchHistory:
         if self._loose:
             self._gather()
-        dots = np.concatenate([np.empty((0, 2)), *(dots for _, dots in self._kept)])
-        path = np.array([row for row, _ in self._kept]).reshape(-1, 3)
-        return SearchHistory(self._box, best[self._axes], _thinned(dots, _MAX_DOTS), path)
+        dots = _thinned(self._dots.columns(2)["points"], _MAX_DOTS)
+        path = _thinned(self._path.columns(3)["points"], _MAX_SWARMS)
+        return SearchHistory(self._box, best[self._axes], dots, path)
 
     def _gather(self) -> None:
         counts, points, values = zip(*self._loose, strict=True)
@@ -89,12 +89,11 @@ class SwarmTrace:
         self._keep(counts[-1], np.array(points), np.array(values))
 
     def _keep(self, nfev: int, dots: Floats, values: Floats) -> None:
-        if self.count % self._stride == 0:
-            finite = values[np.isfinite(values)]
-            mean = float((finite / len(finite)).sum()) if len(finite) else math.nan
-            self._kept.append(((nfev, dots[0, 0], mean), _thinned(dots, _DOTS_A_SWARM)))
-            if len(self._kept) > _MAX_SWARMS:
-                self._kept, self._stride = self._kept[::2], 2 * self._stride
+        finite = values[np.isfinite(values)]
+        mean = (finite / len(finite)).sum() if len(finite) else math.nan
+        path = np.array([[nfev, dots[0, 0], mean]])
+        for trace, rows in ((self._dots, _thinned(dots, _DOTS_A_SWARM)), (self._path, path)):
+            trace.add(rows, make_scores(np.zeros(len(rows))))
         self.count += 1
 
 

@@ -319,14 +319,14 @@ def _read_rows(
 
 def read_table(
     path: Any, columns: VariableColumns, equality_tol: Tolerance = EQUALITY_TOL
-) -> tuple[Points, Floats, Floats | None]:
-    """The table's points, values and signed constraints. A failed point has NaN for each."""
+) -> Results:
+    """A failed point has NaN for its value and each constraint."""
     path, header = read_path("known", path), Header(columns)
     with open_sheet(path, header.kind()) as sheet:
         outcomes = ValueColumns(sheet, header)
         points = _read_rows(sheet, columns, outcomes, path)
     _warn_of_rivals(sheet, header, path)
-    return points, *outcomes.finish(equality_tol)
+    return Results.of(points, *outcomes.finish(equality_tol))
 
 
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
@@ -387,7 +387,8 @@ def _read_arrays(given: Any, space: Space) -> Results:
             f"known needs g of shape ({count},) or ({count}, constraints), one row for each of its "
             f"points, but got shape {g.shape}."
         )
-    return Results.of(points, values.reshape(-1), g[:, None] if g.ndim == 1 else g)
+    g = g[:, None] if g.ndim == 1 else g
+    return Results.of(points, values.reshape(-1), g if g.size else None)
 
 
 def _shown(number: float) -> str:
@@ -422,20 +423,17 @@ def _unrounded(points: Points, space: Space) -> Points:
     return points
 
 
-def read_known(given: Any, space: Space, equality_tol: Tolerance = 1e-4) -> Results:
+def read_known(given: Any, space: Space, equality_tol: Tolerance = EQUALITY_TOL) -> Results:
     """The points of a `known` argument that the bounds allow."""
     if is_path(given):
-        points, values, g = read_table(given, VariableColumns(space), equality_tol)
+        known = read_table(given, VariableColumns(space), equality_tol)
     else:
         known = _read_arrays(given, space)
-        points, values, g = known.points, known.objectives[:, 0], known.constraints
-    points = _unrounded(points, space)
+    known.points = points = _unrounded(known.points, space)
     allowed = inside(points, space)
     if left_out := len(points) - np.count_nonzero(allowed):
         warn(
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "
             f"not allow them. The first {_fault(points[allowed.argmin()], space)}.",
         )
-    return Results.of(
-        points[allowed], values[allowed], g[allowed] if g is not None and g.size else None
-    )
+    return known.subset(np.flatnonzero(allowed))

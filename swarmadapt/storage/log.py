@@ -7,13 +7,14 @@ import math
 import re
 import reprlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.history import History
 from swarmadapt.core.notices import warn
 from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
@@ -51,6 +52,28 @@ _ROW_END = re.compile(r"v\d+-\w{8}(-\w{8})?,\d", re.IGNORECASE)  # its problem a
 _SPREADSHEET_DIGITS = 15  # the most that one keeps; nine in ten floats need more
 _FEWEST_DIGITS = 6  # with fewer, a row does not tell which point it was
 _SEARCHED_ROWS = 1024  # of the rounded ones; a run asks for them in about the file's order
+
+Evaluation: TypeAlias = tuple[Point, Entry]
+Verify: TypeAlias = Callable[[list[History]], str | None]  # evaluates again; says what differs
+
+
+@dataclass
+class LogMark:
+    """What a checkpoint keeps of its log."""
+
+    ending: Ending | None = None  # with the rows that a full disk has kept from the file
+    stamps: str = ""  # those that the file's last row has, if it is the checkpoint's own
+
+    @classmethod
+    def read(cls, kept: Any) -> "LogMark":
+        mark = cls(None, str(kept.get("log_stamps", "")))
+        with contextlib.suppress(TypeError, KeyError, ValueError, OverflowError):
+            size, texts = kept["log_ending"]["size"], kept["log_ending"]["texts"]
+            mark.ending = Ending(int(size), list(map(str, texts)))
+        return mark
+
+    def describe(self) -> dict[str, object]:
+        return {"log_ending": self.ending and asdict(self.ending), "log_stamps": self.stamps}
 
 
 def _refusal(path: Path, fault: str, cure: str = _ANOTHER) -> ValueError:
@@ -90,16 +113,16 @@ class _Replay:
     """The rows that a run has yet to ask for. Each is given once."""
 
     def __init__(self) -> None:
-        self.rows: list[tuple[Point, Entry]] = []  # since the checkpoint
+        self.rows: list[Evaluation] = []  # since the checkpoint
         self.entries: dict[bytes, list[Entry]] = {}
+        self.has_met_rounding = False
         self._rounded: dict[bytes, Point] = {}  # the points that a spreadsheet may have shortened
-        self._has_met_rounding = False
 
     @property
     def is_rounded(self) -> bool:
         """Whether the rows that are left have lost digits."""
         count = len(self._rounded)
-        return count > 2 and (self._has_met_rounding or count == len(self.entries))
+        return count > 2 and (self.has_met_rounding or count == len(self.entries))
 
     def add(self, point: Point, entry: Entry, may_be_rounded: bool) -> None:
         self.rows.append((point, entry))
@@ -107,17 +130,22 @@ class _Replay:
         if may_be_rounded:
             self._rounded[key] = point
 
+    def find(self, point: Point) -> bytes | None:
+        key = point.tobytes()
+        return key if key in self.entries else self._rounded_key(point)
+
     def take(self, point: Point) -> Entry | None:
-        key: bytes | None = point.tobytes()
-        if key not in self.entries:
-            key = self._rounded_key(point)
-        if key is None:
+        if (key := self.find(point)) is None:
             return None
         entry = self.entries[key].pop(0)
         if not self.entries[key]:
             del self.entries[key]
             self._rounded.pop(key, None)
         return entry
+
+    def left(self) -> list[Evaluation]:
+        untaken = {id(entry) for entries in self.entries.values() for entry in entries}
+        return [row for row in self.rows if id(row[1]) in untaken]
 
     def _rounded_key(self, point: Point) -> bytes | None:
         if not self._rounded:
@@ -127,22 +155,22 @@ class _Replay:
             near = (abs(points - point) <= abs(points) * 10.0 ** (1 - _FEWEST_DIGITS)).all(axis=1)
         for logged in points[near]:
             if _rounds_to(point, logged):
-                self._has_met_rounding = True
+                self.has_met_rounding = True
                 return bytes(logged.tobytes())
         return None
 
 
 class Log:
-    """Rows are numbered as the run counts its evaluations, and so on from ``booked``.
+    """Rows are numbered as the run counts its evaluations, and so on from ``counted``.
 
     A resumed run thus knows which rows its checkpoint lacks, even where a point came twice.
     """
 
     def __init__(
-        self, file: Appender, columns: VariableColumns, booked: int, code: str, constrained: bool
+        self, file: Appender, columns: VariableColumns, counted: int, code: str, constrained: bool
     ) -> None:
         self._file, self._columns, self._width = file, columns, len(columns.titles)
-        self._count = booked
+        self._count = counted
         self._counts = 0, 0  # of g and of h
         self._is_utf8 = True
         self._has_worked = False  # until a point does, the number of constraints may change
@@ -153,9 +181,11 @@ class Log:
         self._ending = [str(self.stamp), str(FORMAT)]
         self._replay, self._has_warned = _Replay(), False
         self.last_number = 0  # the highest in the file
-        self.witnesses: list[History] = []  # to score again, if the code is not surely the same
+        self.last_stamp: Stamp | None = None
+        self._to_verify: list[Evaluation] = []  # the verification points: the first, and the best
+        self._earlier: list[Evaluation] = []  # held from runs before the code last changed
 
-    def refusal(self, fault: str, cure: str = _ANOTHER) -> ValueError:
+    def _refusal(self, fault: str, cure: str = _ANOTHER) -> ValueError:
         return _refusal(self._file.path, fault, cure)
 
     @property
@@ -176,9 +206,14 @@ class Log:
             )
         return entry
 
-    def take_rest(self) -> list[tuple[Point, Entry]]:
+    def has_led_astray(self, points: Points) -> bool:
+        """Whether the run has retraced rounded rows, and now asks for points that they lack."""
+        replay = self._replay
+        return replay.has_met_rounding and any(replay.find(point) is None for point in points)
+
+    def take_rest(self) -> list[Evaluation]:
         """The rows written since the checkpoint, for a run that will not ask for them again."""
-        rest, self._replay = self._replay.rows, _Replay()
+        rest, self._replay = self._replay.left(), _Replay()
         self._count += len(rest)
         return rest
 
@@ -208,7 +243,7 @@ class Log:
     def _set_counts(self, g_count: int, h_count: int) -> None:
         """The failures so far get a cell for each constraint."""
         if self._has_worked:
-            raise self.refusal(
+            raise self._refusal(
                 f"is from another problem: it has {self._counts[0]} g and {self._counts[1]} h, "
                 f"and this run has {g_count} and {h_count}",
                 "Name another file",
@@ -222,42 +257,54 @@ class Log:
         if self._has_header:
             self._file.replace("".join(map(csv_line, [self._header(), *rows])))
 
-    def read_back(
-        self, vouched: bool, retry_failures: bool, equality_tol: Tolerance
-    ) -> Stamp | None:
-        """Check the file, hold its rows past the checkpoint, and give its last row's stamp."""
-        first = best = stamp = None
-        self._has_warned = vouched  # then no row is lost on the run
+    def read_back(self, is_known: bool, retry_failures: bool) -> None:
+        """Check the file's form, and hold its rows past the checkpoint."""
+        stamp, number = None, 0
+        self._has_warned = is_known  # then no row is lost on the run
         for line, cells in self._rows():
             try:
-                stamp = Stamp.read(cells[-2]) or stamp
+                before, stamp = (stamp, number), Stamp.read(cells[-2]) or stamp
                 self.last_number = max(self.last_number, number := int(float(cells[-3])))
-                has_worked = cells[-_TAIL] == "ok"
+                if stamp != before[0] and number <= before[1]:  # a new run, with other code
+                    self._earlier = self._replay.left()
                 if number <= self._count:
                     self._replay.rows = []
                 elif stamp and stamp.bounds == self.stamp.bounds:
                     self._hold(cells, retry_failures)
-                if has_worked:
+                if cells[-_TAIL] == "ok":
                     self._has_worked = True
-                    first = first or self._read(cells)
-                    if best is None or _number(cells[self._width]) < best[1].value:
-                        best = self._read(cells)
+                    if (
+                        not self._to_verify
+                        or _number(cells[self._width]) < self._to_verify[-1][1].value
+                    ):
+                        self._to_verify[1:] = [self._read(cells)]
             except (ValueError, OverflowError) as error:
                 has_other_bounds = stamp and stamp.bounds != self.stamp.bounds
                 if not (has_other_bounds and isinstance(error, UnknownOptionError)):
                     raise self._damage(line, str(error)) from None
+        self.last_stamp = stamp
         if not self._has_worked:  # nothing but failures: a bug, perhaps mended since
             self._replay = _Replay()
-        elif stamp and not vouched:
-            if stamp.bounds != self.stamp.bounds:
-                raise self.refusal("is from another problem: its bounds or constraints differ")
-            if first and best and (not stamp.functions or stamp != self.stamp):
-                rows = [first] if first[0].tobytes() == best[0].tobytes() else [first, best]
-                self.witnesses = [_as_record(*row, equality_tol) for row in rows]
+        elif stamp and not is_known and stamp.bounds != self.stamp.bounds:
+            raise self._refusal("is from another problem: its bounds or constraints differ")
         if not self._is_utf8:  # or the file would be in two encodings
             with warnings.catch_warnings(action="ignore"):
                 self._file.replace("".join(csv_line(line.cells) for line in self._lines()))
-        return stamp
+
+    def verify(self, verify: Verify, equality_tol: Tolerance) -> None:
+        """Check the values against the functions, unless those are surely the same."""
+
+        def differs(rows: list[Evaluation]) -> str | None:
+            return verify([_as_history(*row, equality_tol) for row in rows]) if rows else None
+
+        stamp = self.last_stamp
+        if stamp and (not stamp.functions or stamp != self.stamp):
+            if difference := differs(self._to_verify):
+                raise self._refusal(f"is from another problem: {difference}")
+        # The file may have been its own `known` when the code changed, and then nobody checked.
+        elif differs([row for row in self._earlier if math.isfinite(row[1].value)][:1]):
+            for point, _ in self._earlier:
+                self._replay.take(point)
 
     def _hold(self, cells: list[str], retry_failures: bool) -> None:
         point, entry = self._read(cells)
@@ -266,7 +313,7 @@ class Log:
             is_short = all(_digits(float(cells[i])) <= _SPREADSHEET_DIGITS for i in places)
             self._replay.add(point, entry, is_short and bool(places))
 
-    def _read(self, cells: list[str]) -> tuple[Point, Entry]:
+    def _read(self, cells: list[str]) -> Evaluation:
         value, *numbers = map(_number, cells[self._width : -_TAIL])
         status, seconds, error = cells[-_TAIL:][:3]
         status = status or "nan"  # which pandas writes back as an empty cell
@@ -294,7 +341,7 @@ class Log:
                 checked_lines(watched(self._file.lines(longest)), longest, _RECODE)
             )
         except ValueError as error:
-            raise self.refusal(f"cannot be read on {str(error).rstrip('.')}") from None
+            raise self._refusal(f"cannot be read on {str(error).rstrip('.')}") from None
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         """The whole rows, without any notes. The half of one that a kill left is dropped later."""
@@ -311,7 +358,7 @@ class Log:
                 try:
                     check_format(cells[width - 1], FORMAT)
                 except ValueError as error:
-                    raise self.refusal("cannot be read", str(error)[:-1].capitalize()) from None
+                    raise self._refusal("cannot be read", str(error)[:-1].capitalize()) from None
                 yield number, cells[:width]
             elif not broken and (not is_note(cells) or (cut and self._columns.can_begin(cells[0]))):
                 broken = line
@@ -335,13 +382,13 @@ class Log:
         header = trimmed(next(self._lines()).cells) if has_titles and "\0" not in text else []
         if "value" not in header or tuple(header[-_TAIL:]) != TRAILING:
             how = ": it was saved with other columns, separators or encoding" * has_titles
-            raise self.refusal(f"is not a log as swarmadapt writes it{how}")
+            raise self._refusal(f"is not a log as swarmadapt writes it{how}")
         theirs = header[: header.index("value")]
         self._columns = self._columns.ordered_as(theirs)
         kinds = [title[:1] for title in header[self._width + 1 : -_TAIL]]
         self._counts = kinds.count("g"), kinds.count("h")
         if header != self._header():
-            raise self.refusal(
+            raise self._refusal(
                 f"is from another problem: its variables are {reprlib.repr(theirs)}, "
                 f"and this run's are {reprlib.repr(self._columns.titles)}",
                 "Name another file",
@@ -349,16 +396,16 @@ class Log:
         return True
 
     def _damage(self, line: int, cause: str) -> ValueError:
-        return self.refusal(
+        return self._refusal(
             f"is damaged on line {line}: {cause}", "Correct that line, or name another file"
         )
 
 
-def _as_record(point: Point, entry: Entry, equality_tol: Tolerance) -> History:
+def _as_history(point: Point, entry: Entry, equality_tol: Tolerance) -> History:
     g, h = (np.empty((1, 0)) if part is None else part[None] for part in (entry.g, entry.h))
-    record = History()
-    record.consider(point[None], np.array([entry.value]), signed(g, h, equality_tol))
-    return record
+    history = History()
+    history.consider(point[None], np.array([entry.value]), signed(g, h, equality_tol))
+    return history
 
 
 def _is_same_file(known: Any, log: Any) -> bool:
@@ -380,20 +427,19 @@ def open_log(
     path: Any,
     columns: VariableColumns,
     *,
-    booked: int = 0,
+    counted: int = 0,
     fingerprint: str | None = None,
     constrained: bool = False,
     retry_failures: bool = False,
     known: Any = None,
     equality_tol: Tolerance = EQUALITY_TOL,
-    kept: dict[str, Any] | None = None,
+    mark: LogMark | None = None,
+    verify: Verify | None = None,
 ) -> Iterator[Log]:
-    """``booked`` is the number of evaluations in the checkpoint that the run goes on from.
+    """``counted`` is the number of evaluations in the checkpoint that the run goes on from, and
+    ``mark`` what that keeps of its log. It is kept up to date.
 
-    ``kept`` is plain data that is saved with that checkpoint. It carries the rows that a full
-    disk has kept from the file, and tells which file was the checkpoint's own.
-
-    A caller who passes the same file as ``known`` vouches for its values, whatever the bounds
+    A caller who passes the same file as ``known`` answers for its values, whatever the bounds
     and the code were then.
     """
     place = read_path("log", path)
@@ -402,19 +448,21 @@ def open_log(
     except InUseError:
         raise _refusal(place, "is being written by another run", "Name another file") from None
     with contextlib.closing(file):
-        kept = {} if kept is None else kept
-        with contextlib.suppress(TypeError, ValueError):
-            file.restore(Ending(**kept.get("log_ending", {})))
-        log = Log(file, columns, booked, fingerprint or "", constrained)
-        last = log.read_back(_is_same_file(known, path), retry_failures, equality_tol)
-        if booked and str(last) in str(kept.get("log_stamps")).split():
-            log.witnesses = []  # the checkpoint is checked against the functions in its place
-            if last and log.last_number < booked:
-                warn(
-                    f"The log {place} ends at evaluation {log.last_number:,}, but the checkpoint "
-                    f"has {booked:,}. Was an older copy saved over it? The run goes on from the "
-                    "checkpoint, and the log lacks the rows between."
-                )
-        kept |= {"log_ending": vars(file.ending), "log_stamps": f"{last} {log.stamp}"}
+        mark, is_known = mark or LogMark(), _is_same_file(known, path)
+        if mark.ending is not None:
+            file.restore(mark.ending)
+        log = Log(file, columns, counted, fingerprint or "", constrained)
+        log.read_back(is_known, retry_failures)
+        # With its own log, the checkpoint is checked against the functions in the log's place.
+        is_own = counted and str(log.last_stamp) in mark.stamps.split()
+        if is_own and log.last_stamp and log.last_number < counted:
+            warn(
+                f"The log {place} ends at evaluation {log.last_number:,}, but the checkpoint has "
+                f"{counted:,}. Was an older copy saved over it? The run goes on from the "
+                "checkpoint, and the log lacks the rows between."
+            )
+        if verify is not None and not (is_own or is_known):
+            log.verify(verify, equality_tol)
+        mark.ending, mark.stamps = file.ending, f"{log.last_stamp} {log.stamp}"
         yield log
         file.mend()

@@ -110,3 +110,38 @@ def test_named_variables_reach_every_function_as_dicts(log):
         assert minimize(fun, space, x0=start, **settings, **how).fun == result.fun
     with pytest.raises(ZeroDivisionError, match="'mesh': 'coarse'"):
         minimize(lambda x: 1 / 0, space, x0=start)
+
+
+def test_values_of_code_that_has_since_changed_are_not_retraced(log):
+    minimize(sphere, BOX, log=log, **RUN)
+    minimize(bumpy, BOX, log=log, known=log, maxfev=5, rng=1)
+    assert_same(minimize(bumpy, BOX, log=log, **RUN), minimize(bumpy, BOX, **RUN))
+
+
+def test_an_earlier_run_is_retraced_after_a_harmless_edit(log, monkeypatch):
+    minimize(sphere, BOX, log=log, **RUN)
+    monkeypatch.setattr("swarmadapt.evaluation.driver.fingerprint", lambda objective: "0" * 64)
+    minimize(sphere, BOX, log=log, maxfev=5, rng=1)
+    minimize(spy := Spy(sphere), BOX, log=log, **RUN)
+    assert (len(spy.points), len(rows(log))) == (1, 85)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("digits", [15, 10])
+@pytest.mark.parametrize("method", ["auto", "hho"])
+def test_a_log_that_a_spreadsheet_rounded_is_not_evaluated_again(log, method, digits):
+    minimize(bumpy, BOX, method=method, log=log, **RUN)
+    head, *body = (line.split(",") for line in log.read_text().splitlines()[:71])
+    body = [[f"{float(cell):.{digits}G}" for cell in row[:4]] + row[4:] for row in body]
+    log.write_text("".join(",".join(row) + "\n" for row in [head, *body]))
+    result = minimize(bumpy, BOX, method=method, log=log, **RUN)
+    assert [int(row["evaluation"]) for row in rows(log)] == list(range(1, result.nfev + 1))
+    assert result.fun == min(float(row["value"]) for row in rows(log))
+
+
+def test_a_log_that_lacks_what_its_checkpoint_counted_is_pointed_out(log, tmp_path):
+    files = {"log": log, "checkpoint": tmp_path / "run", "method": "ao", "rng": 0}
+    minimize(sphere, BOX, maxfev=30, **files)
+    log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:11]))
+    with pytest.warns(UserWarning, match="ends at evaluation 10, but the checkpoint has 30"):
+        assert minimize(sphere, BOX, maxfev=35, **files).nfev == 35

@@ -18,7 +18,8 @@ def read(tmp_path):
     def read(content, bounds=((-5, 5), (-5, 5))):
         path = tmp_path / "known.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, VariableColumns(Space(bounds, normalised=True)))
+        known = read_table(path, VariableColumns(Space(bounds, normalised=True)))
+        return known.points, known.objectives[:, 0], known.constraints
 
     return read
 

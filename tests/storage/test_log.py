@@ -54,7 +54,9 @@ def test_a_row_is_in_the_file_at_once_with_all_its_digits(path):
         0.7,
     ]
     assert (row["status"], row["seconds"], row["format"]) == ("ok", "2", "1")
-    assert read_table(path, PLANE, 0.5)[2].tolist() == [[-0.1, 2e-300, 0.7 - 0.5, -0.7 - 0.5]]
+    assert read_table(path, PLANE, 0.5).constraints.tolist() == [
+        [-0.1, 2e-300, 0.7 - 0.5, -0.7 - 0.5]
+    ]
 
 
 @pytest.mark.parametrize("resumed", [False, True])
@@ -64,7 +66,7 @@ def test_failures_may_come_before_the_number_of_constraints_is_known(path, resum
         log.write(POINTS[1], Entry(math.nan))
         if not resumed:
             log.write(POINTS[2], Entry(1.0, np.array([2.0, 3.0])))
-    with open_log(path, PLANE, constrained=True, booked=3 - resumed) as log:
+    with open_log(path, PLANE, constrained=True, counted=3 - resumed) as log:
         if resumed:
             log.write(POINTS[2], Entry(1.0, np.array([2.0, 3.0])))
         log.write(POINTS[3], FAILURE._replace(status="timeout"))
@@ -93,17 +95,17 @@ def test_cut_at_any_byte_it_is_completed_to_the_same_file(path, monkeypatch):
     for size in range(len(whole) - 1):
         path.write_bytes(whole[:size])
         if known_beside(path, path):
-            assert len(read_table(path, PLANE)[0]) == whole[: size + 1].count(b"\n") - 1
+            assert len(read_table(path, PLANE).points) == whole[: size + 1].count(b"\n") - 1
         assert run() == whole
 
 
 def test_a_point_that_came_twice_is_taken_only_past_the_checkpoint(path):
     fill(path, POINTS[[0, 1, 0, 2]])
-    with open_log(path, PLANE, booked=2) as log:
+    with open_log(path, PLANE, counted=2) as log:
         assert log.take(POINTS[1]) is None
         assert log.take(POINTS[0]).value == POINTS[0] @ POINTS[0]
         assert log.take(POINTS[0]) is None and log.holds
-    with open_log(path, PLANE, booked=2) as log:
+    with open_log(path, PLANE, counted=2) as log:
         assert np.array_equal([point for point, _ in log.take_rest()], POINTS[[0, 2]])
 
 
@@ -122,9 +124,10 @@ def test_failures_are_tried_again_if_they_raise_or_are_all_there_is(path):
 def test_other_code_must_give_the_same_values_unless_the_log_is_also_known(path):
     fill(path, fingerprint="a" * 64)
     for settings, count in [({"fingerprint": "a" * 64}, 0), ({"known": str(path)}, 0), ({}, 2)]:
-        with open_log(path, PLANE, **settings) as log:
-            assert len(log.witnesses) == count
-    assert log.witnesses[1].score.value == pytest.approx((POINTS**2).sum(axis=1).min())
+        verified = []
+        fill(path, verify=verified.extend, **settings)
+        assert len(verified) == count
+    assert verified[1].score.value == pytest.approx((POINTS**2).sum(axis=1).min())
 
 
 @pytest.mark.parametrize(
@@ -177,10 +180,10 @@ def test_a_note_stays_and_costs_no_row(path, where, padded):
     if padded:
         edit(path, list)
     before = path.read_bytes()
-    assert np.array_equal(read_table(path, PLANE)[0], POINTS[:3])
+    assert np.array_equal(read_table(path, PLANE).points, POINTS[:3])
     fill(path)
     assert path.read_bytes().startswith(before)
-    assert np.array_equal(read_table(path, PLANE)[0], POINTS)
+    assert np.array_equal(read_table(path, PLANE).points, POINTS)
 
 
 def test_a_last_row_that_lacks_cells_is_never_dropped_in_silence(path):
@@ -263,7 +266,7 @@ def test_a_cell_may_be_as_long_as_its_permutation(path):
     with open_log(path, columns) as log:
         log.write(point, FAILURE)  # whose quotation marks call for the csv module
     limit = csv.field_size_limit()
-    assert np.array_equal(read_table(path, columns)[0], [point])
+    assert np.array_equal(read_table(path, columns).points, [point])
     assert csv.field_size_limit() == limit
 
 
@@ -291,7 +294,7 @@ def test_rows_wait_while_the_disk_is_full(path, monkeypatch):
         assert len(caught) == 1 and path.read_bytes().endswith(b",1\n") and len(rows(path)) == 3
         room[0] = 10_000
         log.write(POINTS[5], Entry(1.0))
-    assert np.array_equal(read_table(path, PLANE)[0], POINTS)
+    assert np.array_equal(read_table(path, PLANE).points, POINTS)
     room[0] = 0
     with pytest.warns(RuntimeWarning) as caught:
         fill(path, -POINTS)
@@ -313,7 +316,7 @@ def test_awkward_names_and_options_stay_text_and_come_back(path):
     before = path.read_bytes()
     cells = [cell for row in csv.reader(before.decode().splitlines()) for cell in row]
     assert {cell for cell in cells if cell.startswith(tuple("=+-@\t\r"))} == {"-1"}
-    assert np.array_equal(read_table(path, VariableColumns(space))[0], points)
+    assert np.array_equal(read_table(path, VariableColumns(space)).points, points)
     fill(path, points, VariableColumns(space))
     assert path.read_bytes() == before
 

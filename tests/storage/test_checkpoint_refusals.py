@@ -6,6 +6,7 @@ import os
 import pickle
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -195,3 +196,26 @@ def test_a_later_release_may_change_its_defaults(path, monkeypatch):
         result = minimize(bumpy, BOX, checkpoint=path, **HHO)
     assert caught[0].filename == __file__
     assert (result.nit, len(result.population)) == (6, 40)
+
+
+@pytest.mark.parametrize("failure", [lambda: np.nan, lambda: (1, [np.nan]), lambda: 1 / 0])
+@pytest.mark.parametrize("failing", [{1}, {32}, {1, 32}], ids=["first", "on_resuming", "both"])
+def test_a_failure_is_not_another_problem(failure, failing, path):
+    calls = []
+
+    def flaky(x):
+        calls.append(x)  # which also changes its hash
+        return failure() if len(calls) in failing else (sphere(x), [x[0]])
+
+    call = {"constraints": True, "on_error": "skip", "x0": [1, 1, 1], "checkpoint": path, "rng": 0}
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        minimize(flaky, BOX, maxfev=31, **call)
+    assert minimize(flaky, BOX, maxfev=40, **call).nfev == 40
+
+
+@pytest.mark.parametrize("spoil", [lambda data: data[:-1], lambda data: b"", lambda data: data])
+def test_no_refusal_advises_deleting_the_file(spoil, path):
+    minimize(sphere, BOX, checkpoint=path, **HHO)
+    path.write_bytes(spoil(path.read_bytes()))
+    with pytest.raises(ValueError, match=r"untouched\. Name another file\. .*log.* known"):
+        minimize(bumpy, BOX, checkpoint=path, **HHO)
