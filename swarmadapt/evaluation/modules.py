@@ -259,7 +259,8 @@ class Survey:
     """
 
     def __init__(self, inventory: Inventory, fun: Any, main: bool = False) -> None:
-        self._inventory, self._home, self._main = inventory, _home(fun), main
+        self._inventory, self._main = inventory, main
+        self._followed = {*users_modules(), _home(fun)}
         self._found: dict[tuple[str, str, str | int], tuple[Any, bytes, bool]] = {}
         self._modules: dict[str, ModuleType] = {}  # those whose attributes the code may read
         self._assigned: set[tuple[str, str]] = set()
@@ -291,9 +292,7 @@ class Survey:
     def _is_followed(self, name: Any) -> bool:
         if name == "__main__":
             return self._main
-        if name not in sys.modules or is_by_value(name):
-            return False
-        return name == self._home or _is_users(name, _file_of(sys.modules[name]))
+        return name in self._followed and name in sys.modules and not is_by_value(name)
 
     def _visit(self, one: Any, is_carried: bool) -> None:
         """A function that has no address, and ``is_carried`` in the pickle, brings its globals."""
@@ -331,8 +330,8 @@ class Survey:
                     self._add(module, "", step.argval, scope[step.argval])
                 elif step.opname == "IMPORT_NAME":
                     self._import("." * level + step.argval, scope.get("__package__"))
-                elif type(step.argval) is int:  # the last one before an import counts its dots
-                    level = min(step.argval, 9)
+                elif step.opname.startswith("LOAD_") and type(step.argval) is int:
+                    level = step.argval  # the last one before an import counts its dots
         if shares_globals and "globals" in function.__code__.co_names:
             self._modules[module] = sys.modules[module]
 

@@ -128,6 +128,16 @@ def test_so_does_what_is_set_on_a_module_that_it_uses(write, code):
     assert value(lambda x: model.loss(x)) == 2
 
 
+def test_a_relative_import_in_a_package_without_an_init_file(folder):
+    (folder / "users_package").mkdir()
+    (folder / "users_package/config.py").write_text("LEVEL = 1")
+    code = "def loss(x):\n    from . import config\n    return config.LEVEL"
+    (folder / "users_package/model.py").write_text(code)
+    importlib.invalidate_caches()
+    importlib.import_module("users_package.config").LEVEL = 2
+    assert value(importlib.import_module("users_package.model").loss) == 2
+
+
 def test_a_kept_worker_forgets_what_it_cached_under_other_settings(write):
     model = write(SETTINGS)
     assert value(model.loss) == 1

@@ -42,7 +42,8 @@ class Futures(Pool):
         spare: Callable[[], Pool] | None = None,
     ) -> None:
         self._executor, self._count, self._spare = executor, count, spare
-        self._payload, self._notices = Payload(work, Shipment(objective)), objective.notices
+        self._notices = objective.notices
+        self._payload = Payload(work, Shipment(objective.notices, objective.fun))
         self._out: dict[Future[Any], Task] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._successor: Pool | None = None
@@ -143,7 +144,8 @@ class Mapped(Pool):
     def __init__(
         self, mapper: Callable[..., Any], work: Work, objective: Objective, raises: bool
     ) -> None:
-        self._mapper, self._work, self._shipment = mapper, work, Shipment(objective)
+        self._mapper, self._work = mapper, work
+        self._shipment = Shipment(objective.notices, objective.fun)
         self._raises, self._has_constraints = raises, objective.is_constrained
         self._waiting: deque[Task] = deque()
         self._results: Iterator[Any] = iter(())

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from swarmadapt.evaluation import modules
 from swarmadapt.evaluation.modules import Files, ModuleVariable, Survey
-from swarmadapt.evaluation.objective import Notices, Objective
+from swarmadapt.evaluation.objective import Notices
 from swarmadapt.evaluation.pickling import (
     Inventory,
     Packed,
@@ -341,8 +341,8 @@ class _Contents(NamedTuple):
 class Shipment:
     """Packs functions of one objective for someone else's pickler, and surveys its modules once."""
 
-    def __init__(self, objective: Objective) -> None:
-        self.notices, self._fun = objective.notices, objective.fun
+    def __init__(self, notices: Notices, fun: Any) -> None:
+        self.notices, self._fun = notices, fun
         self._manifest: Manifest | None = None
 
     def contents(self, function: Function) -> tuple[_Contents, int]:
@@ -396,8 +396,9 @@ class Payload:
 
 
 class CachedPayload:
-    """Is unpacked once in each process. If it is large and only ``offered``, a worker that has not
-    had it yet answers None.
+    """Is unpacked once in each process.
+
+    If it is large and only ``offered``, a worker that has not had it yet answers None.
     """
 
     def __init__(self, payload: Payload, offered: bool) -> None:
