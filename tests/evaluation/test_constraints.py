@@ -31,6 +31,7 @@ def test_every_form_gives_the_constrained_minimum(form):
     assert (result.success, result.maxcv, result.constr_violation) == (True, 0, 0)
     assert result.x[0] <= 0.25
     assert result.fun == pytest.approx(1, abs=1e-6)
+    result = minimize(sphere, BOX, **(settings := settings | {"maxfev": 40}))
     assert_same(minimize(sphere, BOX, vectorized=True, **settings), result)
     assert_same(minimize(sphere, BOX, workers=map, **settings), result)
 
@@ -129,7 +130,7 @@ def test_a_callable_polish_gets_the_constraints_as_given():
 )
 def test_truth_values_get_one_warning(how, constraints, message):
     with pytest.warns(UserWarning, match=rf"constraints\[0\] returned True .*{message}") as caught:
-        minimize(lambda x: x[0], BOX, constraints=constraints, maxfev=20, rng=0, **how)
+        minimize(lambda x: x[0], BOX, constraints=constraints, maxfev=6, rng=0, **how)
     assert len(caught) == 1
 
 

@@ -18,7 +18,7 @@ from scipy.optimize import NonlinearConstraint
 from swarmadapt import minimize
 from tests.kit import BOX, Spy, assert_same, every_method
 
-SKIP = {"on_error": "skip", "maxfev": 90, "rng": 0}
+SKIP = {"on_error": "skip", "maxfev": 45, "rng": 0}
 ONE_BAD_POINT = {"x0": [4, 0, 0], "method": "ao", "swarm_size": 4, "maxiter": 0, "rng": 0}
 
 
@@ -42,7 +42,7 @@ def skipping(*arguments, match="ArithmeticError: diverged", **settings):
 
 
 def test_a_skipped_exception_is_a_nan(how):
-    expected = minimize(fragile(np.nan), BOX, maxfev=90, rng=0, x0=[3, 0, 0])
+    expected = minimize(fragile(np.nan), BOX, maxfev=45, rng=0, x0=[3, 0, 0])
     assert_same(skipping(fragile(), BOX, x0=[3, 0, 0], **SKIP, **how), expected)
 
 

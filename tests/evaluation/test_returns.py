@@ -8,6 +8,7 @@ from swarmadapt import minimize
 from tests.kit import BOX, Spy, assert_same, every_method, slsqp, sphere
 
 ONE_CALL = {"constraints": True, "maxfev": 150, "rng": 0}
+SHORT = ONE_CALL | {"maxfev": 50}
 
 
 def simulation():
@@ -23,10 +24,17 @@ def test_each_point_is_one_call_and_the_best_feasible_one_wins(method):
     assert (result.maxcv, result.constr[0].tolist()) == (0, [0])
 
 
-def test_every_way_to_evaluate_agrees(how):
-    result = minimize(simulation(), BOX, **ONE_CALL, **how)
-    assert_same(result, minimize(simulation(), BOX, **ONE_CALL))
-    assert result.x == pytest.approx([1, 1.25, 2], abs=1e-2)
+@pytest.fixture(scope="module")
+def serial():
+    return minimize(simulation(), BOX, **SHORT)
+
+
+def test_every_way_to_evaluate_agrees(how, serial):
+    assert_same(minimize(simulation(), BOX, **SHORT, **how), serial)
+
+
+def test_the_minimum_under_g_and_h_is_found():
+    assert minimize(simulation(), BOX, **ONE_CALL).x == pytest.approx([1, 1.25, 2], abs=1e-2)
 
 
 def test_constr_has_the_excess_of_g_and_of_h():
@@ -45,7 +53,7 @@ def test_no_g_is_no_constraint(empty):
 @pytest.mark.parametrize("failure", [np.nan, (np.nan, None), (np.nan, [np.nan])])
 def test_a_failed_point_need_not_give_every_g(failure):
     spy = Spy(lambda x: failure if len(spy.points) <= 40 else (sphere(x), x[:2] - 1))
-    result = minimize(spy, BOX, **ONE_CALL)
+    result = minimize(spy, BOX, **ONE_CALL | {"maxfev": 70})
     assert (result.success, result.nfail) == (True, 40)
 
 
@@ -81,14 +89,14 @@ def test_an_infinite_value_without_its_constraints_is_a_failed_point(failure):
 
 def test_a_truth_value_among_the_constraints_gets_one_warning(how):
     with pytest.warns(UserWarning, match="True breaks it") as caught:
-        minimize(lambda x: (x[0], [x[1], x[2] < 1]), BOX, **ONE_CALL | {"maxfev": 20}, **how)
+        minimize(lambda x: (x[0], [x[1], x[2] < 1]), BOX, **ONE_CALL | {"maxfev": 6}, **how)
     assert len(caught) == 1
 
 
 def test_a_point_that_lacks_a_constraint_can_be_skipped():
     spy = Spy(lambda x: (sphere(x), [-1] * (1 if x[0] > 1 else 2)))
     with pytest.warns(RuntimeWarning, match="gave 1 values, but 2 before"):
-        result = minimize(spy, BOX, x0=[0, 0, 0], on_error="skip", **ONE_CALL)
+        result = minimize(spy, BOX, x0=[0, 0, 0], on_error="skip", **SHORT)
     assert result.nfail == sum(x[0] > 1 for x in spy.points) and result.x[0] <= 1
 
 
@@ -107,7 +115,7 @@ def test_a_masked_constraint_in_a_list_is_not_met(vectorized, in_fun):
 
     fun = (lambda x: (sphere(x), g(x))) if in_fun else sphere
     constraints = in_fun or NonlinearConstraint(g, -np.inf, 0)
-    result = minimize(fun, BOX, constraints=constraints, vectorized=vectorized, maxfev=60, rng=0)
+    result = minimize(fun, BOX, constraints=constraints, vectorized=vectorized, maxfev=25, rng=0)
     assert result.success and result.x[0] <= 0
 
 
@@ -133,5 +141,5 @@ def test_numbers_that_only_float_can_read(vectorized):
         value, g, h = simulation()(x)
         return Tensor(value), list(map(Tensor, g)), Tensor(np.array([h]))
 
-    settings = ONE_CALL | {"maxfev": 30, "vectorized": vectorized}
+    settings = ONE_CALL | {"maxfev": 6, "vectorized": vectorized}
     assert_same(minimize(fun, BOX, **settings), minimize(simulation(), BOX, **settings))

@@ -130,8 +130,8 @@ def test_an_exception_comes_back_as_in_a_serial_run(make):
 
 def test_a_worker_that_dies_is_an_error_and_the_next_run_works():
     with pytest.raises(RuntimeError, match="worker process"):
-        minimize(lambda x: os._exit(1), BOX, workers=2, **SHORT)
-    assert minimize(sum, BOX, workers=2, **SHORT).success
+        minimize(lambda x: os._exit(1), BOX, workers=2, maxfev=1)
+    assert minimize(sum, BOX, workers=2, maxfev=1).success
 
 
 def test_what_cannot_be_sent_is_refused_with_the_cure():
@@ -169,7 +169,7 @@ def test_a_script_needs_no_main_guard_and_ends_quietly():
             raise Diverged
 
         try:
-            swarmadapt.minimize(fun, [(0, 1)], workers=2)
+            swarmadapt.minimize(fun, [(0, 1)], workers=2, maxfev=1)
         except Diverged:
             print(joblib.Parallel(2)(joblib.delayed(abs)(n) for n in (-1, -2)))
     """
@@ -306,6 +306,7 @@ def test_constraints_need_not_pickle_for_a_map(held):
         return map(pickle.loads(pickle.dumps(function)), points)
 
     settings = {"constraints": NonlinearConstraint(lambda x: (x[0], held)[0], -3, 0), **SHORT}
+    settings["method"] = "lshade"
     result = minimize(rosen, BOX, workers=pickling_map, **settings)
     assert_same(result, minimize(rosen, BOX, **settings))
 

@@ -1,9 +1,9 @@
 """A run with a log and a checkpoint, really killed."""
 
 import csv
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import time
 from collections import Counter
@@ -15,54 +15,36 @@ from swarmadapt.cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
 
-# Each life of the run is a fork, which spares it the imports. The first lives are killed at the
-# given line of the package's own code, counted from their first evaluation, so that kills fall
-# inside the log's and the checkpoint's writing too.
-LIVES = """
-import os, signal, sys, warnings
-import numpy as np
-from swarmadapt import minimize
+# Each life of a run is a fork, which spares it the imports.
+FORK = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
 
-warnings.simplefilter("ignore")
-method, *moments = sys.argv[1:]
 
 def simulate(x):
     with open("calls", "a") as file:
         print(*x.tolist(), file=file)
     if x[0] > 3:
         raise RuntimeError("diverged")
-    return float(np.sum((x - 1) ** 2)), [x[1] - 0.5]
+    return float(((x - 1) ** 2).sum()), [x[1] - 0.5]
 
-def run(name):
-    return minimize(
-        simulate, [(-5, 5)] * 3, method=method, constraints=True, on_error="skip", maxfev=150,
-        rng=0, log=f"{name}.csv", checkpoint=f"{name}.ckpt",
-    )
 
 def die_after(lines):
+    """Lines of the package's own code count, from the first evaluation on.
+
+    So kills fall inside the log's and the checkpoint's writing too.
+    """
     left, armed = [lines], []
+
     def trace(frame, event, argument):
         if frame.f_code is simulate.__code__:
             armed.append(True)
-        if not any(part in frame.f_code.co_filename for part in ("logs", "checkpoint", "evaluat")):
+        if not any(part in frame.f_code.co_filename for part in ("storage", "evaluat")):
             return None
         left[0] -= bool(armed)
         if not left[0]:
             os.kill(os.getpid(), signal.SIGKILL)
         return trace
-    sys.settrace(trace)
 
-whole = run("whole")
-os.rename("calls", "whole-calls")
-for moment in moments:
-    if not (child := os.fork()):
-        die_after(int(moment))
-        run("broken")
-        os._exit(0)
-    assert os.waitpid(child, 0)[1] == signal.SIGKILL
-broken = run("broken")
-assert (broken.fun, broken.nfev, broken.nfail) == (whole.fun, whole.nfev, whole.nfail)
-"""
+    sys.settrace(trace)
 
 
 def rows(path, leave_out=("seconds",)):
@@ -77,10 +59,24 @@ def lines(path):
 
 
 @pytest.mark.parametrize("method", ["auto", "hho"])
-def test_killed_at_any_line_it_repeats_only_the_evaluation_in_flight(tmp_path, method):
-    moments = [str(moment) for moment in (1, 9, 20, 45, 70, 95, *range(130, 900, 61))]
-    (tmp_path / "lives.py").write_text(LIVES)
-    subprocess.run([sys.executable, "lives.py", method, *moments], cwd=tmp_path, check=True)
+@pytest.mark.filterwarnings("ignore")
+def test_killed_at_any_line_it_repeats_only_the_evaluation_in_flight(tmp_path, monkeypatch, method):
+    def run(name, moment=None):
+        if moment:
+            die_after(moment)
+        files = {"log": f"{name}.csv", "checkpoint": f"{name}.ckpt"}
+        settings = {"constraints": True, "on_error": "skip", "maxfev": 150, "rng": 0}
+        return minimize(simulate, [(-5, 5)] * 3, method=method, **settings, **files)
+
+    monkeypatch.chdir(tmp_path)
+    whole, moments = run("whole"), (1, 9, 20, 45, 70, 95, *range(130, 900, 61))
+    os.rename("calls", "whole-calls")
+    for moment in moments:
+        (life := FORK.Process(target=run, args=("broken", moment))).start()
+        life.join()
+        assert life.exitcode == -signal.SIGKILL
+    broken = run("broken")
+    assert (broken.fun, broken.nfev, broken.nfail) == (whole.fun, whole.nfev, whole.nfail)
     assert rows(tmp_path / "broken.csv") == rows(tmp_path / "whole.csv")
     repeated = Counter(lines(tmp_path / "calls")) - Counter(lines(tmp_path / "whole-calls"))
     assert 0 < repeated.total() <= len(moments)
@@ -116,21 +112,22 @@ def test_a_killed_command_leaves_no_program_behind_and_resumes(
     )
     program.chmod(0o755)
     (tmp_path / "hang").touch()
-    command = [sys.executable, "-m", "swarmadapt", "run", "--var", "a=0:1", "--var", "b=0:1"]
+    command = ["run", "--var", "a=0:1", "--var", "b=0:1"]
     command += ["--maxfev", "30", "--log", "runs.csv", "--checkpoint", "run.ckpt", "--method", "ao"]
     command += ["--workers", str(workers), *flags, "--", "./sim", "{a}", "{b}"]
-    with subprocess.Popen(command, cwd=tmp_path) as first:
-        try:
-            wait_for(lambda: len(lines(tmp_path / "hung")) == workers)
-            wait_for(
-                lambda: len(lines(tmp_path / "runs.csv")) > len(lines(tmp_path / "calls")) - workers
-            )
-        finally:
-            first.send_signal(kill)
+    monkeypatch.chdir(tmp_path)
+    (first := FORK.Process(target=main, args=(command,))).start()
+    try:
+        wait_for(lambda: len(lines(tmp_path / "hung")) == workers)
+        wait_for(
+            lambda: len(lines(tmp_path / "runs.csv")) > len(lines(tmp_path / "calls")) - workers
+        )
+    finally:
+        os.kill(first.pid, kill)
+        first.join()
     wait_for(lambda: not any(map(is_running, lines(tmp_path / "hung"))))
     os.remove(tmp_path / "hang")
-    monkeypatch.chdir(tmp_path)
-    assert main(command[3:]) == 0
+    assert main(command) == 0
     logged, calls = rows(tmp_path / "runs.csv"), Counter(lines(tmp_path / "calls"))
     assert [int(row["evaluation"]) for row in logged] == list(range(1, 31))
     assert (calls - Counter(row["a"] for row in logged)).total() == calls.total() - 30 == workers
