@@ -1,5 +1,6 @@
 """`minimize`'s checkpoint: when it is written, and whether a call may go on from it."""
 
+import json
 import math
 import reprlib
 import time
@@ -71,6 +72,7 @@ class Kept:
 
     @classmethod
     def read(cls, saved: Any) -> "Kept":
+        saved = json.loads(json.dumps(saved))  # anything but plain data is damage
         measured = {"residuals": saved["residuals"]} if "residuals" in saved else {}
         return cls(LogMark.read(saved), saved.get("tolerances"), measured)
 

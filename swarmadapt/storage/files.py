@@ -202,6 +202,7 @@ class Appender:
     def mend(self) -> None:
         """Have `close` make the file whole, even if nothing was added."""
         self._may_write = True
+        remove_partials(self.path)
 
     def close(self) -> None:
         with self._lock:

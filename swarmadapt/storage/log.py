@@ -47,6 +47,7 @@ from swarmadapt.storage.sheets import (
 _MAX_ERROR = 500  # characters
 _ANOTHER = "Name another file, and pass this one as known if its values still hold"
 _RECODE = "Save it as CSV UTF-8"
+_NAN_CONSTRAINT = "a constraint is nan"  # and not merely absent, which a search can tell apart
 _TAIL = len(TRAILING)
 _ROW_END = re.compile(r"v\d+-\w{8}(-\w{8})?,\d", re.IGNORECASE)  # its problem and format
 _SPREADSHEET_DIGITS = 15  # the most that one keeps; nine in ten floats need more
@@ -219,8 +220,10 @@ class Log:
 
     def write(self, point: Point, entry: Entry) -> None:
         value, g, h = repr(float(entry.value)), _numbers(entry.g), _numbers(entry.h)
-        constraints, status = g + h, entry.status
-        if status == "ok" and (value == "nan" or "nan" in constraints):
+        constraints, status, error = g + h, entry.status, entry.error
+        if status in ("ok", "nan") and "nan" in constraints:
+            status, error = "nan", error or _NAN_CONSTRAINT
+        elif status == "ok" and value == "nan":
             status = "nan"
         if status != "ok" and not constraints:
             constraints = ["nan"] * sum(self._counts)
@@ -228,9 +231,9 @@ class Log:
             self._set_counts(len(g), len(h))
         self._count += 1
         cells = [*self._columns.cells(point), value, *constraints, status]
-        cells += f"{entry.seconds:.6g}", entry.error and _one_line(entry.error), str(self._count)
+        cells += f"{entry.seconds:.6g}", error and _one_line(error), str(self._count)
         cells += self._ending
-        plain = not (entry.error or self._columns.named)  # nothing that could need quotes
+        plain = not (error or self._columns.named)  # nothing that could need quotes
         line = ",".join(cells) + "\n" if plain else csv_line(cells)
         line = line if self._has_header else csv_line(self._header()) + line
         self._has_header = True
@@ -309,16 +312,22 @@ class Log:
     def _hold(self, cells: list[str], retry_failures: bool) -> None:
         point, entry = self._read(cells)
         if entry.status == "ok" or not retry_failures:
-            places = self._columns.continuous
-            is_short = all(_digits(float(cells[i])) <= _SPREADSHEET_DIGITS for i in places)
-            self._replay.add(point, entry, is_short and bool(places))
+            # At a limit a number is short anyway.
+            free = [
+                x
+                for i, ends in self._columns.continuous.items()
+                if (x := float(cells[i])) not in ends
+            ]
+            is_short = all(_digits(x) <= _SPREADSHEET_DIGITS for x in free)
+            self._replay.add(point, entry, is_short and bool(free))
 
     def _read(self, cells: list[str]) -> Evaluation:
         value, *numbers = map(_number, cells[self._width : -_TAIL])
         status, seconds, error = cells[-_TAIL:][:3]
         status = status or "nan"  # which pandas writes back as an empty cell
         g, h = np.array(numbers[: self._counts[0]]), np.array(numbers[self._counts[0] :])
-        has_constraints = bool(numbers) and (status in ("ok", "nan") or not np.isnan(numbers).all())
+        was_given = status == "ok" or error == _NAN_CONSTRAINT or not np.isnan(numbers).all()
+        has_constraints = bool(numbers) and was_given
         entry = Entry(
             value if has_constraints or status == "ok" else math.nan,
             g if has_constraints else None,

@@ -168,7 +168,7 @@ class VariableColumns:
         }
         ranges = {i: one for i, one in enumerate(self._dimensions) if type(one) is Range}
         self.numeric = list(ranges)
-        self.continuous = [place for place, one in ranges.items() if one.step is None]
+        self.continuous = {place: one.limits for place, one in ranges.items() if one.step is None}
         self._coordinates = np.arange(space.dim)  # of a point, in the order of the columns
         if order is not None:
             parts = [self._coordinates[variables.columns[name]] for name in self.names]

@@ -30,11 +30,11 @@ def test_each_point_has_a_row_and_the_run_is_the_same(how, log):
             raise ValueError("too far")
         return (x**2).sum(axis=0), 1 - x[1]
 
-    settings = {"constraints": True, "on_error": "skip", "x0": [4, 0, 0], **RUN}
+    settings = {"constraints": True, "on_error": "skip", "x0": [4, 0, 0], "maxfev": 20, "rng": 0}
     result = minimize(fun, BOX, log=log, **settings, **how)
     assert_same(result, minimize(fun, BOX, **settings))
     failed = [row["error"] for row in rows(log) if row["status"] == "error"]
-    assert (len(rows(log)), failed) == (80, ["ValueError: too far"] * result.nfail)
+    assert (len(rows(log)), failed) == (20, ["ValueError: too far"] * result.nfail)
 
 
 def test_a_row_does_not_wait_for_its_batch(log):

@@ -17,7 +17,8 @@ def test_a_users_problem_takes_points_and_batches(vectorized):
 
 def test_it_is_ready_for_minimize():
     p = Problem(sum, BOX, g=lambda x: [0.5 - x[0], 0.5 - x[1]], integrality=[True, False])
-    result = minimize(p, p.bounds, constraints=p.constraints, integrality=p.integrality, rng=0)
+    shape = {"constraints": p.constraints, "integrality": p.integrality}
+    result = minimize(p, p.bounds, maxfev=200, rng=0, **shape)
     assert p.name == "sum" and result.x == pytest.approx([1, 0.5], abs=1e-4)
 
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 @every_method
 @pytest.mark.parametrize("first", [5, 200])
-def test_a_finished_run_goes_on_and_pays_only_for_the_rest(method, first, path):
+def test_a_finished_run_goes_on_and_evaluates_only_the_rest(method, first, path):
     call = {"bounds": BOX, "method": method, "rng": 0, "checkpoint": path}
     before, spy = minimize(bumpy, maxfev=first, **call), Spy(bumpy)
     after = minimize(spy, maxfev=500, **call)

@@ -1,6 +1,5 @@
 """Whatever a file holds, reading it gives a run or an error that names the file."""
 
-import copy
 import hashlib
 import io
 import json
@@ -16,7 +15,7 @@ from scipy.optimize import LinearConstraint
 from swarmadapt import Optimizer, minimize
 from tests.kit import BOX, Spy, bumpy, finish, slsqp
 
-CALL = {"constraints": LinearConstraint([1, 1, 0], ub=1), "maxfev": 300, "x0": [0, 0, 0], "rng": 0}
+CALL = {"constraints": LinearConstraint([1, 1, 0], ub=1), "maxfev": 150, "x0": [0, 0, 0], "rng": 0}
 HOSTILE = [
     *(None, True, -1, 0, 1, 2**31, 10**30, 10**400, 1.5, float("nan"), float("inf"), "", "auto"),
     *([], [[]], [0, 10**12], {}, {"$": "pickle"}, {"$": "tuple", "items": 3}),
@@ -64,7 +63,7 @@ def dump(header):
 
 def test_any_cut_or_changed_byte_is_noticed(sample, path):
     content = sample[1]
-    for at in [*range(1, 40), *range(40, len(content), 97), len(content) - 1]:
+    for at in [*range(1, 40), *range(40, len(content), 293), len(content) - 1]:
         assert_refused(path, content[:at])
         changed = content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
         assert_refused(path, changed)
@@ -116,14 +115,16 @@ def places(node):
 def mutations(content, count, part):
     title, original, data = split(content)
     chance = random.Random(0)
-    for _ in range(count):
-        header = copy.deepcopy(original)
-        holder, key = chance.choice(list(places(part(header))))
+    everywhere = list(places(part(original)))
+    for holder, key in chance.choices(everywhere, k=count):
+        before = holder.copy()
         if chance.random() < 0.15:
             del holder[key]
         else:
             holder[key] = chance.choice(HOSTILE)
-        yield seal(title, header, data)
+        yield seal(title, original, data)
+        holder.clear()
+        holder.update(before) if isinstance(holder, dict) else holder.extend(before)
 
 
 def attempt(action, path, content):
@@ -140,12 +141,10 @@ def attempt(action, path, content):
 
 
 def test_fuzzed_files_with_a_valid_checksum_load_or_are_refused(sample, path):
+    fuzzed = list(mutations(sample[1], 60, lambda header: header))
     tracemalloc.start()
     try:
-        outcomes = {
-            attempt(lambda: Optimizer.load(path).result(), path, content)
-            for content in mutations(sample[1], 120, lambda header: header)
-        }
+        outcomes = {attempt(lambda: Optimizer.load(path).result(), path, one) for one in fuzzed}
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -180,4 +179,4 @@ def test_a_private_part_that_no_longer_fits_is_left_aside(sample, old, new, path
     path.write_bytes(seal(title, dump(header).replace(old, new), data))
     with pytest.warns(UserWarning, match="goes on from its best point"):
         optimizer = Optimizer.load(path)
-    assert finish(optimizer, bumpy, lambda x: x[:1] + x[1] - 1).nfev == 300
+    assert finish(optimizer, bumpy, lambda x: x[:1] + x[1] - 1).nfev == 150

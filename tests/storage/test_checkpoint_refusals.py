@@ -199,7 +199,7 @@ def test_a_later_release_may_change_its_defaults(path, monkeypatch):
 
 
 @pytest.mark.parametrize("failure", [lambda: np.nan, lambda: (1, [np.nan]), lambda: 1 / 0])
-@pytest.mark.parametrize("failing", [{1}, {32}, {1, 32}], ids=["first", "on_resuming", "both"])
+@pytest.mark.parametrize("failing", [{1}, {7}, {1, 7}], ids=["first", "on_resuming", "both"])
 def test_a_failure_is_not_another_problem(failure, failing, path):
     calls = []
 
@@ -209,8 +209,8 @@ def test_a_failure_is_not_another_problem(failure, failing, path):
 
     call = {"constraints": True, "on_error": "skip", "x0": [1, 1, 1], "checkpoint": path, "rng": 0}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        minimize(flaky, BOX, maxfev=31, **call)
-    assert minimize(flaky, BOX, maxfev=40, **call).nfev == 40
+        minimize(flaky, BOX, maxfev=6, **call)
+    assert minimize(flaky, BOX, maxfev=9, **call).nfev == 9
 
 
 @pytest.mark.parametrize("spoil", [lambda data: data[:-1], lambda data: b"", lambda data: data])

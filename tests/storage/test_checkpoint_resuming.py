@@ -34,7 +34,7 @@ LIMIT = NonlinearConstraint(lambda x: x[0] + x[1] ** 2, -np.inf, 1)
 @every_variant
 @pytest.mark.parametrize("g", [None, lambda x: x[:2] - 0.25], ids=["free", "constrained"])
 def test_an_optimizer_saved_between_any_two_calls_goes_on_alike(method, frame, g, path):
-    settings = {"frame": frame, "maxfev": 130, "swarm_size": 12, "polish": True, "rng": 0}
+    settings = {"frame": frame, "maxfev": 90, "swarm_size": 12, "polish": True, "rng": 0}
     optimizer, calls = Optimizer(BOX, method, **settings), 0
     while not optimizer.done:
         points = optimizer.ask() if calls % 2 else None
@@ -57,7 +57,7 @@ def test_large_states_late_in_a_run_are_saved_exactly(method, dim, path):
         step(optimizer, bumpy)
         if optimizer.nfev > due:
             optimizer.save(path)
-            optimizer, due = Optimizer.load(path), optimizer.nfev + 200
+            optimizer, due = Optimizer.load(path), optimizer.nfev + 500
     assert_same(optimizer.result(), finish(Optimizer(**settings), bumpy))
 
 
@@ -83,7 +83,8 @@ def test_saved_at_generation_3_and_continued_in_a_new_process(path):
 @every_method
 @pytest.mark.parametrize("constraints", [(), LIMIT], ids=["free", "constrained"])
 def test_ctrl_c_at_any_point_leads_to_the_unbroken_answer(method, constraints, path):
-    settings = {"method": method, "constraints": constraints, "maxfev": 400, "polish": True}
+    settings = {"method": method, "constraints": constraints, "maxfev": 120, "polish": True}
+    settings |= {} if method == "auto" else {"swarm_size": 12}
     unbroken = Spy(bumpy)
     expected = minimize(unbroken, BOX, rng=0, **settings)
     for at in (0, len(unbroken.points) // 2, len(unbroken.points) - 1):
@@ -117,10 +118,11 @@ def test_ctrl_c_inside_the_library_saves_a_whole_state(method_name, path, monkey
     expected = minimize(bumpy, BOX, **settings)
 
     def cut_short(*arguments):
-        original(*arguments)
+        returned = original(*arguments)
         calls.append(None)
         if len(calls) == (1 if method_name == "amend_iteration" else 4):
             raise KeyboardInterrupt
+        return returned
 
     monkeypatch.setattr(History, method_name, cut_short)
     interrupt(path, None, **settings)

@@ -81,9 +81,7 @@ def test_failures_may_come_before_the_number_of_constraints_is_known(path, resum
     assert os.listdir(path.parent) == [path.name]
 
 
-def test_cut_at_any_byte_it_is_completed_to_the_same_file(path, monkeypatch):
-    monkeypatch.setattr(os, "fsync", int)
-
+def test_cut_at_any_byte_it_is_completed_to_the_same_file(path):
     def run():
         with open_log(path, PLANE) as log:
             for point, entry in zip(POINTS, [Entry(1.0), FAILURE, Entry(2.0)], strict=False):
@@ -249,6 +247,22 @@ def test_a_constraint_of_nan_is_a_failure_and_comes_back(path):
     assert [row["status"] for row in rows(path)] == ["nan", "ok"]
     with open_log(path, PLANE, constrained=True) as log:
         np.testing.assert_array_equal(log.take(POINTS[0]).g, [-1, math.nan])
+
+
+def test_a_bare_nan_comes_back_without_constraints_and_a_full_one_with_them(path):
+    with open_log(path, PLANE, constrained=True) as log:
+        log.write(POINTS[0], Entry(math.nan))
+        log.write(POINTS[1], Entry(math.nan, np.array([math.nan])))
+        log.write(POINTS[2], Entry(2.0, np.array([-1.0])))
+    with open_log(path, PLANE, constrained=True) as log:
+        assert log.take(POINTS[0]).g is None and len(log.take(POINTS[1]).g) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_points_at_the_limits_do_not_look_rounded(path):
+    fill(path, np.array([[5.0, 5], [5, -5], [-5, 5], [-5, -5]]))
+    fill(path)
+    assert len(rows(path)) == 10
 
 
 def test_names_in_another_order_keep_the_files_columns(path):

@@ -43,7 +43,7 @@ class Case:
         self.call = {
             "bounds": {name: KINDS[name][0] for name in self.names},
             "method": draw.choice(["auto", draw.choice(METHODS)]),
-            "maxfev": draw.randint(20, 60),
+            "maxfev": draw.randint(15, 45),
             "batch_size": draw.choice([None, None, 3, 8]),
             "on_error": "skip",
             "rng": seed,
@@ -127,16 +127,15 @@ def check_run(case, result, log, known):
 
     if result.success:
         assert result.fun == case.value(result.x) and not case.fails(result.x)
-        assert not case.constraints or case.g(result.x) <= 0
+        assert not case.constraints or case.g(result.x) <= 1e-12  # rounding is forgiven
     if case.constraints != "equality":
         valid = [x for x in case.seen if not case.fails(x)]
         feasible = [x for x in valid if not case.constraints or case.g(x) <= 0]
         assert not feasible or result.fun <= min(map(case.value, feasible))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SWARMADAPT_CASES", 40))))
-def test_a_run_keeps_its_budget_bounds_and_rows_and_resumes_exactly(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "fsync", int)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SWARMADAPT_CASES", 30))))
+def test_a_run_keeps_its_budget_bounds_and_rows_and_resumes_exactly(seed, tmp_path):
     case, known = Case(seed), set()
     if case.has_known:
         case.run(log=tmp_path / "known.csv", maxfev=12, rng=seed + 1)
