@@ -223,6 +223,8 @@ class ModuleVariable(NamedTuple):
 
     def get(self) -> Any:
         owner = self.owner()
+        if not self.path and "__path__" in vars(owner) and self.attribute not in vars(owner):
+            return importlib.import_module(f"{self.module}.{self.attribute}")
         return (_parts(owner) if isinstance(owner, FunctionType) else vars(owner))[self.attribute]
 
     def set(self, value: Any) -> None:
