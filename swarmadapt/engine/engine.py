@@ -233,12 +233,12 @@ class Engine:
     def _enqueue(self, proposal: Proposal) -> bool:
         """Make its new points pending, and answer the others. False once the space has run out."""
         state, context, cache = self._state, self.context, self._cache
-        space, inside = context.space, context.clip(proposal.points)
-        cube = space.within_reach(inside, context.leaders, context.nfev)
+        space = context.space
+        cube = space.within_reach(context.clip(proposal.points), context.leaders, context.nfev)
         points = space.decode(cube)
         if proposal.exact is not None:
             count = len(proposal.exact)
-            cube[:count], points[:count] = inside[:count], proposal.exact
+            cube[:count], points[:count] = proposal.points[:count], proposal.exact
         keys = keys_of(points) if self._has_cache or cache.pinned else []
         new, recalled = Pending(proposal.ids, cube, points, keys), None
         if keys and not (
