@@ -47,9 +47,7 @@ if TYPE_CHECKING:
     from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
     from swarmadapt.adapters.scipy.interface import minimize
     from swarmadapt.adapters.sklearn.search import SwarmSearchCV as SwarmSearchCV
-    from swarmadapt.adapters.sklearn.selection.selector import (
-        SwarmFeatureSelector as SwarmFeatureSelector,
-    )
+    from swarmadapt.adapters.sklearn.selector import SwarmFeatureSelector as SwarmFeatureSelector
     from swarmadapt.experiments.audit import audit as audit
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
@@ -96,7 +94,7 @@ _PUBLIC = {
     "AOSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSearchCV": ("adapters.sklearn.search", "sklearn"),
-    "SwarmFeatureSelector": ("adapters.sklearn.selection.selector", "sklearn"),
+    "SwarmFeatureSelector": ("adapters.sklearn.selector", "sklearn"),
     "SwarmAlgorithm": ("adapters.pymoo", "pymoo"),
     "from_pymoo": ("adapters.pymoo", "pymoo"),
     "to_pymoo": ("adapters.pymoo", "pymoo"),

@@ -17,7 +17,7 @@ LAYERS = [
     {"models"},
     {"searchers", "problems"},
     {"fronts"},
-    {"engine", "tuning"},
+    {"engine"},
     {"storage"},
     {"optimizer", "evaluation"},
     {"adapters", "experiments"},

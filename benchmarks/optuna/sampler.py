@@ -12,7 +12,7 @@ import optuna
 import swarmadapt
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
 from benchmarks.optuna import problems
-from swarmadapt.tuning import learning
+from swarmadapt.models import acquisition
 
 PEERS = {
     "random": optuna.samplers.RandomSampler,
@@ -90,7 +90,7 @@ def milliseconds(name: str, suite: str, size: int, trials: int) -> float:
     study.optimize(objective, n_trials=trials - 100)
     if name == "tpe":
         study.sampler = PEERS[name](seed=0)
-    learning.value_kernel.cache_clear()  # or a repeat would reuse the fits of the one before
+    acquisition.value_kernel.cache_clear()  # or a repeat would reuse the fits of the one before
     start = time.process_time()
     study.optimize(objective, n_trials=100)
     return 10 * (time.process_time() - start)

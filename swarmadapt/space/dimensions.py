@@ -7,11 +7,11 @@ import re
 import reprlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,90 +20,61 @@ from swarmadapt.core.checks import real_array, same_values
 
 _LONGEST_LABEL = 200
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-
-
-def is_listed(options: Any) -> bool:
-    """Whether it is a collection of options, and not one value."""
-    is_sized = hasattr(options, "__len__") and getattr(options, "ndim", 1) > 0
-    return is_sized and not isinstance(options, str | bytes | Mapping)
-
-
-def identity(value: Any) -> Hashable:
-    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, int | float | complex | str | bytes):
-        return type(value).__name__, repr(value)
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(identity, value))
-    if isinstance(value, dict):
-        return dict, frozenset((key, identity(item)) for key, item in value.items())
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, value.tobytes()
-    if hasattr(value, "get_params") and not isinstance(value, type):
-        settings = value.get_params(deep=False)
-        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
-            return id(type(value)), identity(settings)
-    return id(value)
-
-
-def labels_of(options: Sequence[Any]) -> list[str]:
-    """A different text for each option, and the same in every process."""
-    labels = [_label(option) for option in options]
-    counts = Counter(labels)
-    for index, option in enumerate(options):
-        if counts[labels[index]] > 1 and isinstance(option, str):  # "1" beside 1
-            labels[index] = f'"{option}"'
-    while max((counts := Counter(labels)).values()) > 1:
-        labels = [f"{text} #{i}" if counts[text] > 1 else text for i, text in enumerate(labels)]
-    return labels
-
-
-def _label(option: Any) -> str:
-    if isinstance(option, enum.Enum):
-        return str(option.name)
-    if isinstance(option, np.generic):
-        option = option.item()
-    if isinstance(option, str):  # a table's reader trims its cells
-        return str(option) if option and option == option.strip() else f'"{option}"'
-    if isinstance(getattr(option, "__name__", None), str):
-        return str(option.__name__)
-    if isinstance(option, Set):
-        return "{" + ", ".join(sorted(map(_label, option))) + "}"
-    return " ".join(_ADDRESS.sub("", repr(option)).split())[:_LONGEST_LABEL].rstrip()
-
-
 _MOST_DIGITS = 12  # a step with more, such as 1 / 3, was not written in decimals
 _MOST_DECIMALS = 22  # the last power of ten that a float holds exactly
+LARGEST_INTEGER = 2**53  # that a row, which holds floats, can tell from its neighbours
+TAIL = 1e-9  # of a distribution is left out at each end, which may be infinite or not allowed
+_NARROW = 1e-3  # a range below this share of its size may hold few floats, like a grid
+
+
+class Transform(NamedTuple):
+    """A column's rising map from the unit interval to its numbers in rows, and its inverse."""
+
+    decode: Callable[[Floats], Floats]
+    encode: Callable[[Floats], Floats]
 
 
 class Dimension(ABC):
-    width: ClassVar[int] = 1  # its columns in a row
+    """A value is ``width`` numbers of a row, its cells. Coordinates are the business of `Space`."""
 
-    @abstractmethod
-    def decode(self, coordinate: float) -> Any:
-        """The value at a coordinate."""
-
-    @abstractmethod
-    def locate(self, value: Any) -> float:
-        """The coordinate of a value, or NaN if the dimension has no place for it."""
-
-    def snap(self, coordinates: Floats) -> Floats:
-        """Give all the coordinates that decode to one value the same coordinate."""
-        return coordinates
-
-    def draw(self, uniform: Floats) -> Floats:
-        """Coordinates from uniform numbers in [0, 1)."""
-        return self.snap(uniform)
-
-    def levels(self) -> Iterator[float]:
-        """The coordinate of every value; nothing if the variable is continuous."""
-        return iter(())
+    width: int = 1
 
     @property
-    def spacing(self) -> float:
-        """The mean distance between neighbouring values; 0 if continuous or unordered."""
-        return 0.0
+    @abstractmethod
+    def limits(self) -> tuple[float, float]:
+        """Of each cell."""
+
+    @property
+    def transform(self) -> Transform | None:
+        """How it shares out the unit interval, if a space cannot tell that from its limits."""
+        return None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether different coordinates give different values."""
+        return False
+
+    @abstractmethod
+    def value(self, cells: Floats) -> Any: ...
+
+    @abstractmethod
+    def values_of(self, cells: Floats) -> Any:
+        """Those of ``(n, width)`` cells, along the last axis."""
+
+    @abstractmethod
+    def cells(self, value: Any) -> Sequence[float] | Floats:
+        """It raises ValueError for a value that has none."""
+
+    @abstractmethod
+    def is_valid(self, cells: Floats) -> Mask:
+        """Which rows of ``cells``, all within the limits, are a value of this variable."""
+
+    @abstractmethod
+    def text(self, cells: Floats) -> str: ...
+
+    @abstractmethod
+    def parse(self, text: str, number: Callable[[str], float] = float) -> Sequence[float] | Floats:
+        """The reverse of `text`. ``number`` reads a number as the table writes it."""
 
 
 @dataclass(frozen=True)
@@ -116,35 +87,44 @@ class Range(Dimension):
     step: float | None = None
     whole: bool = False
 
-    def encode(self, values: Floats) -> Floats:
-        return along_line(values, self.log, *self.line)
-
-    def decode(self, coordinate: float) -> float:
-        value = float(self._values(np.float64(coordinate)))
-        if not self.whole or self.step is None:
-            return value
-        # In whole numbers, since floats lose the grid and the ends beyond 2 ** 53.
-        steps = round((int(value) - self.low) / self.step)
-        return min(self.low + max(steps, 0) * self.step, self.high)
-
-    def locate(self, value: Any) -> float:
-        return float(self.encode(np.array([value], float))[0]) if is_number(value) else math.nan
-
-    def snap(self, coordinates: Floats) -> Floats:
-        # A very narrow range holds few floats, which makes it a grid too.
-        is_dense = self.high - self.low > 1e-3 * max(abs(self.low), abs(self.high))
-        if self.step is None and is_dense:
-            return coordinates
-        return self.encode(self._values(coordinates))
-
     @property
     def limits(self) -> tuple[float, float]:
         return self.low, self.high
 
+    @property
+    def transform(self) -> Transform | None:
+        """A width that overflows is measured in halves."""
+        start, length = self.low / 2, self.high / 2 - self.low / 2
+        if 2 * length < math.inf or length == math.inf:
+            return None
+        return Transform(
+            lambda points: 2 * np.minimum(start + points * length, self.high / 2),
+            lambda values: (values / 2 - start) / length,
+        )
+
+    @property
+    def is_dense(self) -> bool:
+        is_wide = self.high - self.low >= _NARROW * max(map(abs, self.limits))
+        return is_wide and self.step is None and not self.whole
+
     def value(self, cells: Floats) -> float:
-        return round(cells.item(0)) if self.whole else cells.item(0)
+        number: float = cells.item(0)
+        if not self.whole:
+            return number
+        if not (self._is_rounded and float(self.low) <= number <= float(self.high)):
+            return round(number)
+        first, step = int(self.low) if self.low > -math.inf else 0, int(self.step or 1)
+        return min(max(first + (round(number) - first) // step * step, self.low), self.high)
+
+    @cached_property
+    def _is_rounded(self) -> bool:
+        """Whether floats lose its ends or its steps, which `value` then finds in whole numbers."""
+        return any(LARGEST_INTEGER / 2 < abs(limit) < math.inf for limit in self.limits)
 
     def values_of(self, cells: Floats) -> Any:
+        if self.whole and self._is_rounded:
+            values = [self.value(row) for row in cells]
+            return np.array(values, int if max(map(abs, values), default=0) < 2**63 else object)
         return cells[:, 0].astype(int if self.whole else float)
 
     def cells(self, value: Any) -> list[float]:
@@ -158,7 +138,6 @@ class Range(Dimension):
         return [float(number)]
 
     def is_valid(self, cells: Floats) -> Mask:
-        """Which rows of ``cells`` are on the steps."""
         valid: Mask = cells == (
             cells if self.step is None else self.on_grid(cells).clip(*self.limits)
         )
@@ -188,89 +167,31 @@ class Range(Dimension):
         is_short = all(len(number.digits) <= _MOST_DIGITS for number in written)
         return decimals if is_short and 0 < decimals <= _MOST_DECIMALS else None
 
-    def levels(self) -> Iterator[float]:
-        if self.step is not None:
-            for k in range(round((self.high - self.low) / self.step) + 1):
-                yield float(self.encode(np.array([self.low + k * self.step]))[0])
+
+@dataclass(frozen=True, kw_only=True)
+class Quantiles(Range):
+    """The numbers of a distribution, whose coordinate is the cumulative probability."""
+
+    inverse: Callable[[Floats], Floats]
+    cumulative: Callable[[Floats], Floats]
 
     @property
-    def spacing(self) -> float:
-        return 0.0 if self.step is None else self.step / (self.high - self.low + self.step)
+    def transform(self) -> Transform:
+        return Transform(lambda shares: self.inverse(clamp(shares, TAIL, 1 - TAIL)), self._shares)
 
-    @cached_property
-    def line(self) -> tuple[float, float]:
-        """The start and the length of the range, in logs or, as a width can overflow, halves."""
-        margin = (self.step or 0.0) / 2  # so that the end values get a whole cell each
-        low, high = self.low - margin, self.high + margin
-        if self.log:
-            start, end = math.log(max(low, self.low / 2)), math.log(high)
-        else:
-            start, end = low / 2, high / 2
-        return start, (end - start) or 5e-324
-
-    def _values(self, coordinates: Any) -> Any:
-        places = self.line[0] + coordinates * self.line[1]
-        values = np.exp(places) if self.log else 2 * places
-        if self.step is not None:
-            values = self.on_grid(values)
-        return clamp(values, float(self.low), float(self.high))
-
-
-def along_line(values: Floats, log: Any, start: Any, length: Any) -> Floats:
-    """Values as coordinates. One far outside its range is brought near to it."""
-    with np.errstate(all="ignore"):
-        places = np.where(log, np.log(np.maximum(values, 5e-324)), values / 2)
-        return clamp((places - start) / length, -1.0, 2.0)
-
-
-def clamp(values: Floats, low: float, high: float) -> Floats:
-    """``np.clip`` without its overhead, which counts on the small arrays of one trial."""
-    return np.minimum(np.maximum(values, low), high)
-
-
-class Levels(Dimension):
-    """Values in rising order, each with a cell as wide as its weight."""
-
-    def __init__(self, values: Sequence[Any], weights: Floats | None = None) -> None:
-        self.values = values
-        widths = np.ones(len(values)) if weights is None else weights
-        edges = np.cumsum(widths) / widths.sum()
-        self._edges, self.centres = edges[:-1], edges - widths / widths.sum() / 2
-
-    def decode(self, coordinate: float) -> Any:
-        return self.values[int(np.searchsorted(self._edges, coordinate))]
-
-    def locate(self, value: Any) -> float:
-        if not is_number(value):
-            return math.nan
-        return float(np.interp(value, np.array(self.values, float), self.centres))
-
-    def snap(self, coordinates: Floats) -> Floats:
-        centres: Floats = self.centres[np.searchsorted(self._edges, coordinates)]
-        return centres
-
-    def levels(self) -> Iterator[float]:
-        return map(float, self.centres)
-
-    @property
-    def spacing(self) -> float:
-        return 1 / len(self.values)
+    def _shares(self, values: Floats) -> Floats:
+        shares = self.cumulative(values)
+        return (shares + self.cumulative(values - 1)) / 2 if self.whole else shares
 
 
 class Categories(Dimension):
-    """Values without an order."""
+    """Values without an order. A cell holds the index of one."""
 
     def __init__(self, values: Sequence[Any]) -> None:
         self.values = values
 
-    def decode(self, coordinate: float) -> Any:
-        return self.values[int(coordinate)]
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Categories, (self.values,)  # the tables hold addresses, which a copy changes
-
-    def locate(self, value: Any) -> float:
-        return float(self._by_identity.get(identity(value), math.nan))
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -332,36 +253,41 @@ class Categories(Dimension):
     def _by_label(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.labels)}
 
-    def draw(self, uniform: Floats) -> Floats:
-        return np.minimum(np.floor(uniform * len(self.values)), len(self.values) - 1.0)
 
-    def levels(self) -> Iterator[float]:
-        return map(float, range(len(self.values)))
+class Ordinal(Categories):
+    """Numbers in rising order, each with a part of the unit interval as long as its weight."""
 
+    def __init__(self, values: Sequence[Any], weights: Floats | None = None) -> None:
+        self.values, self._weights = values, np.ones(len(values)) if weights is None else weights
 
-def _plain(text: str, number: Callable[[str], float]) -> str:
-    try:
-        return f"{number(text):.15g}"
-    except ValueError:
-        return text.strip().casefold()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ordinal, (self.values, self._weights)
 
+    @property
+    def transform(self) -> Transform:
+        weights, indices = self._weights, np.arange(len(self.values), dtype=float)
+        edges = np.cumsum(weights) / weights.sum()
+        centres = edges - weights / weights.sum() / 2
+        return Transform(
+            lambda points: indices[edges[:-1].searchsorted(points)],
+            lambda cells: np.interp(cells, indices, centres),
+        )
 
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    def cells(self, value: Any) -> list[float]:
+        """A number that is not listed lies between its neighbours."""
+        if not is_number(value) or identity(value) in self._by_identity:
+            return super().cells(value)
+        return [float(np.interp(value, np.array(self.values, float), range(len(self.values))))]
 
 
 @dataclass(frozen=True)
-class _Sequence:
+class _Vector(Dimension):
     width: int
     dtype: ClassVar[type]
 
     @property
-    def form(self) -> str:
-        raise NotImplementedError
-
-    def is_valid(self, cells: Floats) -> Mask:
-        """Which rows of ``cells`` are a value of this variable."""
-        raise NotImplementedError
+    @abstractmethod
+    def form(self) -> str: ...
 
     def value(self, cells: Floats) -> Any:
         return cells.astype(self.dtype)
@@ -389,11 +315,14 @@ class _Sequence:
         return re.findall(r"[^\s,;]+", text)
 
 
-class Flags(_Sequence):
+class Flags(_Vector):
     """Bits, each a column of 0 or 1."""
 
     dtype = bool
-    limits = (0, 1)
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        return 0, 1
 
     @property
     def form(self) -> str:
@@ -410,8 +339,8 @@ class Flags(_Sequence):
         )
 
 
-class Order(_Sequence):
-    """A permutation. Column j holds the item that comes j-th."""
+class Permutations(_Vector):
+    """Column j holds the item that comes j-th."""
 
     dtype = int
 
@@ -421,8 +350,75 @@ class Order(_Sequence):
 
     @property
     def form(self) -> str:
-        return f"an order of the numbers 0 to {self.width - 1}, each once"
+        return f"a permutation of the numbers 0 to {self.width - 1}, each once"
 
     def is_valid(self, cells: Floats) -> Mask:
         valid: Mask = np.all(np.sort(cells, axis=1) == np.arange(self.width), axis=1)
         return valid
+
+
+def clamp(values: Floats, low: float, high: float) -> Floats:
+    """``np.clip`` without its overhead, which counts on the small arrays of one trial."""
+    return np.minimum(np.maximum(values, low), high)
+
+
+def _plain(text: str, number: Callable[[str], float]) -> str:
+    try:
+        return f"{number(text):.15g}"
+    except ValueError:
+        return text.strip().casefold()
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_listed(options: Any) -> bool:
+    """Whether it is a collection of options, and not one value."""
+    is_sized = hasattr(options, "__len__") and getattr(options, "ndim", 1) > 0
+    return is_sized and not isinstance(options, str | bytes | Mapping)
+
+
+def identity(value: Any) -> Hashable:
+    """Equal for values that are the same setting. 1, 1.0 and True are three settings."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return type(value).__name__, repr(value)
+    if isinstance(value, list | tuple):
+        return type(value), tuple(map(identity, value))
+    if isinstance(value, dict):
+        return dict, frozenset((key, identity(item)) for key, item in value.items())
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        settings = value.get_params(deep=False)
+        if getattr(value, "__dict__", {}).keys() == settings.keys():  # an unfitted estimator
+            return id(type(value)), identity(settings)
+    return id(value)
+
+
+def labels_of(options: Sequence[Any]) -> list[str]:
+    """A different text for each option, and the same in every process."""
+    labels = [_label(option) for option in options]
+    counts = Counter(labels)
+    for index, option in enumerate(options):
+        if counts[labels[index]] > 1 and isinstance(option, str):  # "1" beside 1
+            labels[index] = f'"{option}"'
+    while max((counts := Counter(labels)).values()) > 1:
+        labels = [f"{text} #{i}" if counts[text] > 1 else text for i, text in enumerate(labels)]
+    return labels
+
+
+def _label(option: Any) -> str:
+    if isinstance(option, enum.Enum):
+        return str(option.name)
+    if isinstance(option, np.generic):
+        option = option.item()
+    if isinstance(option, str):  # a table's reader trims its cells
+        return str(option) if option and option == option.strip() else f'"{option}"'
+    if isinstance(getattr(option, "__name__", None), str):
+        return str(option.__name__)
+    if isinstance(option, Set):
+        return "{" + ", ".join(sorted(map(_label, option))) + "}"
+    return " ".join(_ADDRESS.sub("", repr(option)).split())[:_LONGEST_LABEL].rstrip()

@@ -13,9 +13,17 @@ from typing import Any, TypeAlias
 
 from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.stored import public
-from swarmadapt.space.dimensions import Categories, Flags, Order, Range, identity, is_listed
+from swarmadapt.space.dimensions import (
+    LARGEST_INTEGER,
+    Categories,
+    Dimension,
+    Flags,
+    Permutations,
+    Range,
+    identity,
+    is_listed,
+)
 
-_LARGEST_INTEGER = 2**53  # a row holds floats
 _LONGEST_SEQUENCE = 1_000_000
 
 
@@ -131,11 +139,10 @@ class Permutation:
 
 
 Kind: TypeAlias = Real | Integer | Choice | Bits | Permutation
-Variable: TypeAlias = Range | Categories | Flags | Order
 KINDS = (Real, Integer, Choice, Bits, Permutation)
 
 
-def read_variable(name: str, declared: Any) -> Variable:
+def read_variable(name: str, declared: Any) -> Dimension:
     """The dimension that a declaration stands for. A pair of numbers is a `Real`."""
     try:
         match declared:
@@ -148,7 +155,7 @@ def read_variable(name: str, declared: Any) -> Variable:
             case Bits():
                 return Flags(_length(declared.n))
             case Permutation():
-                return Order(_length(declared.n))
+                return Permutations(_length(declared.n))
         if _is_pair(declared):
             return _real(Real(*declared))
     except (ValueError, OverflowError) as error:
@@ -210,9 +217,11 @@ def _integer(declared: Integer) -> Range:
     low, high = _limits(declared)
     if any(math.isfinite(limit) and limit != int(limit) for limit in (low, high)):
         raise ValueError("its limits must be whole numbers.")
-    if low > _LARGEST_INTEGER or high < -_LARGEST_INTEGER:
+    if low > LARGEST_INTEGER or high < -LARGEST_INTEGER:
         raise ValueError("integers beyond 2 ** 53 cannot be told apart. Search an offset instead.")
-    low, high = (int(limit) if math.isfinite(limit) else limit for limit in (low, high))
+    exact: Any = declared  # a float may have rounded the limits outwards
+    low = int(exact.low) if math.isfinite(low) else low
+    high = int(exact.high) if math.isfinite(high) else high
     return Range(low, high, bool(declared.log), 1, whole=True)
 
 

@@ -1,8 +1,10 @@
 """The user's variables, and the coordinates in which a method searches them."""
 
+import itertools
 import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,20 +13,31 @@ from swarmadapt.core.checks import told_floats
 from swarmadapt.core.designs import DESIGNS
 from swarmadapt.core.ranking import WORST
 from swarmadapt.core.results import Leaders
+from swarmadapt.core.stored import shallow_copy
 from swarmadapt.space import scales
-from swarmadapt.space.dimensions import Categories, Order, Range
+from swarmadapt.space.dimensions import (
+    LARGEST_INTEGER,
+    Categories,
+    Flags,
+    Ordinal,
+    Permutations,
+    Range,
+    Transform,
+    clamp,
+)
 from swarmadapt.space.scales import Warps
 from swarmadapt.space.variables import Variables, finite_array, read_start, read_variables
 
 _REACH = 0.018  # of the cube beyond the best point, which is about 30 times as far from the start
 _FLAT_AFTER = 10  # evaluations a variable without a gain, after which the start is on a plateau
 _UNCOUNTABLE = 2**62
+_ROUNDING = 1e-12  # of a coordinate
 
 
 class Kinds(NamedTuple):
     """The columns of a method's points whose values have no order.
 
-    Value i of a column with k values is its i-th k-th. The columns of an order hold random keys:
+    Value i of a column with k values is its i-th k-th. A permutation's columns hold random keys:
     the items come in the order of their keys.
     """
 
@@ -35,6 +48,13 @@ class Kinds(NamedTuple):
     unordered: Mask  # all of these
 
 
+class Condition(NamedTuple):
+    """A column of a method's points exists only where ``parent`` has one of these coordinates."""
+
+    parent: int
+    coordinates: tuple[float, ...]  # each the centre of a value
+
+
 class Space:
     """Translates between rows, which hold the user's values as numbers, and a method's points.
 
@@ -43,6 +63,7 @@ class Space:
     widened by half a step on each side, so that rounding gives every value the same weight.
     If ``warped``, open, huge and wide ranges get the scale that they and ``x0`` suggest. A wide
     one stays even if the problem ``has_equalities``: they are often linear, and a scale bends them.
+    ``bounds`` may be `Variables` already. ``conditions`` are by column, with parents first.
     """
 
     def __init__(
@@ -54,20 +75,22 @@ class Space:
         x0: Any = None,
         warped: bool = False,
         has_equalities: bool = False,
+        conditions: Mapping[int, Condition] | None = None,
     ) -> None:
         self.variables = variables = read_variables(bounds, integrality, x0, warped)
         self.lower, self.upper, self.integer = variables.lower, variables.upper, variables.integer
         self.dim, self.normalised = len(self.lower), normalised
-        self.has_equalities = has_equalities
-        movable = self.lower < self.upper
+        self.has_equalities, self.conditions = has_equalities, dict(conditions or {})
+        movable = variables.movable
         self.is_point = not movable.any()
         self.free = np.arange(self.dim) if self.is_point else np.flatnonzero(movable)
 
         parts = [(variables.columns[name], d) for name, d in self._named_dimensions.items()]
-        self._orders = [at for at, d in parts if isinstance(d, Order) and d.width > 1]
+        self._permutations = [at for at, d in parts if isinstance(d, Permutations) and d.width > 1]
         ranges = {at.start: d for at, d in parts if isinstance(d, Range)}
-        self._stepped = {j: d for j, d in ranges.items() if d.step and not d.whole}
+        self._stepped = {j: d for j, d in ranges.items() if d.step and not self.integer[j]}
         self._rounded = _as_slice(np.flatnonzero(self.integer))
+        self._inner = None if variables.named else _inner_limits(variables)
         steps = self.integer.astype(float)
         steps[list(self._stepped)] = [d.step for d in self._stepped.values()]
         self.discrete: Mask = steps > 0
@@ -77,6 +100,12 @@ class Space:
 
         start = None if x0 is None or not warped else read_start(x0, variables)
         self._warp({j for j, d in ranges.items() if d.log}, start, warped)
+        self._transforms: dict[int, Transform] = {}
+        for at, dimension in parts:
+            if (transform := dimension.transform) and movable[at.start]:
+                k = int(self.free.searchsorted(at.start))
+                if k not in self._warped:
+                    self._transforms[k], self._origin[k], self._top[k] = transform, 0.0, 1.0
         self._width = self._top - self._origin
         self.low = np.zeros(len(self.free)) if normalised else self._origin
         self.high = np.ones(len(self.free)) if normalised else self._top
@@ -93,7 +122,7 @@ class Space:
         if guess:
             may_be_uneven |= scales.may_be_uneven(self._origin, self._top)
         if may_be_uneven.any():
-            may_be_uneven &= (self._counts > 1) & ~self.kinds.unordered
+            may_be_uneven &= (self.counts > 1) & ~self.kinds.unordered
         for k in np.flatnonzero(may_be_uneven).tolist():
             j, low, high = self.free[k], float(self._origin[k]), float(self._top[k])
             at, step = None if start is None else float(start[j]), float(self._steps[k])
@@ -105,35 +134,54 @@ class Space:
         self.has_guessed_scale = any(self.free[k] not in logarithmic for k in chosen)
         self._warped = np.array(list(chosen), dtype=np.intp)
         self._warps = Warps([scale.chain for scale in chosen.values()]) if chosen else None
+        self._logarithmic = {
+            k: (math.log(scale.chain.low), math.log(scale.chain.high))
+            for k, scale in chosen.items()
+            if self.free[k] in logarithmic
+        }
         self._origin[self._warped], self._top[self._warped] = 0.0, 1.0
         self._near: Points | None = None
         if self._warps and np.isfinite(near := np.array([s.near for s in chosen.values()])).any():
             self._near = np.repeat([[0.0], [1.0]], len(self.free), axis=1)
             self._near[:, self._warped] = self._warps.encode(near.T)
 
+    def given(self, conditions: Mapping[int, Condition]) -> Self:
+        """The same variables under other conditions."""
+        twin = shallow_copy(self)
+        twin.conditions = dict(conditions)
+        vars(twin).pop("count", None)
+        return twin
+
     @cached_property
     def kinds(self) -> Kinds:
-        in_order, is_choice = np.zeros((2, self.dim), bool)
-        for name, dimension in self._named_dimensions.items():
-            is_choice[self.variables.columns[name]] = isinstance(dimension, Categories)
-        for columns in self._orders:
-            in_order[columns] = True
-        counts = self._counts
-        in_order, is_choice = in_order[self.free], is_choice[self.free] & (counts > 2)
-        is_bit = (counts == 2) & ~in_order
-        firsts = self.free.searchsorted([columns.start for columns in self._orders]).tolist()
-        orders = zip(firsts, self._orders, strict=True)
+        is_key = np.zeros(self.dim, bool)
+        for columns in self._permutations:
+            is_key[columns] = True
+        counts = self.counts
+        is_key, is_choice = is_key[self.free], self.is_label & (counts > 2)
+        is_bit = (counts == 2) & ~is_key
+        firsts = self.free.searchsorted([columns.start for columns in self._permutations]).tolist()
+        permutations = zip(firsts, self._permutations, strict=True)
         return Kinds(
             np.flatnonzero(is_bit),
             np.flatnonzero(is_choice),
             counts[is_choice].astype(np.intp),
-            tuple(slice(first, first + at.stop - at.start) for first, at in orders),
-            is_bit | is_choice | in_order,
+            tuple(slice(first, first + at.stop - at.start) for first, at in permutations),
+            is_bit | is_choice | is_key,
         )
 
-    @property
-    def _counts(self) -> Floats:
-        """The number of values in each free column."""
+    @cached_property
+    def is_label(self) -> Mask:
+        """The free columns of choices and bits, but not of numbers that have two values."""
+        found = np.zeros(self.dim, bool)
+        for name, d in self._named_dimensions.items():
+            is_label = isinstance(d, Categories | Flags) and not isinstance(d, Ordinal)
+            found[self.variables.columns[name]] = is_label
+        return found[self.free]
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of values in each free column; infinite if it is continuous."""
         with np.errstate(all="ignore"):
             counts = np.rint((self.upper - self.lower)[self.free] / self._steps) + 1
         return np.where(np.isnan(counts), 1, counts)
@@ -141,12 +189,62 @@ class Space:
     @cached_property
     def count(self) -> float:
         """The number of different points; infinite if there are more than any run could try."""
-        counts = self._counts
+        counts = self.counts.copy()
         for columns in self.kinds.orders:
             counts[columns] = np.arange(1, columns.stop - columns.start + 1)
+        # Each value of a parent counts as often as the columns under it can be set.
+        ways: dict[int, dict[float, float]] = {}
         with np.errstate(over="ignore"):
+            for j in [*reversed(self.conditions), *{c.parent for c in self.conditions.values()}]:
+                counts[j] += sum(more - 1 for more in ways.pop(j, {}).values())
+                if j in self.conditions:
+                    under = ways.setdefault(self.conditions[j].parent, {})
+                    under |= {
+                        x: under.get(x, 1) * counts[j] for x in self.conditions[j].coordinates
+                    }
+                    counts[j] = 1
             count = counts.prod()
         return int(count) if count < _UNCOUNTABLE else math.inf
+
+    def enumerated(self, fixed: Mapping[int, float], limit: int) -> Points:
+        """Up to ``limit`` different `masked` points that have the ``fixed`` coordinates.
+
+        It leaves out those that would have a continuous column.
+        """
+        counts = np.where(self.counts < math.inf, np.minimum(self.counts, limit), 0).astype(int)
+        rows = np.tile(self.lower, (counts.max(), 1))
+        rows[:, self.free] += np.arange(len(rows))[:, None] * self._steps
+        levels = self.encode(np.minimum(rows, self.upper))
+        widths = dict.fromkeys(range(len(counts)), 1)
+        for keys in self.kinds.orders:
+            widths |= dict.fromkeys(range(keys.start, keys.stop), 0)
+            widths[keys.start] = keys.stop - keys.start
+        free = [j for j in widths if j not in self.conditions]
+        starts, point = [j for j in [*free, *self.conditions] if widths[j]], np.zeros(len(counts))
+
+        def options(j: int) -> Iterator[Any]:
+            condition, width = self.conditions.get(j), widths[j]
+            if condition and not _among(point[[condition.parent]], condition.coordinates)[0]:
+                return iter([math.nan])
+            if j in fixed:
+                return iter([[fixed[k] for k in range(j, j + width)]])
+            if width > 1:
+                return itertools.permutations((np.arange(width) + 0.5) / width)
+            return iter(levels[: counts[j], j])
+
+        found: list[Point] = []
+        stack = [options(starts[0])]
+        while stack and len(found) < limit:
+            j, option = starts[len(stack) - 1], next(stack[-1], None)
+            if option is None:
+                stack.pop()
+                continue
+            point[j : j + widths[j]] = option
+            if len(stack) == len(starts):
+                found.append(point.copy())
+            else:
+                stack.append(options(starts[len(stack)]))
+        return np.reshape(found, (-1, len(point)))
 
     @cached_property
     def grid(self) -> Floats:
@@ -165,6 +263,8 @@ class Space:
             values = np.minimum(values, self.upper[self.free[self._warped]] - steps)
             here, above = self._warps.encode(np.array([values, values + steps]))
             grid[self._warped] = np.where(steps > 0, np.maximum(above - here, np.spacing(1.0)), 0)
+        for k in self._transforms:
+            grid[k] = 1 / self.counts[k]
         return grid
 
     @property
@@ -191,7 +291,17 @@ class Space:
         return points.clip(np.minimum(low, best - _REACH), np.maximum(high, best + _REACH))
 
     def decode(self, points: Points) -> Points:
-        """A new array of rows, from a method's points inside its box."""
+        """A new array of rows, from a method's points inside its box.
+
+        A column whose condition fails is at its lower limit, so that equal points have equal rows.
+        """
+        rows = self._decode(points, self._transforms)
+        if self.conditions:
+            is_absent = np.isnan(self.masked(points))
+            rows[:, self.free] = np.where(is_absent, self.lower[self.free], rows[:, self.free])
+        return rows
+
+    def _decode(self, points: Points, transforms: Mapping[int, Transform]) -> Points:
         if self.normalised:
             decoded = points * self._width
             decoded += self._origin
@@ -200,31 +310,84 @@ class Space:
             decoded = points.copy()
         if self._warps:
             decoded[:, self._warped] = self._warps.decode(decoded[:, self._warped])
+        for k in transforms:
+            decoded[:, k] = transforms[k].decode(decoded[:, k])
+        if self._inner is not None:
+            decoded.clip(*self._inner[:, self.free], out=decoded)
         if len(self.free) < self.dim:
             moved, decoded = decoded, np.tile(self.lower, (len(points), 1))
             decoded[:, self.free] = moved
-        for columns in self._orders:
+        for columns in self._permutations:
             decoded[:, columns] = decoded[:, columns].argsort(axis=1, kind="stable")
         return self._round(decoded) if self._is_discrete else decoded
 
     def encode(self, rows: Points) -> Points:
         """A method's points, from rows."""
-        if self._orders:
+        return self._encode(rows, self._transforms)
+
+    def _encode(self, rows: Points, transforms: Mapping[int, Transform]) -> Points:
+        if self._permutations:
             rows = rows.copy()
-            for columns in self._orders:
+            for columns in self._permutations:
                 rows[:, columns] = rows[:, columns].argsort(axis=1, kind="stable")
         moved: Points = rows.take(self.free, 1)
         if self._warps:
             moved[:, self._warped] = self._warps.encode(moved[:, self._warped])
+        for k in transforms:
+            moved[:, k] = transforms[k].encode(moved[:, k])
         moved.clip(self._origin, self._top, out=moved)
         if self.normalised:
             moved -= self._origin
             moved /= np.where(self._width > 0, self._width, 1.0)
         return moved
 
+    def locate(self, rows: Points) -> Points:
+        """`encode` for a normalised space, but NaN stays, and so does a value outside its range.
+
+        Such a value lies outside the cube, by at most the cube's width.
+        """
+        values = rows.take(self.free, 1)
+        with np.errstate(all="ignore"):
+            points = self.encode(rows)
+            if not (np.abs(points - 0.5) < 0.5).all():
+                beyond = (values - self._origin) / self._width
+                beyond[:, [*self._warped, *self._transforms]] = 0.5
+                for k, (low, high) in self._logarithmic.items():
+                    beyond[:, k] = (np.log(np.maximum(values[:, k], 5e-324)) - low) / (high - low)
+                points = np.where(np.abs(beyond - 0.5) > 0.5, clamp(beyond, -1, 2), points)
+        return np.where(np.isnan(values), np.nan, points) if self._permutations else points
+
+    def centred(self, points: Points) -> Points:
+        """Points of the unit cube, with one coordinate for all those that give the same value."""
+        is_dense, transforms = self._coarse
+        if is_dense.all():
+            return points
+        centres = self._encode(self._decode(clamp(points, 0, 1), transforms), transforms)
+        return np.where(is_dense, points, centres)
+
+    @cached_property
+    def _coarse(self) -> tuple[Mask, dict[int, Transform]]:
+        """Which columns `centred` can pass over, and the transforms of the others."""
+        dimensions = self.variables.dimensions.values()
+        widths = [d.width for d in dimensions]
+        is_dense = np.repeat([d.is_dense for d in dimensions], widths)[self.free]
+        return is_dense, {k: one for k, one in self._transforms.items() if not is_dense[k]}
+
+    def masked(self, points: Points) -> Points:
+        """Points of the unit cube, with NaN in each column whose condition fails."""
+        if not self.conditions or not len(points):
+            return points
+        # Not a subclass's own, which may decode.
+        parents = np.where(np.abs(points - 0.5) <= 0.5, Space.centred(self, points), points)
+        points = points.copy()
+        for column, (parent, coordinates) in self.conditions.items():
+            is_absent = ~_among(parents[:, parent], coordinates)
+            points[is_absent, column] = parents[is_absent, column] = np.nan
+        return points
+
     def snap(self, rows: Points) -> Points:
         """Give the discrete columns of rows the nearest allowed values, in place."""
-        for columns in self._orders:
+        for columns in self._permutations:
             rows[:, columns] = rows[:, columns].argsort(axis=1, kind="stable").argsort(axis=1)
         return self._round(rows)
 
@@ -239,6 +402,27 @@ class Space:
         for j, dimension in self._stepped.items():
             rows[:, j] = dimension.on_grid(rows[:, j]).clip(*dimension.limits)
         return rows
+
+
+def _inner_limits(variables: Variables) -> Points | None:
+    """The limits a float further in where they may have been rounded outwards, as 2**63 - 1 is.
+
+    Only a limit that a machine's integer holds is likely to be meant to its last digit.
+    """
+    if not variables.integer.any():
+        return None
+    limits = np.array([variables.lower, variables.upper])
+    is_rounded = (abs(limits) > LARGEST_INTEGER) & (abs(limits) <= 2.0**64) & variables.integer
+    return (
+        np.where(is_rounded, np.nextafter(limits, limits[::-1]), limits)
+        if is_rounded.any()
+        else None
+    )
+
+
+def _among(column: Floats, coordinates: tuple[float, ...]) -> Mask:
+    found: Mask = (np.abs(column[:, None] - np.array(coordinates)) < _ROUNDING).any(axis=1)
+    return found
 
 
 def _as_slice(columns: Rows) -> Rows | slice:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.space.dimensions import Categories, Flags, Range, identity
-from swarmadapt.space.kinds import Bits, Choice, Integer, Kind, Permutation, Real, Variable
+from swarmadapt.space.dimensions import Categories, Dimension, Flags, Range, identity
+from swarmadapt.space.kinds import Bits, Choice, Integer, Kind, Permutation, Real
 from swarmadapt.space.space import Space, check_rows
 from swarmadapt.space.variables import NamedVariables
 
@@ -87,16 +87,18 @@ def _by_name(stored: Any) -> dict[str, str]:
 def _as_written(entry: Mapping[str, Any]) -> str:
     if entry["kind"] == "Choice":
         return f"Choice({reprlib.repr(entry['labels'])})"
-    parts = [str(entry[key]) for key in ("low", "high", "n") if key in entry]
+    # Release 0.2 stored an integer's limits as floats had rounded them.
+    numbers = [entry[key] for key in ("low", "high", "n") if key in entry]
+    parts = [str(int(float(n)) if isinstance(n, int) else n) for n in numbers]
     parts += [f"{key}={entry[key]}" for key in ("log", "step") if entry.get(key)]
     return f"{entry['kind']}({', '.join(parts)})"
 
 
-def _described(dimensions: Mapping[str, Variable]) -> list[dict[str, Any]]:
+def _described(dimensions: Mapping[str, Dimension]) -> list[dict[str, Any]]:
     return [{"name": name, **_description(dimension)} for name, dimension in dimensions.items()]
 
 
-def _description(dimension: Variable) -> dict[str, Any]:
+def _description(dimension: Dimension) -> dict[str, Any]:
     if isinstance(dimension, Range):
         low, high = (limit if math.isfinite(limit) else None for limit in dimension.limits)
         step = {} if dimension.whole else {"step": dimension.step}

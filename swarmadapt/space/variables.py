@@ -6,7 +6,7 @@ They translate between rows of numbers and what users' functions get: an array, 
 import itertools
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,13 @@ import numpy as np
 
 from swarmadapt.core.arrays import Mask, Point, Points
 from swarmadapt.core.checks import real_array, unknown
-from swarmadapt.space.dimensions import Range
-from swarmadapt.space.kinds import Kind, Variable, read_variable
+from swarmadapt.space.dimensions import Dimension, Range
+from swarmadapt.space.kinds import Kind, read_variable
+
+_FORM = "one (low, high) pair for each variable, such as [(-5, 5)] * 3, or a Bounds object"
+_NEEDS_A_BOX = "Give it finite limits, not None or infinity, or pass x0 and use method='auto'"
+# Named variables in all. A run needs about 200 bytes for each before it has any points.
+_MOST_COLUMNS = 3_000_000
 
 
 class Variables:
@@ -25,9 +30,10 @@ class Variables:
 
     def __init__(self, lower: Point, upper: Point, integer: Mask) -> None:
         self.lower, self.upper, self.integer = lower, upper, integer  # for each column
+        self.movable: Mask = lower < upper
 
     @cached_property
-    def dimensions(self) -> dict[str, Variable]:
+    def dimensions(self) -> dict[str, Dimension]:
         columns = zip(self.lower.tolist(), self.upper.tolist(), self.integer.tolist(), strict=True)
         return {
             f"x{i}": Range(low, high, step=1 if whole else None, whole=whole)
@@ -94,10 +100,17 @@ class NamedVariables(Variables):
             if not (isinstance(name, str) and name.strip()):
                 raise ValueError(f"A variable's name must be some text, but bounds has {name!r}.")
         self.declared = dict(declared)
-        self.dimensions = {name: read_variable(name, kind) for name, kind in declared.items()}
-        self._parts = [(name, d, self.columns[name]) for name, d in self.dimensions.items()]
-        dimensions = self.dimensions.values()
+        self._arrange({name: read_variable(name, kind) for name, kind in declared.items()})
+
+    def _arrange(self, by_name: dict[str, Dimension]) -> None:
+        self.dimensions, dimensions = by_name, by_name.values()
+        self._parts = [(name, d, self.columns[name]) for name, d in by_name.items()]
         widths = [d.width for d in dimensions]
+        if sum(widths) > _MOST_COLUMNS:
+            raise ValueError(
+                f"The variables have {sum(widths):,} bits, items and numbers in all, and a search "
+                f"takes at most {_MOST_COLUMNS:,}. Search fewer at a time."
+            )
         lower, upper = np.array([d.limits for d in dimensions], float).T.repeat(widths, axis=1)
         integer = np.repeat([not isinstance(d, Range) or d.whole for d in dimensions], widths)
         super().__init__(lower, upper, integer)
@@ -144,12 +157,23 @@ class NamedVariables(Variables):
         return f"Variable {self.name_of(column)!r}"
 
 
-_FORM = "one (low, high) pair for each variable, such as [(-5, 5)] * 3, or a Bounds object"
-_NEEDS_A_BOX = "Give it finite limits, not None or infinity, or pass x0 and use method='auto'"
+class ReadyVariables(NamedVariables):
+    """Variables whose dimensions an adapter has made.
+
+    All but the ``constant`` ones have a coordinate, even if they have only one value.
+    """
+
+    def __init__(self, dimensions: Mapping[str, Dimension], constant: Collection[str] = ()) -> None:
+        self._arrange(dict(dimensions))
+        for name, dimension, columns in self._parts:
+            self.movable[columns] = name not in constant
+            self.integer[columns] = not isinstance(dimension, Range)  # which has steps of its own
 
 
 def read_variables(bounds: Any, integrality: Any, x0: Any, open_ended: bool) -> Variables:
     """The variables of a call. If ``open_ended``, limits may be missing where there is an x0."""
+    if isinstance(bounds, Variables):
+        return bounds
     may_be_open = open_ended and x0 is not None
     if isinstance(bounds, Mapping):
         if integrality is not None and integrality is not False:

@@ -27,6 +27,14 @@ def enqueued(trial: FrozenTrial) -> Mapping[str, Any]:
     return params
 
 
+def constraints(trial: FrozenTrial) -> Mapping[str, float]:
+    """Before Optuna 5 a trial had only the list that a sampler stored on it."""
+    named: Mapping[str, float] | None = getattr(trial, "constraints", None)
+    if named is not None:
+        return named
+    return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
+
+
 def store_constraints(study: Study, trial: FrozenTrial, values: Sequence[float]) -> None:
     """Put the result of a ``constraints_func`` where Optuna's own samplers put it."""
     if not _write(study, trial, "constraints", values):

@@ -1,21 +1,58 @@
-"""The parameters that a study has seen, whose ranges may be edited or depend on one another."""
+"""The parameters that a study has seen, and the space that they span.
+
+Their ranges may be edited or depend on one another, and some exist only under a condition.
+"""
 
 import bisect
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
+import numpy as np
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FrozenTrial
 
-from swarmadapt.adapters.optuna.space import Column, Distributions
-from swarmadapt.tuning.conditions import MOST_DISTINCT
+from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
+from swarmadapt.core.stored import shallow_copy
+from swarmadapt.space.dimensions import Categories, Dimension, Range, clamp
+from swarmadapt.space.space import Condition, Space
+from swarmadapt.space.variables import ReadyVariables
+
+Distributions = dict[str, BaseDistribution]
 
 RECENT = 5  # an edited range is settled when this many trials in a row agree on it
 MOST_EDITS = 5  # a range that has changed more often is computed by the objective
 MOST_BRANCHES = 6  # ranges of one name that are searched apart; more have too few trials each
+# Values of a switch, as a share of the trials. One that always differs would explain anything.
+MOST_DISTINCT = 0.75
 
 
-class Parameters(NamedTuple):
+class Column(NamedTuple):
+    """A parameter. One whose range depends on a ``switch`` has a column for each range."""
+
+    name: str
+    distribution: BaseDistribution
+    switch: str | None = None
+
+    def internal(self, params: Mapping[str, Any]) -> float:
+        """Optuna's number for the parameter; NaN if it is absent or the distribution refuses it."""
+        try:
+            return self.distribution.to_internal_repr(params[self.name])
+        except (KeyError, ValueError, OverflowError):
+            return math.nan
+
+    def read(self, trial: FrozenTrial) -> float:
+        if self.switch and trial.distributions.get(self.name) != self.distribution:
+            return math.nan
+        return self.internal(trial.params)
+
+
+class StudyParameters(NamedTuple):
     """Those with a single value are left out."""
 
     settled: Distributions
@@ -38,12 +75,12 @@ class Parameters(NamedTuple):
 
 
 class Catalogue:
-    """Works out the `Parameters` from trials that it is given one at a time."""
+    """Works out the `StudyParameters` from trials that it is given one at a time."""
 
     def __init__(self) -> None:
         self._trials: list[FrozenTrial] = []
         self._ranges: dict[str, _Ranges] = {}
-        self._parameters: Parameters | None = None
+        self._parameters: StudyParameters | None = None
 
     def add(self, position: int, trial: FrozenTrial) -> None:
         self._trials.append(trial)
@@ -54,7 +91,7 @@ class Catalogue:
                 self._ranges[name] = _Ranges(name)
             self._ranges[name].add(position, distribution)
 
-    def parameters(self) -> Parameters:
+    def parameters(self) -> StudyParameters:
         if self._parameters is None:
             settled, changing, branched = {}, {}, {}
             for name, ranges in self._ranges.items():
@@ -70,7 +107,7 @@ class Catalogue:
                     changing[name] = _widest([distribution for _, distribution in ranges.recent])
                 elif not ranges.newest.single():
                     settled[name] = ranges.newest
-            self._parameters = Parameters(dict(sorted(settled.items())), changing, branched)
+            self._parameters = StudyParameters(dict(sorted(settled.items())), changing, branched)
         return self._parameters
 
 
@@ -140,3 +177,111 @@ def _widest(distributions: Sequence[BaseDistribution]) -> BaseDistribution:
         d for d in distributions if isinstance(d, type(newest)) and d.log == newest.log
     ]
     return type(newest)(min(d.low for d in alike), max(d.high for d in alike), log=newest.log)
+
+
+class StudySpace:
+    """Between Optuna's internal values of some columns and the points of a space."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.columns = columns
+        # Optuna stores equal choices as the first of them, so the others would seem untried.
+        self._distinct: dict[int, list[float]] = {}
+        dimensions: dict[str, Dimension] = {}
+        for j, (name, distribution, switch) in enumerate(columns):
+            key = f"{name} {distribution}" if switch else name
+            if isinstance(distribution, CategoricalDistribution):
+                stored = sorted({*map(distribution.to_internal_repr, distribution.choices)})
+                dimensions[key] = Categories([distribution.to_external_repr(i) for i in stored])
+                if len(stored) < len(distribution.choices):
+                    self._distinct[j] = stored
+            else:
+                dimensions[key] = _range(distribution)
+        self._plain = self.space = Space(ReadyVariables(dimensions), normalised=True)
+
+    def locate(self, internal: Floats) -> Points:
+        """NaN stays, and a value outside its range lies outside the cube."""
+        rows = internal.copy()
+        for j, stored in self._distinct.items():
+            rows[:, j] = np.interp(rows[:, j], stored, range(len(stored)))
+        return self._plain.locate(rows)
+
+    def values(self, point: Point) -> dict[str, Any]:
+        """A value for each name. Of a name's several ranges, only the one in force counts."""
+        with np.errstate(all="ignore"):
+            row = self._plain.decode(clamp(point[None], 0, 1))[0]
+            is_absent = np.isnan(self.space.masked(point[None])[0]).tolist()
+        parts = zip(self.columns, self._plain.variables.point(row).values(), is_absent, strict=True)
+        return {
+            column.name: value for column, value, absent in parts if not (column.switch and absent)
+        }
+
+    def under_conditions(self, points: Points, whole: Mask) -> "StudySpace":
+        """With the conditions that explain the NaN in ``points``, if they are not its own."""
+        conditions = self._conditions(points, whole) if np.isnan(points).any() else {}
+        if list(conditions.items()) == list(self.space.conditions.items()):
+            return self
+        twin = shallow_copy(self)
+        twin.space = self._plain.given(conditions)
+        return twin
+
+    def _conditions(self, points: Points, whole: Mask) -> dict[int, Condition]:
+        is_branch = np.array([column.switch is not None for column in self.columns])
+        learned = _learn_conditions(points, whole, self.space.discrete & ~is_branch)
+        conditions = {j: condition for j, condition in learned.items() if not is_branch[j]}
+        names = [column.name for column in self.columns]
+        for j, column in enumerate(self.columns):
+            if column.switch in names:
+                switch = names.index(column.switch)
+                values = np.unique(points[~np.isnan(points[:, j]), switch])
+                conditions[j] = Condition(switch, tuple(values))
+        return conditions
+
+
+def _range(distribution: BaseDistribution) -> Range:
+    if not isinstance(distribution, FloatDistribution | IntDistribution):
+        raise TypeError(
+            f"Expected a float, integer or categorical distribution, but got {distribution!r}."
+        )
+    if not all(map(math.isfinite, (distribution.low, distribution.high))):
+        raise ValueError(f"Cannot sample {distribution}. Give the parameter finite limits.")
+    whole = isinstance(distribution, IntDistribution)
+    return Range(distribution.low, distribution.high, distribution.log, distribution.step, whole)
+
+
+def _learn_conditions(points: Floats, whole: Mask, discrete: Mask) -> dict[int, Condition]:
+    """Conditions that explain every NaN in a column by a ``discrete`` one, parents first.
+
+    Only a ``whole`` trial is sure to have asked for all its parameters.
+    """
+    present = ~np.isnan(points)
+    absent = ~present & whole[:, None]
+    counts = present.sum(axis=0)
+    partial = np.flatnonzero((counts > 0) & absent.any(axis=0))
+    switches = np.flatnonzero(discrete).tolist()
+    levels = {j: np.unique(points[:, j], return_inverse=True) for j in switches}
+    simplest = sorted(
+        (j for j in switches if len(levels[j][0]) <= MOST_DISTINCT * len(points)),
+        key=lambda j: len(levels[j][0]),
+    )
+    by_pattern: dict[bytes, Condition | None] = {}
+    conditions = {}
+    for column in sorted(partial, key=lambda j: -counts[j]):
+        rows = present[:, column]
+        pattern = rows.tobytes()
+        if pattern not in by_pattern:
+            parents = (j for j in simplest if counts[j] > counts[column])
+            found = (_condition(j, *levels[j], rows, absent[:, column]) for j in parents)
+            by_pattern[pattern] = next(filter(None, found), None)
+        if condition := by_pattern[pattern]:
+            conditions[int(column)] = condition
+    return conditions
+
+
+def _condition(
+    parent: int, levels: Floats, level_of: Rows, on: Mask, off: Mask
+) -> Condition | None:
+    is_on = np.zeros(len(levels), dtype=bool)
+    is_on[level_of[on]] = True
+    if is_on[level_of[off]].any() or np.isnan(levels[is_on]).any():
+        return None
+    return Condition(parent, tuple(levels[is_on]))

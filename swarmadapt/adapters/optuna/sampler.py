@@ -2,12 +2,11 @@
 
 import dataclasses
 import hashlib
-import inspect
 import math
 import secrets
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
@@ -15,16 +14,28 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from swarmadapt.adapters.optuna import host
-from swarmadapt.adapters.optuna.ledger import Ledger, all_trials
-from swarmadapt.adapters.optuna.space import Column, Distributions, to_dimension
-from swarmadapt.core.arrays import Floats
+from swarmadapt.adapters.optuna.parameters import Column, Distributions, StudySpace
+from swarmadapt.adapters.optuna.trials import TrialCache, all_trials
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.migrations.optuna import UPGRADES
-from swarmadapt.tuning.proposer import Proposer, Request
+from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher, Observations
 
 Constraints = Callable[[FrozenTrial], Sequence[float]]
 _MOST_ATTEMPTS = 50  # at a point that no other worker claims in the same instant
+
+
+class _SamplerArguments(NamedTuple):
+    """As the user gave them. A pickle holds them as a dict."""
+
+    method: str = "auto"
+    n_trials: int | None = None
+    seed: int | None = None
+    frame: str = "swarm"
+    screen: bool = True
+    swarm_size: int | None = None
+    n_startup_trials: int | None = None
+    constraints_func: Constraints | None = None
 
 
 @public
@@ -81,23 +92,29 @@ class SwarmSampler(BaseSampler):
     ) -> None:
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(f"constraints_func must be a function, but got {constraints_func!r}.")
-        self._settings: State = {"method": method, "n_trials": n_trials, "seed": seed}
-        self._settings |= {"frame": frame, "screen": screen, "swarm_size": swarm_size}
-        self._settings |= {"n_startup_trials": n_startup_trials}
-        self._settings |= {"constraints_func": constraints_func}
+        self._settings = _SamplerArguments(
+            method, n_trials, seed, frame, screen, swarm_size, n_startup_trials, constraints_func
+        )
         self._entropy = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._start()
 
     def _start(self) -> None:
-        settings = {**self._settings, "seed": self._entropy}
-        del settings["constraints_func"]
-        self._proposer = Proposer.checked(**settings)
-        self._ledger: Ledger | None = None
+        given = self._settings
+        self._method = Bayesian.checked(
+            given.method,
+            given.frame,
+            given.screen,
+            given.swarm_size,
+            given.n_trials,
+            self._entropy,
+            given.n_startup_trials,
+        )
+        self._trials: TrialCache | None = None
         self._lock = threading.Lock()
 
     def __repr__(self) -> str:
-        defaults = inspect.signature(SwarmSampler).parameters
-        shown = {k: v for k, v in self._settings.items() if v != defaults[k].default}
+        defaults = _SamplerArguments()._asdict()
+        shown = {k: v for k, v in self._settings._asdict().items() if v != defaults[k]}
         if isinstance(self, AOSampler):
             del shown["method"]
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
@@ -105,11 +122,12 @@ class SwarmSampler(BaseSampler):
     __str__ = __repr__
 
     def __getstate__(self) -> State:
-        rebuilt = ("_proposer", "_ledger", "_lock")
-        return stamped({k: v for k, v in vars(self).items() if k not in rebuilt}, UPGRADES)
+        state = {k: v for k, v in vars(self).items() if k not in ("_method", "_trials", "_lock")}
+        return stamped({**state, "_settings": self._settings._asdict()}, UPGRADES)
 
     def __setstate__(self, saved: State) -> None:
-        vars(self).update(upgraded(saved, UPGRADES))
+        state = upgraded(saved, UPGRADES)
+        vars(self).update(state, _settings=_SamplerArguments(**state["_settings"]))
         self._start()
 
     def reseed_rng(self) -> None:
@@ -117,7 +135,7 @@ class SwarmSampler(BaseSampler):
         with self._lock:
             # Threads call this before every trial, so a Latin hypercube that has begun is kept.
             self._entropy = secrets.randbits(63)
-            self._proposer = dataclasses.replace(self._proposer, seed=self._entropy)
+            self._method = dataclasses.replace(self._method, seed=self._entropy)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         """Every parameter seen so far whose range is known, conditional ones included."""
@@ -148,15 +166,14 @@ class SwarmSampler(BaseSampler):
             values = self._sample(study, trial, {param_name: param_distribution}, are_joint=False)
         if param_name in values:
             return values[param_name]
-        dimension = to_dimension(param_distribution)
-        uniform = self._proposer.design([param_name], trial.number)
-        return dimension.decode(dimension.draw(uniform)[0])
+        alone = StudySpace([Column(param_name, param_distribution)])
+        return alone.values(self._method.design(alone.space, trial.number))[param_name]
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Store the constraints that ``constraints_func`` gives, unless the trial failed."""
-        constraints_func = self._settings["constraints_func"]
+        constraints_func = self._settings.constraints_func
         if constraints_func is not None and state != TrialState.FAIL:
             constraints = [float(value) for value in constraints_func(trial)]
             if any(map(math.isnan, constraints)):
@@ -166,49 +183,49 @@ class SwarmSampler(BaseSampler):
                 )
             host.store_constraints(study, trial, tuple(constraints))
 
-    def _read(self, study: Study, trial: FrozenTrial) -> Ledger:
-        """The ledger, up to date. The caller holds the lock."""
+    def _read(self, study: Study, trial: FrozenTrial) -> TrialCache:
+        """The cache, up to date. The caller holds the lock."""
         trials = all_trials(study)
-        if self._ledger is None or not self._ledger.is_of(study, trials, trial):
-            self._ledger, seed = Ledger(study, trials), self._entropy
-            if self._settings["seed"] is None:  # each study gets other trials
-                digest = hashlib.sha256(ascii(self._ledger.identity).encode()).digest()
+        if self._trials is None or not self._trials.is_of(study, trials, trial):
+            self._trials, seed = TrialCache(study, trials), self._entropy
+            if self._settings.seed is None:  # each study gets other trials
+                digest = hashlib.sha256(ascii(self._trials.identity).encode()).digest()
                 seed ^= int.from_bytes(digest)
-            self._proposer = dataclasses.replace(self._proposer, seed=seed, design_seed=seed)
-        self._ledger.update(trials)
-        return self._ledger
+            self._method = dataclasses.replace(self._method, seed=seed, design_seed=seed)
+        self._trials.update(trials)
+        return self._trials
 
     def _sample(
         self, study: Study, trial: FrozenTrial, wanted: Distributions, are_joint: bool
     ) -> dict[str, Any]:
         """Each worker claims its point and then looks again, so of two rivals one must see."""
         with self._lock:
-            ledger = self._read(study, trial)
-            request, columns = ledger.request(trial, wanted, are_joint)
-            finished = ledger.finished
+            trials = self._read(study, trial)
+            request, finished = trials.request(trial, wanted, are_joint), trials.finished
         values: dict[str, Any] = {}
         for attempt in range(_MOST_ATTEMPTS):
-            point = self._proposer.propose(request, attempt)
-            if point is None:  # a finite space is used up, but a sampler has to answer
-                return _decoded(request, columns, self._proposer.design_point(request))
-            values = _decoded(request, columns, point)
-            internal = {c.name: c.internal(values) for c in columns if c.name in values}
+            space, context, fixed = request
+            context.budget = self._settings.n_trials or math.inf
+            searcher = BayesianSearcher(
+                self._method, number=trial.number, fixed=fixed, attempt=attempt
+            )
+            if (proposal := searcher.ask(1, context)) is None:
+                # A finite space is used up, but a sampler has to answer.
+                return space.values(
+                    searcher.completed(self._method.design(space.space, trial.number))
+                )
+            values = space.values(proposal.points[0])
+            internal = {c.name: c.internal(values) for c in space.columns if c.name in values}
             host.claim(study, trial, internal)
             with self._lock:
-                ledger, asked = self._read(study, trial), columns
-                if ledger.finished == finished and not ledger.running(trial):
+                trials = self._read(study, trial)
+                if trials.finished == finished and not trials.running(trial):
                     break
-                request, columns = ledger.request(trial, wanted, are_joint)
-            if columns == asked and request.is_new(point[None])[0]:
+                request = trials.request(trial, wanted, are_joint)
+            is_alike = request.space.columns == space.columns
+            if is_alike and Observations.of(request.context).is_new(proposal.points)[0]:
                 break
         return values
-
-
-def _decoded(request: Request, columns: list[Column], point: Floats) -> dict[str, Any]:
-    """A value for each name. Of a name's several ranges, only the one in force counts."""
-    as_run = request.space.masked(point[None])[0].tolist()
-    parts = zip(columns, request.space.dimensions, point.tolist(), as_run, strict=True)
-    return {c.name: dimension.decode(x) for c, dimension, x, y in parts if not c.switch or x == y}
 
 
 @public

@@ -1,8 +1,10 @@
 """A hyperparameter search for scikit-learn."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -10,16 +12,23 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from swarmadapt.adapters.sklearn import host
-from swarmadapt.adapters.sklearn.arguments import Rule, check_arguments, optional
-from swarmadapt.adapters.sklearn.batches import Batches
-from swarmadapt.adapters.sklearn.failures import ErrorScore, report_failures
-from swarmadapt.adapters.sklearn.schedule import Schedule
-from swarmadapt.adapters.sklearn.space import Candidates, ParameterSpace
+from swarmadapt.adapters.sklearn.checks import (
+    ErrorScore,
+    Rule,
+    check_arguments,
+    optional,
+    report_failures,
+)
+from swarmadapt.adapters.sklearn.space import ParameterSpace
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.stored import State, public, stamped, upgraded
+from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.settings import Arguments
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.migrations.sklearn import UPGRADES
-from swarmadapt.tuning.proposer import Proposer
+from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher
+from swarmadapt.searchers.method import Start
+from swarmadapt.searchers.protocol import Context, Searcher
 
 
 def _optional(kind: Any, expected: str) -> Rule:
@@ -167,32 +176,28 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         return self
 
     def _search(self, evaluate: host.Evaluate, context: Any) -> None:
-        candidates, start_size = self._candidates()
+        space, method = self._space_and_method()
         if isinstance(self.scoring, list | tuple | dict):
             self._steering_metric(list(self.scoring))
         elif not callable(self.scoring):
             self._steering_metric([self.scoring or "score"])
-        schedule = Schedule(self, start_size)
+        schedule = _Schedule(self, max(method.start_size, len(space.leading)))
         if context is not None:
             context = context.subcontext(task_name="search", max_subtasks=schedule.batches)
             context.call_on_fit_task_begin(estimator=self)
-        batches = Batches(self, evaluate, context)
+        batches = host.Batches(self, evaluate, context)
         with durable_scatter():
-            self._run_batches(candidates, batches, schedule)
+            self._run_batches(space, method, batches, schedule)
         if context is not None:
             context.call_on_fit_task_end(estimator=self)
         report_failures(host.errors_of(batches.fits), len(batches.fits), self.error_score)
         host.spread_error_scores(batches.fits)
         self._publish(batches.host_results, batches.candidates, batches.fits)
 
-    def _candidates(self) -> tuple[Candidates, int]:
-        """The source of candidates, and how many come before it starts to learn."""
+    def _space_and_method(self) -> tuple[ParameterSpace, Bayesian]:
         rng = check_random_state(self.random_state)
         seed = int(rng.randint(2**31 - 1))
-        proposer = Proposer.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
-        draws = min(max(200, 2 * self.n_iter), 10_000)
-        parameters = ParameterSpace(self.param_distributions, draws, rng)
-        parameters.check_names(self.estimator)
+        method = _FromInitial.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
         given = self.initial_params or []
         initial = [given] if isinstance(given, dict) else given
         if not all(isinstance(params, dict) for params in initial):
@@ -202,18 +207,30 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
                 f"initial_params has {len(initial)} candidates, but n_iter={self.n_iter} counts "
                 "them too. Raise n_iter."
             )
-        return Candidates(parameters, proposer, initial), max(proposer.start_size, len(initial))
+        draws = min(max(200, 2 * self.n_iter), 10_000)
+        space = ParameterSpace(self.param_distributions, initial, draws, rng)
+        space.check_names(self.estimator)
+        return space, method
 
-    def _run_batches(self, candidates: Candidates, batches: Batches, schedule: Schedule) -> None:
+    def _run_batches(
+        self, space: ParameterSpace, method: Bayesian, batches: host.Batches, schedule: "_Schedule"
+    ) -> None:
+        arguments = Arguments(
+            space, method, maxfev=self.n_iter, batch_size=schedule.size, rng=method.seed
+        )
+        engine = Engine.start(arguments, is_copied=False)
         while not batches.stop_requested and (size := schedule.next_size()):
-            batch = candidates.ask(size)
-            if batch:
-                scores = np.array([self._mean_score(fits) for fits in batches.run(batch)])
-                candidates.tell(scores)
+            rows = engine.ask(size)
+            if len(rows):
+                fits = batches.run([space.params(row) for row in rows])
+                scores = np.array([self._mean_score(one) for one in fits])
+                # One by one, or the engine would prepare another batch as large as the first.
+                for row, score in zip(rows[:, None], scores[:, None], strict=True):
+                    engine.tell_any(row, -score, None)
                 schedule.record(scores)
                 if self.verbose > 0:
                     print(schedule.progress())
-            if len(batch) < size:
+            if len(rows) < size:
                 warnings.warn(
                     f"The total space of parameters {schedule.done} is smaller than "
                     f"n_iter={self.n_iter}. Every candidate has been tried.",
@@ -247,3 +264,51 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
                 f"refit={self.refit!r} names none. Pass one as steer_by, or as refit."
             )
         return str(self.refit)
+
+
+@dataclass(frozen=True)
+class _FromInitial(Bayesian):
+    """It begins with ``initial_params``, which unlike ``init`` may be partial or lie outside."""
+
+    def searcher(self, start: Start, context: Context, saved: Any = None) -> Searcher:
+        assert isinstance(context.space, ParameterSpace)
+        return BayesianSearcher(self, context.space.leading)
+
+
+class _Schedule:
+    """The size of each batch, and when to stop. Neither depends on ``n_jobs``.
+
+    ``search`` gives the limits, and ``start_size`` candidates come before it learns.
+    """
+
+    def __init__(self, search: Any, start_size: int) -> None:
+        self._total, self._patience = search.n_iter, search.patience or math.inf
+        self._started, self._max_time = time.monotonic(), search.max_time or math.inf
+        self.size = min(search.batch_size or min(max(search.n_iter // 25, 2), 8), self._total)
+        self._start_size = min(max(start_size, self.size), self._total)
+        # The start needs no scores, so it is one batch unless the clock has to be watched.
+        self._start_step = self.size if search.max_time else self._start_size
+        self.batches = math.ceil(self._start_size / self._start_step)
+        self.batches += math.ceil((self._total - self._start_size) / self.size)
+        self.done, self._best, self._last_gain = 0, -math.inf, self._start_size
+
+    def next_size(self) -> int:
+        """0 when the search is over."""
+        if self.done and time.monotonic() - self._started >= self._max_time:
+            return 0
+        if self.done < self._start_size:
+            return min(self._start_step, self._start_size - self.done)
+        # Until a fit has worked there is nothing to stall at.
+        last = self._last_gain + self._patience if self._best > -math.inf else math.inf
+        return int(min(self.size, self._total - self.done, last - self.done))
+
+    def record(self, scores: Any) -> None:
+        for score in scores:
+            self.done += 1
+            if score > self._best:
+                self._best, self._last_gain = score, max(self.done, self._start_size)
+
+    def progress(self) -> str:
+        best = f"best score {self._best:.6g}" if self._best > -math.inf else "no score yet"
+        seconds = time.monotonic() - self._started
+        return f"[SwarmSearchCV] {self.done}/{self._total} candidates, {best}, {seconds:.1f}s"

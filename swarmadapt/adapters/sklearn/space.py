@@ -1,146 +1,291 @@
-"""``param_distributions`` as a space, and the candidates that a search has tried in it."""
+"""``param_distributions`` as a space: lists, ``scipy.stats`` distributions and declarations."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import inspect
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy.stats import rv_continuous, rv_discrete
 from sklearn.base import clone
 
-from swarmadapt.adapters.sklearn.parameters import Parameter, read_parameter
-from swarmadapt.core.arrays import Floats
+from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import unknown
-from swarmadapt.space.dimensions import Categories, Dimension, identity
-from swarmadapt.tuning.history import History
-from swarmadapt.tuning.orders import SpaceWithOrders
-from swarmadapt.tuning.proposer import Proposer, Request
-from swarmadapt.tuning.space import Condition
+from swarmadapt.space.dimensions import (
+    TAIL,
+    Categories,
+    Dimension,
+    Flags,
+    Ordinal,
+    Permutations,
+    Quantiles,
+    Range,
+    identity,
+    is_listed,
+    is_number,
+)
+from swarmadapt.space.kinds import KINDS, read_variable
+from swarmadapt.space.space import Condition, Space
+from swarmadapt.space.variables import ReadyVariables
 
 Params = dict[str, Any]
-_MOST_REPEATS = 200  # proposals in a row that decode to known candidates, before giving up
+_LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
 
 
-class ParameterSpace:
-    """A dict or a list of dicts. With several dicts, column 0 says which one is in force."""
+class ParameterSpace(Space):
+    """A dict or a list of dicts, in which each candidate has one row, so that none is fitted twice.
 
-    def __init__(self, distributions: Any, draws: int, rng: np.random.RandomState) -> None:
+    With several dicts, column 0 says which one is in force. The last column is 0, except in the row
+    of an ``initial`` candidate with a value that the space does not have: there it says which.
+    """
+
+    def __init__(
+        self, distributions: Any, initial: Sequence[Params], draws: int, rng: np.random.RandomState
+    ) -> None:
         dicts = [distributions] if isinstance(distributions, Mapping) else distributions
         if not dicts:
             raise ValueError("param_distributions is an empty list. Give it at least one dict.")
-        self._branches = [_parameters(entries, draws, rng) for entries in dicts]
+        self._branches = [_dimensions(entries, draws, rng) for entries in dicts]
         varying = {
-            (branch, name): parameter
-            for branch, parameters in enumerate(self._branches)
-            for name, parameter in parameters.items()
-            if not parameter.is_constant
+            f"{branch}:{name}": dimension
+            for branch, dimensions in enumerate(self._branches)
+            for name, dimension in dimensions.items()
+            if not (isinstance(dimension, Categories) and len(dimension.values) == 1)
         }
-        columns: dict[str, Dimension] = {}
-        if len(dicts) > 1 or not varying:
-            columns["dict"] = Categories(range(len(dicts)))
-        self._columns: dict[tuple[int, str], range] = {}
-        for (branch, name), parameter in varying.items():
-            first = len(columns)
-            for i, dimension in enumerate(parameter.dimensions):
-                columns[f"{branch}:{name}{f'[{i}]' if i else ''}"] = dimension
-            self._columns[branch, name] = range(first, len(columns))
-        conditions = {j: Condition(0, (b,)) for (b, _), span in self._columns.items() for j in span}
-        orders = [self._columns[key] for key, parameter in varying.items() if parameter.is_order]
-        self.space = SpaceWithOrders(columns, conditions if len(dicts) > 1 else None, orders)
+        switch = {"dict": Categories(range(len(dicts)))} if len(dicts) > 1 or not varying else {}
+        variables = ReadyVariables({**switch, **varying, "initial": Range(0, 0)}, ["initial"])
+        conditions = {
+            j: Condition(0, ((int(key.partition(":")[0]) + 0.5) / len(dicts),))
+            for key in (varying if len(dicts) > 1 else ())
+            for j in range(variables.columns[key].start, variables.columns[key].stop)
+        }
+        super().__init__(variables, normalised=True, conditions=conditions)
+        self._overlapping = [
+            [a for a, earlier in enumerate(self._branches[:b]) if _may_overlap(earlier, dimensions)]
+            for b, dimensions in enumerate(self._branches)
+        ]
+        self._initial = initial
+        self.leading = np.reshape([self._initial_row(one) for one in initial], (-1, self.dim))
+        self.count += len({*self.leading[:, -1]} - {0})
 
-    def decode(self, point: Floats) -> Params:
-        branch = int(point[0]) if len(self._branches) > 1 else 0
-        return {
-            name: parameter.decode(point[self._columns.get((branch, name), [])])
-            for name, parameter in self._branches[branch].items()
+    def params(self, row: Point) -> Params:
+        branch, columns = self._branch(row), self.variables.columns
+        params = {
+            name: dimension.value(row[columns.get(f"{branch}:{name}", slice(-1, None))])
+            for name, dimension in self._branches[branch].items()
         }
+        return {**params, **self._initial[int(row[-1]) - 1]} if row[-1] else params
 
-    def encode(self, params: Params) -> dict[int, float]:
-        """The columns that a user's candidate sets, in the dict that suits it best."""
-        places = {
-            branch: {name: parameters[name].locate(name, value) for name, value in params.items()}
-            for branch, parameters in enumerate(self._branches)
-            if params.keys() <= parameters.keys()
-        }
-        if not places:
-            names = sorted({name for parameters in self._branches for name in parameters})
+    def decode(self, points: Points) -> Points:
+        """A candidate that several dicts have gets its row in the first of them."""
+        rows = super().decode(points)
+        for row in rows if any(self._overlapping) else ():
+            for branch in self._overlapping[self._branch(row)]:
+                twin, foreign = self._row(self.params(row), branch)
+                if not foreign:
+                    row[:] = twin
+                    break
+        return rows
+
+    def centred(self, points: Points) -> Points:
+        points = super().centred(points)
+        if not any(self._overlapping):
+            return points
+        first = self.encode(self.decode(points))
+        return np.where(first[:, :1] == points[:, :1], points, first)
+
+    def _branch(self, row: Point) -> int:
+        return int(row[0]) if len(self._branches) > 1 else 0
+
+    def _row(self, params: Params, branch: int) -> tuple[Point, int]:
+        """A candidate's row in one dict, and how many of its values that dict does not have.
+
+        The row has NaN for a parameter that is left out, and infinity for one that has no place.
+        """
+        row, foreign = self.lower.copy(), 0
+        row[0] += branch
+        for name, dimension in self._branches[branch].items():
+            cells, is_own = [math.nan], True
+            if name in params:
+                cells, is_own = _cells(name, dimension, params[name])
+            if columns := self.variables.columns.get(f"{branch}:{name}"):
+                row[columns] = cells
+            foreign += not is_own
+        return row, foreign
+
+    def _initial_row(self, params: Params) -> Point:
+        """Its row in the dict that suits it best."""
+        suited = [b for b, names in enumerate(self._branches) if params.keys() <= names.keys()]
+        if not suited:
+            names = sorted({name for dimensions in self._branches for name in dimensions})
             for name in params.keys() - names:
                 raise unknown("parameter in initial_params:", name, names)
             raise ValueError(
                 f"initial_params has {params!r}, but no one dict of param_distributions has all "
                 "those names. Take each starting candidate's names from one dict."
             )
-        branch = min(places, key=lambda b: sum(np.isnan(p[0]) for p in places[b].values()))
-        fixed = {0: float(branch)} if len(self._branches) > 1 else {}
-        for name, place in places[branch].items():
-            fixed.update(zip(self._columns.get((branch, name), ()), place, strict=False))
-        return fixed
+        rows = [self._row(params, branch) for branch in suited]
+        row, foreign = min(rows, key=lambda one: (np.isinf(one[0]).sum(), one[1]))
+        if foreign:
+            row[-1] = 1 + [*map(identity, self._initial)].index(identity(params))
+        return row
 
     def check_names(self, estimator: Any) -> None:
         """Raise now for a name that the estimator lacks, with any step that may be swapped in."""
-        for parameters in self._branches:
-            sample = {name: parameter.example() for name, parameter in parameters.items()}
-            variants = [sample]
-            for name, parameter in parameters.items():
-                if any(other.startswith(f"{name}__") for other in parameters):
-                    options = getattr(parameter.dimensions[0], "values", ())
+        row = super().decode(np.full((1, len(self.free)), 0.5))[0]
+        for branch, dimensions in enumerate(self._branches):
+            row[0] = branch if len(self._branches) > 1 else row[0]
+            variants = [sample := self.params(row)]
+            for name, dimension in dimensions.items():
+                if any(other.startswith(f"{name}__") for other in dimensions):
+                    options = getattr(dimension, "values", ())
                     variants += [{**sample, name: option} for option in options]
             for params in variants:
                 clone(estimator).set_params(**clone(params, safe=False))
 
 
-def _parameters(entries: Any, draws: int, rng: np.random.RandomState) -> dict[str, Parameter]:
+def _cells(name: str, dimension: Dimension, value: Any) -> tuple[Any, bool]:
+    """A value's cells, and whether it is the very setting that the dimension has there."""
+    if isinstance(dimension, Flags | Permutations):
+        try:
+            return dimension.cells(value), True
+        except ValueError as error:
+            raise ValueError(f"Parameter {name!r} in initial_params: {error}.") from None
+    with suppress(ValueError):
+        cells, (low, high) = np.array(dimension.cells(value)), dimension.limits
+        is_inside = low <= cells[0] <= high and dimension.is_valid(cells[None])[0]
+        return cells, bool(is_inside) and identity(dimension.value(cells)) == identity(value)
+    return [math.inf], False
+
+
+def _may_overlap(first: Mapping[str, Dimension], second: Mapping[str, Dimension]) -> bool:
+    """Whether two dicts have the same names, and no two lists without a value in common."""
+
+    def may_share(a: Dimension, b: Dimension) -> bool:
+        if isinstance(a, Categories) and isinstance(b, Categories):
+            return not {*map(identity, a.values)}.isdisjoint(map(identity, b.values))
+        return a == b or not any(isinstance(one, Flags | Permutations) for one in (a, b))
+
+    return first.keys() == second.keys() and all(map(may_share, first.values(), second.values()))
+
+
+def _dimensions(entries: Any, draws: int, rng: np.random.RandomState) -> dict[str, Dimension]:
     if not isinstance(entries, Mapping) or not all(isinstance(name, str) for name in entries):
         raise TypeError(
             "param_distributions must be a dict with parameter names as keys, or a list of such "
             f"dicts, but it holds {entries!r}."
         )
-    return {name: read_parameter(name, entries[name], draws, rng) for name in sorted(entries)}
+    return {name: _dimension(name, entries[name], draws, rng) for name in sorted(entries)}
 
 
-class Candidates:
-    """Ask for candidates that are all different, and tell their scores in the same order."""
+def _dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
+    """One entry of a search space. One that can only be sampled is, ``draws`` times."""
+    if isinstance(entry, KINDS):
+        return _from_kind(name, entry)
+    if hasattr(entry, "rvs") or (hasattr(entry, "icdf") and hasattr(entry, "sample")):
+        try:
+            return _from_formulas(entry) or _from_draws(entry, draws, rng)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"The distribution of {name!r} cannot be sampled ({error}). Check its arguments."
+            ) from error
+    if isinstance(entry, Set) or not is_listed(entry):
+        raise TypeError(
+            f"Parameter {name!r} needs a list or a distribution, but got {entry!r}. "
+            "Wrap a single value in a list."
+        )
+    if len(entry) == 0:
+        raise ValueError(f"The list for parameter {name!r} is empty. Give it at least one value.")
+    if isinstance(entry, range) and len(entry) > _LONGEST_TABLE:
+        low, high = sorted((entry[0], entry[-1]))
+        return Range(low, high, step=abs(entry.step), whole=True)
+    return _from_values(entry, weighted=False)
 
-    def __init__(
-        self, parameters: ParameterSpace, proposer: Proposer, initial: Sequence[Params]
-    ) -> None:
-        self._parameters, self._proposer = parameters, proposer
-        self._initial = [(params, parameters.encode(params)) for params in initial]
-        self._index_of: dict[Hashable, int] = {}
-        self._losses = np.empty(0)
-        # Overlapping dicts can give a candidate several points. All share its one score.
-        self._points = np.empty((0, len(parameters.space)))
-        self._owners = np.empty(0, dtype=np.intp)
 
-    def ask(self, count: int) -> list[Params]:
-        """Fewer than ``count`` only when the space has run out."""
-        batch: list[Params] = []
-        repeats = 0
-        while len(batch) < count and repeats < max(_MOST_REPEATS, len(self._index_of)):
-            given, fixed = self._initial.pop(0) if self._initial else ({}, {})
-            point = self._next_point(fixed)
-            if point is None:
-                break
-            params = {**self._parameters.decode(point), **given}
-            point[list(fixed)] = list(fixed.values())
-            known = len(self._index_of)
-            owner = self._index_of.setdefault(identity(params), known)
-            self._points = np.vstack([self._points, self._parameters.space.masked(point[None])])
-            self._owners = np.append(self._owners, owner)
-            if owner == known:
-                batch.append(params)
-            repeats = 0 if owner == known else repeats + 1
-        return batch
+def _from_kind(name: str, declared: Any) -> Dimension:
+    dimension = read_variable(name, declared)
+    low, high = dimension.limits
+    if not all(map(math.isfinite, (low, high))):
+        raise ValueError(f"Parameter {name!r} is {declared!r}. Give it finite limits.")
+    is_constant = isinstance(dimension, Range) and low == high
+    return Categories([dimension.value(np.array([low], float))]) if is_constant else dimension
 
-    def tell(self, scores: Floats) -> None:
-        """Higher is better, and NaN is a failure."""
-        self._losses = np.append(self._losses, -scores)
 
-    def _next_point(self, fixed: dict[int, float]) -> Floats | None:
-        space, scored = self._parameters.space, self._owners < len(self._losses)
-        losses = self._losses[self._owners[scored], None]
-        history = History(self._points[scored], losses, losses[:, :0])
-        placed = {j: place for j, place in fixed.items() if not np.isnan(place)}
-        request = Request(space, history, self._points[~scored], len(self._points), placed)
-        point = self._proposer.propose(request)
-        if point is None and fixed:  # the user's values may lie between those of the space
-            point = request.completed(space.draw(np.full((1, len(space)), 0.5))).ravel()
-        return point
+def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:
+    """Numbers are put in order, so that the search can learn a trend. Other values have none."""
+    keyed = [(identity(value), value) for value in values]
+    counts, distinct = Counter(key for key, _ in keyed), list(dict(keyed).values())
+    if len(distinct) < 3 or not all(map(is_number, distinct)) or len({*distinct}) < len(distinct):
+        return Categories(distinct)
+    distinct.sort()
+    weights = np.array([counts[identity(value)] for value in distinct], float) if weighted else None
+    return Ordinal(distinct, weights)
+
+
+def _from_draws(entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
+    if hasattr(entry, "rvs"):
+        values = [entry.rvs(random_state=rng) for _ in range(draws)]
+        if _draws_lists_of_one(entry) and all(is_listed(v) and len(v) == 1 for v in values):
+            values = [value[0] for value in values]
+        return _from_values(values, weighted=True)
+    sample = entry.sample(draws, rng=np.random.default_rng(rng.randint(2**31)))
+    if np.isnan(sample).any():
+        raise ValueError("it gives NaN")
+    return _from_values(map(_whole_if_possible, sample), weighted=True)
+
+
+def _draws_lists_of_one(entry: Any) -> bool:
+    """Whether ``rvs`` takes a number of draws that is 1 by default, as scikit-optimize's does."""
+    try:
+        arguments = inspect.signature(entry.rvs).parameters
+    except ValueError:  # a compiled function
+        return False
+    counts = [arguments[name].default for name in ("n_samples", "size", "n") if name in arguments]
+    return counts == [1] and not _is_from_scipy(entry)
+
+
+def _is_from_scipy(entry: Any) -> bool:
+    return type(entry).__module__.startswith("scipy.")
+
+
+def _from_formulas(entry: Any) -> Dimension | None:
+    """None unless ``entry`` is one of SciPy's own, since any other's ``rvs`` may differ."""
+    family = getattr(entry, "dist", None) if _is_from_scipy(entry) else None
+    family = family or entry
+    is_classic = isinstance(family, rv_continuous | rv_discrete)
+    if hasattr(entry, "rvs") and not (is_classic and _is_from_scipy(family)):
+        return None
+    inverse = entry.ppf if is_classic else entry.icdf
+    median = inverse(0.5)
+    if np.ndim(median) or not np.isfinite(median):
+        return None
+    if not (isinstance(family, rv_discrete) if is_classic else _has_whole_quantiles(entry)):
+        return _quantiles(inverse, entry.cdf, whole=False)
+    low, high = entry.support()
+    if hasattr(family, "xk"):  # rv_discrete(values=...)
+        values, weights = family.xk + (low - family.xk[0]), family.pk
+    elif high - low < _LONGEST_TABLE:
+        values = np.arange(low, high + 1)
+        weights = entry.pmf(values)
+    else:
+        is_wide = np.isfinite(high - low) and inverse(0.75) - inverse(0.25) > _LONGEST_TABLE / 4
+        return _quantiles(inverse, entry.cdf, whole=True) if is_wide else None
+    likely = weights > TAIL
+    return Ordinal([_whole_if_possible(value) for value in values[likely]], weights[likely])
+
+
+def _quantiles(inverse: Any, cumulative: Any, whole: bool) -> Quantiles:
+    low, high = map(float, inverse(np.array([TAIL, 1 - TAIL])))
+    return Quantiles(low, high, whole=whole, inverse=inverse, cumulative=cumulative)
+
+
+def _has_whole_quantiles(entry: Any) -> bool:
+    """Tells SciPy's newer discrete classes, which have no public base, from the continuous."""
+    quantiles = entry.icdf(1 / np.sqrt([2, 3, 11]))
+    return bool(((quantiles % 1 == 0) & (np.abs(quantiles) < 1e12)).all())
+
+
+def _whole_if_possible(value: Any) -> Any:
+    return int(value) if np.ndim(value) == 0 and value == int(value) else value

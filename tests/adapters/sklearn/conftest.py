@@ -1,1 +1,1 @@
-from tests.tuning.conftest import quiet_and_single_threaded  # noqa: F401
+from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401

@@ -1,12 +1,35 @@
-"""Failed fits and scores, reported once for a whole search as if it had been one batch."""
+"""Checks on an estimator's arguments, and one report of failed fits for a whole search.
+
+scikit-learn's own way to declare arguments is private, and it reports each batch apart.
+"""
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from sklearn.exceptions import FitFailedWarning
+
+Rule = tuple[Callable[[Any], object], str]  # whether a value will do, and that in words
+
+
+class ParameterError(ValueError, TypeError):
+    """Of both kinds, as scikit-learn's own error for a bad argument is."""
+
+
+def optional(rule: Rule) -> Rule:
+    accepts, expected = rule
+    return (lambda value: value is None or accepts(value)), f"None or {expected}"
+
+
+def check_arguments(estimator: Any, rules: Mapping[str, Rule]) -> None:
+    for name, (accepts, expected) in rules.items():
+        if not accepts(value := getattr(estimator, name)):
+            raise ParameterError(
+                f"The {name!r} parameter of {type(estimator).__name__} must be {expected}, "
+                f"but got {value!r}."
+            )
 
 
 class ErrorScore(float):

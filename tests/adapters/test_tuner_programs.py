@@ -8,6 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import swarmadapt
+from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401
 
 INTEGRATIONS = Path(__file__).parents[2] / "integrations"
 

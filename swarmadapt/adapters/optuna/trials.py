@@ -1,26 +1,46 @@
-"""A study's trials, read as the proposer's arrays. All that is kept here is a cache."""
+"""A study's trials as a searcher's context, with estimates for those that were pruned."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
+from scipy.spatial.distance import cdist
 
-from swarmadapt.adapters.optuna import host, pruning
-from swarmadapt.adapters.optuna.parameters import Catalogue, Parameters
-from swarmadapt.adapters.optuna.space import Column, Distributions, to_space
-from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.tuning.conditions import learn_conditions
-from swarmadapt.tuning.history import History
-from swarmadapt.tuning.proposer import Request
-from swarmadapt.tuning.space import Condition, TuningSpace
+from swarmadapt.adapters.optuna import host
+from swarmadapt.adapters.optuna.parameters import (
+    Catalogue,
+    Column,
+    Distributions,
+    StudyParameters,
+    StudySpace,
+)
+from swarmadapt.core.arrays import Floats, Mask, Points, Rows
+from swarmadapt.core.history import Window
+from swarmadapt.core.results import Results
+from swarmadapt.core.stored import shallow_copy
+from swarmadapt.models.acquisition import labelled, succeeded, violations
+from swarmadapt.models.gaussian_process import filled
+from swarmadapt.searchers.protocol import Context
+from swarmadapt.space.space import Space
 
+NEIGHBOURS = 64  # the newest trials, among which a nearest one is sought
 FORGOTTEN = 10  # a parameter has left the objective after this many whole trials without it
 _WHOLE, _REPORTED, _STEP, _VALUES = range(4)  # the columns of `_facts`
 
 
-class Ledger:
+class Request(NamedTuple):
+    """What is known when a trial needs a point."""
+
+    space: StudySpace
+    context: Context  # the finished trials are its results, and the running ones are pending
+    fixed: Mapping[int, float]  # the coordinates that the trial has set already
+
+
+class TrialCache:
     """Reads each finished trial of one study once, however often the study is consulted.
 
     It goes by a trial's position in the study's list. Numbers have gaps, and can even repeat,
@@ -37,7 +57,8 @@ class Ledger:
         self._position_of: dict[int, int] = {}  # of each finished number
         self._constraints: set[str] = set()
         self._catalogue = Catalogue()
-        self._space: tuple[list[Column], TuningSpace] = [], TuningSpace({})
+        self._space: StudySpace | None = None
+        self._context: Context | None = None  # of that space, without results
         self._tables: dict[str, tuple[object, Floats]] = {}
 
     @property
@@ -66,7 +87,7 @@ class Ledger:
                 self._finished.append(trial)
                 self._positions.append(position)
                 self._position_of[trial.number] = position
-                self._constraints.update(trial.constraints)
+                self._constraints.update(host.constraints(trial))
                 self._catalogue.add(position, trial)
             else:
                 self._open[position] = trial
@@ -76,7 +97,7 @@ class Ledger:
         others = (other for other in self._open.values() if other.number != trial.number)
         return [other for other in others if other.state == TrialState.RUNNING]
 
-    def parameters(self, trial: FrozenTrial) -> Parameters:
+    def parameters(self, trial: FrozenTrial) -> StudyParameters:
         """Those of the finished trials or, while there are none, of the running ones."""
         parameters = self._catalogue.parameters()
         if parameters.settled or parameters.changing:
@@ -86,23 +107,19 @@ class Ledger:
             catalogue.add(position, other)
         return catalogue.parameters()
 
-    def request(
-        self, trial: FrozenTrial, wanted: Distributions, are_joint: bool
-    ) -> tuple[Request, list[Column]]:
-        """The question for the proposer, and what its columns stand for.
-
-        Joint parameters that are not ``wanted`` together with the rest are set by a wrapper such
-        as ``PartialFixedSampler``, and are taken to stay at their latest values.
+    def request(self, trial: FrozenTrial, wanted: Distributions, are_joint: bool) -> Request:
+        """Joint parameters that are not ``wanted`` with the rest are set by a wrapper such as
+        ``PartialFixedSampler``, and are taken to stay at their latest values.
         """
         parameters = self.parameters(trial)
         columns = parameters.columns(wanted, are_joint)
         order = np.array(self._positions, np.intp).argsort()
         facts = self._table("facts", self._facts, _VALUES + len(self._signs))[order]
         whole = facts[:, _WHOLE] > 0
-        space, points = self._points(columns, order, whole)
-        if (gone := _forgotten(space, points, whole)) and len(gone) < len(columns):
+        study_space, points = self._points(columns, order, whole)
+        if (gone := _forgotten(study_space.space, points, whole)) and len(gone) < len(columns):
             columns = [column for j, column in enumerate(columns) if j not in gone]
-            space, points = self._points(columns, order, whole)
+            study_space, points = self._points(columns, order, whole)
 
         held = parameters.joint().keys() - wanted.keys() if are_joint else ()
         latest = self._finished[order[-1]].params if held and len(order) else {}
@@ -110,19 +127,23 @@ class Ledger:
         plans += [_plan(columns, other, {}, host.claimed(other)) for other in self.running(trial)]
         unfinished = np.array(plans)
         if len(plans) > 1 or not all(map(math.isnan, plans[0])):
-            unfinished = space.encode(unfinished)
+            unfinished = study_space.locate(unfinished)
         fixed = {j: x for j, x in enumerate(unfinished[0].tolist()) if not math.isnan(x)}
 
         # A trial from outside the present ranges would lead the swarm to where it cannot go.
-        if not (space.categorical.all() or np.abs(points - 0.5).max(initial=0) <= 0.5):
-            is_bounded = ~space.categorical & [
-                column.name in parameters.settled for column in columns
-            ]
+        space = study_space.space
+        if not np.abs(points - 0.5).max(initial=0) <= 0.5:
+            is_bounded = np.array([column.name in parameters.settled for column in columns])
             is_bounded[list(fixed)] = False
             inside = ~(np.abs(points[:, is_bounded] - 0.5) > 0.5 + 1e-9).any(axis=1)
             points, facts, order = points[inside], facts[inside], order[inside]
-        history = self._history(points, facts, order)
-        return Request(space, history, space.masked(unfinished[1:]), trial.number, fixed), columns
+
+        if self._context is None or self._context.space is not space:
+            self._context = Context(space, np.random.default_rng(0))  # the searcher seeds its own
+        context = shallow_copy(self._context)
+        context.window = Window(sys.maxsize, (self._results(space, points, facts, order),))
+        context.pending = unfinished[1:]
+        return Request(study_space, context, fixed)
 
     def _table(
         self, kind: str, read: Callable[[FrozenTrial], list[float]], width: int, version: object = 0
@@ -145,37 +166,34 @@ class Ledger:
         signed = (sign * value for sign, value in zip(signs, values, strict=True))
         return [is_whole, bool(trial.intermediate_values), step, *signed]
 
-    def _points(
-        self, columns: list[Column], order: Rows, whole: Mask
-    ) -> tuple[TuningSpace, Floats]:
-        if columns != self._space[0]:
-            self._space = columns, to_space(columns)
-        space, width = self._space[1], len(columns)
-        # New ranges change the encoding, but only new choices change Optuna's internal values.
+    def _points(self, columns: list[Column], order: Rows, whole: Mask) -> tuple[StudySpace, Points]:
+        if self._space is None or columns != self._space.columns:
+            self._space = StudySpace(columns)
+        width = len(columns)
+        # New ranges change the coordinates, but only new choices change Optuna's internal values.
         version = [
             c if c.switch else (c.name, getattr(c.distribution, "choices", 0)) for c in columns
         ]
         table = self._table(f"{width} wide", lambda t: [c.read(t) for c in columns], width, version)
-        points = table[order] if space.categorical.all() else space.encode(table[order])
-        if not np.isnan(points).any():
-            return space, points
-        return space.given(_conditions(space, columns, points, whole)), points
+        points = self._space.locate(table[order])
+        self._space = self._space.under_conditions(points, whole)
+        return self._space, points
 
-    def _history(self, points: Floats, facts: Floats, rows: Rows) -> History:
-        constraints: Floats = np.empty((len(rows), 0))
+    def _results(self, space: Space, points: Points, facts: Floats, rows: Rows) -> Results:
+        constraints = None
         if names := sorted(self._constraints):
             table = self._table("constraints", lambda t: _limits(t, names), len(names), names)
-            constraints = pruning.final_constraints(points, table[rows])
-        history, steps = History(points, facts[:, _VALUES:], constraints), facts[:, _STEP]
-        if np.isnan(steps).all():
-            return history
+            constraints = _final_constraints(labelled(points, space), table[rows])
+        values, steps = facts[:, _VALUES:], facts[:, _STEP]
 
         def reports(row: int) -> dict[int, float]:
             trial = self._finished[rows[row]]
             return {step: self._signs[0] * x for step, x in trial.intermediate_values.items()}
 
-        values = pruning.final_values(history, steps, facts[:, _REPORTED] > 0, reports)
-        return History(points, values[:, None], constraints)
+        if not np.isnan(steps).all():
+            so_far = Results.of(labelled(points, space), values, constraints)
+            values = _final_values(so_far, steps, facts[:, _REPORTED] > 0, reports)
+        return Results.of(points, values, constraints, everywhere=True)
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -191,26 +209,9 @@ def _stamp(trial: FrozenTrial) -> tuple[object, ...]:
     return trial.number, trial.datetime_start, trial.datetime_complete, repr(trial.params)
 
 
-def _conditions(
-    space: TuningSpace, columns: list[Column], points: Floats, whole: Mask
-) -> dict[int, Condition]:
-    is_branch = np.array([column.switch is not None for column in columns])
-    learned = learn_conditions(
-        points, whole, (space.categorical | (space.spacings > 0)) & ~is_branch
-    )
-    conditions = {j: condition for j, condition in learned.items() if not is_branch[j]}
-    names = [column.name for column in columns]
-    for j, column in enumerate(columns):
-        if column.switch in names:
-            switch = names.index(column.switch)
-            values = np.unique(points[~np.isnan(points[:, j]), switch])
-            conditions[j] = Condition(switch, tuple(values))
-    return conditions
-
-
 def _limits(trial: FrozenTrial, names: list[str]) -> list[float]:
     """As in Optuna, a constraint that a whole trial did not set is met. For others it is NaN."""
-    given = {name: math.inf if math.isnan(x) else x for name, x in trial.constraints.items()}
+    given = {name: math.inf if math.isnan(x) else x for name, x in host.constraints(trial).items()}
     unset = 0.0 if trial.state == TrialState.COMPLETE else math.nan
     return [given.get(name, unset) for name in names]
 
@@ -228,7 +229,7 @@ def _plan(
     ]
 
 
-def _forgotten(space: TuningSpace, points: Floats, whole: Mask) -> set[int]:
+def _forgotten(space: Space, points: Floats, whole: Mask) -> set[int]:
     """The columns that the objective no longer asks for, under any condition."""
     newest = whole.nonzero()[0][-FORGOTTEN:]
     if len(newest) < FORGOTTEN or not math.isnan(points[newest[-1]].sum()):
@@ -236,3 +237,69 @@ def _forgotten(space: TuningSpace, points: Floats, whole: Mask) -> set[int]:
     absent = np.isnan(points[newest]).all(axis=0)
     ruled = {*space.conditions, *(condition.parent for condition in space.conditions.values())}
     return {*np.flatnonzero(absent).tolist()} - ruled
+
+
+# What pruned trials would have returned, had they run to the end
+
+
+def _final_values(
+    results: Results, steps: Floats, reported: Mask, reports: Callable[[int], Mapping[int, float]]
+) -> Floats:
+    """Put a pruned trial as far behind the best whole one as it was when it stopped.
+
+    ``steps`` holds the last step of each pruned trial, whose value in ``results`` is its last
+    report, and NaN for the others. ``reports`` gives the reports of a row that has ``reported``.
+    """
+    values, pruned = results.objectives[:, 0], ~np.isnan(steps) & succeeded(results)
+    whole = np.flatnonzero(np.isnan(steps) & np.isfinite(values))
+    if not len(whole):  # then the further a trial got, the better
+        return np.where(pruned, np.argsort(np.lexsort((values, -steps))), values)
+    ranked = whole[np.lexsort((values[whole], violations(results)[whole]))]
+    curves = ((row, _curve(reports(row))) for row in ranked[reported[ranked]])
+    with np.errstate(all="ignore"):
+        row, curve = next(((row, curve) for row, curve in curves if len(curve)), (0, None))
+        if curve is not None:
+            still_to_gain = np.interp(steps, *curve.T) - values[row]
+        elif pruned.any() and np.ptp(values[pruned]) > 0:
+            still_to_gain = _gains_by_neighbours(results, steps, np.flatnonzero(pruned), whole)
+        else:  # the reports say nothing, except that these trials were given up
+            return np.where(pruned, np.nan, values)
+        best = values[ranked[0]]
+        estimates = best + np.abs(values - still_to_gain - best)
+        return np.where(pruned, np.nextafter(estimates, np.inf), values)
+
+
+def _curve(reports: Mapping[int, float]) -> Floats:
+    return np.array([report for report in sorted(reports.items()) if math.isfinite(report[1])])
+
+
+def _gains_by_neighbours(results: Results, steps: Floats, pruned: Rows, whole: Rows) -> Floats:
+    """With no whole curve to go by, compare reports with the values of whole trials nearby."""
+    pruned, values = pruned[-NEIGHBOURS:], results.objectives[:, 0]
+    nearest, distances = _nearest(results.points, pruned, whole)
+    gains, known_steps = values[pruned] - values[nearest], np.unique(steps[pruned])
+    typical = []
+    for step in known_steps:
+        pairs = np.flatnonzero(steps[pruned] == step)
+        closer_half = pairs[distances[pairs].argsort()[: (len(pairs) + 1) // 2]]
+        # The lower quartile: a trial that is pruned is more often worse than its neighbour.
+        typical.append(np.sort(gains[closer_half])[len(closer_half) // 4])
+    return np.asarray(np.interp(steps, known_steps, typical))
+
+
+def _final_constraints(points: Floats, constraints: Floats) -> Floats:
+    """Replace NaN, a constraint that a trial stopped short of, by that of the nearest trial."""
+    for column in constraints.T:
+        is_unset = np.isnan(column)
+        if is_unset.all():
+            column[:] = 0
+        elif is_unset.any():
+            nearest, _ = _nearest(points, np.flatnonzero(is_unset), np.flatnonzero(~is_unset))
+            column[is_unset] = column[nearest]
+    return constraints
+
+
+def _nearest(points: Floats, rows: Rows, among: Rows) -> tuple[Rows, Floats]:
+    among = among[-NEIGHBOURS:]
+    distances = cdist(filled(points[rows]), filled(points[among]))
+    return among[distances.argmin(axis=1)], distances.min(axis=1)

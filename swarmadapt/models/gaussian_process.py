@@ -4,6 +4,7 @@ Several outputs share one kernel. It is written here because a fit has to take a
 milliseconds, and this layer may not import a host library.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,22 @@ from scipy.linalg import lapack
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.space.dimensions import clamp
-from swarmadapt.tuning.tactics import Tactics
 
 # The priors are log-normal. A weight is 1 / length scale ** 2, and this centre of its logarithm is
 # for a length scale in units of the points' spread times the root of d.
-USUAL_WEIGHT = -0.8
-MOST_STEPS = 6  # of a fit
-LEAST_GAIN = 0.1  # in twice the log likelihood, for which a fit takes another step
+_USUAL_WEIGHT = -0.8
+_MOST_STEPS = 6  # of a fit
+_LEAST_GAIN = 0.1  # in twice the log likelihood, for which a fit takes another step
+_LARGEST = 1e150  # of a value, so that its square is finite
+# A value that is this many times the size of all below it, and of 1, is taken for a mark of
+# failure. It is brought down to a few times their span above them, where it hides no difference.
+_MARK, _MARK_HEIGHT = 1e4, 10.0
+
+
+class Prior(NamedTuple):
+    weight_deviation: float  # of the log of each parameter's weight
+    noise: float  # the centre, for the log of the noise's share of the variance
+    noise_deviation: float
 
 
 class Kernel(NamedTuple):
@@ -80,33 +90,36 @@ def filled(points: Floats) -> Floats:
     return np.where(np.isnan(points), 0.5, points)
 
 
-def fit_kernel(points: Floats, targets: Floats, categorical: Mask, tactics: Tactics) -> Kernel:
+def fit_kernel(points: Floats, targets: Floats, categorical: Mask, prior: Prior) -> Kernel:
     """The most probable kernel for standardized ``(n, m)`` targets."""
     gaps = points.T[:, :, None] - points.T[:, None, :]
     gaps[categorical] = gaps[categorical] != 0
     squares = (gaps * gaps).reshape(len(gaps), -1)
     # Length scales are expected in proportion to the spread, so the model follows a swarm in.
     spread = np.where(categorical, 0.5, np.maximum(points.std(axis=0), 1e-10))
-    usual = np.append(USUAL_WEIGHT - np.log(len(gaps) * spread**2), tactics.noise)
-    doubt = np.append(np.full(len(gaps), tactics.weight_doubt), tactics.noise_doubt)
+    usual = np.append(_USUAL_WEIGHT - np.log(len(gaps) * spread**2), prior.noise)
+    deviations = np.append(np.full(len(gaps), prior.weight_deviation), prior.noise_deviation)
     # Newton's steps, in deviations of the priors. One that does not help is halved.
     shift: Floats = np.zeros(len(usual))
     best, step, least = shift, shift, np.inf
-    for _ in range(MOST_STEPS):
-        misfit, slope, curvature = _misfit(np.exp(usual + doubt * shift), squares, targets)
+    for _ in range(_MOST_STEPS):
+        misfit, slope, curvature = _misfit(np.exp(usual + deviations * shift), squares, targets)
         misfit += float(shift @ shift) / 2
         if misfit < least:
             best, least = shift, misfit
-            slope, curvature = doubt * slope + shift, doubt[:, None] * curvature * doubt
+            slope, curvature = (
+                deviations * slope + shift,
+                deviations[:, None] * curvature * deviations,
+            )
             curvature.flat[:: len(usual) + 1] += 1
             step = -np.linalg.solve(curvature, slope)
-            if -slope @ step < LEAST_GAIN:
+            if -slope @ step < _LEAST_GAIN:
                 break
             step /= max(np.abs(step).max(), 1)
         else:
             step = step / 2
         shift = clamp(best + step, -3.5, 3.5)
-    found = np.exp(usual + doubt * best)
+    found = np.exp(usual + deviations * best)
     return Kernel(categorical, found[:-1], float(found[-1]), least)
 
 
@@ -126,10 +139,10 @@ def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, 
     alpha = root.T @ whitened
     changes = squares * (part.ravel() * (-5 / 6))  # of the correlations, with each weight
     traces = np.append(changes @ inverse.ravel(), inverse.trace())
-    pulls = root @ np.concatenate([changes.reshape(-1, count, count) @ alpha, alpha[None]])
-    fits, pulls = (pulls * whitened).sum(axis=1), pulls.reshape(len(settings), -1)
+    gradients = root @ np.concatenate([changes.reshape(-1, count, count) @ alpha, alpha[None]])
+    fits, gradients = (gradients * whitened).sum(axis=1), gradients.reshape(len(settings), -1)
     slope = (outputs * traces - fits.sum(axis=1)) / 2
-    curvature = (pulls @ pulls.T - fits @ fits.T / count) / 2
+    curvature = (gradients @ gradients.T - fits @ fits.T / count) / 2
     return float(value), slope * settings, settings[:, None] * curvature * settings
 
 
@@ -143,7 +156,7 @@ def _inverse_root(correlations: Floats, noise: float) -> Floats:
     return np.eye(len(correlations))
 
 
-class Model:
+class GaussianProcess:
     """The process conditioned on ``(n, d)`` points and ``(n, m)`` targets of prior mean 0."""
 
     def __init__(self, kernel: Kernel, points: Floats, targets: Floats) -> None:
@@ -162,3 +175,48 @@ class Model:
         projected = self._correlations.of(points) @ self._root.T
         variances = 1 - np.einsum("ij,ij->i", projected, projected)
         return projected @ self._whitened, np.sqrt(np.maximum(variances, 1e-14))[:, None]
+
+
+def training_targets(
+    values: Floats, constraints: Floats, training: int, linear_share: float, pessimism: float
+) -> tuple[Floats, Floats]:
+    """What a process learns of objectives and constraints, and the constraints' limits among them.
+
+    The first ``training`` rows set the scale. Logarithms keep a few catastrophic values from
+    hiding the differences among the good ones.
+    """
+    objectives = values.shape[1]
+    targets = clamp(np.hstack([values, constraints]), -_LARGEST, _LARGEST)
+    for j, column in enumerate(targets.T):
+        if j < objectives:
+            _lower_marks(column, column)
+            column[:] = _compressed(column, column[:training], linear_share)
+        else:
+            _lower_marks(column, np.append(column, 0.0))  # a mark stays infeasible
+            column[:] = np.arcsinh(column / (np.median(np.abs(column[:training])) + 1 / _LARGEST))
+    centre = targets[:training].sum(axis=0) / training
+    spread = np.sqrt(((targets[:training] - centre) ** 2).sum(axis=0) / training) + 1e-12
+    centre[:objectives] += pessimism * spread[:objectives]  # keeps out of the corners
+    return (targets - centre) / spread, (-centre / spread)[objectives:]
+
+
+def _lower_marks(values: Floats, among: Floats) -> None:
+    """Close, in place, each huge gap ``among`` some values. Their order stays."""
+    if among.max() <= _MARK:
+        return
+    levels = np.unique(among)
+    sizes = np.maximum(np.abs(levels), max(abs(levels[0]), 1))
+    for i in np.flatnonzero(levels[2:] > _MARK * sizes[1:-1]) + 1:
+        below, gap = levels[i], levels[i + 1] - levels[i]
+        height = _MARK_HEIGHT * (below - levels[0])
+        for numbers in (values, levels):
+            is_above = numbers > below
+            numbers[is_above] = below + (numbers[is_above] - below) / gap * height
+
+
+def _compressed(values: Floats, training: Floats, linear_share: float) -> Floats:
+    """Nearly linear up to a good quantile of the distinct values, and logarithmic beyond it."""
+    levels = sorted({*training.tolist()})
+    gap = levels[math.ceil(linear_share * (len(levels) - 1))] - levels[0] + 1 / _LARGEST
+    compressed: Floats = np.log1p(np.maximum(values - levels[0], 0) / gap)
+    return compressed

@@ -1,15 +1,94 @@
-"""Which subsets to try: the heads of the rankings, and then what the method proposes."""
+"""Which subsets of features to try, and how far their scores can be believed.
+
+The heads of the rankings come first, and then what the method proposes.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, islice
 
 import numpy as np
 
-from swarmadapt.adapters.sklearn.selection.trials import Trials
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.optimizer import Optimizer
 from swarmadapt.space.kinds import Bits
+
+_PRICE = 0.25  # in standard errors of the change that one feature makes to a score
+_PRICE_OF_DOUBLING = 0.15  # the features, in standard errors of a mean score
+_LEAST_PRICE = 1e-10  # of the best score, so that rounding never pays for a feature
+
+
+class Subsets:
+    """``cross_validate`` gives a row of fold scores for each subset, and gets none twice."""
+
+    def __init__(self, cross_validate: Callable[[Mask], Floats], limit: int, features: int) -> None:
+        self._cross_validate, self._limit = cross_validate, limit
+        self._rows: dict[bytes, int] = {}
+        self.subsets: Mask = np.empty((0, features), bool)
+        self.scores: Floats = np.empty((0, 0))
+
+    @property
+    def left(self) -> int:
+        return self._limit - len(self.subsets)
+
+    @property
+    def means(self) -> Floats:
+        """Minus infinity where a fold failed."""
+        means: Floats = np.nan_to_num(self.scores.mean(axis=1), nan=-np.inf, neginf=-np.inf)
+        return means
+
+    def try_out(self, subsets: Iterable[Mask]) -> Floats:
+        """Their mean scores. Those past the limit are not tried, and count as failed."""
+        keys: list[bytes] = []
+        new: list[Mask] = []
+        for subset in subsets:
+            keys.append(key := np.packbits(subset).tobytes())
+            if key not in self._rows and len(new) < self.left:
+                self._rows[key] = len(self._rows)
+                new.append(subset)
+        if new:
+            scores = self._cross_validate(np.array(new))
+            self.scores = np.concatenate([self.scores.reshape(-1, scores.shape[1]), scores])
+            self.subsets = np.concatenate([self.subsets, new])
+        means = np.append(self.means, -np.inf)
+        return means[[self._rows.get(key, -1) for key in keys]]
+
+    def prices(self) -> Floats:
+        """For each size from 0, what a subset of that size must score above the others.
+
+        One part is what it may owe to luck. The k-th of p features costs in proportion to
+        1/2 + log(p / k), as in Foster and Stine's penalty for stepwise regression. The other part
+        prefers the smaller subset where the folds cannot tell scores apart.
+        """
+        sizes = np.arange(1, self.subsets.shape[1] + 1)
+        good = self._good_rows()
+        paired, plain = self._standard_errors(good)
+        luck = _PRICE * paired * (0.5 + np.log(sizes[-1] / sizes)).cumsum()
+        rounding = _LEAST_PRICE * (abs(self.means[good[:1]]).sum() or 1) * sizes
+        return np.append(0, luck + _PRICE_OF_DOUBLING * plain * np.log2(sizes) + rounding)
+
+    def guarded_scores(self) -> Floats:
+        scores: Floats = self.means - self.prices()[self.subsets.sum(axis=1)]
+        return scores
+
+    def best(self) -> int:
+        return int(self.guarded_scores().argmax())
+
+    def _good_rows(self) -> Rows:
+        """The best third, the best first. Poor subsets are noisy in ways that do not matter."""
+        ranking = np.argsort(-self.means, kind="stable")
+        ranking = ranking[np.isfinite(self.scores[ranking]).all(axis=1)]
+        return ranking[: max(len(ranking) // 3, 2)]
+
+    def _standard_errors(self, rows: Rows) -> tuple[float, float]:
+        """Of the change that one feature makes on the same folds, and of a mean score itself."""
+        scores, folds = self.scores[rows], self.scores.shape[1]
+        if len(rows) < 2 or folds < 2:
+            return 0.0, 0.0
+        distances = (self.subsets[rows[1:]] != self.subsets[rows[:-1]]).sum(axis=1)
+        paired = np.diff(scores, axis=0).std(axis=1, ddof=1) / np.sqrt(folds * distances)
+        return float(paired.mean()), float(np.median(scores.std(axis=1, ddof=1)) / folds**0.5)
+
 
 _HEADS_SHARE = 1 / 3  # of the subsets
 _MOST_HEADS = 24  # of one ranking
@@ -34,7 +113,7 @@ def merged(rankings: Sequence[Rows]) -> Rows:
     return firsts.argsort().argsort()
 
 
-def try_heads(trials: Trials, rankings: Sequence[Rows], sizes: range) -> None:
+def try_heads(trials: Subsets, rankings: Sequence[Rows], sizes: range) -> None:
     """Try the first few features of each ranking, and then more sizes around the best."""
     count = min(max(int(_HEADS_SHARE * trials.left / (len(rankings) + 1)), 3), _MOST_HEADS)
     ranks = [ranking.argsort() for ranking in rankings]
@@ -60,13 +139,13 @@ class Rounds:
         self._method, self._ranks, self._sizes, self._rng = method, ranks, sizes, rng
         self._offered = np.zeros(len(ranks))
 
-    def improve(self, trials: Trials) -> None:
+    def improve(self, trials: Subsets) -> None:
         idle = 0
         while (left := trials.left) and idle < _IDLE_ROUNDS:
             self._round(trials, idle)
             idle = idle + 1 if trials.left == left else 0
 
-    def _round(self, trials: Trials, idle: int) -> None:
+    def _round(self, trials: Subsets, idle: int) -> None:
         prices, guarded = trials.prices(), trials.guarded_scores()
         best = trials.subsets[guarded.argmax()]
         free = self._shortlist(best, min(max(trials.left // 4, _SHORTLIST[0]), _SHORTLIST[1]))
@@ -117,10 +196,10 @@ def search(
     n_iter: int,
     method: str,
     rng: np.random.Generator,
-) -> Trials:
+) -> Subsets:
     """Try ``n_iter`` subsets whose sizes are in ``sizes``, or all if there are no more."""
     ranks = merged(rankings)
-    trials = Trials(cross_validate, n_iter, len(ranks))
+    trials = Subsets(cross_validate, n_iter, len(ranks))
     every = every_subset(len(ranks), sizes, n_iter)
     if every is not None:
         trials.try_out(every)

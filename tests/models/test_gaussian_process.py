@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 
-from swarmadapt.space.dimensions import Categories, Levels
-from swarmadapt.tuning import learning
-from swarmadapt.tuning.model import Kernel, Model, _misfit, fit_kernel
-from swarmadapt.tuning.neighbours import neighbours
-from swarmadapt.tuning.space import TuningSpace
-from swarmadapt.tuning.tactics import tactics_for
+from swarmadapt import Choice
+from swarmadapt.models.acquisition import Inputs
+from swarmadapt.models.gaussian_process import GaussianProcess, Kernel, _misfit, fit_kernel
+from swarmadapt.searchers.bayesian import hyperparameters
+from swarmadapt.space.space import Space
 
 RNG = np.random.default_rng(0)
 POINTS = np.column_stack([RNG.random((40, 2)), RNG.integers(3, size=40)])
@@ -15,7 +14,7 @@ IS_LABEL = np.array([False, False, True])
 
 def test_a_prediction_from_one_point_is_the_matern_correlation():
     kernel = Kernel(IS_LABEL, np.array([4.0, 1.0, 0.36]), 0.0, 0.0)
-    model = Model(kernel, np.array([[0.5, 0.5, 2]]), np.ones((1, 1)))
+    model = GaussianProcess(kernel, np.array([[0.5, 0.5, 2]]), np.ones((1, 1)))
     r = np.sqrt(5) * np.array([0, 0.8, 0.6, 1])
     means = model.means(np.array([[0.5, 0.5, 2], [0.9, 0.5, 2], [0.5, 0.5, 0], [0.1, 0.5, 1]]))
     assert means[:, 0] == pytest.approx((1 + r + r**2 / 3) * np.exp(-r))
@@ -30,23 +29,14 @@ def test_the_slope_of_the_misfit_is_its_derivative():
 
 
 def test_a_fit_finds_the_parameter_that_matters_and_the_noise():
-    signal, tactics = np.sin(6 * POINTS[:, :1]), tactics_for(0, 5)
-    clean = fit_kernel(POINTS, signal, IS_LABEL, tactics)
-    noisy = fit_kernel(POINTS, signal + 0.3 * np.sin(1e6 * POINTS[:, 1:2]), IS_LABEL, tactics)
+    signal, prior = np.sin(6 * POINTS[:, :1]), hyperparameters(0, 5).model.prior
+    clean = fit_kernel(POINTS, signal, IS_LABEL, prior)
+    noisy = fit_kernel(POINTS, signal + 0.3 * np.sin(1e6 * POINTS[:, 1:2]), IS_LABEL, prior)
     assert clean.weights[0] > 30 * clean.weights[1:].max() and noisy.noise > 30 * clean.noise
 
 
 def test_only_categories_that_are_numbers_give_the_model_their_rank():
-    inputs = learning.Inputs(
-        TuningSpace({"a": Categories([64, 8, 16]), "b": Categories(["x", 1, 2])})
-    )
-    ranks = inputs.of(np.array([[0, 0], [1, 0], [2, 1], [np.nan, 1]]))[:, 2:]
+    space = Space({"a": Choice([64, 8, 16]), "b": Choice(["x", 1, 2])}, normalised=True)
+    points = space.locate(np.array([[0, 0], [1, 0], [2, 1], [np.nan, 1]]))
+    ranks = Inputs(space).of(points)[:, 2:]
     np.testing.assert_equal(ranks, [[1], [0], [0.5], [np.nan]])
-
-
-def test_neighbours_differ_in_one_or_two_parameters_and_reach_every_label():
-    space = TuningSpace({"a": Categories("xyz"), "b": Levels(range(5)), "c": Categories("uv")})
-    best = np.array([[1, 0.5, 0]])
-    points = space.snap(neighbours(space, best, 90, np.random.default_rng(0)))
-    changes = (np.abs(points - best) > 1e-9).sum(axis=1)
-    assert changes.max() == 2 and (changes[30:] == 1).all() and {*points[:, 0]} == {0, 1, 2}

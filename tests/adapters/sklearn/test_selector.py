@@ -198,7 +198,7 @@ def test_a_pickle_names_no_private_module():
 
 
 def test_the_worked_program_beats_all_features(monkeypatch, capsys):
-    program = Path(__file__).parents[4] / "integrations" / "sklearn" / "select_features.py"
+    program = Path(__file__).parents[3] / "integrations" / "sklearn" / "select_features.py"
     monkeypatch.setattr(sys, "argv", [program.name, "--subsets", "20"])
     runpy.run_path(str(program), run_name="__main__")
     everything, selection = map(float, re.findall(r"accuracy (\S+)", capsys.readouterr().out))

@@ -13,6 +13,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from swarmadapt import METHODS, SwarmSampler, SwarmSearchCV
+from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401
 
 quick = settings(max_examples=15, derandomize=True, deadline=None, database=None)
 methods = st.sampled_from([method for method in METHODS if method != "cmaes"])

@@ -5,9 +5,8 @@ import pytest
 from scipy import sparse
 
 from swarmadapt import METHODS
-from swarmadapt.adapters.sklearn.selection.rankings import rankings
-from swarmadapt.adapters.sklearn.selection.search import merged, search
-from swarmadapt.adapters.sklearn.selection.trials import Trials
+from swarmadapt.adapters.sklearn.rankings import rankings
+from swarmadapt.adapters.sklearn.subsets import Subsets, merged, search
 
 
 def searched(score, features, n_iter, sizes=None, method="auto"):
@@ -50,7 +49,7 @@ def test_features_that_the_ranking_misses_are_found_and_idle_ones_dropped():
 
 def test_a_gain_counts_only_if_the_folds_agree_on_it():
     def best_size(gains):
-        trials = Trials(lambda subsets: 0.8 + subsets[:, 1:2] * np.array(gains), 9, 100)
+        trials = Subsets(lambda subsets: 0.8 + subsets[:, 1:2] * np.array(gains), 9, 100)
         trials.try_out(np.arange(100) < size for size in (1, 2))
         return trials.subsets[trials.best()].sum()
 

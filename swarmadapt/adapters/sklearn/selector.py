@@ -1,33 +1,138 @@
 """A feature selector for scikit-learn."""
 
+import math
 import time
-from numbers import Integral
-from typing import Any, Self
+import traceback
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.feature_selection import SelectorMixin
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
+from sklearn.metrics import check_scoring, get_scorer_names
+from sklearn.model_selection import check_cv, cross_validate
 from sklearn.utils import check_random_state, get_tags, indexable
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
-from sklearn.utils.parallel import Parallel
+from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from swarmadapt.adapters.sklearn.arguments import check_arguments
-from swarmadapt.adapters.sklearn.failures import report_failures
-from swarmadapt.adapters.sklearn.selection.folds import Fit, Folds, Job
-from swarmadapt.adapters.sklearn.selection.rankings import rankings
-from swarmadapt.adapters.sklearn.selection.rules import RULES
-from swarmadapt.adapters.sklearn.selection.search import search
-from swarmadapt.adapters.sklearn.selection.trials import Trials
+from swarmadapt.adapters.sklearn.checks import Rule, check_arguments, optional, report_failures
+from swarmadapt.adapters.sklearn.rankings import rankings
+from swarmadapt.adapters.sklearn.subsets import Subsets, search
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.searchers import METHODS
+
+
+def _is_int(value: Any, least: int, most: float = math.inf) -> bool:
+    return isinstance(value, Integral) and least <= int(value) <= most
+
+
+def _has_methods(value: Any, *names: str) -> bool:
+    return all(callable(getattr(value, name, None)) for name in names)
+
+
+def _is_size(value: Any) -> bool:
+    return 0 < value <= 1 if isinstance(value, float) else _is_int(value, 1)
+
+
+def _is_scoring(value: Any) -> bool:
+    return value in get_scorer_names() if isinstance(value, str) else callable(value)
+
+
+def _is_cv(value: Any) -> bool:
+    are_folds = isinstance(value, Iterable) and not isinstance(value, str)
+    return are_folds or _is_int(value, 2) or _has_methods(value, "split", "get_n_splits")
+
+
+def _is_seed(value: Any) -> bool:
+    return _is_int(value, 0, 2**32 - 1) or isinstance(value, np.random.RandomState)
+
+
+def _is_error_score(value: Any) -> bool:
+    if isinstance(value, str):
+        return value == "raise"
+    return isinstance(value, Real) and math.isnan(value)
+
+
+_SIZE: Rule = (_is_size, "an int of at least 1, or a float above 0 and at most 1")
+RULES: dict[str, Rule] = {
+    "estimator": (lambda value: _has_methods(value, "fit"), "an object with a fit method"),
+    "n_iter": (lambda value: _is_int(value, 1), "an int of at least 1"),
+    "min_features": _SIZE,
+    "max_features": optional(_SIZE),
+    "scoring": optional((_is_scoring, "a callable or one of sklearn.metrics.get_scorer_names()")),
+    "cv": optional((_is_cv, "an int of at least 2, a splitter or an iterable of folds")),
+    "method": (lambda value: isinstance(value, str), "the name of a method"),
+    "n_jobs": optional((lambda value: isinstance(value, Integral), "an int")),
+    "random_state": optional((_is_seed, "an int from 0 to 2**32 - 1, or a RandomState")),
+    "verbose": (
+        lambda value: _is_int(value, 0) or isinstance(value, np.bool_),
+        "a bool or an int of at least 0",
+    ),
+    "error_score": (_is_error_score, '"raise" or nan'),
+}
+
+
+class FoldScore(NamedTuple):
+    score: float
+    seconds: float
+    error: str | None = None  # the traceback, if it failed
+
+
+class FitJob(NamedTuple):
+    """What is the same for every fit."""
+
+    estimator: Any
+    scorer: Any
+    params: dict[str, Any]  # for the estimator and the scorer
+    raises: bool
+
+
+def _fit(job: FitJob, X: Any, y: Any, subset: Mask, fold: Any) -> FoldScore:
+    start = time.perf_counter()
+    try:
+        scores = cross_validate(
+            job.estimator,
+            X[:, np.flatnonzero(subset)],
+            y,
+            cv=[fold],
+            scoring=job.scorer,
+            params=job.params,
+            n_jobs=1,
+            error_score="raise",
+        )
+    except Exception:
+        if job.raises:
+            raise
+        return FoldScore(math.nan, time.perf_counter() - start, traceback.format_exc(limit=-3))
+    if "test_score" not in scores:
+        raise ValueError("scoring must give one number, but gave several. Choose one metric.")
+    return FoldScore(float(scores["test_score"][0]), float(scores["fit_time"][0]))
+
+
+class Folds:
+    """Each subset on each fold is a task of its own, so that a small batch fills many workers."""
+
+    def __init__(self, job: FitJob, X: Any, y: Any, folds: list[Any], parallel: Parallel) -> None:
+        self._job, self._X, self._y, self._folds, self._parallel = job, X, y, folds, parallel
+        self.fits: list[FoldScore] = []
+
+    def __call__(self, subsets: Mask) -> Floats:
+        """A row of scores for each subset; NaN where a fit failed."""
+        fits = self._parallel(
+            delayed(_fit)(self._job, self._X, self._y, subset, fold)
+            for subset in subsets
+            for fold in self._folds
+        )
+        self.fits += fits
+        return np.reshape([fit.score for fit in fits], (len(subsets), -1))
+
 
 _UPGRADES = (dict,)  # the state has version 1, and no release wrote an earlier one
 
@@ -146,12 +251,12 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         if not splits:
             raise ValueError("cv gave no folds. If it is a generator, make it a list.")
         scorer = check_scoring(self.estimator, self.scoring)
-        job = Job(self.estimator, scorer, params, self.error_score == "raise")
+        job = FitJob(self.estimator, scorer, params, self.error_score == "raise")
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         orders = rankings(X, y, is_classifier(self.estimator), self.n_iter, rng)
 
         with durable_scatter(), Parallel(self.n_jobs) as parallel:
-            folds, progress = Folds(job, X, y, splits, parallel), _Progress(self.n_iter)
+            folds, progress = Folds(job, X, y, splits, parallel), _SelectionProgress(self.n_iter)
 
             def cross_validate(subsets: Mask) -> Floats:
                 scores = folds(subsets)
@@ -196,7 +301,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         wanted = self._fit_router().consumes("fit", params)
         return routed.splitter.split if params else {}, {name: params[name] for name in wanted}
 
-    def _publish(self, trials: Trials, fits: list[Fit]) -> None:
+    def _publish(self, trials: Subsets, fits: list[FoldScore]) -> None:
         subsets, scores = trials.subsets, trials.scores
         numbered = [f"x{column}" for column in range(self.n_features_in_)]
         names = np.array(getattr(self, "feature_names_in_", numbered), object)
@@ -257,7 +362,7 @@ def _from_fit(callee: str) -> Any:
     return mapping.add(caller="fit_transform", callee=callee)
 
 
-class _Progress:
+class _SelectionProgress:
     def __init__(self, total: int) -> None:
         self._total, self._started = total, time.monotonic()
         self._done, self._best = 0, (-np.inf, 0)

@@ -1,1 +1,0 @@
-"""`SwarmFeatureSelector`: rankings suggest subsets, and a search on bits improves them."""

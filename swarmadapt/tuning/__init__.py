@@ -1,1 +1,0 @@
-"""Search spaces and the proposer that the tuners share, free of any host library."""
