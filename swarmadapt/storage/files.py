@@ -108,7 +108,7 @@ def _locked(path: Path) -> Iterator[None]:
             lock.release()
 
 
-def _state(path: Path) -> tuple[int, int] | None:
+def _state(path: str) -> tuple[int, int] | None:
     """Which file has this name, and its size."""
     try:
         found = os.stat(path)
@@ -142,7 +142,7 @@ class Appender:
     """
 
     def __init__(self, path: Path, what: str, key: Sequence[str]) -> None:
-        self.path, self._what, self._key = path, what, key
+        self.path, self._name, self._what, self._key = path, str(path), what, key
         path.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
             stack.enter_context(_locked(path))
@@ -214,7 +214,7 @@ class Appender:
                 self._warn(f"cannot be written ({error}), and lacks the last evaluations")
             finally:
                 self._file.close()
-                if self._is_new and _state(self.path) == (self._inode, 0):
+                if self._is_new and _state(self._name) == (self._inode, 0):
                     self.path.unlink()
 
     def _warn(self, text: str) -> None:
@@ -280,7 +280,7 @@ class Appender:
         """A full disk takes a part of what it is given. Of that, only whole lines stay."""
         written = os.write(self._file.fileno(), self._waiting)
         whole = self._waiting.rfind(b"\n", 0, written) + 1
-        self._remember(self._waiting[:whole])
+        self._remember(self._waiting if whole == len(self._waiting) else self._waiting[:whole])
         del self._waiting[:whole]
         if whole < written or not written:
             self._stump = written - whole
@@ -303,12 +303,12 @@ class Appender:
 
     def _follow(self) -> None:
         """If another program has saved, moved or removed the file, go on in what has its name."""
-        state = _state(self.path)
+        state = _state(self._name)
         if state == (self._inode, self._size + self._stump) or self._replaces:
             return
         for _ in range(_PAUSES):  # it may be in the middle of saving
             time.sleep(_PAUSE)
-            if state == (state := _state(self.path)):
+            if state == (state := _state(self._name)):
                 break
         is_replaced = state is None or state[0] != self._inode
         is_whole = is_replaced and self._forgotten > 0  # the file that was there is still open

@@ -1,6 +1,9 @@
 """`log` and `known` in a run. The file's own tests are in tests/storage."""
 
 import csv
+import importlib
+import os
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -145,3 +148,26 @@ def test_a_log_that_lacks_what_its_checkpoint_counted_is_pointed_out(log, tmp_pa
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:11]))
     with pytest.warns(UserWarning, match="ends at evaluation 10, but the checkpoint has 30"):
         assert minimize(sphere, BOX, maxfev=35, **files).nfev == 35
+
+
+def test_rows_that_a_full_disk_kept_out_come_from_the_checkpoint(log, tmp_path, monkeypatch):
+    call, write = {"log": log, "checkpoint": tmp_path / "run", "method": "ao", **RUN}, os.write
+    with monkeypatch.context() as patch, pytest.warns(RuntimeWarning) as caught:
+        patch.setattr(os, "write", lambda file, data: write(file, data[: 999 - log.stat().st_size]))
+        minimize(sphere, BOX, **call)
+    assert "lacks the last evaluations" in str(caught[-1].message) and len(rows(log)) < 10
+    minimize(sphere, BOX, **call)
+    assert [int(row["evaluation"]) for row in rows(log)] == list(range(1, 81))
+
+
+def test_a_log_from_before_a_module_was_reloaded_is_not_trusted(log, tmp_path, monkeypatch):
+    source = "def helper(x): return x[0] ** 2 + {}\ndef fun(x): return helper(x)"
+    (file := tmp_path / "logged_model.py").write_text(source.format(0))
+    monkeypatch.syspath_prepend(tmp_path)
+    model = importlib.import_module("logged_model")
+    monkeypatch.setitem(sys.modules, "logged_model", sys.modules.pop("logged_model"))
+    file.write_text(source.format(100))  # the file is new, and the code that runs is old
+    assert minimize(model.fun, BOX, log=log, maxfev=5, rng=0).fun < 100
+    importlib.reload(model)
+    with pytest.raises(ValueError, match="another problem"):
+        minimize(model.fun, BOX, log=log, maxfev=5, rng=0)
