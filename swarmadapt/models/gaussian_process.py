@@ -19,9 +19,11 @@ _USUAL_WEIGHT = -0.8
 _MOST_STEPS = 6  # of a fit
 _LEAST_GAIN = 0.1  # in twice the log likelihood, for which a fit takes another step
 _LARGEST = 1e150  # of a value, so that its square is finite
-# A value that is this many times the size of all below it, and of 1, is taken for a mark of
-# failure. It is brought down to a few times their span above them, where it hides no difference.
-_MARK, _MARK_HEIGHT = 1e4, 10.0
+# A value is taken for a mark of failure at this many times the size of all below it, and of 1; or
+# at fewer if several points have exactly that value.
+_MARK, _REPEATED_MARK = 1e4, 100.0
+# It is lowered to this share of their span above them. A higher cliff would hide their slopes.
+_MARK_HEIGHT = 0.1
 
 
 class Prior(NamedTuple):
@@ -202,11 +204,12 @@ def training_targets(
 
 def _lower_marks(values: Floats, among: Floats) -> None:
     """Close, in place, each huge gap ``among`` some values. Their order stays."""
-    if among.max() <= _MARK:
+    if among.max() <= _REPEATED_MARK:
         return
-    levels = np.unique(among)
+    levels, counts = np.unique(among, return_counts=True)
     sizes = np.maximum(np.abs(levels), max(abs(levels[0]), 1))
-    for i in np.flatnonzero(levels[2:] > _MARK * sizes[1:-1]) + 1:
+    ratios = np.where(counts > 1, _REPEATED_MARK, _MARK)
+    for i in np.flatnonzero(levels[2:] > ratios[2:] * sizes[1:-1]) + 1:
         below, gap = levels[i], levels[i + 1] - levels[i]
         height = _MARK_HEIGHT * (below - levels[0])
         for numbers in (values, levels):

@@ -3,7 +3,13 @@ import pytest
 
 from swarmadapt import Choice
 from swarmadapt.models.acquisition import Inputs
-from swarmadapt.models.gaussian_process import GaussianProcess, Kernel, _misfit, fit_kernel
+from swarmadapt.models.gaussian_process import (
+    GaussianProcess,
+    Kernel,
+    _misfit,
+    fit_kernel,
+    training_targets,
+)
 from swarmadapt.searchers.bayesian import hyperparameters
 from swarmadapt.space.space import Space
 
@@ -40,3 +46,11 @@ def test_only_categories_that_are_numbers_give_the_model_their_rank():
     points = space.locate(np.array([[0, 0], [1, 0], [2, 1], [np.nan, 1]]))
     ranks = Inputs(space).of(points)[:, 2:]
     np.testing.assert_equal(ranks, [[1], [0], [0.5], [np.nan]])
+
+
+@pytest.mark.parametrize("marks", [[500, 500], [1e9, 2e9], [1e6, 1.7e308]])
+def test_marks_of_failure_stay_the_worst_and_infeasible_but_lie_near_the_rest(marks):
+    column = np.array([-3, -2, -1.5, -1, *marks])[:, None]
+    targets, (limit,) = training_targets(column, column, 6, 0.3, 0.0)
+    assert (np.diff(targets[:5], axis=0) > 0.1).all() and (targets[5] >= targets[4]).all()
+    assert targets[3, 1] < limit < targets[4, 1]
