@@ -27,9 +27,7 @@ def rankings(X: Any, y: Any, classes: bool, n_iter: int, rng: np.random.Generato
     targets = _targets(y, classes)
     if targets is None:
         return [rng.permutation(X.shape[1])]
-    X = X.astype(float)
-    if np.isnan(X.sum()):
-        X = SimpleImputer(keep_empty_features=True).fit_transform(X)
+    X = _finite_numbers(X)
     with np.errstate(all="ignore"):
         strengths = sum(
             np.nan_to_num(r_regression(X, target), posinf=0, neginf=0) ** 2 for target in targets.T
@@ -43,6 +41,27 @@ def rankings(X: Any, y: Any, classes: bool, n_iter: int, rng: np.random.Generato
             _by_trees(sample, targets[rows], n_iter, rng),
         )
     return [*(np.concatenate([alone[order], alone[len(order) :]]) for order in orders), alone]
+
+
+def _finite_numbers(X: Any) -> Any:
+    """A copy with a code for each text, and the column's mean for NaN and infinities."""
+    if sparse.issparse(X) or (isinstance(X, np.ndarray) and X.dtype.kind in "fiub"):
+        X = X.astype(float)
+    else:
+        X = np.column_stack([_as_numbers(column) for column in np.asarray(X, object).T])
+    numbers = X.data if sparse.issparse(X) else X
+    if np.isfinite(numbers).all():
+        return X
+    numbers[np.isinf(numbers)] = np.nan
+    return SimpleImputer(keep_empty_features=True).set_output(transform="default").fit_transform(X)
+
+
+def _as_numbers(column: Any) -> Floats:
+    try:
+        numbers: Floats = column.astype(float)
+    except (TypeError, ValueError):
+        numbers = np.unique(column.astype(str), return_inverse=True)[1].astype(float)
+    return numbers
 
 
 def _standardised(columns: Floats) -> Floats:

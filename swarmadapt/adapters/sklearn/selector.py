@@ -99,7 +99,7 @@ def _fit(job: FitJob, X: Any, y: Any, subset: Mask, fold: Any) -> FoldScore:
     try:
         scores = cross_validate(
             job.estimator,
-            X[:, np.flatnonzero(subset)],
+            getattr(X, "iloc", X)[:, np.flatnonzero(subset)],
             y,
             cv=[fold],
             scoring=job.scorer,
@@ -227,6 +227,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
+            A frame with text or categories reaches the estimator as a frame.
         y : array-like, optional
             Whatever the estimator takes.
         **params
@@ -242,9 +243,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         tags = get_tags(self)
         if y is None and tags.target_tags.required:
             validate_data(self, X, y)  # raises, in scikit-learn's own words
-        X = validate_data(
-            self, X, accept_sparse="csc", ensure_all_finite=not tags.input_tags.allow_nan
-        )
+        X = self._validated(X, tags.input_tags.allow_nan)
         sizes, y = self._sizes(X.shape[1]), indexable(X, y)[1]
         split_params, params = self._routed(params)
         splits = list(self._splitter(y).split(X, y, **split_params))
@@ -274,6 +273,22 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
             )
         self._publish(trials, folds.fits)
         return self
+
+    def _validated(self, X: Any, allow_nan: bool) -> Any:
+        """Numbers as an array. Text and categories stay, for the estimator to encode."""
+        is_frame = hasattr(X, "iloc") and X.ndim == 2
+        if is_frame and any(dtype.kind not in "fiubc" for dtype in X.dtypes):
+            validate_data(self, X.astype(object), dtype=None, ensure_all_finite=not allow_nan)
+            return X
+        has_text = (
+            isinstance(X, np.ndarray)
+            and X.dtype.kind in "OU"
+            and str in map(type, X[:1].astype(object).flat)
+        )
+        dtype = None if has_text else "numeric"
+        return validate_data(
+            self, X, accept_sparse="csc", dtype=dtype, ensure_all_finite=not allow_nan
+        )
 
     def _sizes(self, features: int) -> range:
         least, most = (

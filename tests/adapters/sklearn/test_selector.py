@@ -21,6 +21,7 @@ from sklearn.metrics import make_scorer, mean_absolute_error
 from sklearn.model_selection import GroupKFold, KFold, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
@@ -56,6 +57,13 @@ class Watched(BaseEstimator):
 
     def score(self, X, y):
         return 1.0
+
+
+class Lenient(Watched):
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -143,6 +151,27 @@ def test_missing_values_reach_an_estimator_that_takes_them():
     assert 2 in selected(selector(DecisionTreeRegressor(random_state=0)).fit(holed, Y))
     with pytest.raises(ValueError, match="NaN"):
         selector().fit(holed, Y)
+
+
+@pytest.mark.parametrize("spoilt", [np.nan, -np.inf])
+def test_values_that_are_not_finite_do_not_stop_the_rankings_under_pandas_output(spoilt):
+    with config_context(transform_output="pandas"):
+        fitted = selector(Lenient(), n_iter=8).fit(np.where(np.eye(80, 12), spoilt, X), Y)
+    assert selected(fitted) == [2]
+
+
+@pytest.mark.parametrize("form", ["category", "str", "array"])
+def test_text_reaches_an_estimator_that_encodes_it(form):
+    frame = pd.DataFrame(X[:, :5] > 0, columns=list("abcde")).astype(int)
+    frame["site"] = pd.Series(
+        np.array(["north", "east", "south", "west"])[GROUPS],
+        dtype=form if form != "array" else None,
+    )
+    y = frame.c + 2 * (frame.site == "south")
+    data = frame.to_numpy() if form == "array" else frame
+    model = make_pipeline(OneHotEncoder(sparse_output=False), LinearRegression())
+    fitted = selector(model, n_iter=8).fit(data, y)
+    assert selected(fitted) == [2, 5] and fitted.transform(data)[0, 1] == "north"
 
 
 def test_targets_may_be_text_several_or_absent():
