@@ -6,12 +6,13 @@ A declaration is checked when it is read and not when it is made, so that errors
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, KeysView, Set
+from collections.abc import Collection, Iterable, KeysView, Set
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
 
 from swarmadapt.core.checks import flag, real_number, whole_number
+from swarmadapt.core.notices import warn
 from swarmadapt.core.stored import public
 from swarmadapt.space.dimensions import (
     LARGEST_INTEGER,
@@ -25,6 +26,7 @@ from swarmadapt.space.dimensions import (
 )
 
 _LONGEST_SEQUENCE = 1_000_000
+_DEEPEST = 3  # levels of lists and dicts inside an option that are looked into
 
 
 @public
@@ -151,7 +153,9 @@ def read_variable(name: str, declared: Any) -> Dimension:
             case Integer():
                 return _integer(declared)
             case Choice():
-                return _choice(declared.options)
+                choice = _choice(declared.options)
+                check_options(f"Variable {name!r}", choice.values)
+                return choice
             case Bits():
                 return Flags(_length(declared.n))
             case Permutation():
@@ -164,6 +168,26 @@ def read_variable(name: str, declared: Any) -> Dimension:
         f"Variable {name!r} is {_shown(declared)}. Make it a (low, high) pair, or swarmadapt's "
         "Real, Integer, Choice, Bits or Permutation. A list of options goes in Choice([...])."
     )
+
+
+def check_options(owner: str, options: Iterable[Any]) -> None:
+    """Warn of a variable among the options, or inside one, where nothing would search it."""
+    if (inner := _inner_variable(options, _DEEPEST)) is not None:
+        warn(
+            f"{owner} has {_shown(inner)} among its options. An option is passed on as it is, so "
+            "that variable is not searched. List its values, or declare it under a name of its own."
+        )
+
+
+def _inner_variable(options: Iterable[Any], depth: int) -> Any:
+    for option in options:
+        if isinstance(option, KINDS):
+            return option
+        if depth and isinstance(option, dict | list | tuple):
+            items = option.values() if isinstance(option, dict) else option
+            if (inner := _inner_variable(items, depth - 1)) is not None:
+                return inner
+    return None
 
 
 def _shown(declared: Any) -> str:

@@ -100,6 +100,9 @@ _HUGE, _HUGE_IF_WIDE = 3e4, 1e9
 # Without a start, the limits are all that tells of a scale. They are believed unless they are
 # beyond any unit, or are plus and minus a large power of ten, as people write for no limits.
 _BEYOND_UNITS, _LARGE_POWER = 1e19, 1e10
+# A range that ends within this many sizes of a tiny start, as (0, 1) does for 22 pF, is there for
+# the sign. Its other limit is then huge in the start's own units, however ordinary it looks.
+_BY_THE_START = 100.0
 _MEANS_NONE = 1e13  # sizes of the start: a limit beyond it is written only to have one
 _FARTHEST = 1e35  # sizes of the start that an open side reaches
 _LARGEST = 1e300  # beyond it a slope would overflow
@@ -117,7 +120,7 @@ _TAIL = ((0.1, 40.0), (0.15, 150.0), (math.inf, 2000.0))
 # is straight there too.
 _TINY, _CLIMB, _STRAIGHT_AT_ONE = 0.03, 0.06, 0.25
 # A finite tail ends straight, since its limit may be the true scale after all.
-_FAR_SHARE, _FAR_SHARE_WITHOUT_START = 0.1, 1.2
+_FAR_SHARE, _FAR_SHARE_IN_DOUBT = 0.1, 1.2
 _MOST_SMALL_GROWTH = 30.0  # thirteen decades between the start and a tiny lower limit
 _FIRST_REACH = 17.0  # sizes of the start that an open side is searched to, until the best moves
 _LEAST_REACH = 3.0  # to the end of a tiny start's second straight piece
@@ -134,9 +137,12 @@ def logarithmic(low: float, high: float) -> Scale:
     return Scale(Chain(_decades(low, high, 1.0), low, high))
 
 
-def may_be_uneven(low: Floats, high: Floats) -> Mask:
+def may_be_uneven(low: Floats, high: Floats, start: Floats | None) -> Mask:
     """A quick test that rules out ordinary ranges."""
-    return ((low > 0) & (low <= high / _WIDE)) | (high - _HUGE > low)
+    found: Mask = ((low > 0) & (low <= high / _WIDE)) | (high - _HUGE > low)
+    if start is not None:
+        found |= (start != 0) & (abs(start) < high / _HUGE - low / _HUGE)
+    return found
 
 
 def guessed_scale(
@@ -156,10 +162,16 @@ def guessed_scale(
         centre, ratio = start, _HUGE_IF_WIDE if is_wide else _HUGE
         size = _size_of(start, is_deliberate=0 < low < start / 100)
     size = min(max(size, _LEAST_STEPS * step), _LARGEST / _SLOPE)
-    if max(high - centre, centre - low) <= ratio * max(size, 1.0):
-        return Scale(_decades_then_even(low, high)) if is_wide else None
+    room = max(high - centre, centre - low)
+    is_huge = room > ratio * max(size, 1.0)
+    if is_wide and not is_huge:
+        return Scale(_decades_then_even(low, high))
+    is_for_the_sign = by_decades and min(abs(low), abs(high)) <= _BY_THE_START * size
+    if not (is_huge or (is_for_the_sign and room > ratio * size)):
+        return None
 
-    around = _Around(size, start is not None, _MOST_STEPS * step or _FARTHEST * max(size, 1.0))
+    is_trusted = start is not None and is_huge
+    around = _Around(size, is_trusted, _MOST_STEPS * step or _FARTHEST * max(size, 1.0))
     above, top, near_top = around.side(centre, high)
     if is_wide and low < (knee := min(size / _SLOPE, centre)) / 100:
         below, bottom, near_bottom = around.small_side(centre, knee, low), low, -math.inf
@@ -197,7 +209,7 @@ class _Around(NamedTuple):
     """Builds the two sides of a range that is far wider than its centre's ``size``."""
 
     size: float
-    is_start: bool  # whether the user chose the centre
+    is_trusted: bool  # whether the centre says more of the scale than the limits do
     farthest: float  # the distance that an open side reaches
 
     def small_side(self, centre: float, knee: float, low: float) -> list[Piece]:
@@ -214,8 +226,8 @@ class _Around(NamedTuple):
         slope, room = _SLOPE * self.size, limit - centre
         if room <= 2 * _STRAIGHT * slope:
             return [Piece(limit, slope, 0.0, -max(room, 0.0) / slope)], limit, math.inf
-        near, far_share = math.inf, _FAR_SHARE if self.is_start else _FAR_SHARE_WITHOUT_START
-        if self.is_start and room > _MEANS_NONE * max(self.size, 1.0):
+        near, far_share = math.inf, _FAR_SHARE if self.is_trusted else _FAR_SHARE_IN_DOUBT
+        if self.is_trusted and room > _MEANS_NONE * max(self.size, 1.0):
             near, far_share = centre + max(_FIRST_REACH * self.size, _LEAST_REACH), 0.0
         reach = max(self.farthest, 1e3 * self.size) if limit == math.inf else room
         distance = min(reach, _LARGEST * self.size, 1e3 * _LARGEST)

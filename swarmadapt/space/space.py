@@ -120,7 +120,8 @@ class Space:
         chosen: dict[int, scales.Scale] = {}
         may_be_uneven = np.isin(self.free, list(logarithmic))
         if guess:
-            may_be_uneven |= scales.may_be_uneven(self._origin, self._top)
+            starts = None if start is None else start[self.free]
+            may_be_uneven |= scales.may_be_uneven(self._origin, self._top, starts)
         if may_be_uneven.any():
             may_be_uneven &= (self.counts > 1) & ~self.kinds.unordered
         for k in np.flatnonzero(may_be_uneven).tolist():
@@ -149,7 +150,8 @@ class Space:
         """The same variables under other conditions."""
         twin = shallow_copy(self)
         twin.conditions = dict(conditions)
-        vars(twin).pop("count", None)
+        for cached in ("count", "_by_condition"):
+            vars(twin).pop(cached, None)
         return twin
 
     @cached_property
@@ -297,7 +299,8 @@ class Space:
         """
         rows = self._decode(points, self._transforms)
         if self.conditions:
-            is_absent = np.isnan(self.masked(points))
+            # Not a subclass's own centres, which may come from decoding.
+            is_absent = np.isnan(self.masked(Space.centred(self, points)))
             rows[:, self.free] = np.where(is_absent, self.lower[self.free], rows[:, self.free])
         return rows
 
@@ -374,16 +377,25 @@ class Space:
         return is_dense, {k: one for k, one in self._transforms.items() if not is_dense[k]}
 
     def masked(self, points: Points) -> Points:
-        """Points of the unit cube, with NaN in each column whose condition fails."""
+        """Points with NaN in each column whose condition fails.
+
+        A parent that is a number must have been `centred`.
+        """
         if not self.conditions or not len(points):
             return points
-        # Not a subclass's own, which may decode.
-        parents = np.where(np.abs(points - 0.5) <= 0.5, Space.centred(self, points), points)
         points = points.copy()
-        for column, (parent, coordinates) in self.conditions.items():
-            is_absent = ~_among(parents[:, parent], coordinates)
-            points[is_absent, column] = parents[is_absent, column] = np.nan
+        for condition, columns in self._by_condition:
+            parent = points[:, condition.parent]
+            if self.is_label[condition.parent]:
+                count = self.counts[condition.parent]
+                parent = (np.minimum(np.floor(parent * count), count - 1) + 0.5) / count
+            points[(~_among(parent, condition.coordinates)).nonzero()[0][:, None], columns] = np.nan
         return points
+
+    @cached_property
+    def _by_condition(self) -> list[tuple[Condition, Rows]]:
+        runs = itertools.groupby(self.conditions, self.conditions.__getitem__)
+        return [(condition, np.array(list(columns))) for condition, columns in runs]
 
     def snap(self, rows: Points) -> Points:
         """Give the discrete columns of rows the nearest allowed values, in place."""

@@ -19,8 +19,8 @@ from swarmadapt.space.kinds import Kind, read_variable
 
 _FORM = "one (low, high) pair for each variable, such as [(-5, 5)] * 3, or a Bounds object"
 _NEEDS_A_BOX = "Give it finite limits, not None or infinity, or pass x0 and use method='auto'"
-# Named variables in all. A run needs about 200 bytes for each before it has any points.
-_MOST_COLUMNS = 3_000_000
+# Named variables in all. A run needs about 100 bytes for each before it has any points.
+_MOST_COLUMNS = 5_000_000
 
 
 class Variables:

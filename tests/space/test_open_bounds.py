@@ -80,6 +80,20 @@ def test_a_wide_range_serves_any_decade(high):
     assert result.x == pytest.approx(rates, rel=1e-4)
 
 
+@pytest.mark.parametrize(("bounds", "x0"), [((0, 1), 1e-12), ((-50, 0), -2e-9), ((0, 1e-3), 1e-15)])
+def test_a_tiny_start_beside_a_limit_of_zero_sets_the_scale(bounds, x0):
+    def misfit(x):
+        return (np.arctan(x / x0) - np.arctan([3, 0.4])) ** 2 @ [1, 1]
+
+    result = minimize(misfit, [bounds] * 2, x0=[x0] * 2, maxfev=300, target=1e-10, rng=0)
+    assert result.x / x0 == pytest.approx([3, 0.4], rel=1e-3)
+
+
+def test_a_tiny_start_may_only_have_meant_about_zero():
+    call = {"x0": [1e-9] * 2, "maxfev": 300, "target": 1e-10, "rng": 0}
+    assert minimize(lambda x: ((x - [0.3, 0.8]) ** 2).sum(), [(0, 1)] * 2, **call).fun <= 1e-10
+
+
 def test_a_wide_range_that_only_meant_positive():
     result = minimize(lambda x: ((x - 3333) ** 2).sum(), [(1e-6, 1e4)] * 3, maxfev=300, rng=0)
     assert result.x == pytest.approx(3333, rel=1e-6)

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import unknown
+from swarmadapt.core.notices import warn
 from swarmadapt.space.dimensions import (
     TAIL,
     Categories,
@@ -26,7 +27,7 @@ from swarmadapt.space.dimensions import (
     is_listed,
     is_number,
 )
-from swarmadapt.space.kinds import KINDS, read_variable
+from swarmadapt.space.kinds import KINDS, check_options, read_variable
 from swarmadapt.space.space import Condition, Space
 from swarmadapt.space.variables import ReadyVariables
 
@@ -201,7 +202,22 @@ def _dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) ->
     if isinstance(entry, range) and len(entry) > _LONGEST_TABLE:
         low, high = sorted((entry[0], entry[-1]))
         return Range(low, high, step=abs(entry.step), whole=True)
+    if _reads_as_range(entry):
+        warn(
+            f"Parameter {name!r} is {entry!r}. As in scikit-learn, only these {len(entry)} values "
+            f"are tried. For the range between, write Real({entry[0]!r}, {entry[1]!r}) or Integer; "
+            "for just these values, write a list."
+        )
+    check_options(f"Parameter {name!r}", entry)
     return _from_values(entry, weighted=False)
+
+
+def _reads_as_range(entry: Any) -> bool:
+    """Whether it is a pair as `minimize` takes it, or one with a prior as scikit-optimize does."""
+    if not isinstance(entry, tuple) or len(entry) < 2 or not all(map(is_number, entry[:2])):
+        return False
+    is_plain = [*map(str, entry[2:])] in ([], ["uniform"], ["log-uniform"])
+    return is_plain and bool(entry[0] < entry[1])
 
 
 def _from_kind(name: str, declared: Any) -> Dimension:

@@ -13,6 +13,7 @@ from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, cross_val_score
 
 from swarmadapt import METHODS, SwarmSearchCV
+from swarmadapt.searchers.bayesian import BayesianSearcher
 from tests.adapters.sklearn.kit import (
     ALPHA,
     UNIT,
@@ -126,6 +127,19 @@ def test_initial_candidates_come_first_as_given():
     first, second, third, *rest = fitted.cv_results_["params"]
     assert first == initial[0] == fitted.best_params_ and (second["a"], third["b"]) == (5.0, 0.25)
     assert len(rest) == 11 and all(0 <= p["a"] <= 1 and p["b"] in (0.1, 0.2) for p in rest)
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_each_batch_is_chosen_from_all_the_scores_before_it(size, monkeypatch):
+    known, ask = [], BayesianSearcher.ask
+
+    def watched(searcher, n, context):
+        known.extend([len(context.recent())] * n)
+        return ask(searcher, n, context)
+
+    monkeypatch.setattr(BayesianSearcher, "ask", watched)
+    search(n_iter=18, batch_size=size)
+    assert known == [0] * 6 + [i - i % size for i in range(6, 18)]
 
 
 def test_stops_by_stall_and_by_time():

@@ -135,7 +135,7 @@ def test_real_integer_and_choice():
     assert {*tried(fitted, "b")} == {0, 0.1, 0.2, 0.3}
 
 
-def test_bits_and_orders_are_learned():
+def test_bits_and_permutations_are_learned():
     goal = np.arange(12) % 3 == 0
     fitted = search(lambda a, b: (a == goal).sum(), {"a": Bits(12)}, n_iter=45)
     assert fitted.best_params_["a"].dtype == bool and fitted.best_score_ == 12
@@ -146,7 +146,7 @@ def test_bits_and_orders_are_learned():
     assert all(sorted(a) == [*range(7)] for a in tried(fitted)) and fitted.best_score_ >= -2
 
 
-def test_bits_and_orders_start_as_given_and_run_out():
+def test_bits_and_permutations_start_as_given_and_run_out():
     space = [{"a": Permutation(3), "b": Bits(2)}, {"a": ["other"]}]
     with pytest.warns(UserWarning, match="total space of parameters 25 is smaller"):
         fitted = search(None, space, initial_params={"a": np.array([2, 0, 1])})
@@ -168,3 +168,46 @@ def test_bits_and_orders_start_as_given_and_run_out():
 def test_wrong_declarations_are_named(entry, initial, message):
     with pytest.raises(ValueError, match=message):
         search(None, {"a": entry}, initial_params=initial)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ((1, 50), r"only these 2 values.*Real\(1, 50\)"),
+        ((0.1, 9.0, "log-uniform"), "only these 3 values"),
+        ([None, Integer(1, 9)], r"'a' has Integer\(low=1.* not searched"),
+        (Choice([{"rate": Real(0, 1)}, None]), "'a' has Real.* not searched"),
+    ],
+)
+def test_a_range_that_would_not_be_searched_is_warned_of(entry, message):
+    with pytest.warns(UserWarning, match=message):
+        assert len(tried(search(None, {"a": entry}, n_iter=2))) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_plain_lists_of_two_are_not_warned_of():
+    for entry in ([1, 50], (True, False), ("x", "y"), [(1, 2), (3, 4)]):
+        assert len(tried(search(None, {"a": entry}, n_iter=2))) == 2
+
+
+def test_starting_values_from_outside_a_finite_space_take_the_place_of_none_of_it():
+    initial = [{"a": "auto", "b": 1}, {"a": None, "b": 1}, {"a": 2.5, "b": 9}, {"a": None, "b": 1}]
+    with pytest.warns(UserWarning, match="total space of parameters 9 is smaller"):
+        fitted = search(None, {"a": [1, 2, 3], "b": Integer(1, 2)}, initial_params=initial)
+    assert fitted.cv_results_["params"][:3] == initial[:3]
+    rest = {(p["a"], p["b"]) for p in fitted.cv_results_["params"][3:]}
+    assert rest == {*itertools.product([1, 2, 3], [1, 2])}
+
+
+def test_dicts_that_overlap_share_their_candidates():
+    space = [{"a": [0, 1, 2], "b": Integer(0, 3)}, {"a": [1, 2, 3, 4], "b": range(2, 5)}]
+    with pytest.warns(UserWarning, match="total space of parameters 20 is smaller"):
+        fitted = search(peak, space)
+    assert len({*zip(tried(fitted), tried(fitted, "b"), strict=True)}) == 20
+
+
+@pytest.mark.parametrize("entry", [Integer(1, 2**63 - 1), range(1, 2**63, 2)])
+def test_a_large_integer_stays_within_its_bounds(entry):
+    start = {"a": 2**63 - 1}
+    values = tried(search(lambda a, b: a / 2**63, {"a": entry}, n_iter=12, initial_params=start))
+    assert values[0] == max(values) == 2**63 - 1 and {*map(type, values)} == {int}
