@@ -49,11 +49,15 @@ def accuracy(trial: optuna.Trial, X: Any, y: Any) -> float:
     for fold, (train, test) in enumerate(StratifiedKFold(3).split(X, y)):
         scores.append(pipeline.fit(X[train], y[train]).score(X[test], y[test]))
         if fold == 0:
-            trial.set_constraint("size", stored_numbers(pipeline) - MOST_STORED_NUMBERS)
+            trial.set_user_attr("excess", stored_numbers(pipeline) - MOST_STORED_NUMBERS)
         trial.report(np.mean(scores), fold)
         if fold < 2 and trial.should_prune():
             raise optuna.TrialPruned
     return float(np.mean(scores))
+
+
+def excess(trial: optuna.trial.FrozenTrial) -> list[float]:
+    return [trial.user_attrs["excess"]]
 
 
 def main() -> None:
@@ -67,7 +71,7 @@ def main() -> None:
     study = optuna.create_study(
         study_name="digits",
         direction="maximize",
-        sampler=swarmadapt.AOSampler(seed=0),  # the only line that is ours
+        sampler=swarmadapt.AOSampler(seed=0, constraints_func=excess),  # the only line that is ours
         storage=JournalStorage(JournalFileBackend(args.journal)) if args.journal else None,
         load_if_exists=True,
     )

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 
 from swarmadapt import METHODS, SwarmSampler, SwarmSearchCV
 from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401
+from tests.adapters.optuna.kit import constrain
 
 quick = settings(max_examples=15, derandomize=True, deadline=None, database=None)
 methods = st.sampled_from([method for method in METHODS if method != "cmaes"])
@@ -58,7 +59,7 @@ def test_a_study_stays_inside_and_resumes_anywhere(method, seed, space, values, 
             value = trial._suggest(f"p{i}", distribution)
             assert distribution._contains(distribution.to_internal_repr(value))
         if limits and not math.isnan(limit := limits[trial.number % len(limits)]):
-            trial.set_constraint("limit", limit)
+            constrain(trial, limit)
         return [column[trial.number % len(column)] for column in values]
 
     def new_study():

@@ -19,6 +19,14 @@ def mixed(trial):
     return (math.log10(rate) + 2) ** 2 + abs(depth - 11) / 2 + abs(share - 0.3) + (kind is not None)
 
 
+def constrain(trial, value):
+    """Before Optuna 5 only a sampler's ``constraints_func`` could store one, which it did so."""
+    if hasattr(trial, "set_constraint"):
+        trial.set_constraint("limit", value)
+    else:
+        trial.storage.set_trial_system_attr(trial._trial_id, "constraints", [value])
+
+
 def run(objective, trials, sampler=None, catch=(), **settings):
     study = optuna.create_study(sampler=sampler or AOSampler(seed=0), **settings)
     study.optimize(objective, n_trials=trials, catch=catch)

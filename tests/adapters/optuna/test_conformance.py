@@ -1,10 +1,10 @@
 """Optuna's own suites for samplers."""
 
 import pytest
-from optuna.testing import pytest_samplers as suites
 
 from swarmadapt import AOSampler, SwarmSampler
 
+suites = pytest.importorskip("optuna.testing.pytest_samplers", reason="Optuna 4.5 ships none")
 FACTORIES = {
     "ao": lambda: AOSampler(seed=0),
     # The suites finish few trials, so only a short start lets them reach the swarm.

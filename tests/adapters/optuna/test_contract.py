@@ -46,7 +46,8 @@ def test_constraints_func_steers_and_is_stored_where_optuna_reads_it():
     sampler = AOSampler(seed=0, constraints_func=lambda trial: np.array([0.6 - trial.params["x"]]))
     study = run(lambda trial: trial.suggest_float("x", 0, 1), 25, sampler)
     assert 0.6 <= study.best_value < 0.61
-    assert study.best_trial.constraints == {"0": 0.6 - study.best_value}
+    best, expected = study.best_trial, {"0": 0.6 - study.best_value}
+    assert getattr(best, "constraints", expected) == host.constraints(best) == expected
     with pytest.raises(ValueError, match="cannot be NaN"):
         run(bowl, 1, AOSampler(constraints_func=lambda trial: [math.nan]))
     with pytest.raises(TypeError, match="must be a function"):

@@ -3,7 +3,7 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 
-from tests.adapters.optuna.kit import bowl, params, run
+from tests.adapters.optuna.kit import bowl, constrain, params, run
 
 
 def test_pruned_and_failed_trials_do_not_stop_progress():
@@ -62,7 +62,7 @@ def test_a_trial_pruned_before_its_constraints_is_not_taken_as_feasible():
         trial.report(x, 0)
         if trial.number % 2:
             raise optuna.TrialPruned
-        trial.set_constraint("least", 0.6 - x)
+        constrain(trial, 0.6 - x)
         return x
 
     assert run(objective, 50).best_value < 0.62

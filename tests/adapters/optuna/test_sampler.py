@@ -4,6 +4,7 @@ import logging
 import math
 import pickle
 import shutil
+import sys
 
 import numpy as np
 import optuna
@@ -14,7 +15,7 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
 from swarmadapt import METHODS, AOSampler, SwarmSampler
-from tests.adapters.optuna.kit import bowl, distinct, mixed, params, run
+from tests.adapters.optuna.kit import bowl, constrain, distinct, mixed, params, run
 from tests.kit import SAMPLES
 
 SWARM_METHODS = [method for method in METHODS if method != "cmaes"]
@@ -83,7 +84,7 @@ def test_seeds_differ_and_nothing_global_changes(tmp_path, monkeypatch, capsys):
 def test_constraints_lead_to_the_feasible_optimum(radius):
     def objective(trial):
         x, y = (trial.suggest_float(name, -5, 5) for name in "xy")
-        trial.set_constraint("disc", math.hypot(x - 2, y - 2) - radius)
+        constrain(trial, math.hypot(x - 2, y - 2) - radius)
         return x + y
 
     assert run(objective, 60).best_value == pytest.approx(4 - radius * math.sqrt(2), abs=0.1)
@@ -92,7 +93,7 @@ def test_constraints_lead_to_the_feasible_optimum(radius):
 def test_two_objectives_spread_along_the_feasible_front():
     def objective(trial):
         x, y = (trial.suggest_float(name, 0, 1) for name in "xy")
-        trial.set_constraint("least_x", 0.2 - x)
+        constrain(trial, 0.2 - x)
         return x, -(1 - x + 5 * (y - 0.6) ** 2)
 
     study = run(objective, 170, directions=["minimize", "maximize"])
@@ -108,6 +109,16 @@ def test_the_search_leaves_a_region_that_fails(bad):
 
     study = run(objective, 45)
     assert np.mean([p["x"] < 0 for p in params(study)[10:]]) < 0.25 and study.best_value < 0.01
+
+
+@pytest.mark.parametrize(("mark", "sign"), [(99_999, 1), (1e12, -1), (sys.float_info.max, 1)])
+def test_a_huge_mark_of_failure_does_not_hide_the_other_values(mark, sign):
+    def objective(trial):
+        x, y = (trial.suggest_float(name, -1, 1) for name in "xy")
+        return sign * (mark if x < 0 else (x - 0.2) ** 2 + y**2)
+
+    study = run(objective, 40, direction="minimize" if sign > 0 else "maximize")
+    assert sign * study.best_value < 1e-4
 
 
 def test_a_study_in_which_every_trial_fails_keeps_exploring():

@@ -112,3 +112,14 @@ def test_equal_choices_count_once():
         return trial.suggest_int("n", 1, 10) + (trial.suggest_categorical("c", "aaab") == "a")
 
     assert distinct(run(objective, 20).trials[1:]) == 19
+
+
+def test_ranges_beyond_the_reach_of_floats_are_searched():
+    def objective(trial):
+        x = trial.suggest_float("x", -1.7e308, 1.7e308)
+        n = trial.suggest_int("n", -(2**62), 2**62 - 1, step=7)
+        assert n < 2**62 and (n + 2**62) % 7 == 0
+        assert 2**60 < trial.suggest_int("alike as floats", 2**60 + 1, 2**60 + 9) < 2**60 + 10
+        return abs(x / 1e308 - 0.3) - n / 2**62
+
+    assert run(objective, 40).best_value < -0.95
