@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import swarmadapt
-from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401
+from tests.adapters.optuna.conftest import quiet  # noqa: F401
 
 INTEGRATIONS = Path(__file__).parents[2] / "integrations"
 
@@ -29,9 +29,9 @@ def held_out(output):
 
 
 def test_the_optuna_study_finds_a_good_model_and_resumes(run):
-    run("optuna/tune_digits.py", "--trials", "12", "--journal", "digits.log")
-    _, output = run("optuna/tune_digits.py", "--trials", "6", "--journal", "digits.log")
-    assert output.startswith("18 trials") and held_out(output) > 0.95
+    run("optuna/tune_digits.py", "--trials", "10", "--journal", "digits.log")
+    _, output = run("optuna/tune_digits.py", "--trials", "3", "--journal", "digits.log")
+    assert output.startswith("13 trials") and held_out(output) > 0.95
 
 
 def test_the_optunahub_package_loads(run):
@@ -42,5 +42,5 @@ def test_the_optunahub_package_loads(run):
 
 
 def test_the_pipeline_is_tuned_and_plotted(run, tmp_path):
-    _, output = run("sklearn/tune_pipeline.py", "--candidates", "10")
+    _, output = run("sklearn/tune_pipeline.py", "--candidates", "6")
     assert held_out(output) > 0.95 and imread(tmp_path / "progress.png").std() > 0

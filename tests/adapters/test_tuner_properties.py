@@ -13,7 +13,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 
 from swarmadapt import METHODS, SwarmSampler, SwarmSearchCV
-from tests.adapters.optuna.conftest import quiet_and_single_threaded  # noqa: F401
+from tests.adapters.optuna.conftest import quiet  # noqa: F401
 from tests.adapters.optuna.kit import constrain
 
 quick = settings(max_examples=15, derandomize=True, deadline=None, database=None)

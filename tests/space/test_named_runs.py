@@ -77,7 +77,7 @@ def test_every_method_gives_and_takes_the_declared_values(method, frame):
 
 
 def test_the_default_solves_a_mixed_problem():
-    x = plain(minimize(cost, BOUNDS, maxfev=2500, rng=0).x)
+    x = plain(minimize(cost, BOUNDS, maxfev=2500, target=1e-8, rng=0).x)
     assert [x.pop("shift"), x.pop("rate")] == pytest.approx([1, 0.01], rel=1e-3)
     assert list(x.values()) == [0.3, 4, np.sin, [True, False, True, False], [2, 0, 3, 1]]
 

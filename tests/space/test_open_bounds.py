@@ -19,7 +19,7 @@ START = [0.5, 2.0, -1.0]
     ids=str,
 )
 def test_limits_that_mean_none(bounds):
-    assert minimize(rosen, START, bounds=bounds, options={"maxfev": 1500}, rng=0).fun < 1e-8
+    assert minimize(rosen, START, bounds=bounds, maxfev=1500, target=1e-9, rng=0).fun < 1e-8
 
 
 @pytest.mark.parametrize("limit", [1e10, math.inf])
@@ -27,7 +27,8 @@ def test_limits_that_mean_none(bounds):
 @pytest.mark.parametrize("far", [-1e3, 1e9])
 def test_a_far_optimum_is_reached_with_its_digits(limit, x0, far):
     goal, bounds = np.array([far, far / 7]), [(-limit, limit)] * 2
-    result = minimize(lambda x: ((x - goal) ** 2).sum(), bounds, x0=[x0] * 2, maxfev=1500, rng=0)
+    call = {"x0": [x0] * 2, "maxfev": 1500, "target": (1e-9 * far) ** 2, "rng": 0}
+    result = minimize(lambda x: ((x - goal) ** 2).sum(), bounds, **call)
     assert result.x == pytest.approx(goal, rel=1e-8)
 
 
@@ -35,7 +36,8 @@ def test_a_far_optimum_is_reached_with_its_digits(limit, x0, far):
 @pytest.mark.parametrize("is_scale", [False, True])
 def test_without_a_start_a_huge_limit_may_mean_none_or_be_the_scale(limit, is_scale):
     goal = np.array([0.3, -0.7]) * (limit if is_scale else 1)
-    result = minimize(lambda x: ((x - goal) ** 2).sum(), [(-limit, limit)] * 2, maxfev=1000, rng=0)
+    call = {"maxfev": 1000, "target": (1e-8 * goal[0]) ** 2, "rng": 0}
+    result = minimize(lambda x: ((x - goal) ** 2).sum(), [(-limit, limit)] * 2, **call)
     assert result.x == pytest.approx(goal, rel=1e-7)
 
 
@@ -47,7 +49,7 @@ def test_nothing_absurd_is_tried_on_an_open_side():
 
 def test_a_start_on_a_plateau_is_left():
     result = minimize(
-        lambda x: min(abs(x[0] / 1e6 - 1), 0.9), [0.0], options={"maxfev": 2000}, rng=0
+        lambda x: min(abs(x[0] / 1e6 - 1), 0.9), [0.0], maxfev=2000, target=1e-7, rng=0
     )
     assert result.fun < 1e-6
 
@@ -66,6 +68,7 @@ def test_open_named_variables_under_a_constraint():
         x0={"count": 5, "size": 9.0},
         constraints=NonlinearConstraint(lambda x: x["size"], 2, np.inf),
         maxfev=1500,
+        target=4.2 + 1e-6,
         rng=0,
     )
     assert result.x == {"count": 1234, "size": pytest.approx(2)}
@@ -75,7 +78,12 @@ def test_open_named_variables_under_a_constraint():
 def test_a_wide_range_serves_any_decade(high):
     rates = np.array([2e-5, 0.07, 900])
     result = minimize(
-        lambda k: (np.log(k / rates) ** 2).sum(), [(1e-6, high)] * 3, x0=[1] * 3, maxfev=900, rng=0
+        lambda k: (np.log(k / rates) ** 2).sum(),
+        [(1e-6, high)] * 3,
+        x0=[1] * 3,
+        maxfev=900,
+        target=1e-9,
+        rng=0,
     )
     assert result.x == pytest.approx(rates, rel=1e-4)
 

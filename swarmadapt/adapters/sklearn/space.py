@@ -82,13 +82,16 @@ class ParameterSpace(Space):
     def decode(self, points: Points) -> Points:
         """A candidate that several dicts have gets its row in the first of them."""
         rows = super().decode(points)
-        for row in rows if any(self._overlapping) else ():
+        if not any(self._overlapping):
+            return rows
+        distinct, places = np.unique(rows, axis=0, return_inverse=True)
+        for row in distinct:
             for branch in self._overlapping[self._branch(row)]:
                 twin, foreign = self._row(self.params(row), branch)
                 if not foreign:
                     row[:] = twin
                     break
-        return rows
+        return distinct[places.ravel()]
 
     def centred(self, points: Points) -> Points:
         points = super().centred(points)

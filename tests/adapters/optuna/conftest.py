@@ -1,12 +1,10 @@
 import optuna
 import pytest
-from threadpoolctl import threadpool_limits
 
 
 @pytest.fixture(autouse=True, scope="module")
-def quiet_and_single_threaded():
+def quiet():
     level = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with threadpool_limits(1):
-        yield
+    yield
     optuna.logging.set_verbosity(level)

@@ -49,7 +49,9 @@ def hang(where, name, hanging):
 
 
 def main(where, name):
-    # Forking saves each worker its imports. This process opens no storage for them to inherit.
+    # Forking saves each worker its imports. They inherit no connection to the study.
+    if "://" in where:
+        open_study("sqlite:///:memory:", name)  # which imports SQLAlchemy and Alembic
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     creator = context.Process(target=work, args=(where, name, 1))
     creator.start()

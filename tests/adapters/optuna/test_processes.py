@@ -34,7 +34,7 @@ def test_processes_with_one_seed_share_a_study_and_outlive_a_kill(where):
 
 
 def test_a_study_resumed_in_a_new_process_goes_on_as_an_unbroken_one(tmp_path):
-    where = f"sqlite:///{tmp_path / 'study'}"
+    where = str(tmp_path / "study")
     shared["work"](where, "resumed", 14)
     more = f"import runpy; runpy.run_path({SCRIPT!r})['work']({where!r}, 'resumed', 8)"
     subprocess.run([sys.executable, "-c", more], check=True, timeout=300)

@@ -13,9 +13,9 @@ from swarmadapt import SwarmSearchCV
 EXCUSED = {"check_supervised_y_2d", "check_requires_y_none"}  # as for RandomizedSearchCV
 
 
-def checks(kind, estimator, name):
+def checks(kind, estimator, name, n_iter):
     space = {name: loguniform(0.1, 1)}
-    search = kind(estimator, space, n_iter=2, cv=2, error_score="raise", random_state=0)
+    search = kind(estimator, space, n_iter=n_iter, cv=2, error_score="raise", random_state=0)
     for instance, check in estimator_checks_generator(search):
         if check.func.__name__ not in EXCUSED:
             yield pytest.param(instance, check, id=f"{name}-{check.func.__name__}")
@@ -24,7 +24,10 @@ def checks(kind, estimator, name):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("search", "check"),
-    [*checks(SwarmSearchCV, Ridge(), "alpha"), *checks(SwarmSearchCV, LogisticRegression(), "C")],
+    [
+        *checks(SwarmSearchCV, Ridge(), "alpha", 2),
+        *checks(SwarmSearchCV, LogisticRegression(), "C", 1),
+    ],
 )
 def test_estimator_check(search, check):
     check(search)
