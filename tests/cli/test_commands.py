@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,8 @@ import pytest
 from swarmadapt import METHODS
 from swarmadapt.cli import main
 from swarmadapt.cli.parser import _EXAMPLES, parse
+
+needs_bench = pytest.mark.skipif(not find_spec("matplotlib"), reason="needs the bench extra")
 
 MODEL = """
 from dataclasses import dataclass
@@ -84,6 +87,7 @@ def test_solve_a_users_function(run):
     assert run(f"{line} --constraints model.py:never", code=1)["fun"] is None
 
 
+@needs_bench
 def test_compare_then_report(run):
     line = "compare --methods ao,hho mine=model.py:sample,count=7 --problems classic/F1,classic/F16"
     line += " model.py:loss --bounds -1:1 --dim 2 3 --runs 2 --maxfev 40 --out runs.csv --json"
@@ -100,6 +104,7 @@ def test_compare_then_report(run):
     assert "different campaign" in run(f"{line} --seed 5", code=2)["error"]
 
 
+@needs_bench
 def test_a_range_of_problems_beside_a_papers_table(run):
     run("compare --methods ao --problems classic/F16-F17,F18,spring --runs 3 --maxfev 60 --out r")
     Path("paper.csv").write_text("Function;;X\nF18;Mean;1000,5\n;Std;0,5\n")
@@ -109,6 +114,7 @@ def test_a_range_of_problems_beside_a_papers_table(run):
     assert "Leave out" in run("compare --methods ao --problems hao --competition --maxfev 9", 2)
 
 
+@needs_bench
 def test_bias_and_audit(run):
     assert run("bias aoa --runs 3 --maxfev 900 --dim 2 --seed 0 --json")["biased"] is True
     assert run("audit spring 0.054826 0.49772 5.273 --json", code=1)["verdict"] == "infeasible"
@@ -130,8 +136,13 @@ def test_bias_and_audit(run):
         ("solve absent.py:f --bounds 0:1", 2, "no Python file"),
         ("solve model.py:broken --bounds 0:1", 3, "no licence"),
         ("solve model.py:stop --bounds 0:1", 130, "interrupted"),
-        ("compare --methods ao --problems classic --format tex", 2, "Did you mean"),
-        ("report absent.csv", 2, "absent.csv"),
+        pytest.param(
+            "compare --methods ao --problems classic --format tex",
+            2,
+            "Did you mean",
+            marks=needs_bench,
+        ),
+        pytest.param("report absent.csv", 2, "absent.csv", marks=needs_bench),
         ("audit spring 1 2", 2, "3 finite numbers"),
     ],
 )

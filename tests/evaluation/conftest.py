@@ -4,6 +4,9 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
+# Its workers are forks, and are killed with signals.
+collect_ignore = [] if os.name == "posix" else ["test_cluster.py"]
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call():

@@ -21,9 +21,7 @@ from sklearn.linear_model import Ridge
 
 from swarmadapt import Problem, SwarmSearchCV, compare, minimize
 from swarmadapt.evaluation.pools.hosts import worker_counter
-from tests.kit import BOX, assert_same, posix_only
-
-pytestmark = posix_only
+from tests.kit import BOX, assert_same
 
 
 @pytest.fixture(scope="module")

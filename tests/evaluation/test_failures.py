@@ -139,7 +139,7 @@ SLEEPER = [sys.executable, "-IS", "-c", "import time; time.sleep(600)"]
 
 @pytest.mark.parametrize("kind", ["serial", "vectorized", "threads", "processes"])
 def test_a_time_out_costs_one_point_and_ends_its_programs(kind, tmp_path):
-    pids, limit = tmp_path / "pids", 10 if WINDOWS else 0.5
+    pids, limit = tmp_path / "pids", 10 if WINDOWS else 1
     shell = f"sleep 600 & echo $! $$ $PPID >> {pids}; wait"
     # Its parent exits, so that it is in no process tree.
     orphan = f"import subprocess; print(subprocess.Popen({SLEEPER}).pid)"
