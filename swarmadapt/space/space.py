@@ -221,8 +221,8 @@ class Space:
         for keys in self.kinds.orders:
             widths |= dict.fromkeys(range(keys.start, keys.stop), 0)
             widths[keys.start] = keys.stop - keys.start
-        free = [j for j in widths if j not in self.conditions]
-        starts, point = [j for j in [*free, *self.conditions] if widths[j]], np.zeros(len(counts))
+        roots = [j for j in widths if j not in self.conditions]
+        starts, point = [j for j in [*roots, *self.conditions] if widths[j]], np.zeros(len(counts))
 
         def options(j: int) -> Iterator[Any]:
             condition, width = self.conditions.get(j), widths[j]

@@ -95,6 +95,7 @@ def test_the_criterion_for_a_reproduced_cell(median, mean, std, f_opt, expected)
 
 
 def test_all_four_interfaces_solve_the_same_problems():
+    pytest.importorskip("optuna", "5", "the benchmark calls trial.set_constraint")
     problems = [get_problem("classic", "F1", 2, shift=1), "three_bar_truss"]
     entries = interfaces() | {"random": random_search}
     runs = compare(entries, problems, runs=1, maxfev=90, rng=0).runs

@@ -67,7 +67,7 @@ class SwarmSampler(BaseSampler):
         ``n_trials`` if that is less.
     constraints_func : callable, optional
         As for Optuna's samplers: it takes a finished trial and returns numbers that are at most 0
-        if the trial is feasible. ``trial.set_constraint`` in the objective does the same.
+        if the trial is feasible. Optuna 5's ``trial.set_constraint`` does the same.
 
     Examples
     --------

@@ -108,7 +108,9 @@ class TrialCache:
         return catalogue.parameters()
 
     def request(self, trial: FrozenTrial, wanted: Distributions, are_joint: bool) -> Request:
-        """Joint parameters that are not ``wanted`` with the rest are set by a wrapper such as
+        """The context in which ``trial`` wants some parameters.
+
+        Joint parameters that are not ``wanted`` with the rest are set by a wrapper such as
         ``PartialFixedSampler``, and are taken to stay at their latest values.
         """
         parameters = self.parameters(trial)
