@@ -87,9 +87,7 @@ def _by_name(stored: Any) -> dict[str, str]:
 def _as_written(entry: Mapping[str, Any]) -> str:
     if entry["kind"] == "Choice":
         return f"Choice({reprlib.repr(entry['labels'])})"
-    # Release 0.2 stored an integer's limits as floats had rounded them.
-    numbers = [entry[key] for key in ("low", "high", "n") if key in entry]
-    parts = [str(int(float(n)) if isinstance(n, int) else n) for n in numbers]
+    parts = [str(entry[key]) for key in ("low", "high", "n") if key in entry]
     parts += [f"{key}={entry[key]}" for key in ("log", "step") if entry.get(key)]
     return f"{entry['kind']}({', '.join(parts)})"
 
@@ -100,7 +98,8 @@ def _described(dimensions: Mapping[str, Dimension]) -> list[dict[str, Any]]:
 
 def _description(dimension: Dimension) -> dict[str, Any]:
     if isinstance(dimension, Range):
-        low, high = (limit if math.isfinite(limit) else None for limit in dimension.limits)
+        # Integers as floats round them, or earlier checkpoints would seem to have other bounds.
+        low, high = (type(x)(float(x)) if math.isfinite(x) else None for x in dimension.limits)
         step = {} if dimension.whole else {"step": dimension.step}
         kind = "Integer" if dimension.whole else "Real"
         return {"kind": kind, "low": low, "high": high, "log": dimension.log, **step}

@@ -7,7 +7,7 @@ from scipy import stats
 from swarmadapt import Bits, Choice, Integer, Optimizer, Permutation, Real, minimize
 from swarmadapt.space.dimensions import Ordinal, Quantiles, Range
 from swarmadapt.space.space import Condition, Space
-from swarmadapt.space.stored import bounds_difference, stored_bounds
+from swarmadapt.space.stored import stored_bounds
 from swarmadapt.space.variables import ReadyVariables
 
 # Option "a" has nothing more, "b" has a depth, and only a depth of 2 has a tour.
@@ -78,7 +78,7 @@ def test_stored_limits_that_a_float_had_rounded_are_the_same_bounds():
         stored_bounds(Space({"n": Integer(0, high)}, normalised=True))
         for high in (2**63, 2**63 - 1)
     )
-    assert bounds_difference(then, now) is None
+    assert then == now
 
 
 @pytest.mark.parametrize("kind", [Bits, Permutation])
