@@ -26,7 +26,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_constrained_minimum(form):
-    settings = {"constraints": FORMS[form], "maxfev": 600, "rng": 0}
+    settings = {"constraints": FORMS[form], "maxfev": 600, "target": 1 + 1e-7, "rng": 0}
     result = minimize(sphere, BOX, **settings)
     assert (result.success, result.maxcv, result.constr_violation) == (True, 0, 0)
     assert result.x[0] <= 0.25
