@@ -18,8 +18,8 @@ from swarmadapt.experiments.formats import FORMATS, as_data, render
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
 from swarmadapt.experiments.sources import declared, join, read_file, read_frame
 from swarmadapt.experiments.tables import listed, notes
-from swarmadapt.migrations.comparison import UPGRADES
-from swarmadapt.problems.catalog import matching_labels
+from swarmadapt.migrations.states import comparison_upgrades
+from swarmadapt.problems.catalog import matching_labels, names_a_centred_problem
 from swarmadapt.storage.files import results_path
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ PLOTS = ("convergence", "box", "ranks", "ecdf", "scaling", "search")
 _MAX_DIGITS = 17
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Comparison | CampaignResults"
+_UPGRADES = comparison_upgrades(names_a_centred_problem)
 
 
 @public
@@ -260,10 +261,10 @@ class Comparison:
         """Users' functions may not pickle, and only the search panel needs them."""
         cells = {key: vars(cell) for key, cell in self._results.cells.items()}
         results = vars(self._results) | {"cells": cells, "entries": {}}
-        return stamped(vars(self) | {"_results": results}, UPGRADES)
+        return stamped(vars(self) | {"_results": results}, _UPGRADES)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        state = upgraded(saved, UPGRADES)
+        state = upgraded(saved, _UPGRADES)
         cells = {key: Cell(**cell) for key, cell in state["_results"]["cells"].items()}
         vars(self).update(state, _results=CampaignResults(**state["_results"] | {"cells": cells}))
 

@@ -1,7 +1,8 @@
 """The private part of a checkpoint with state version 1 or 2, as today's state of a search.
 
-Those named records by their classes, and kept a step's batch as an offer: the points asked for,
-the ones among them to evaluate, and where each answer was to come from.
+Those named records by their classes. Under the key "offer" they kept a step's batch request: the
+points asked for, the ones among them to evaluate, and where each answer was to come from. Under
+"desk" they kept the pending points, and the results that had come back for some.
 """
 
 from types import SimpleNamespace
@@ -54,10 +55,10 @@ def search_state(private: dict[str, Any], public: Snapshot) -> SearchState | Non
         private = _as_version_2(private, public)
     if is_auto and public.batch is not None:
         return None
-    run, steps, desk = private["run"], private["search"], private["desk"]
+    run, steps, pending = private["run"], private["search"], private["desk"]
     if is_auto or steps.mark is None:
-        return _ended(run, None if is_auto else steps, desk, public)
-    return _under_way(run, steps, desk, private["restarted_at"], public)
+        return _ended(run, None if is_auto else steps, pending, public)
+    return _under_way(run, steps, pending, private["restarted_at"], public)
 
 
 def _as_version_2(private: dict[str, Any], public: Snapshot) -> dict[str, Any]:
@@ -92,10 +93,10 @@ def _search(
     return SearchState(state, now, window, 2**40, run["known"], *replays)  # ids that none has yet
 
 
-def _ended(run: dict[str, Any], steps: Any, desk: Any, public: Snapshot) -> SearchState:
+def _ended(run: dict[str, Any], steps: Any, pending: Any, public: Snapshot) -> SearchState:
     late = none = _none(public)
-    if desk is not None:
-        late = _pending(range(len(desk.cube)), desk.cube, desk.points, public)
+    if pending is not None:
+        late = _pending(range(len(pending.cube)), pending.cube, pending.points, public)
     replay = None if steps is None else Replay(steps.state)
     state = EngineState(public.settings.start(), late, none, 0)
     state.has_opened = steps is not None and steps.state is not None
@@ -104,16 +105,16 @@ def _ended(run: dict[str, Any], steps: Any, desk: Any, public: Snapshot) -> Sear
 
 
 def _under_way(
-    run: dict[str, Any], steps: Any, desk: Any, restarted_at: int, public: Snapshot
+    run: dict[str, Any], steps: Any, pending: Any, restarted_at: int, public: Snapshot
 ) -> SearchState:
-    mark, inherited = steps.mark, steps.inherited
+    begun, inherited = steps.mark, steps.inherited
     now = _context(
         run,
         public,
-        leaders=mark.leaders,
-        nfev=mark.nfev,
-        constrained=mark.constrained,
-        stream=mark.rng_state,
+        leaders=begun.leaders,
+        nfev=begun.nfev,
+        constrained=begun.constrained,
+        stream=begun.rng_state,
     )
     journal: list[tuple[Results | None, ContextState]] = [(None, now)]
     for answer, evaluated in steps.journal:
@@ -129,10 +130,10 @@ def _under_way(
     state.restarted_at = restarted_at
     replay = Replay(steps.state if steps.polish is None else steps.polish.search, tuple(journal))
     if steps.offer is not None:
-        replay, now = _with_offer(replay, state, now, steps.offer, desk, public)
+        replay, now = _with_request(replay, state, now, steps.offer, pending, public)
     if steps.state is None and inherited.owed is not None:  # its first batch was those points
         rest = (
-            [(None, journal[1][1]._replace(stream=mark.rng_state)), *journal[2:]]
+            [(None, journal[1][1]._replace(stream=begun.rng_state)), *journal[2:]]
             if steps.journal
             else []
         )
@@ -143,16 +144,21 @@ def _under_way(
     return _search(state, now, run, Replay(steps.state), replay)
 
 
-def _with_offer(
-    replay: Replay, state: EngineState, now: ContextState, offer: Any, desk: Any, public: Snapshot
+def _with_request(
+    replay: Replay,
+    state: EngineState,
+    now: ContextState,
+    request: Any,
+    pending: Any,
+    public: Snapshot,
 ) -> tuple[Replay, ContextState]:
     """Row i of the step's batch gets the id i. It fills in the pending points of ``state``."""
-    space, asked, count = public.settings.space, offer.asked, len(offer.asked)
-    recalled = 0 if offer.recalled is None else len(offer.recalled)
-    sources = np.arange(count) if offer.sources is None else offer.sources - recalled
+    space, asked, count = public.settings.space, request.asked, len(request.asked)
+    recalled = 0 if request.recalled is None else len(request.recalled)
+    sources = np.arange(count) if request.sources is None else request.sources - recalled
     first = {row: one for one, row in reversed(list(enumerate(sources.tolist()))) if row >= 0}
-    cube, points = offer.cube, offer.points
-    if not offer.is_whole:  # the rest waits beyond the budget; if it was padding, any point will do
+    cube, points = request.cube, request.points
+    if not request.is_whole:  # the rest waits beyond the budget; for padding any point will do
         rest = [first[row] for row in sorted(first) if row >= len(cube)]
         extra = asked[rest] if rest else asked.mean(axis=0, keepdims=True)
         cube, points = np.concatenate([cube, extra]), np.concatenate([points, space.decode(extra)])
@@ -161,13 +167,13 @@ def _with_offer(
 
     answers: dict[int, Results] = {}
     told: list[int] = []
-    for rows, results in () if desk is None else desk.told:
+    for rows, results in () if pending is None else pending.told:
         answers |= {row: results.subset(slice(k, k + 1)) for k, row in enumerate(rows.tolist())}
         told += rows.tolist()
     state.pending, parts = whole.without(told), []
     for one, row in enumerate(sources.tolist()):
         if row < 0 or row in answers:
-            part = answers[row] if row >= 0 else offer.recalled.subset(np.array([row + recalled]))
+            part = answers[row] if row >= 0 else request.recalled.subset(np.array([row + recalled]))
             parts.append(
                 Results(asked[[one]], part.scores, part.objectives, part.constraints, [one])
             )

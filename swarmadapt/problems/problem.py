@@ -12,7 +12,7 @@ from scipy.optimize import NonlinearConstraint
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import flag, real_array, real_number
 from swarmadapt.core.stored import public, stamped, upgraded
-from swarmadapt.migrations import problem as problem_states
+from swarmadapt.migrations.states import PROBLEM_UPGRADES
 from swarmadapt.space.space import Space
 from swarmadapt.space.variables import read_bounds
 
@@ -135,7 +135,7 @@ class Problem:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A built-in problem is stored as the call that makes it, and not as private formulas."""
-        state = stamped(vars(self), problem_states.UPGRADES)
+        state = stamped(vars(self), PROBLEM_UPGRADES)
         if self.recipe is None:
             return copyreg.__newobj__, (type(self),), state  # type: ignore[attr-defined]
         del state["constraint_fun"]
@@ -144,7 +144,7 @@ class Problem:
         return self.recipe, (), state
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(upgraded(saved, problem_states.UPGRADES))
+        vars(self).update(upgraded(saved, PROBLEM_UPGRADES))
         if self.recipe is not None and "drawn" in saved:
             self.fun.noise.drawn = vars(self).pop("drawn")  # type: ignore[attr-defined]
 

@@ -1,4 +1,4 @@
-"""What release 0.2 stored opens whole. Only an unfinished `auto` may start its search again."""
+"""What release 0.2 stored opens whole. Only an unfinished `auto` starts its search again."""
 
 import json
 import pickle
@@ -19,7 +19,6 @@ from tests.release import write_samples as cases
 from tests.release.write_samples import described, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-AUTO_STARTS_AGAIN = True
 IRIS = load_iris(return_X_y=True)
 OPTIMIZERS = [f"{name}.ckpt" for name in cases.OPTIMIZERS]
 OPTIMIZERS += [
@@ -67,7 +66,7 @@ def test_an_optimizer_opens_whole_and_goes_on(stored, file):
         cases.OPTIMIZERS[path.stem][1],
     )
     is_auto = path.stem.startswith("auto")
-    with fresh_start(AUTO_STARTS_AGAIN and is_auto and "finished" not in file):
+    with fresh_start(is_auto and "finished" not in file):
         optimizer = Optimizer.load(path) if "ckpt" in file else pickle.loads(path.read_bytes())
     assert described(optimizer.result()) == facts["then"]
     if facts["asked"]:
@@ -90,9 +89,9 @@ def test_an_interrupted_call_goes_on_from_its_checkpoint_and_log(stored, name, t
     facts = json.loads(base.with_suffix(".json").read_text())
     checkpoint, log = (shutil.copy(base.with_suffix(end), tmp_path) for end in (".ckpt", ".csv"))
     before, spy = base.with_suffix(".csv").read_bytes(), Spy(fun)
-    with fresh_start(AUTO_STARTS_AGAIN and "auto" in name):
+    with fresh_start("auto" in name):
         assert described(Optimizer.load(checkpoint).result()) == facts["then"]
-    with fresh_start(AUTO_STARTS_AGAIN and "auto" in name):
+    with fresh_start("auto" in name):
         warnings.filterwarnings("ignore", ".* evaluations failed")
         result = minimize(lambda x: spy(x), **arguments, checkpoint=checkpoint, log=log)
     assert (tmp_path / f"{name}.csv").read_bytes().startswith(before)
@@ -170,7 +169,7 @@ def test_searches_and_selectors_keep_their_results_and_fit(stored):
 @pytest.mark.parametrize("name", cases.ALGORITHMS)
 def test_a_pymoo_algorithm_goes_on(stored, name):
     data, facts = unpickled(stored, f"algorithm-{name}")
-    with fresh_start(AUTO_STARTS_AGAIN and name.startswith("auto")):
+    with fresh_start(name.startswith("auto")):
         algorithm = pickle.loads(data)
         assert algorithm.evaluator.n_eval == facts["n_eval"]
         assert np.array_equal(algorithm.ask().get("X"), facts["asked"])

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 from swarmadapt import Optimizer
-from swarmadapt.migrations.names import HEIRS
-from swarmadapt.migrations.relics import RELEASE_CLASSES
+from swarmadapt.migrations.names import ALIASES, STUBS
 from tests.kit import BOX, SAMPLES, assert_same, every_method, finish, fresh_start, step
 from tests.release.optimizer_samples import RUNS, described, tell
 
@@ -42,18 +41,18 @@ def test_it_opens_whole_and_goes_on(name, kind, tmp_path):
             np.testing.assert_allclose(result[field], value, rtol=1e-6, atol=1e-9, err_msg=field)
 
 
-@pytest.mark.parametrize("module", RELEASE_CLASSES)
+@pytest.mark.parametrize("module", STUBS)
 def test_a_class_that_keeps_its_old_name_can_still_take_its_old_fields(module):
-    """If this fails, rename the class or move it, and the old name becomes a relic."""
-    for name, fields in RELEASE_CLASSES[module].items():
+    """If this fails, rename the class or move it, and the old name becomes a stub."""
+    for name, fields in STUBS[module].items():
         found, old = getattr(importlib.import_module(f"swarmadapt.{module}"), name), fields.split()
         assert issubclass(found, tuple) == bool(old), name
         if old:
             assert found(*old)[: len(old)] == found._fields[: len(old)], name
 
 
-def test_every_heir_exists():
-    for module, names in HEIRS.items():
+def test_every_alias_exists():
+    for module, names in ALIASES.items():
         for name in names:
             assert callable(getattr(importlib.import_module(f"swarmadapt.{module}"), name))
 

@@ -18,7 +18,7 @@ from swarmadapt.adapters.optuna.parameters import Column, Distributions, StudySp
 from swarmadapt.adapters.optuna.trials import TrialCache, all_trials
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.stored import State, public, stamped, upgraded
-from swarmadapt.migrations.optuna import UPGRADES
+from swarmadapt.migrations.states import SAMPLER_UPGRADES
 from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher, Observations
 
 Constraints = Callable[[FrozenTrial], Sequence[float]]
@@ -123,10 +123,10 @@ class SwarmSampler(BaseSampler):
 
     def __getstate__(self) -> State:
         state = {k: v for k, v in vars(self).items() if k not in ("_method", "_trials", "_lock")}
-        return stamped({**state, "_settings": self._settings._asdict()}, UPGRADES)
+        return stamped({**state, "_settings": self._settings._asdict()}, SAMPLER_UPGRADES)
 
     def __setstate__(self, saved: State) -> None:
-        state = upgraded(saved, UPGRADES)
+        state = upgraded(saved, SAMPLER_UPGRADES)
         vars(self).update(state, _settings=_SamplerArguments(**state["_settings"]))
         self._start()
 

@@ -25,7 +25,7 @@ from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import Arguments
 from swarmadapt.evaluation.pools.hosts import durable_scatter
-from swarmadapt.migrations.sklearn import UPGRADES
+from swarmadapt.migrations.states import SEARCH_CV_UPGRADES
 from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher
 from swarmadapt.searchers.method import Start
 from swarmadapt.searchers.protocol import Context, Searcher
@@ -157,10 +157,10 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         self.screen = screen
 
     def __getstate__(self) -> State:
-        return stamped(super().__getstate__(), UPGRADES)
+        return stamped(super().__getstate__(), SEARCH_CV_UPGRADES)
 
     def __setstate__(self, saved: State) -> None:
-        super().__setstate__(upgraded(saved, UPGRADES))
+        super().__setstate__(upgraded(saved, SEARCH_CV_UPGRADES))
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and refit the best candidate. The arguments are `RandomizedSearchCV`'s."""
