@@ -34,6 +34,7 @@ ALIASES: dict[str, dict[str, str]] = {
 }
 
 # For each module of release 0.1.0 its classes, with the fields of those that were named tuples.
+# These are the names in users' files: they must not follow a rename in the code.
 STUBS: dict[str, dict[str, str]] = {
     "adapters.optuna_ledger": {"Ledger": ""},
     "adapters.optuna_space": {"Parameters": "settled changing"},
@@ -110,7 +111,7 @@ STUBS: dict[str, dict[str, str]] = {
     "tuning.front_equalities": {"Mender": ""},
     "tuning.front_moves": {"Swarm": "points values standing progress rng"},
     "tuning.front_search": {"FrontSearch": "", "Outcomes": "points values violations residuals"},
-    "tuning.fronts": {"Ranks": "order ranks crowding"},
+    "tuning.fronts": {"Standing": "order ranks crowding"},
     "tuning.history": {"History": ""},
     "tuning.model": {"Kernel": "categorical weights noise misfit axes", "Model": ""},
     "tuning.proposer": {"Request": "", "Proposer": ""},
