@@ -1,6 +1,7 @@
 """The README, the pages under docs/ and the docstrings: their code runs and their links lead."""
 
 import doctest
+import functools
 import importlib
 import inspect
 import os
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import textwrap
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 
 import pytest
@@ -77,16 +79,39 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     assert process.returncode == 0, process.stderr
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text(encoding="utf-8")), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @every_page
 def test_the_links_of_a_page_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    sections = re.findall(r"\]\((?!\w+:)([^)#\s]*)#([^)\s]+)", prose)
+    assert [(to, at) for to, at in sections if at not in anchors(page.parent / (to or page))] == []
 
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "index.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.name})" not in index] == ["index.md"]
+
+
+def test_the_reference_has_every_public_name_with_its_arguments():
+    listing = (ROOT / "tests" / "release" / "public_names.txt").read_text(encoding="utf-8")
+    expected = {}
+    for line in listing.splitlines():
+        name, argument = re.match(r"(?:method )?([\w.]+)(?:(?:\(| option )(\w+))?", line).groups()
+        expected.setdefault(name, set()).update([argument] if argument else [])
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \[`([\w.]+)`\]\(\S+\) \| \w[^|\n]*\|(.*)$", reference, re.MULTILINE)
+    assert {name: set(re.findall(r"\w+", arguments)) for name, arguments in rows} == expected
 
 
 @pytest.mark.parametrize("name", MODULES)
@@ -120,7 +145,8 @@ def own_members(kind):
     theirs = {name for base in kind.__mro__ if base not in ours for name in vars(base)}
     names = {name for base in ours for name in vars(base) if not name.startswith("_")} - theirs
     members = {name: getattr(kind, name) for name in sorted(names)}
-    return {name: one for name, one in members.items() if callable(one) or type(one) is property}
+    kinds = (Callable, property, functools.cached_property)
+    return {name: one for name, one in members.items() if isinstance(one, kinds)}
 
 
 @pytest.mark.parametrize("name", [name for name in swarmadapt._PUBLIC if not name.isupper()])
