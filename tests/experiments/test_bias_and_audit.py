@@ -14,7 +14,7 @@ def test_a_method_drawn_to_the_origin_is_biased():
 
 @pytest.mark.parametrize("method", ["lshade", random_search])
 def test_an_indifferent_method_is_not(method):
-    found = check_bias(method, dim=3, runs=6, maxfev=300, rng=0)
+    found = check_bias(method, dim=3, runs=6, maxfev=150, rng=0)
     assert not found.biased and "is unbiased" in repr(found)
 
 

@@ -1,4 +1,5 @@
 import csv
+import functools
 import io
 import re
 import subprocess
@@ -19,6 +20,9 @@ def tables(source, **options):
         c.tolist() for cell in comparison._results.cells.values() for c in cell.curves.values()
     ]
     return [comparison.table(kind, "csv") for kind in ("summary", "best", "tests")], sorted(curves)
+
+
+clean_tables = functools.cache(tables)
 
 
 def resave(text, delimiter=",", comma=False, edit=lambda rows: rows, **dialect):
@@ -78,7 +82,7 @@ def test_a_table_saved_by_a_spreadsheet_reads_like_the_clean_one(sample, tmp_pat
     (path := tmp_path / "t.csv").write_bytes(
         resave(sample.read_text("utf-8"), **saved).encode(encoding)
     )
-    assert tables(path) == tables(sample)
+    assert tables(path) == clean_tables(sample)
 
 
 def test_a_frame_of_runs_reads_back(sample):

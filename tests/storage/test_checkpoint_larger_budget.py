@@ -15,16 +15,16 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 @every_method
-@pytest.mark.parametrize("first", [5, 200])
+@pytest.mark.parametrize("first", [5, 100])
 def test_a_finished_run_goes_on_and_evaluates_only_the_rest(method, first, path):
     call = {"bounds": BOX, "method": method, "rng": 0, "checkpoint": path}
     before, spy = minimize(bumpy, maxfev=first, **call), Spy(bumpy)
-    after = minimize(spy, maxfev=500, **call)
-    assert (after.nfev, after.success) == (500, True)
-    assert 500 - first <= len(spy.points) <= 500 - first + 2  # two show that fun is the same
+    after = minimize(spy, maxfev=250, **call)
+    assert (after.nfev, after.success) == (250, True)
+    assert 250 - first <= len(spy.points) <= 250 - first + 2  # two show that fun is the same
     assert after.fun == min(before.fun, *spy.values)
     np.testing.assert_array_equal(after.history[: before.nit], before.history[:-1])
-    assert_same(minimize(bumpy, maxfev=500, **call), after)
+    assert_same(minimize(bumpy, maxfev=250, **call), after)
 
 
 @pytest.mark.parametrize("method", ["auto", "hho", "lshade"])

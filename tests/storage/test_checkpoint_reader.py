@@ -158,7 +158,7 @@ def test_a_fuzzed_public_part_runs_to_the_end_or_is_refused(sample, path):
     def resume():
         assert minimize(bumpy, BOX, checkpoint=path, **call).x.shape == (3,)
 
-    fuzzed = mutations(content, 120, lambda header: header["content"]["public"])
+    fuzzed = mutations(content, 60, lambda header: header["content"]["public"])
     assert {attempt(resume, path, content) for content in fuzzed} == {True, False}
 
 

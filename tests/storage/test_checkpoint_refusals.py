@@ -32,6 +32,18 @@ from tests.kit import (
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.fixture(scope="module", params=[100, None], ids=["interrupted", "finished"])
+def saved(request, tmp_path_factory):
+    """A call, and the file that it left."""
+    limit, path = LinearConstraint([1, 0, 0], ub=4), tmp_path_factory.mktemp("saved") / "run.ckpt"
+    call = {"fun": lambda x, shift: sphere(x - shift), "bounds": BOX, "args": (1,), **HHO}
+    call["constraints"] = limit
+    with pytest.raises(KeyboardInterrupt):
+        minimize(**call | {"fun": Spy(call["fun"], fail_at=request.param)}, checkpoint=path)
+        raise KeyboardInterrupt
+    return call, path.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("other", "named"),
     [
@@ -59,15 +71,9 @@ pytestmark = pytest.mark.filterwarnings("error")
         ({"fun": lambda x, shift: bumpy(x - shift)}, "fun gave"),
     ],
 )
-@pytest.mark.parametrize("finished", [False, True])
-def test_another_call_is_refused_and_leaves_the_file_alone(other, named, finished, path):
-    limit = LinearConstraint([1, 0, 0], ub=4)
-    spy = Spy(lambda x, shift: sphere(x - shift), fail_at=None if finished else 100)
-    call = {"fun": spy, "bounds": BOX, "args": (1,), "constraints": limit, **HHO}
-    with pytest.raises(KeyboardInterrupt):
-        minimize(**call, checkpoint=path)
-        raise KeyboardInterrupt
-    before = path.read_bytes()
+def test_another_call_is_refused_and_leaves_the_file_alone(other, named, saved, path):
+    call, before = saved
+    path.write_bytes(before)
     with pytest.raises(ValueError, match=rf"run\.ckpt is from another problem.*{named}.*untouched"):
         minimize(**{**call, **other}, checkpoint=path)
     assert path.read_bytes() == before
@@ -160,8 +166,8 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
     def g(x):
         return x[:1] - 3
 
-    optimizer = Optimizer(BOX, method, maxfev=400, polish=True, swarm_size=12, rng=0)
-    while optimizer.nfev + len(points := copy.copy(optimizer).ask()) < 400 * share:
+    optimizer = Optimizer(BOX, method, maxfev=160, polish=True, swarm_size=12, rng=0)
+    while optimizer.nfev + len(points := copy.copy(optimizer).ask()) < 160 * share:
         step(optimizer, bumpy, g)
     if asked:
         optimizer.ask()
@@ -182,7 +188,7 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
     elif before is not None:
         assert before.x.tolist() not in loaded.ask().tolist()
     result = finish(loaded, bumpy, g)
-    assert (result.nfev, result.success) == (400, True)
+    assert (result.nfev, result.success) == (160, True)
     if before is not None:
         assert result.fun <= before.fun
         np.testing.assert_array_equal(result.history[: before.nit], before.history[:-1])

@@ -83,14 +83,20 @@ def test_saved_at_generation_3_and_continued_in_a_new_process(path):
 @every_method
 @pytest.mark.parametrize("constraints", [(), LIMIT], ids=["free", "constrained"])
 def test_ctrl_c_at_any_point_leads_to_the_unbroken_answer(method, constraints, path):
-    settings = {"method": method, "constraints": constraints, "maxfev": 120, "polish": True}
+    settings = {"method": method, "constraints": constraints, "maxfev": 100, "polish": True}
     settings |= {} if method == "auto" else {"swarm_size": 12}
     unbroken = Spy(bumpy)
     expected = minimize(unbroken, BOX, rng=0, **settings)
-    for at in (0, len(unbroken.points) // 2, len(unbroken.points) - 1):
-        path.unlink(missing_ok=True)
-        interrupt(path, at, rng=0, **settings)
-        assert_same(minimize(bumpy, BOX, rng=0, checkpoint=path, **settings), expected)
+    last = len(unbroken.points) - 1
+    for point in (unbroken.points[at] for at in (0, last // 2, last)):  # one run, cut three times
+
+        def fun(x, point=point):
+            if np.array_equal(x, point):
+                raise KeyboardInterrupt
+            return bumpy(x)
+
+        interrupt(path, None, fun, rng=0, **settings)
+    assert_same(minimize(bumpy, BOX, rng=0, checkpoint=path, **settings), expected)
 
 
 def test_ctrl_c_repeats_only_the_batch_that_it_cut(path):

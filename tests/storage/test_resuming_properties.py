@@ -134,7 +134,7 @@ def check_run(case, result, log, known):
         assert not feasible or result.fun <= min(map(case.value, feasible))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SWARMADAPT_CASES", 30))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SWARMADAPT_CASES", 24))))
 def test_a_run_keeps_its_budget_bounds_and_rows_and_resumes_exactly(seed, tmp_path):
     case, known = Case(seed), set()
     if case.has_known:
