@@ -161,7 +161,8 @@ class Sweep(NamedTuple):
     def weight(self, context: Context) -> Weight:
         is_hemmed_in = context.constrained and context.budget < CONSTRAINED_SHORT_RUN * context.dim
         has_lines = context.leaders.best_score.violation == 0 and not context.kinds.unordered.all()
-        if context.landscape.is_noisy or is_hemmed_in or not has_lines:
+        is_ready = context.landscape.is_probed and not context.landscape.is_noisy
+        if is_hemmed_in or not (has_lines and is_ready):
             return OUT
         return URGENT if self._is_whole(context) else _TRICKLE
 
