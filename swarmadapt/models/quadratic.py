@@ -1,8 +1,8 @@
-"""Quadratic models of scattered points, which find out for themselves how far to trust them.
+"""Quadratic models of scattered points.
 
 With few points the fit is the one of least curvature, as in Powell's BOBYQA (2009). It is written
-as a Gaussian process with a polynomial kernel, so that the likelihood can choose between passing
-through the points, on a smooth objective, and smoothing over them, on a rough one.
+as a Gaussian process with a polynomial kernel, so that it can pass through the points, on a smooth
+objective, or smooth over them, on a rough one.
 """
 
 from typing import NamedTuple
@@ -16,6 +16,7 @@ _ROUGHNESS = 10.0 ** np.arange(-12, 3)  # the variances of the misfit that the l
 _SMOOTH_BIAS = 0.3 * np.arange(len(_ROUGHNESS))  # settles ties in favour of interpolation
 _AXIAL = 30.0  # the prior variance of a variable's own curvature, beside that of an interaction
 _CUBIC = 0.003  # lets points along one line explain each other's misfit
+_FREE = 1e4  # a prior variance of the constant and the slopes that leaves them to the data
 
 
 @stored("quadratic/1")
@@ -41,10 +42,17 @@ def coefficients(dim: int) -> int:
     return (dim + 1) * (dim + 2) // 2
 
 
-def fit(offsets: Points, values: Floats, noise: Floats, axes: Floats | None = None) -> Quadratic:
+def fit(
+    offsets: Points,
+    values: Floats,
+    noise: Floats,
+    axes: Floats | None = None,
+    is_noise_known: bool = False,
+) -> Quadratic:
     """Fit ``(m, k)`` finite values. Offsets of about 1 are near; ``noise`` scales each misfit.
 
-    ``offsets @ axes`` are the user's variables, which more often bend than interact.
+    ``offsets @ axes`` are the user's variables, which more often bend than interact. Unless the
+    noise is known, the likelihood finds its level, which takes ten times as long.
     """
     weights = 1 / noise[:, None]
     products = offsets @ offsets.T
@@ -54,13 +62,28 @@ def fit(offsets: Points, values: Floats, noise: Floats, axes: Floats | None = No
         kernel += _AXIAL * squares @ squares.T
     kernel *= weights * weights.T
     sizes = np.maximum(abs(values).max(axis=0), 1e-300)
-    targets = values / sizes * weights
-
     linear = np.concatenate([weights, offsets * weights], axis=1)
+    solve = _at_known_noise if is_noise_known else _at_likeliest_noise
+    plane, shares = solve(kernel, linear, values / sizes * weights)
+    hessian = 2 * (offsets.T * (shares * weights * sizes).T[:, None]) @ offsets
+    if axes is not None:
+        hessian += 2 * _AXIAL * (axes * ((shares * weights * sizes).T @ squares)[:, None]) @ axes.T
+    return Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)
+
+
+def _at_known_noise(kernel: Floats, linear: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """The plane's coefficients, and each point's share in the curvature."""
+    kernel += _FREE * linear @ linear.T
+    kernel.flat[:: len(kernel) + 1] += 1 + 1e-13 * kernel.diagonal()
+    shares = np.linalg.solve(kernel, targets)
+    return _FREE * linear.T @ shares, shares
+
+
+def _at_likeliest_noise(kernel: Floats, linear: Floats, targets: Floats) -> tuple[Floats, Floats]:
     left, singular, right = np.linalg.svd(linear)
     rank = np.count_nonzero(singular > 1e-10 * singular[0])
     shares = np.zeros(targets.shape)
-    if rank < len(offsets):
+    if rank < len(linear):
         curved = left[:, rank:]  # the combinations of points to which a plane is blind
         variances, turn = np.linalg.eigh(curved.T @ kernel @ curved)
         curved = curved @ turn
@@ -70,7 +93,4 @@ def fit(offsets: Points, values: Floats, noise: Floats, axes: Floats | None = No
         costs += (np.log(totals).sum(axis=1) + _SMOOTH_BIAS)[:, None]
         shares = curved @ (seen / totals[costs.argmin(axis=0)].T)
     plane = right[:rank].T / singular[:rank] @ (left[:, :rank].T @ (targets - kernel @ shares))
-    hessian = 2 * (offsets.T * (shares * weights * sizes).T[:, None]) @ offsets
-    if axes is not None:
-        hessian += 2 * _AXIAL * (axes * ((shares * weights * sizes).T @ squares)[:, None]) @ axes.T
-    return Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)
+    return plane, shares

@@ -18,7 +18,7 @@ from swarmadapt.searchers.protocol import Context, Proposal
 
 _TURNS = 100  # a member keeps the turn for this part of its share, as choosing costs time
 _LONGEST_TURN = 200  # points; stopping rules and callbacks wait for it
-_URGENT_WEIGHT = 24.0  # with several workers, where the others get those that it cannot use
+_URGENCY = 4.0  # times the largest weight, with several workers; the others get what it leaves
 _MOST_IDLE_STEPS = 3  # without a point, before a member is passed over
 
 
@@ -195,7 +195,8 @@ class Portfolio:
             weights = [w if k == first or w.is_steady else OUT for k, w in enumerate(weights)]
         parts = [weight.base for weight in weights]
         if is_urgent and context.width > 1:
-            parts = [_URGENT_WEIGHT if w.urgency else w.base for w in weights]
+            urgent = _URGENCY * max(parts)
+            parts = [urgent if w.urgency else w.base for w in weights]
         if self.holder >= 0:
             parts[self.holder] *= weights[self.holder].holding
         others = sum(part for part, weight in zip(parts, weights, strict=True) if not weight.share)

@@ -56,7 +56,7 @@ _SHAPE_RATE = 0.3
 _LONGEST_SHAPE = 1e3
 
 # With several workers
-_POINTS_A_COEFFICIENT, _MOST_PARALLEL_POINTS = 2.2, 160  # in a fit
+_POINTS_A_COEFFICIENT, _MOST_PARALLEL_POINTS = 2.2, 250  # in a fit
 _USEFUL_POINTS = 1.5  # a round, for each coefficient
 _FEWEST_USEFUL_POINTS = 16  # in few variables, more points still smooth the fit
 _FULL_PACE = 0.6  # new points for each coefficient, with which the region adapts at its full rate
@@ -74,7 +74,15 @@ _GRACE, _PATIENCE = 3, 30  # steps: before its pace is judged, and in which it m
 _LEADING_WEIGHT, _RESTART_WEIGHT = 6.0, 2.0
 _RESTARTS_PART, _MOST_RESTARTS = 0.6, 12  # of the workers; each costs a fit a round
 _NEAR_RADII, _WIDE_RADII = (-2.0, -0.5), (-1.0, -0.3)  # of later searches, as powers of ten
+_SAMPLING_PAYS = 300  # evaluations a variable; in fewer, CMA-ES and restarts gain little
 _REFLECTIONS = 6
+_LEAST_NEW = 0.5  # points for each variable, before the next step
+# A point's variance grows with its distance and its height, in units of the usual ones.
+_ERROR, _ERROR_AT_CENTRE, _DISTANCE_POWER, _HEIGHT_POWER = 0.02, 0.2, 1.3, 0.8
+_WILD, _BEYOND_WILD = 20.0, 1e9  # heights that hardly count, and that would overflow
+_PARALLEL_CARRIED = 0.9
+_LEAST_OF_MEDIAN, _LEAST_OF_NEGATIVE, _LEAST_OF_SLOPE = 0.02, 0.85, 0.006  # for a curvature
+_STRETCH_POWER, _MOST_STRETCH = 0.33, 4.0  # by which a round reshapes the region
 
 
 def suits(dim: int, budget: float, constrained: bool = False) -> bool:
@@ -138,6 +146,11 @@ class _SampleSet(NamedTuple):
     def noise(self) -> Floats:
         return _NOISE_AT_CENTRE + self.distances**_NOISE_POWER
 
+    def _variables(self) -> Floats:
+        """The directions of the user's variables, as columns."""
+        directions: Floats = self.ellipsoid.shape / np.sqrt((self.ellipsoid.shape**2).sum(axis=0))
+        return directions
+
     def objective(self, prior: Floats) -> tuple[Point, Floats]:
         """The gradient, and the Hessian that departs least from ``prior``."""
         known = np.isfinite(self.results.values)
@@ -153,9 +166,31 @@ class _SampleSet(NamedTuple):
         usual = np.sort(steepness)[len(rises) // 2] or 1.0
         noise = self.noise()[known] * (1 + steepness / usual) ** _STEEPNESS_POWER
         unexplained = rises - (offsets @ prior * offsets).sum(axis=1) / 2
-        axes = self.ellipsoid.shape / np.sqrt((self.ellipsoid.shape**2).sum(axis=0))
-        model = quadratic.fit(offsets, unexplained[:, None], noise, axes)
+        model = quadratic.fit(offsets, unexplained[:, None], noise, self._variables())
         return model.gradient[0], prior + model.hessian[0]
+
+    def smoothed(self, prior: Floats, recent: int) -> tuple[Point, Floats]:
+        """`objective` for many points a round, which average out rounding, noise and ripples."""
+        known = np.isfinite(self.results.values)
+        if np.count_nonzero(known) < 2:
+            return np.zeros(len(prior)), prior
+        offsets, distances, values = (
+            self.offsets[known],
+            self.distances[known],
+            self.results.values[known],
+        )
+        heights = values - values.min()
+        nearest = np.sort(heights[: max(2 * len(prior), recent)])
+        usual = nearest[len(nearest) // 2] or nearest[-1] or 1.0
+        heights = np.minimum(heights / usual, _BEYOND_WILD)
+        unit = max(distances[min(len(distances) - 1, 2 * len(prior))], 1e-5)
+        errors = _ERROR * (0.1 + heights) ** _HEIGHT_POWER + (heights / _WILD) ** 4
+        noise = np.sqrt(errors * (_ERROR_AT_CENTRE + (distances / unit) ** _DISTANCE_POWER))
+        unexplained = usual * heights - (offsets @ prior * offsets).sum(axis=1) / 2
+        model = quadratic.fit(
+            offsets / unit, unexplained[:, None], noise, self._variables(), is_noise_known=True
+        )
+        return model.gradient[0] / unit, prior + model.hessian[0] / unit**2
 
     def constraints(self, margin: float) -> ConstraintModels | None:
         values = self.results.constraints
@@ -212,6 +247,7 @@ class TrustRegion(Member):
     idle: float = 0  # iterations since the last gain
     age: int = 0
     longest: float = 2.0  # of the next step, in radii, with several workers
+    reach: float = math.inf  # of a point that fills a gap in the sample set, in radii
     gain: float = math.inf  # a running mean of what such a step gains
 
     first_id: int = 0  # of this search's points
@@ -231,7 +267,8 @@ class TrustRegion(Member):
             return OUT
         if is_parallel(context):
             is_leading = not self.number and self.score <= context.leaders.best_score
-            return Weight(_LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT)
+            weight = _LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT
+            return Weight(weight * max(1.0, _SAMPLING_PAYS * context.dim / context.budget) ** 2)
         is_over = self.number or (self.started and self.x is None)
         return URGENT if not is_over and is_worthwhile(context) else OUT
 
@@ -306,13 +343,18 @@ class TrustRegion(Member):
         """Fit the models, and give the region their shape."""
         (x, shape, _), block = samples.ellipsoid, np.ix_(samples.moving, samples.moving)
         gradient, hessian = samples.objective(self.carried * shape @ self.hessian[block] @ shape)
-        constraints = samples.constraints(self.margin)
+        self._reshape(block, samples.inverse @ hessian @ samples.inverse)
+        return self._step_on(samples, gradient, hessian, longest)
+
+    def _step_on(
+        self, samples: _SampleSet, gradient: Point, hessian: Floats, longest: float
+    ) -> _Step:
+        x, constraints = samples.ellipsoid.x, samples.constraints(self.margin)
         point = best_point(gradient, hessian, constraints, samples.ellipsoid, longest)
         z = (point - x) @ samples.inverse
         expected = -float((gradient + hessian @ z / 2) @ z)
         if self.score.violation > 0 and constraints is not None:
             expected = self.score.violation - float(np.maximum(constraints.model(z[None]), 0).sum())
-        self._reshape(block, samples.inverse @ hessian @ samples.inverse)
         lacking = samples.unexplored(self.score.violation == 0)
         downhill = lacking[0] * (-1 if lacking[0] @ gradient > 0 else 1) if len(lacking) else None
         place = samples.axes, samples.ellipsoid, samples.inverse
@@ -371,9 +413,9 @@ class TrustRegion(Member):
         if self.score < self.refined:
             self.idle, self.refined = 0, self.score
         if step is None:  # a point for the model's sake
-            if self.longest < _COVERED or (self.longest < math.inf and found.value == math.inf):
+            if self.reach < _COVERED or (self.reach < math.inf and found.value == math.inf):
                 self.radius *= _SHRINK
-            self.longest = math.inf
+            self.reach = math.inf
             return self._end_iteration(context)
         before, length = step.before, step.length
         gained = before.violation - self.score.violation or before.value - self.score.value
@@ -404,7 +446,7 @@ class TrustRegion(Member):
         (x, shape, _), opening = step.ellipsoid, min(context.budget, _ALL_OF_IT * context.dim)
         part = (context.nfev + context.known) / (_WIDE_PART * opening)
         if step.unexplored is not None:
-            self.longest, point = _farthest(step.unexplored, step)
+            self.reach, point = _farthest(step.unexplored, step)
             self.planned = self._along(step.axes, point[None])
         elif (
             part < 1 and self.radius < _FIRST_RADIUS * _NARROWING**part and step.constraints is None
@@ -434,9 +476,7 @@ class TrustRegion(Member):
         if self.x is None:
             self._start_another(context)
         dim = len(self.shape)
-        least = (
-            max(min(_POINTS_A_STEP, context.width - 1), _QUORUM * self.out) if self.age else dim + 2
-        )
+        least = max(_POINTS_A_STEP, _LEAST_NEW * dim, _QUORUM * self.out) if self.age else dim + 2
         if self.arrived >= least and 2 * len(self.tried) >= len(self.step_ids):
             self._plan_many(context)
             if self.x is None:
@@ -451,7 +491,7 @@ class TrustRegion(Member):
     def _start_another(self, context: Context) -> None:
         (best, score, *_), rng = context.leaders, context.rng
         if not (self.number or self.started):
-            self._start(best, score, 3 * _FIRST_RADIUS, context)
+            self._start(best, score, _FIRST_RADIUS * math.sqrt(_ordered_dim(context)), context)
             self.arrived = 0 if context.has_integers else len(context.recent())
         elif not self.number and score < self.refined:
             self._start(best, score, 10 ** rng.uniform(*_NEAR_RADII), context)
@@ -477,19 +517,39 @@ class TrustRegion(Member):
         samples = None if is_hopeless or self.idle > _MOST_FAILURES else self._sample_set(context)
         if samples is None or not len(samples.offsets):
             return self._finish(context)
-        self.step = step = self._best_step(samples, self.longest)
+        (x, shape, _), block = samples.ellipsoid, np.ix_(samples.moving, samples.moving)
+        prior = _PARALLEL_CARRIED * shape @ self.hessian[block] @ shape
+        gradient, hessian = samples.smoothed(prior, arrived)
+        self.hessian = self.hessian.copy()
+        self.hessian[block] = samples.inverse @ hessian @ samples.inverse
+        curvatures, directions = _convex(hessian, math.sqrt(gradient @ gradient) or 1.0)
+        convex = (directions * curvatures) @ directions.T
+        self.step = step = self._step_on(samples, gradient, convex, self.longest)
+        logs = np.log(curvatures)
+        stretches = np.exp(-_STRETCH_POWER * pace * (logs - logs.mean()))
+        stretches = stretches.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+        widest = self._take_shape(block, shape @ directions * stretches)
+        length = float(np.linalg.norm(step.z @ directions / stretches))
         factor = _AFTER_FAILURE
         if step.expected > 0 and step.length > 0:
-            multiples = _MULTIPLIERS[: max(1 + (arrived > 2), arrived // _POINTS_A_STEP), None]
-            x = step.ellipsoid.x
+            multiples = _MULTIPLIERS[: max(2, arrived // _POINTS_A_STEP), None]
             self.planned = self._along(step.axes, (x + multiples * (step.point - x)).clip(0, 1))
-            factor = (_RADIUS_A_STEP * step.length) ** _RADIUS_POWER
+            factor = (_RADIUS_A_STEP * length) ** _RADIUS_POWER
             factor = min(max(factor, _LEAST_FACTOR), _MOST_FACTOR) * (
                 1 if has_gained else _AFTER_FAILURE
             )
-        radius = min(self.radius * factor**pace, 3 * _LARGEST_RADIUS)
-        self.longest, self.radius = step.length * self.radius / radius, radius
+        radius = min(self.radius * factor**pace, 1 / widest)
+        self.longest, self.radius = length * self.radius / radius, radius
         return None
+
+    def _take_shape(self, block: tuple[np.ndarray, ...], axes: Floats) -> float:
+        """Take the shape of the ellipsoid with these axes. Gives its longest, in radii."""
+        left, widths, _ = np.linalg.svd(axes)
+        widths = np.maximum(widths, 1e-9 * widths[0])
+        widths /= np.exp(np.log(widths).mean())
+        self.shape = np.diag(self.shape.diagonal())
+        self.shape[block] = (left * widths) @ left.T
+        return float(widths[0])
 
     def _take_stock(self, step: _Step, pace: float, context: Context) -> bool:
         """Note what the points since the last fit have gained, and tell whether they did."""
@@ -521,6 +581,15 @@ class TrustRegion(Member):
                 inside = _reflected(moves[:, moving] @ step.inverse, walls.normals, room)
                 moves[:, moving] = inside @ step.ellipsoid.shape
         return self._along(axes, (centre + moves).clip(0, 1))
+
+
+def _convex(hessian: Floats, slope: float) -> tuple[Point, Floats]:
+    """The Hessian's curvatures made positive, and their directions as columns."""
+    curvatures, directions = np.linalg.eigh(hessian)
+    sizes = abs(curvatures)
+    median, negative = np.sort(sizes)[len(sizes) // 2], -curvatures[0]
+    least = _LEAST_OF_MEDIAN * median, _LEAST_OF_NEGATIVE * negative, _LEAST_OF_SLOPE * slope
+    return np.maximum(sizes, max(*least, 1e-300)), directions
 
 
 def _farthest(direction: Point, step: _Step) -> tuple[float, Point]:
