@@ -40,6 +40,7 @@ _MOST_POINTS = 120
 _NOISE_POWER = 3.5  # what a quadratic leaves out grows with the distance to this power
 _NOISE_AT_CENTRE = 2.0  # as much as at the rim, since the best point is often a lucky one
 _STEEPNESS_POWER = 0.3  # a point on a steep wall says little of the valley
+_MARK = 1e25  # times the best value
 _CARRIED = 0.7  # of the last Hessian; all of it would count the same points again and again
 _EXACT = 0.02  # the error in a predicted gain, within which all of it is carried
 
@@ -132,6 +133,11 @@ def _star(x: Point, steps: Points) -> Points:
     return np.concatenate(pairs).clip(0, 1)
 
 
+def _failure_mark(best: float) -> float:
+    """The value from which a number only stands for a failure, as the largest float often does."""
+    return _MARK * max(abs(float(best)), 1.0)
+
+
 class _SampleSet(NamedTuple):
     """The evaluated points near the centre, in units of the region."""
 
@@ -146,6 +152,11 @@ class _SampleSet(NamedTuple):
     def noise(self) -> Floats:
         return _NOISE_AT_CENTRE + self.distances**_NOISE_POWER
 
+    def _has_value(self) -> Mask:
+        values = self.results.values
+        has_value: Mask = values < _failure_mark(values.min(initial=math.inf))
+        return has_value
+
     def _variables(self) -> Floats:
         """The directions of the user's variables, as columns."""
         directions: Floats = self.ellipsoid.shape / np.sqrt((self.ellipsoid.shape**2).sum(axis=0))
@@ -153,7 +164,7 @@ class _SampleSet(NamedTuple):
 
     def objective(self, prior: Floats) -> tuple[Point, Floats]:
         """The gradient, and the Hessian that departs least from ``prior``."""
-        known = np.isfinite(self.results.values)
+        known = self._has_value()
         if np.count_nonzero(known) < 2:
             return np.zeros(len(prior)), prior
         offsets, distances, rises = (
@@ -171,7 +182,7 @@ class _SampleSet(NamedTuple):
 
     def smoothed(self, prior: Floats, recent: int) -> tuple[Point, Floats]:
         """`objective` for many points a round, which average out rounding, noise and ripples."""
-        known = np.isfinite(self.results.values)
+        known = self._has_value()
         if np.count_nonzero(known) < 2:
             return np.zeros(len(prior)), prior
         offsets, distances, values = (
@@ -204,7 +215,7 @@ class _SampleSet(NamedTuple):
         """The directions in which no near point tells of the slope, the worst first."""
         weights = 1 / np.maximum(self.distances / _NEAR, 1) ** 2
         if needs_values:
-            weights *= np.isfinite(self.results.values)
+            weights *= self._has_value()
         offsets = self.offsets * weights[:, None]
         spans, directions = np.linalg.eigh(offsets.T @ offsets)
         unexplored: Points = directions.T[spans < _COVERED**2]
@@ -341,7 +352,7 @@ class TrustRegion(Member):
 
     def _best_step(self, samples: _SampleSet, longest: float) -> _Step:
         """Fit the models, and give the region their shape."""
-        (x, shape, _), block = samples.ellipsoid, np.ix_(samples.moving, samples.moving)
+        shape, block = samples.ellipsoid.shape, np.ix_(samples.moving, samples.moving)
         gradient, hessian = samples.objective(self.carried * shape @ self.hessian[block] @ shape)
         self._reshape(block, samples.inverse @ hessian @ samples.inverse)
         return self._step_on(samples, gradient, hessian, longest)
@@ -421,7 +432,9 @@ class TrustRegion(Member):
         gained = before.violation - self.score.violation or before.value - self.score.value
         share = gained / step.expected
         self.carried = 1.0 if abs(share - 1) < _EXACT else _CARRIED
-        if found == WORST:  # no model tells where the objective fails
+        if (
+            found == WORST or _failure_mark(before.value) <= found.value < math.inf
+        ):  # no model tells where the objective fails
             self.radius *= min(length, 1) * _SHRINK
         elif 0 < self._adapt_margin(step, results) < 0.1 * length and self.idle <= 1:
             pass  # the next fit corrects the step

@@ -54,7 +54,8 @@ def descend_integers(x: Point, score: Score, context: Context) -> Step[tuple[Poi
 _PATIENCE = 20  # iterations, at its present pace, in which a search must be able to catch up
 _RESTORING = 30  # iterations in which a search must become feasible
 _CREEPING = 100  # iterations after which a search must not hold the budget any longer
-_LEAST_GRADIENTS = 4  # that the budget must pay for
+_LEAST_GRADIENTS = 4  # that the budget must allow
+_LEAST_FROM_A_START = 2.2  # of the user's, which sampling hardly improves
 
 
 @stored("descent/1")
@@ -66,7 +67,8 @@ class Descent(NamedTuple):
 
 
 def can_descend(context: Context) -> bool:
-    return local.is_possible(context) and context.budget > _LEAST_GRADIENTS * context.dim
+    least = _LEAST_FROM_A_START if context.guided else _LEAST_GRADIENTS
+    return local.is_possible(context) and context.budget > least * context.dim
 
 
 def fading(boost: float, age: int) -> float:

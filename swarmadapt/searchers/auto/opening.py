@@ -48,6 +48,8 @@ class Opening(Member):
             points, _, exact = self.start.batch(self._first_points, context)
             self.proposed = self.planned = len(points)
             return context.propose(points)._replace(exact=exact)
+        if swarm is None and context.known >= context.width and not self.told:
+            return None  # the cache is about to answer
         if swarm is None:
             self.proposed += n
             spread = 1.0 if self.told >= context.width else _SPREAD
@@ -69,7 +71,7 @@ class Opening(Member):
         self.told += len(results)
         needed, is_first = self.proposed, context.landscape.first_swarm is None
         if context.width > 1 and is_first:
-            needed = math.ceil(_QUORUM * max(self.planned, context.width))
+            needed = math.ceil(_QUORUM * max(self.planned, context.width - context.known))
         if self.told < needed:
             return
         if is_first:

@@ -93,6 +93,7 @@ _FIRST_GROWTH = 3  # times the default size; with less, the first ripples trap a
 _GROWTH_A_VARIABLE = 0.25  # the same in many variables, where the default grows too slowly
 _SHORT_GROWTH = 2  # and in a run so short that a larger one might not reach the bottom
 _SHORT_RUN = 600  # evaluations a variable
+_HURRIED_RUN, _NARROWEST = 10, 1e-6  # evaluations a variable, and the least width to try then
 _LARGEST_GROWTH = 128
 _CONSTRAINED_GROWTH = 3  # each batch is dearer to score, so there are fewer and larger ones
 _WIDE, _NEAR = 0.2, 0.1  # of the cube
@@ -129,6 +130,13 @@ def _is_retracing(current: Gaussian, detector: BasinDetector, context: Context) 
         return False
     distance = abs(cmaes.fold(current.mean[None]) - context.leaders.best).max()
     return bool(distance < 3 * detector.widths[-1] and detector.widths[0] > _NEAR / 2)
+
+
+def _is_too_wide(current: Gaussian, context: Context) -> bool:
+    """Whether a run has yet to beat a good start, with too few points to find its own width."""
+    is_hurried = context.guided and context.budget < _HURRIED_RUN * context.dim
+    is_behind = context.leaders.best_score < current.record and not context.landscape.is_noisy
+    return is_hurried and is_behind and current.sigma > _NARROWEST
 
 
 @stored("restarting-cma/1")
@@ -205,6 +213,10 @@ class RestartingCMA(Member):
             current, normal, steps, batch.scores, context, precision
         )
         self.draws, self.told, self.latest = None, (), current.record
+        if _is_too_wide(current, context):
+            self.current = cmaes.start(context.leaders.best, current.sigma / 2, self.size)
+            self.ids, self.samples = (), None
+            return
 
         before, self.detector = self.detector, self.detector.after(current)
         is_narrower = self.detector is not before

@@ -12,6 +12,7 @@ from swarmadapt.core.limits import Stop
 from swarmadapt.core.stored import CLASSES, TAGS
 
 _COLLECTIONS = {"tuple": tuple, "set": frozenset}
+_MOST_IDS = 10**8  # in one batch; a longer range is damage, and would exhaust the memory
 
 
 class Encoder:
@@ -70,7 +71,7 @@ def decode(
             return arrays[index][()]
         case {"$": "stop", "status": status}:
             return Stop(status)
-        case {"$": "range", "start": start, "stop": stop}:
+        case {"$": "range", "start": int(start), "stop": int(stop)} if stop - start <= _MOST_IDS:
             return range(start, stop)
         case {"$": kind, "items": items} if kind in _COLLECTIONS:
             return _COLLECTIONS[kind](items)

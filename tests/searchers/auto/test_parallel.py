@@ -166,3 +166,21 @@ def test_a_checkpoint_with_points_out_goes_on_exactly(tmp_path, bounds, fun, g, 
     expected = shuffle_on(optimizer, fun, 20, 16, out, g)
     for twin in twins:
         np.testing.assert_equal(shuffle_on(twin, fun, 20, 16, out, g), expected)
+
+
+@pytest.mark.parametrize("mark", [1e30, 1e200, np.finfo(float).max])
+@pytest.mark.parametrize("batches", [{"maxfev": 150}, {"maxfev": 400, "batch_size": 8}])
+def test_a_huge_mark_of_failure_does_not_spoil_the_models(mark, batches):
+    def marked(x):
+        return mark if x[0] > 1.5 or x[1] + x[2] < 0 else np.arange(1, 6) @ (x - 1) ** 2
+
+    assert minimize(marked, BOX, rng=0, **batches).fun < 1e-10
+
+
+@pytest.mark.parametrize(("maxfev", "left"), [(600, 0.85), (1000, 0.1)])
+def test_a_good_start_is_improved_in_a_budget_of_few_gradients(maxfev, left):
+    centre = np.random.default_rng(1).uniform(-0.02, 0.02, 400)
+    result = minimize(
+        lambda x: (x - centre) @ (x - centre), [(-1, 1)] * 400, x0=0 * centre, maxfev=maxfev, rng=0
+    )
+    assert result.fun < left * centre @ centre
