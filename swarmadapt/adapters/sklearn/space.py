@@ -296,7 +296,8 @@ def _from_formulas(entry: Any) -> Dimension | None:
 
 
 def _quantiles(inverse: Any, cumulative: Any, whole: bool) -> Quantiles:
-    low, high = map(float, inverse(np.array([TAIL, 1 - TAIL])))
+    with np.errstate(over="ignore"):  # a heavy tail may end beyond the floats
+        low, high = map(float, inverse(np.array([TAIL, 1 - TAIL])))
     return Quantiles(low, high, whole=whole, inverse=inverse, cumulative=cumulative)
 
 
