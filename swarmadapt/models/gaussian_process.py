@@ -5,6 +5,7 @@ milliseconds, and this layer may not import a host library.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -204,8 +205,9 @@ def training_targets(
 
 def _lower_marks(values: Floats, among: Floats) -> None:
     """Close, in place, each huge gap ``among`` some values. Their order stays."""
-    if among.max() <= _REPEATED_MARK:
-        return
+    rising = sorted(among.tolist())
+    if not any(b > _REPEATED_MARK and b > _REPEATED_MARK * abs(a) for a, b in pairwise(rising)):
+        return  # as nearly always, and in a fraction of the time
     levels, counts = np.unique(among, return_counts=True)
     sizes = np.maximum(np.abs(levels), max(abs(levels[0]), 1))
     ratios = np.where(counts > 1, _REPEATED_MARK, _MARK)

@@ -409,8 +409,9 @@ class Space:
 
     def _round(self, rows: Points) -> Points:
         which = self._rounded
-        # Adding zero turns -0.0 into 0.0.
-        rows[:, which] = np.rint(rows[:, which]).clip(self.lower[which], self.upper[which]) + 0.0
+        if len(lower := self.lower[which]):
+            # Adding zero turns -0.0 into 0.0.
+            rows[:, which] = np.rint(rows[:, which]).clip(lower, self.upper[which]) + 0.0
         for j, dimension in self._stepped.items():
             rows[:, j] = dimension.on_grid(rows[:, j]).clip(*dimension.limits)
         return rows

@@ -128,7 +128,7 @@ class _Ranges:
 
     def add(self, position: int, distribution: BaseDistribution) -> None:
         self._count += 1
-        if self.recent and self.newest == distribution:
+        if self.recent and _are_equal(self.newest, distribution):
             distribution = self.newest  # the same object, which is quick to compare
         else:
             self.changes += bool(self.recent)
@@ -167,6 +167,11 @@ class _Ranges:
             for name, outcomes in self._switches.items()
             if name in trial.params and outcomes.setdefault(repr(trial.params[name]), own) == own
         }
+
+
+def _are_equal(first: BaseDistribution, second: BaseDistribution) -> bool:
+    """Optuna's own test takes far longer, as it looks for NaN among the choices."""
+    return (type(first) is type(second) and vars(first) == vars(second)) or first == second
 
 
 def _widest(distributions: Sequence[BaseDistribution]) -> BaseDistribution:
