@@ -16,7 +16,6 @@ LAYERS = [
     {"moves"},
     {"models"},
     {"searchers", "problems"},
-    {"fronts"},
     {"engine"},
     {"storage"},
     {"optimizer", "evaluation"},

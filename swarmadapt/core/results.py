@@ -85,6 +85,7 @@ class Results(Population):
     residuals: Floats | None = None  # (n, r), which are zero at a solution
     counts: Rows | None = None  # the evaluations that each row is the mean of; None for one each
     variances: Floats | None = None  # (n, m), among those
+    exact: Points | None = None  # in the user's coordinates, if they stood in for the proposed ones
 
     @classmethod
     def of(
@@ -120,6 +121,7 @@ class Results(Population):
             None if self.residuals is None else self.residuals[rows],
             None if self.counts is None else self.counts[rows],
             None if self.variances is None else self.variances[rows],
+            None if self.exact is None else self.exact[rows],
         )
 
 
@@ -131,7 +133,7 @@ def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Fl
 
 
 def stacked(batches: Sequence[Results]) -> Results:
-    """Batches as one. It has ids, residuals, counts and variances only if they all do."""
+    """Batches as one. It has an optional column other than constraints only if they all do."""
     if len(batches) == 1:
         return batches[0]
 

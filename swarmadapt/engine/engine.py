@@ -12,7 +12,7 @@ from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.cache import Cache, first_occurrences, keys_of
 from swarmadapt.core.designs import own_generator
 from swarmadapt.core.history import History
-from swarmadapt.core.limits import Stop
+from swarmadapt.core.limits import Limits, Stop
 from swarmadapt.core.ranking import WORST
 from swarmadapt.core.results import Leaders, Population, Results, stacked
 from swarmadapt.core.stored import shallow_copy
@@ -52,6 +52,7 @@ class Engine:
         self._first_swarm: Population | None = None  # stands in until the searcher has one
         self._has_cache = settings.method.caches or settings.batch_size is not None
         self._budget = 1 if settings.space.is_point else settings.limits.maxfev or math.inf
+        self._is_hosted = False
         self._began = time.perf_counter() - elapsed
         # Moves may overflow silently in here; ``errstate`` would cost more on every entry.
         self._quietly = contextvars.Context().run
@@ -65,6 +66,19 @@ class Engine:
         context.is_copied = is_copied
         engine = cls(settings, context, History(settings.values_everywhere), Cache(), 0.0)
         engine._open(settings.start())
+        return engine
+
+    @classmethod
+    def hosted(cls, settings: Settings, saved: Any = None, out: Points | None = None) -> Self:
+        """A run that only its host ends, and that proposes nothing until `ask` wants it.
+
+        So a host may share its random stream. Points that a `tell` leaves out are dropped.
+        It goes on from what a searcher has ``saved``; the points ``out`` get the ids from 0 up.
+        """
+        settings = settings._replace(limits=Limits(None, None, None, None, 0.0, 0.0))
+        engine = cls(settings, settings.new_context(own_generator(0)), History(), Cache(), 0.0)
+        engine._is_hosted, engine._budget = True, math.inf
+        engine._open(settings.start(), out, saved)
         return engine
 
     @property
@@ -135,13 +149,17 @@ class Engine:
         return state.pending.points[before : self.handed]
 
     def tell(
-        self, values: Floats, constraints: Floats | None, points: Points | None = None
+        self,
+        values: Floats,
+        constraints: Floats | None,
+        points: Points | None = None,
+        residuals: Floats | None = None,
     ) -> None:
         """Take the values of `batch`, or of ``points`` that were evaluated in its place."""
         told, rest = self._state.pending, self._none
         if (count := len(values)) < len(told.ids):
             told, rest = told.part(slice(count)), told.part(slice(count, None))
-        self._record(told, rest, 0, values, constraints, points)
+        self._record(told, rest, 0, values, constraints, points, residuals)
 
     def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
         """Take the values of any points that are out. It changes nothing if one is not."""
@@ -181,14 +199,14 @@ class Engine:
 
     # From the searcher to the user
 
-    def _open(self, start: Start, out: Points | None = None) -> None:
+    def _open(self, start: Start, out: Points | None = None, saved: Any = None) -> None:
         """Begin the search. The points that are ``out`` will be told, whatever the limits say."""
         settings, context = self.settings, self.context
         pending = self._none if out is None else self._as_pending(out)
         reserve = schedule.polish_reserve(settings, context)
         self._state = EngineState(start, pending, self._none, reserve)
         self.handed, context.pending = len(pending.ids), pending.cube
-        self.searcher = settings.method.searcher(start, context)
+        self.searcher = settings.method.searcher(start, context, saved)
         reason = None if self.handed else self._limit_reached()
         self._publish(self._refill() if reason is None else reason)
 
@@ -200,6 +218,9 @@ class Engine:
 
     def _refill(self) -> Stop | None:
         """With nothing out, the next batch must be ready, as only that shows if there is one."""
+        if self._is_hosted:
+            self._drop_queue()
+            return None
         context = self.context
         return self._fill(self.handed or int(min(context.width, self._budget - context.nfev)))
 
@@ -318,6 +339,7 @@ class Engine:
         values: Floats,
         constraints: Floats | None,
         repaired: Points | None = None,
+        residuals: Floats | None = None,
     ) -> None:
         state, context = self._state, self.context
         ids, cube, points, keys = told
@@ -325,6 +347,7 @@ class Engine:
             cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
         results = self.history.add(points, values, constraints)
         results.points, results.ids = cube, ids
+        results.residuals, results.exact = residuals, repaired
         if results.constraints is not None:
             self._apply_penalty(results)
         if self._first_swarm is None:
@@ -459,7 +482,7 @@ class Engine:
         if limits.target is not None and limits.is_reached(self.history.score):
             return Stop.TARGET
         space = context.space
-        if space.is_point:
+        if space.is_point and not self._is_hosted:
             return None if self.history.x is None else Stop.BUDGET
         is_caching = (
             cache.count >= space.count and self._has_cache and not context.landscape.is_noisy

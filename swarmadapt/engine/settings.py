@@ -115,7 +115,7 @@ class Settings(NamedTuple):
         return {**given, "has_equalities": True} if self.space.has_equalities else given
 
 
-def _read_frame(frame: Any, method: Method) -> str:
+def read_frame(frame: Any, method: Method) -> str:
     chosen = method.frames[0] if frame is None else one_of("frame", frame, FRAMES)
     if chosen not in method.frames:
         raise ValueError(
@@ -201,7 +201,7 @@ def read_settings(given: Arguments) -> Settings:
     method, space = given.method, given.bounds
     if not isinstance(method, Method):
         method = get_method(method, options, PENALTY_OPTIONS)
-    frame = _read_frame(given.frame, method)
+    frame = read_frame(given.frame, method)
     if not isinstance(space, Space):
         space = Space(
             given.bounds,

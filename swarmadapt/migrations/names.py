@@ -20,11 +20,12 @@ _PACKAGE = "swarmadapt."
 ALIASES: dict[str, dict[str, str]] = {
     "adapters.optuna": {"SwarmSampler": "swarmadapt", "AOSampler": "swarmadapt"},
     "adapters.pymoo.algorithm": {"SwarmAlgorithm": "swarmadapt"},
+    "adapters.pymoo.infills": {"Infills": "swarmadapt.adapters.pymoo.populations"},
     "core.budget": {"Stop": "swarmadapt.core.limits"},
     "adapters.sklearn": {"SwarmSearchCV": "swarmadapt"},
     "experiments.comparison": {"Comparison": "swarmadapt"},
     "problems.problem": {"Problem": "swarmadapt"},
-    "tuning.front_moves": {"Breeder": "swarmadapt.fronts.moves"},  # stored with bound methods
+    "tuning.front_moves": {"Breeder": "swarmadapt.migrations.pymoo"},
     # The releases' manuals import these, to show how a method is added.
     "methods.frames": dict.fromkeys(("Frame", "View"), "swarmadapt.moves.frames"),
     "methods.base": {"option": "swarmadapt.searchers.method"},

@@ -125,6 +125,7 @@ class Context:
         self.nfev = 0
         self.iteration = 0  # the papers' t; the starting swarm is iteration 0
         self.horizon = 1.0  # the papers' T
+        self.host_progress: float | None = None  # t / T, from a host that keeps the schedule
         self.budget = 1.0  # the evaluations that the whole run is expected to make
         self.width = 1  # the evaluations that the user makes at a time
         self.constrained = False  # whether results come with constraints
@@ -140,7 +141,7 @@ class Context:
     @property
     def progress(self) -> float:
         """The papers' t / T."""
-        return self.iteration / self.horizon
+        return self.iteration / self.horizon if self.host_progress is None else self.host_progress
 
     def recent(self) -> Results:
         """The latest results, oldest first. Only a method with a ``window`` has any."""

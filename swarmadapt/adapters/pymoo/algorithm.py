@@ -17,17 +17,29 @@ from pymoo.core.problem import Problem
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from swarmadapt.adapters.pymoo.batches import Batch, best_row, mark_failures, read_batch
-from swarmadapt.adapters.pymoo.infills import new_infills, population_of
-from swarmadapt.adapters.pymoo.limits import Span, check_limits, limits_of, read_horizon
-from swarmadapt.adapters.pymoo.preparing import Search, new_search, prepared
-from swarmadapt.adapters.pymoo.variables import ProblemVariables, read_variables
+from swarmadapt.adapters.pymoo.populations import (
+    Evaluated,
+    best_row,
+    drawn,
+    filled,
+    form_of,
+    mark_failures,
+    new_infills,
+    population_of,
+    read_batch,
+    read_start,
+)
+from swarmadapt.adapters.pymoo.runs import Run, given_size, new_run
+from swarmadapt.adapters.pymoo.termination import Span, check_limits, limits_of, read_horizon
+from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables, has_vars, read_variables
 from swarmadapt.core.arrays import Points
 from swarmadapt.core.checks import one_of, unknown
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.migrations.pymoo import UPGRADES
-from swarmadapt.searchers import METHODS
+from swarmadapt.searchers import METHODS, pareto
+
+_SIZE_WITHOUT_BOUNDS = 30  # for one objective, whose usual size depends on the variables
 
 
 @public
@@ -179,9 +191,9 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         return read_variables(self.problem, self._form)
 
     @cached_property
-    def _search(self) -> Search:
+    def _search(self) -> Run:
         """A pickle rebuilds its search only if it is run, which those in a history never are."""
-        search = new_search(self, self._variables)
+        search = new_run(self, self._variables)
         search.restore(self.__dict__.pop("_stored_search"))
         return search
 
@@ -190,14 +202,37 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
             raise ValueError(f"repair must be an instance of Repair, but got {self.repair!r}.")
         self._horizon = read_horizon(self.horizon)
-        self._form, self._variables, self._search, start = prepared(self)
-        self._start: Points | None = None if start is None else start[0]
-        self._unasked: list[Any] = [] if start is None else start[1]  # came evaluated
+        self._form: Form = None
+        self._start: Points | None = None
+        self._unasked: list[Any] = []  # the starting individuals that came evaluated
+        if self.sampling is None:
+            self._variables = read_variables(problem)
+            self._search = new_run(self, self._variables)
+        else:
+            self._set_up_from_sampling(problem)
         self._offspring: list[Any] = []  # of this generation
         self._asked: Population | None = None
         self._evaluations = self.evaluator.n_eval
         self._best: Individual | None = None
         self._best_score = WORST
+
+    def _set_up_from_sampling(self, problem: Problem) -> None:
+        """The sampling is drawn first, since it may show that X is bits or a permutation."""
+        if has_vars(problem) or problem.has_bounds():
+            size = new_run(self, read_variables(problem)).size
+        else:
+            default = pareto.DEFAULT_SIZE if problem.n_obj > 1 else _SIZE_WITHOUT_BOUNDS
+            size = given_size(self) or default
+        sample = drawn(self.sampling, size, problem, self.random_state)
+        self._form = form_of(sample, self.sampling)
+        self._variables = variables = read_variables(problem, self._form)
+        self._search = run = new_run(self, variables)
+        points, self._unasked = read_start(sample, problem, variables)
+        if problem.n_obj > 1:
+            pareto.check_size(len(points))
+        if self.pop_size is not None or len(points) < max(run.min_size, 4):
+            points = filled(points, run.size, variables.space, self.random_state)
+        self._start = points
 
     def _infill(self) -> Population:
         if self._asked is None:
@@ -270,7 +305,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
 
     _initialize_advance = _advance
 
-    def _keep_best(self, batch: Batch) -> None:
+    def _keep_best(self, batch: Evaluated) -> None:
         row, score = best_row(batch)
         if self._best is not None and not score < self._best_score:
             return

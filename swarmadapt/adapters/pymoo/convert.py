@@ -8,7 +8,7 @@ from pymoo.core.individual import Individual
 from pymoo.core.problem import Problem as PymooProblem
 from scipy.optimize import NonlinearConstraint
 
-from swarmadapt.adapters.pymoo.batches import signed_constraints
+from swarmadapt.adapters.pymoo.populations import signed_constraints
 from swarmadapt.adapters.pymoo.variables import ProblemVariables, has_vars, read_variables
 from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.problems.problem import Problem, as_rows

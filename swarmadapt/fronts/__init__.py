@@ -1,1 +1,0 @@
-"""Several objectives: Pareto ranks, and a population that moves towards a front."""
