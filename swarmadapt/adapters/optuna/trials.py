@@ -58,6 +58,7 @@ class TrialCache:
         self._constraints: set[str] = set()
         self._catalogue = Catalogue()
         self._space: StudySpace | None = None
+        self._located: Points = np.empty((0, 0))  # the finished trials in that space
         self._context: Context | None = None  # of that space, without results
         self._tables: dict[str, tuple[object, Floats]] = {}
 
@@ -170,14 +171,16 @@ class TrialCache:
 
     def _points(self, columns: list[Column], order: Rows, whole: Mask) -> tuple[StudySpace, Points]:
         if self._space is None or columns != self._space.columns:
-            self._space = StudySpace(columns)
+            self._space, self._located = StudySpace(columns), np.empty((0, len(columns)))
         width = len(columns)
         # New ranges change the coordinates, but only new choices change Optuna's internal values.
         version = [
             c if c.switch else (c.name, getattr(c.distribution, "choices", 0)) for c in columns
         ]
         table = self._table(f"{width} wide", lambda t: [c.read(t) for c in columns], width, version)
-        points = self._space.locate(table[order])
+        if len(new := table[len(self._located) :]):
+            self._located = np.concatenate([self._located, self._space.locate(new)])
+        points = self._located[order]
         self._space = self._space.under_conditions(points, whole)
         return self._space, points
 
