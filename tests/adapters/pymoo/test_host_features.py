@@ -235,7 +235,9 @@ def test_evaluated_starting_points_are_free_across_small_batches(bowls, n_obj):
     algorithm = SwarmAlgorithm(sampling=known, batch_size=4)
     points = minimize(bowls(n_obj), algorithm, ("n_eval", 20), seed=1).problem.points
     assert len(points) == 20
-    assert not (points[:, None] == xs).all(axis=2).any()
+    repeated = (points[:, None] == xs).all(axis=2).nonzero()[1].tolist()
+    best = [known.get("F").argmin()] if n_obj == 1 else []  # once more, to test for noise
+    assert repeated in ([], best)
 
 
 def test_the_only_underscored_names_of_pymoo_in_use_are_its_hooks_for_subclasses():
