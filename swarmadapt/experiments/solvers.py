@@ -15,6 +15,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,6 +26,8 @@ from swarmadapt.core.designs import own_generator, seed_label
 from swarmadapt.core.ranking import total_violation
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import Arguments
+from swarmadapt.evaluation.objective import Notices
+from swarmadapt.evaluation.pools.payload import Payload, Shipment, received
 from swarmadapt.experiments.counting import BudgetSpent, CountedObjective, RunCounter, SwarmTrace
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.definition import ShiftedFormula, UniformNoise
@@ -316,6 +319,10 @@ def check_workers(workers: Any) -> None:
         )
 
 
+def _apply(function: Callable[..., Any], job: tuple[Any, ...], task: None) -> Any:
+    return function(*job)
+
+
 def as_finished(
     function: Callable[..., Any],
     jobs: Iterable[tuple[Any, ...]],
@@ -328,9 +335,11 @@ def as_finished(
     from tqdm import tqdm
 
     hidden = None if disp is None else not flag("disp", disp)
-    calls = (delayed(function)(*job) for job in jobs)
+    notices = Notices()
+    payloads = (Payload(partial(_apply, function, job), Shipment(notices, None)) for job in jobs)
+    calls = (delayed(payload)(None) for payload in payloads)
     pool = Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
     with tqdm(initial=count[0], total=count[1], unit="run", disable=hidden) as bar:
         for outcome in pool(calls):
-            yield outcome
+            yield received(outcome, notices)
             bar.update()
