@@ -9,13 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.core.checks import read_values, read_violations, told_floats, whole_number
+from swarmadapt.core.checks import (
+    has_truth_values,
+    read_values,
+    read_violations,
+    told_floats,
+    truth_values_notice,
+    whole_number,
+)
 from swarmadapt.core.notices import warn
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.pending import locate
 from swarmadapt.engine.result import result_of
 from swarmadapt.engine.settings import Arguments
+from swarmadapt.evaluation.constraints import lands_on_limits, without_residues
 from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.space.space import read_points
 from swarmadapt.space.stored import unstored
@@ -159,6 +167,8 @@ class Optimizer:
             engine.settings.space,
             engine.history.constraint_count,
         )
+        if has_truth_values(violations):
+            warn(truth_values_notice("tell() got"))
         if told.ndim == 0:  # one point, which may come without its list
             told = told[None]
             violations = None if violations is None else told_floats("violations", violations)[None]
@@ -176,6 +186,8 @@ class Optimizer:
             violations = np.full((count, width), np.nan)
         if violations is not None or width:
             constraints = read_violations(violations, count, width or None)
+            if space.variables.named and lands_on_limits(space.variables):
+                constraints = without_residues(constraints)
         if rows is not None and is_whole and engine.settings.batch_size:
             is_whole = bool((locate(rows, out) < 0).any())  # if not, they are in another order
         if is_whole and not engine.done:

@@ -1,4 +1,4 @@
-"""`auto` with one part switched, on cases that it was not tuned on.
+"""`auto` with one member switched off, on cases that it was not tuned on.
 
 A change in a score comes with the standard error of the paired runs. A dash marks a measure in
 which the part has few turns or none, and which is not run.
@@ -20,8 +20,8 @@ from benchmarks.auto.default_method import (
 )
 from benchmarks.choosing.bbob import TARGETS, scores
 from benchmarks.common.contest import Solver, print_row
+from benchmarks.parallel import rounds
 
-FAMILIES = ()
 INSTANCES = (21, 22)
 SEEDS = range(FIRST_SEED, FIRST_SEED + 2)
 
@@ -46,20 +46,28 @@ def _clusters(solver: Solver, workers: int) -> int:
     return sum(solved(solver, recipe, SEEDS, workers, 20_000) for recipe in recipes)
 
 
+def _in_rounds(size: int) -> Callable[[Solver, int], np.ndarray]:
+    def measure(solver: Solver, workers: int) -> np.ndarray:
+        return rounds.scores({"planned": True, **solver}, 10, INSTANCES, size, 100, 0.0)
+
+    return measure
+
+
 # Name: (the measure, the options that have few turns in it).
 MEASURES: dict[str, tuple[Callable[[Solver, int], Any], set[str]]] = {
-    "20 x D, 6 digits": (_small, {"sweep", "covariance", "ranking", "hops", "refine", *FAMILIES}),
+    "20 x D, 6 digits": (_small, {"sweep", "covariance", "hops", "refine"}),
     "100 x D": (lambda solver, workers: scores(solver, 5, 100, INSTANCES, workers), set()),
     "1000 x D": (
         lambda solver, workers: scores(solver, 10, 1000, INSTANCES, workers),
-        {"model", "ranking", *FAMILIES},
+        {"model"},
     ),
     "rough": (_rough, {"model"}),
-    "designs at 500, of 18": (_designs, {"sweep", "ranking", *FAMILIES}),
-    "clusters, of 16": (_clusters, {"model", "ranking", *FAMILIES}),
+    "designs at 500, of 18": (_designs, {"sweep"}),
+    "clusters, of 16": (_clusters, {"model"}),
+    "8 workers": (_in_rounds(8), set()),
+    "64 workers": (_in_rounds(64), set()),
 }
-_PARTS = ("model", "refine", "sweep", "covariance", "ranking", "hops")
-_ALL_MOVES = dict.fromkeys(FAMILIES, True)
+_PARTS = ("model", "refine", "sweep", "covariance", "hops")
 
 
 def _change(ours: Any, whole: Any) -> str:
@@ -76,29 +84,34 @@ def _long_runs(workers: int) -> None:
     print_row(["", "CEC2017, mean log10 error"], header=True)
     whole = cec2017_errors({}, SEEDS, workers)
     print_row(["`auto`", _change(whole, whole)])
-    for name, options in (("without `swarm`", {"swarm": False}), ("with the moves", _ALL_MOVES)):
-        print_row([name, _change(cec2017_errors({"options": options}, SEEDS, workers), whole)])
+    without = cec2017_errors({"options": {"swarm": False}}, SEEDS, workers)
+    print_row(["without `swarm`", _change(without, whole)])
 
 
-def _every_row(workers: int) -> None:
-    print_row(["", *MEASURES], header=True)
-    whole = [measure({}, workers) for measure, _ in MEASURES.values()]
+def _every_row(names: list[str], workers: int) -> None:
+    print_row(["", *names], header=True)
+    measures = [MEASURES[name] for name in names]
+    whole = [measure({}, workers) for measure, _ in measures]
     print_row(["`auto`", *map(_change, whole, whole)])
     rows = {f"without `{part}`": {part: False} for part in _PARTS}
-    for name, options in {**rows, "with the papers' moves": _ALL_MOVES}.items():
+    for name, options in rows.items():
         cells = [
             "-" if options.keys() <= idle else _change(measure({"options": options}, workers), base)
-            for (measure, idle), base in zip(MEASURES.values(), whole, strict=True)
+            for (measure, idle), base in zip(measures, whole, strict=True)
         ]
         print_row([name, *cells])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cec2017", action="store_true", help="three rows at 10,000 x D instead")
+    parser.add_argument("--cec2017", action="store_true", help="two rows at 10,000 x D instead")
+    parser.add_argument("--measures", nargs="+", choices=MEASURES, default=list(MEASURES))
     parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args()
-    (_long_runs if arguments.cec2017 else _every_row)(arguments.workers)
+    if arguments.cec2017:
+        _long_runs(arguments.workers)
+    else:
+        _every_row(arguments.measures, arguments.workers)
 
 
 if __name__ == "__main__":

@@ -22,9 +22,9 @@ def _seconds(functions: range) -> Counter[str]:
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(*args: Any, **kwargs: Any) -> Any:
-            began = time.perf_counter()
+            began = time.process_time()
             result = function(*args, **kwargs)
-            totals[name] += time.perf_counter() - began
+            totals[name] += time.process_time() - began
             totals[f"{name} calls"] += 1
             return result
 

@@ -51,10 +51,14 @@ class Cluster:
         return values
 
 
-def _in_batches(cluster: Cluster, batch_size: int | None) -> None:
+def _in_batches(cluster: Cluster, batch_size: int | None, options: Any) -> None:
     maxfev = cluster.size * cluster.rounds
     optimizer = Optimizer(
-        cluster.problem.bounds, maxfev=maxfev, batch_size=batch_size, rng=cluster.seed
+        cluster.problem.bounds,
+        maxfev=maxfev,
+        batch_size=batch_size,
+        rng=cluster.seed,
+        options=options,
     )
     while not (cluster.is_over or optimizer.done):
         optimizer.tell(cluster.batch(np.asarray(optimizer.ask())))
@@ -103,15 +107,16 @@ def _error(solver: Any, number: int, dim: int, instance: int, *plan: Any) -> flo
     elif solver["planned"] and sigma:
         _as_they_come(cluster)
     else:
-        _in_batches(cluster, size if solver["planned"] else None)
+        _in_batches(cluster, size if solver["planned"] else None, solver.get("options"))
     return cluster.error
 
 
-def score(solver: Any, dim: int, instances: Sequence[int], *plan: Any) -> float:
-    """The mean over the 24 functions, for a plan of (workers, rounds, sigma)."""
+def scores(solver: Any, dim: int, instances: Sequence[int], *plan: Any) -> np.ndarray:
+    """Of each run on the 24 functions, for a plan of (workers, rounds, sigma)."""
     error = cached_for_peers(_error, solver)
     errors = [error(solver, f, dim, one, *plan) for f in range(1, 25) for one in instances]
-    return float((np.array(errors)[:, None] <= TARGETS).mean())
+    reached: np.ndarray = (np.array(errors)[:, None] <= TARGETS).mean(axis=1)
+    return reached
 
 
 def main() -> None:
@@ -129,7 +134,9 @@ def main() -> None:
     for size in arguments.workers:
         for name, solver in solvers.items():
             case = solver, arguments.dim, arguments.instances, size
-            print_row([size, name, *(f"{score(*case, *plan):.3f}" for plan in COLUMNS.values())])
+            print_row(
+                [size, name, *(f"{scores(*case, *plan).mean():.3f}" for plan in COLUMNS.values())]
+            )
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,7 +136,7 @@ class Cache:
                 self._constraints = constraints_of(self._scores[:start], None, width)
             parts = [constraints_of(*part, width) for part in zip(scores, constraints, strict=True)]
             self._constraints = _appended(self._constraints, start, np.concatenate(parts))
-        listed = np.array([key for part in keys for key in part], np.uint64)
+        listed = np.fromiter(itertools.chain(*keys), np.uint64, self.count - start)
         self._keys = _appended(self._keys, start, listed)
         self._scores = _appended(self._scores, start, np.concatenate(scores))
         self._filed, self._unfiled = self.count, ()

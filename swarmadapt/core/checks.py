@@ -11,6 +11,8 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats
 
+_NUMBERS = frozenset({float, int, np.float64})
+
 
 def unknown(what: str, value: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among ``known``, suggesting the nearest."""
@@ -121,6 +123,21 @@ def read_values(values: Any, count: int) -> Floats:
             f"{array.shape}. Keep their order, and pass nan for any that failed."
         )
     return array
+
+
+def has_truth_values(returned: Any) -> bool:
+    if isinstance(returned, list | tuple):
+        is_plain = _NUMBERS.issuperset(map(type, returned))
+        return not is_plain and any(map(has_truth_values, returned))
+    return type(returned) is bool or getattr(getattr(returned, "dtype", 0), "kind", "") == "b"
+
+
+def truth_values_notice(source: str) -> str:
+    return (
+        f"{source} True or False for a constraint. They count as 1 and 0, so True breaks it. Give "
+        "an amount that is at most 0 where it is met, such as x[0] - 5 in place of x[0] <= 5, "
+        "which also shows the search the way."
+    )
 
 
 def read_violations(violations: Any, count: int, columns: int | None) -> Floats:

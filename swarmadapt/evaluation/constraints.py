@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.checks import real_array
-from swarmadapt.evaluation.returns import ShapeError, batch_components, has_truth_values
+from swarmadapt.core.checks import has_truth_values, real_array
+from swarmadapt.evaluation.returns import ShapeError, batch_components
 from swarmadapt.space.dimensions import Range
 from swarmadapt.space.variables import Variables
 

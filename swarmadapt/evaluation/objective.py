@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.checks import has_truth_values, truth_values_notice
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraints, lands_on_limits, without_residues
 from swarmadapt.evaluation.pickling import Failure
@@ -19,7 +20,6 @@ from swarmadapt.evaluation.returns import (
     ShapeError,
     batch_outcome,
     batch_values,
-    has_truth_values,
     one_outcome,
     one_value,
 )
@@ -114,11 +114,7 @@ class Objective:
         if g is None:
             return outcome
         if has_truth_values(returned[1:]):
-            self.notices.add(
-                "fun returned True or False for a constraint. They count as 1 and 0, so True "
-                "breaks it. Return an amount that is at most 0 where it is met, such as x[0] - 5 "
-                "in place of x[0] <= 5, which also shows the search the way."
-            )
+            self.notices.add(truth_values_notice("fun returned"))
         return (value, without_residues(g), h) if self._lands_on_limits else outcome
 
     def directly(self, salvage: Salvage) -> Evaluate:

@@ -15,18 +15,10 @@ Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None]
 
 
 _SEVERAL = "For several objectives, use SwarmAlgorithm with pymoo or SwarmSampler with Optuna"
-_NUMBERS = frozenset({float, int, np.float64})
 
 
 class ShapeError(ValueError, RuntimeError):
     """A user's function returned the wrong thing. SciPy raises RuntimeError for it."""
-
-
-def has_truth_values(returned: Any) -> bool:
-    if isinstance(returned, list | tuple):
-        is_plain = _NUMBERS.issuperset(map(type, returned))
-        return not is_plain and any(map(has_truth_values, returned))
-    return type(returned) is bool or getattr(getattr(returned, "dtype", 0), "kind", "") == "b"
 
 
 def one_value(returned: Any) -> float:

@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
-from swarmadapt.core.checks import flag, real_array, real_number
+from swarmadapt.core.checks import (
+    flag,
+    has_truth_values,
+    real_array,
+    real_number,
+    truth_values_notice,
+)
+from swarmadapt.core.notices import warn
 from swarmadapt.core.stored import public, stamped, upgraded
 from swarmadapt.migrations.states import PROBLEM_UPGRADES
 from swarmadapt.space.space import Space
@@ -166,6 +173,8 @@ class Problem:
         if (g := self.constraint_fun) is None or not (count or self.vectorized):
             return np.empty((0, count))
         returned = g(points.T) if self.vectorized else [g(x) for x in points]
+        if has_truth_values(returned):
+            warn(truth_values_notice(f"g of {label_of(self)} returned"))
         values = real_array(returned)
         if values is not None:
             values = np.atleast_2d(values) if self.vectorized else values.reshape(count, -1).T

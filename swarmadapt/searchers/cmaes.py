@@ -212,7 +212,7 @@ def _has_ended(
     if generations >= 6 and not max(last) - min(last) > max(precision, 1e-13 * abs(last[-2])):
         return True
     variances = covariance.diagonal() if covariance.ndim == 2 else covariance
-    if not 1e-15 < sigma * math.sqrt(abs(variances.max())) < 10:
+    if not 1e-15 < sigma * math.sqrt(abs(variances.item(variances.argmax()))) < 10:
         return True
     if generations % 10 or generations < memory:
         return False

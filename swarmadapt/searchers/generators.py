@@ -133,6 +133,8 @@ class GeneratorAdapter(Generic[State]):
 def rows_among(results: Results, ids: Sequence[int] | frozenset[int]) -> Results | None:
     """Those of the results that have one of ``ids``, if any do."""
     assert results.ids is not None
+    if results.ids == ids:
+        return results
     rows = [row for row, one in enumerate(results.ids) if one in ids]
     if len(rows) == len(results):
         return results

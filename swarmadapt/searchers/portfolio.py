@@ -94,7 +94,7 @@ class Slot:
     deficit: float = 0.0  # the points by which it is behind its share
     credit: float = 0.0  # 1 after a gain, fading without one
     decay: float = 0.0  # of the credit
-    out: frozenset[int] = frozenset()
+    out: Sequence[int] | frozenset[int] = ()  # the ids of its points
     queue: Proposal | None = None  # what it has proposed beyond its share
     baseline: Score | None = None  # the best score when its iteration began
     reached: Score = WORST  # its best new record since then
@@ -163,13 +163,14 @@ class Portfolio:
     def tell(self, results: Results, context: Context) -> None:
         ids, best = results.ids or (), context.leaders.best_score
         is_record, self.best, has_ended = best < self.best, best, context.has_iteration_ended
-        is_whole = self.turn is not None and self.slots[self.turn.slot].out.issuperset(ids)
-        for index in [self.turn.slot] if self.turn and is_whole else range(len(self.slots)):
+        turn = self.turn
+        is_whole = turn is not None and self.slots[turn.slot].out == ids
+        for index in (turn.slot,) if turn and is_whole else range(len(self.slots)):
             slot = self.slots[index]
             own = results if is_whole else rows_among(results, slot.out) if slot.out else None
             if own is None:
                 continue
-            slot.out = slot.out.difference(ids)
+            slot.out = () if is_whole else frozenset(slot.out).difference(ids)
             if is_record:
                 slot.reached = min(slot.reached, own.score(own.scores.argmin()))
             context.has_iteration_ended = False
@@ -216,7 +217,7 @@ class Portfolio:
         if proposal is not None:
             if context.width > 1 and len(proposal.ids) > n:
                 proposal, slot.queue = _split(proposal, n)
-            slot.out = slot.out.union(proposal.ids)
+            slot.out = frozenset((*slot.out, *proposal.ids)) if slot.out else proposal.ids
         return proposal
 
     def _end_step(self, index: int, context: Context) -> None:

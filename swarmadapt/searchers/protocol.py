@@ -107,6 +107,7 @@ class Context:
         self.lower, self.upper = space.low, space.high
         self.grid, self.resolution = space.grid, space.resolution
         self.dim = len(space.low)
+        self.continuous = np.flatnonzero(self.grid == 0)  # the axes that local search moves along
         self.has_integers = bool(self.grid.any())
         self.least_unit = np.maximum(self.grid / 4, 8 * self.resolution)  # that still moves a point
         self.rng = rng

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
-from swarmadapt import minimize
+from swarmadapt import Optimizer, Problem, Real, minimize
 from tests.kit import BOX, Spy, assert_same, every_method, slsqp, sphere
 
 ONE_CALL = {"constraints": True, "maxfev": 150, "rng": 0}
@@ -143,3 +143,21 @@ def test_numbers_that_only_float_can_read(vectorized):
 
     settings = ONE_CALL | {"maxfev": 6, "vectorized": vectorized}
     assert_same(minimize(fun, BOX, **settings), minimize(simulation(), BOX, **settings))
+
+
+def test_truth_values_are_warned_of_in_tell_and_in_a_problem():
+    optimizer = Optimizer([(0, 1)] * 2, maxfev=50, rng=0)
+    points = optimizer.ask()
+    with pytest.warns(UserWarning, match="True or False"):
+        optimizer.tell(points[:, 0], points[:, 1] <= 0.5)
+    problem = Problem(sum, [(0, 1)] * 2, g=lambda x: [x[0] <= 0.5])
+    with pytest.warns(UserWarning, match="True or False"):
+        assert problem.g([0.2, 0.2]) == [1.0]
+
+
+def test_a_told_limit_that_steps_miss_only_by_rounding_is_met():
+    optimizer = Optimizer({name: Real(0, 0.4, step=0.1) for name in "ab"}, maxfev=100, rng=0)
+    while not optimizer.done:
+        a, b = np.array([[one["a"], one["b"]] for one in optimizer.ask()]).T
+        optimizer.tell((a - 0.2) ** 2 + (b - 0.1) ** 2, a + b - 0.3)
+    assert optimizer.result().x == {"a": 0.2, "b": 0.1}

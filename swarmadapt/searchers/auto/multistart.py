@@ -14,7 +14,7 @@ from swarmadapt.searchers import local
 from swarmadapt.searchers.auto import local_searches
 from swarmadapt.searchers.auto.local_searches import Descent
 from swarmadapt.searchers.generators import Step, together
-from swarmadapt.searchers.local.differences import continuous, probe_points
+from swarmadapt.searchers.local.differences import probe_points
 from swarmadapt.searchers.portfolio import OUT, Weight
 from swarmadapt.searchers.protocol import Context
 
@@ -24,7 +24,7 @@ _SCOUTING = 2.5  # iterations' worth of random points, of which a search starts 
 
 def stepped_axes(context: Context) -> Step[Rows]:
     """The axes that local search cannot move along: integers, and those flat at the best point."""
-    best, score, axes = context.leaders.best, context.leaders.best_score, continuous(context)
+    best, score, axes = context.leaders.best, context.leaders.best_score, context.continuous
     # Both sides, because sampling often leaves the best point at the edge of its step.
     axes, steps = np.tile(axes, 2), np.repeat([-1e-4, 1e-4], len(axes))
     steps[abs(best[axes] + steps - 0.5) > 0.5] *= -2

@@ -21,7 +21,7 @@ _LARGEST_GRADIENT = 25_000_000  # coordinates in one batch of probes
 
 
 def is_possible(context: Context) -> bool:
-    return 0 < int(np.count_nonzero(context.grid == 0)) * context.dim <= _LARGEST_GRADIENT
+    return 0 < len(context.continuous) * context.dim <= _LARGEST_GRADIENT
 
 
 def start(

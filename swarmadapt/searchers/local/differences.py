@@ -15,11 +15,6 @@ from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.protocol import Context
 
 
-def continuous(context: Context) -> Rows:
-    """The axes that local search may move along: integers stay as they are."""
-    return np.flatnonzero(context.grid == 0)
-
-
 def probe_points(x: Point, axes: Rows, steps: Floats) -> Points:
     """Row i is ``x`` moved by ``steps[i]`` along ``axes[i]``."""
     points = x[None].repeat(len(axes), 0)
@@ -54,7 +49,7 @@ def measure(
     x: Point, context: Context, before: Noise | None = None, stride: float = math.inf
 ) -> Step[Noise]:
     """The noise beside ``x``. An earlier measurement tells how it changes with the value."""
-    axes, direction = continuous(context), np.zeros(context.dim)
+    axes, direction = context.continuous, np.zeros(context.dim)
     # Towards the middle, where there is room.
     direction[axes] = context.rng.uniform(0.5, 1, len(axes)) * np.where(x[axes] < 0.5, 1, -1)
     span = FIRST_SPAN if before is None else min(max(before.span, FIRST_SPAN), _OF_STRIDE * stride)

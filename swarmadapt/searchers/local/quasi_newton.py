@@ -14,7 +14,7 @@ from swarmadapt.core.stored import stored
 from swarmadapt.models.noise import EPSILON, Noise
 from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.local import differences
-from swarmadapt.searchers.local.differences import Site, continuous, measure
+from swarmadapt.searchers.local.differences import Site, measure
 from swarmadapt.searchers.protocol import Context
 
 _DENSE_LIMIT = 100  # variables; above it only the latest pairs are kept
@@ -132,13 +132,13 @@ def _learn(state: Bfgs, gradient: Point, is_rough: bool) -> Bfgs:
 def _direction(state: Bfgs, gradient: Point, at: Point) -> Point:
     assert state.inverse is not None
     held = ((at <= 0) & (gradient > 0)) | ((at >= 1) & (gradient < 0))
+    if state.inverse.ndim == 2 and not np.count_nonzero(held):
+        return -(state.inverse @ gradient)
     slope = np.where(held, 0.0, gradient)
-    if state.inverse.ndim == 2:
-        direction = state.inverse @ slope
-        if held.any():  # the inverse of the free block is a Schur complement
-            block = state.inverse[np.ix_(held, held)]
-            if np.isfinite(block).all() and np.isfinite(direction).all():
-                direction -= state.inverse[:, held] @ np.linalg.lstsq(block, direction[held])[0]
+    if state.inverse.ndim == 2:  # the inverse of the free block is a Schur complement
+        direction, block = state.inverse @ slope, state.inverse[np.ix_(held, held)]
+        if np.isfinite(block).all() and np.isfinite(direction).all():
+            direction -= state.inverse[:, held] @ np.linalg.lstsq(block, direction[held])[0]
         return np.where(held, 0.0, -direction)
     pairs = [(np.where(held, 0.0, s), np.where(held, 0.0, y)) for s, y in state.pairs]
     pairs = [(s, y) for s, y in pairs if s @ y > 0]
@@ -183,23 +183,24 @@ def _line_search(
     lengths: tuple[float, float] | None = (reach, 0.5 * reach)
     tried = {0.0: state.value}
     x, value = state.x, state.value
+    moved = axes if len(axes) < len(x) else slice(None)  # which is several times faster
     for _ in range(5):
         if lengths is None or any(length in tried for length in lengths):
             break
         points = np.array([state.x, state.x])
-        points[:, axes] += np.outer(lengths, direction)
+        points[:, moved] += np.multiply.outer(lengths, direction)
         batch = yield points
-        values = batch.values
-        tried.update(zip(lengths, values.tolist(), strict=True))
-        if values.min() < value:
-            x, value = batch.points[values.argmin()], float(values.min())
+        values = batch.values.tolist()
+        tried.update(zip(lengths, values, strict=True))
+        if (least := min(values)) < value:
+            x, value = batch.points[values.index(least)], least
         lengths = _next_lengths(sorted(tried.items()), slope)
     return x, value
 
 
 def iterate(state: Bfgs, context: Context) -> Step[Bfgs]:
     """One gradient and one line search."""
-    noise, axes, failures = state.noise, continuous(context), state.failures
+    noise, axes, failures = state.noise, context.continuous, state.failures
     if noise is None or noise.is_stale(state.value):
         noise = yield from measure(state.x, context, noise, state.stride)
     state, gradient = yield from _gradient(state, noise, context, axes)

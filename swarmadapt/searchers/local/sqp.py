@@ -16,7 +16,7 @@ from swarmadapt.core.stored import stored
 from swarmadapt.models.linearized import Linearised, constrained_step
 from swarmadapt.models.noise import Noise
 from swarmadapt.searchers.generators import Step
-from swarmadapt.searchers.local.differences import continuous, measure, probe_points
+from swarmadapt.searchers.local.differences import measure, probe_points
 from swarmadapt.searchers.protocol import Context
 
 _DENSE_LIMIT = 150  # variables; above it the Hessian is a multiple of the identity
@@ -202,7 +202,7 @@ def _quadratic_step(
 
 def iterate(state: Sqp, context: Context) -> Step[Sqp]:
     """One set of derivatives and one projected line search."""
-    axes, here = continuous(context), state.here
+    axes, here = context.continuous, state.here
     if here.score == WORST:
         return state._replace(done=True)
     noise = state.noise
