@@ -279,6 +279,8 @@ class TrustRegion(Member):
         if is_parallel(context):
             is_leading = not self.number and self.score <= context.leaders.best_score
             weight = _LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT
+            if context.has_integers:  # which only the other members move far
+                return Weight(weight)
             return Weight(weight * max(1.0, _SAMPLING_PAYS * context.dim / context.budget) ** 2)
         is_over = self.number or (self.started and self.x is None)
         return URGENT if not is_over and is_worthwhile(context) else OUT
