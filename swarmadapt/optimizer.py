@@ -23,8 +23,8 @@ from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.pending import locate
 from swarmadapt.engine.result import result_of
 from swarmadapt.engine.settings import Arguments
-from swarmadapt.evaluation.constraints import lands_on_limits, without_residues
 from swarmadapt.migrations.optimizer import UPGRADES
+from swarmadapt.space.rounding import lands_on_limits, without_residues
 from swarmadapt.space.space import read_points
 from swarmadapt.space.stored import unstored
 from swarmadapt.storage.checkpoint import runs

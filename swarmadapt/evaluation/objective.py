@@ -13,7 +13,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import has_truth_values, truth_values_notice
 from swarmadapt.core.notices import warn
-from swarmadapt.evaluation.constraints import Constraints, lands_on_limits, without_residues
+from swarmadapt.evaluation.constraints import Constraints
 from swarmadapt.evaluation.pickling import Failure
 from swarmadapt.evaluation.returns import (
     Outcome,
@@ -23,6 +23,7 @@ from swarmadapt.evaluation.returns import (
     one_outcome,
     one_value,
 )
+from swarmadapt.space.rounding import lands_on_limits, without_residues
 from swarmadapt.space.variables import Variables
 
 

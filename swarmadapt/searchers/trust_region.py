@@ -279,7 +279,7 @@ class TrustRegion(Member):
         if is_parallel(context):
             is_leading = not self.number and self.score <= context.leaders.best_score
             weight = _LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT
-            if context.has_integers:  # which only the other members move far
+            if context.has_integers or context.constrained:  # there they are needed at once
                 return Weight(weight)
             return Weight(weight * max(1.0, _SAMPLING_PAYS * context.dim / context.budget) ** 2)
         is_over = self.number or (self.started and self.x is None)
