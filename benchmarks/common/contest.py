@@ -130,14 +130,14 @@ def _pycma(bipop: bool, meter: Meter, seed: int) -> None:
 
 def _local(method: str, meter: Meter, seed: int) -> None:
     """From the centre, and then from random points. It sees the value at infeasible points too."""
-    problem, width, paid = meter.problem, meter.upper - meter.lower, set()
+    problem, width, evaluated = meter.problem, meter.upper - meter.lower, set()
     start = np.random.default_rng(seed).random(len(width))
     start = np.full(len(width), 0.5) if meter.is_fresh else start
 
     def point(unit: np.ndarray) -> np.ndarray:
         x = (meter.lower + width * unit).clip(meter.lower, meter.upper)
-        if x.tobytes() not in paid:  # the objective and the constraints share one evaluation
-            paid.add(x.tobytes())
+        if x.tobytes() not in evaluated:  # the objective and the constraints share one evaluation
+            evaluated.add(x.tobytes())
             meter.point(x)
         return x
 

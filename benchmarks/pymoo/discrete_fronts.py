@@ -1,4 +1,4 @@
-"""SwarmAlgorithm against NSGA-II on bits, choices, orders and a mixture, with two objectives.
+"""SwarmAlgorithm against NSGA-II on bits, choices, permutations and a mixture, with two objectives.
 
 NSGA-II has the operators that pymoo's manual gives each kind. Both have a population of 50 and
 4,000 evaluations. A seed makes the instance too. The hypervolume is scaled so that both fronts of

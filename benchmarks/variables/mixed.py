@@ -8,7 +8,7 @@ import numpy as np
 
 import swarmadapt
 from benchmarks.common.contest import print_row
-from benchmarks.variables.bits_and_orders import FIRST_INSTANCE, wins
+from benchmarks.variables.bits_and_permutations import FIRST_INSTANCE, wins
 from benchmarks.variables.mixed_problems import MIXED, Mixed, mixed_problem
 from benchmarks.variables.peers import RESULTS
 

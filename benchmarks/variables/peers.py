@@ -1,4 +1,4 @@
-"""The peers on bits and orders: pymoo's genetic algorithm, and a (1+1) search."""
+"""The peers on bits and permutations: pymoo's genetic algorithm, and a (1+1) search."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -24,9 +24,9 @@ def _rank(task: Task, x: np.ndarray) -> tuple[float, float]:
     return violation, task.values(x[None])[0]
 
 
-def _mutant(x: np.ndarray, is_order: bool, rng: np.random.Generator) -> np.ndarray:
+def _mutant(x: np.ndarray, is_permutation: bool, rng: np.random.Generator) -> np.ndarray:
     """Never a copy of its parent, which would waste an evaluation."""
-    if not is_order:
+    if not is_permutation:
         while not (flips := rng.random(len(x)) < 1 / len(x)).any():
             pass
         return x ^ flips
@@ -44,12 +44,12 @@ def _mutant(x: np.ndarray, is_order: bool, rng: np.random.Generator) -> np.ndarr
 
 def one_plus_one(task: Task, budget: int, seed: int) -> float:
     rng = np.random.default_rng(seed)
-    x = rng.permutation(task.size) if task.is_order else rng.integers(2, size=task.size)
+    x = rng.permutation(task.size) if task.is_permutation else rng.integers(2, size=task.size)
     rank = _rank(task, x)
     for _ in range(budget - 1):
         if rank <= (0, task.least):
             break
-        child = _mutant(x, task.is_order, rng)
+        child = _mutant(x, task.is_permutation, rng)
         if (found := _rank(task, child)) <= rank:
             x, rank = child, found
     return np.inf if rank[0] else float(rank[1])
@@ -69,7 +69,7 @@ class _Hosted(Problem):
 
 def genetic(task: Task, budget: int, seed: int, size: int = 50) -> float:
     """With the operators of pymoo's manual, and no duplicates."""
-    if task.is_order:
+    if task.is_permutation:
         operators = PermutationRandomSampling(), OrderCrossover(), InversionMutation()
     else:
         operators = BinaryRandomSampling(), TwoPointCrossover(), BitflipMutation()

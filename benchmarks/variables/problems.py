@@ -1,4 +1,4 @@
-"""Problems over bits and orders. Each is a function of rows, made from an instance's number."""
+"""Problems over bits and permutations. Each is a function of rows, made from an instance number."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +19,7 @@ BITS, ITEMS = 50, 25
 
 
 class Task(NamedTuple):
-    is_order: bool
+    is_permutation: bool
     size: int
     values: Formula
     g: Formula | None = None  # (n, m), feasible where <= 0

@@ -102,7 +102,7 @@ def _problem(flags: Namespace) -> Problem:
 def solve(flags: Namespace) -> Output:
     problem, method = _problem(flags), _method(flags)
     arguments = _arguments(flags, method)
-    if problem.is_order:
+    if problem.is_permutation:
         variables = {"order": Permutation(problem.dim)}
         result = swarmadapt.minimize(lambda x: problem(keys_of(x["order"])), variables, **arguments)
         x = result.x["order"].tolist()

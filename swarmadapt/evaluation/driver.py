@@ -2,14 +2,17 @@
 
 import dataclasses
 import functools
+import itertools
 import math
+import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
@@ -18,16 +21,22 @@ from swarmadapt.core.ranking import WORST
 from swarmadapt.core.results import Results
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import PENALTY_OPTIONS, Arguments
-from swarmadapt.evaluation.asynchronous import Scheduler
 from swarmadapt.evaluation.callbacks import Callbacks, Progress
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.custom_polish import SHARE, Polisher, custom_polish
 from swarmadapt.evaluation.equalities import TOLERANCE, Measured, probed, restored, warn_if_loose
 from swarmadapt.evaluation.evaluator import Evaluator, Failures, from_log
-from swarmadapt.evaluation.identity import disagreement, fingerprint
-from swarmadapt.evaluation.objective import Evaluate, Objective, Outcomes, attempt, note, shown
+from swarmadapt.evaluation.objective import (
+    Evaluate,
+    Objective,
+    Outcomes,
+    Trial,
+    attempt,
+    note,
+    shown,
+)
 from swarmadapt.evaluation.pools import Inline, Pool
-from swarmadapt.evaluation.saving import Saver
+from swarmadapt.evaluation.saving import Saver, disagreement, fingerprint
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.storage.checkpoint import runs
 from swarmadapt.storage.files import is_path, read_path
@@ -36,6 +45,11 @@ from swarmadapt.storage.log import Log, known_beside, open_log
 from swarmadapt.storage.log_format import VariableColumns
 
 _OTHER_OPTIONS = (*PENALTY_OPTIONS, "equality_tol", "maxiter", "maxfev", "disp")
+
+# Points that wait in the pool's queue, so that no worker idles while the method thinks: as a share
+# of the workers, this multiple of the share of time spent thinking. Slow evaluations get none.
+_QUEUED_PER_THINKING = 2.0
+_MOST_QUEUED = 0.5
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -311,3 +325,89 @@ class Driver:
         x, violation = shown(history.x, self._objective.named), history.score.violation
         broken = f", violation {violation}" if 0 < violation < math.inf else ""
         note(error, f"the best so far is x = {x} with value {history.score.value}{broken}.")
+
+
+class Scheduler:
+    """The asynchronous loop: it gives each free worker a new point, so none waits for another.
+
+    ``width`` stands in for an unknown number of workers.
+    """
+
+    def __init__(self, engine: Engine, evaluator: Evaluator, width: int | None) -> None:
+        self.engine, self._evaluator, self._width = engine, evaluator, width or os.cpu_count() or 1
+        self._flying: dict[int, Point] = {}
+        self._numbers = itertools.count()
+
+    def run(self, callbacks: Callbacks) -> None:
+        """Points in flight when the run ends are waited for, and count."""
+        engine, evaluator = self.engine, self._evaluator
+        self._resume()
+        began, waited = time.perf_counter(), 0.0
+        while self._flying or not engine.done:
+            workers = self._workers()
+            thinking = 1 - waited / (time.perf_counter() - began) if waited else 0.0
+            queued = int(workers * min(_QUEUED_PER_THINKING * thinking, _MOST_QUEUED))
+            if evaluator.pool.size() is None:  # it might start them all at once
+                queued = 0
+            room = workers + queued - len(self._flying)
+            if room > 0 and not engine.done and self._launch(engine.ask(room)):
+                callbacks.after_batch()
+            elif self._flying:
+                flying, since = len(self._flying), time.perf_counter()
+                arrived = list(evaluator.arrivals())
+                waited += time.perf_counter() - since
+                if arrived:
+                    self._tell([(self._flying.pop(number), trial) for number, trial in arrived])
+                    evaluator.idleness.after_arrival(flying, len(arrived), workers)
+                    callbacks.after_batch()
+            else:
+                assert engine.done, "the engine has no point to give, and none is out"
+
+    def _workers(self) -> int:
+        return self._evaluator.pool.size() or self._width
+
+    def _resume(self) -> None:
+        engine, log = self.engine, self._evaluator.log
+        if engine.done:
+            return
+        engine.ask(max(self._workers() - len(engine.out), 0))
+        can_adopt = engine.settings.method.is_asynchronous and not engine.done
+        if log is not None and can_adopt and (rest := log.take_rest()):
+            points = np.array([point for point, _ in rest])
+            trials = [from_log(entry) for _, entry in rest]
+            for trial in trials:
+                self._evaluator.failures.judge(trial)
+            engine.adopt(points, *self._evaluator.outcomes(trials))
+        if not engine.done:
+            self._launch(engine.out)
+
+    def _launch(self, points: Points) -> bool:
+        """Send points off, or tell at once what the log holds for them. True if it held any."""
+        log, held, fresh = self._evaluator.log, [], {}
+        for point in points:
+            entry = log.take(point) if log is not None and log.holds else None
+            if entry is None:
+                fresh[next(self._numbers)] = point
+            else:
+                held.append((point, from_log(entry)))
+        self._flying |= fresh
+        self._evaluator.submit({number: point[None] for number, point in fresh.items()})
+        if held:
+            self._tell(held)
+        return bool(held)
+
+    def _tell(self, ended: list[tuple[Point, Trial]]) -> None:
+        """Those that came with one that raises are told all the same."""
+        errors, points, trials = [], [], []
+        for point, trial in ended:
+            try:
+                self._evaluator.failures.judge(trial)
+            except Exception as error:
+                errors.append(error)
+            else:
+                points.append(point)
+                trials.append(trial)
+        if trials:
+            self.engine.tell_any(np.array(points), *self._evaluator.outcomes(trials))
+        if errors:
+            raise errors[0]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmadapt.core.arrays import Floats, Point, Points, Scores
+from swarmadapt.core.history import Trace
 from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation, values_of
-from swarmadapt.core.trace import Trace
 from swarmadapt.problems.problem import Problem, as_rows
 
 _MAX_SWARMS = 400  # that a cell of the results table holds

@@ -116,7 +116,7 @@ class BuiltinSolver:
     def run(self, counter: RunCounter, budget: Budget, seed: int) -> None:
         engine = self._start(counter.problem, budget, seed)
         counter.everywhere = engine.settings.penalty.kind == "static"
-        as_points = keys_of if counter.problem.is_order else np.asarray
+        as_points = keys_of if counter.problem.is_permutation else np.asarray
         while engine.batch is not None:
             points = as_points(engine.batch)
             values, signed = counter.evaluate(points)
@@ -128,7 +128,7 @@ class BuiltinSolver:
 
     def _start(self, problem: Problem, budget: Budget, seed: int) -> Engine:
         given = {"rng": seed, **budget._asdict(), **self.settings}
-        if problem.is_order:  # declared as such, it gets the moves for permutations
+        if problem.is_permutation:  # declared as such, it gets the moves for permutations
             return Engine.start(Arguments({"order": Permutation(problem.dim)}, **given))
         return Engine.start(Arguments(problem.bounds, integrality=problem.integrality, **given))
 
@@ -168,7 +168,7 @@ class ExternalSolver:
                 "argument of that name. Give it one, or compare at equal maxfev."
             )
         try:
-            inspect.signature(self.optimizer).bind(0, 0, **self._offer(problem, budget, 0, sum))
+            inspect.signature(self.optimizer).bind(0, 0, **self._keywords(problem, budget, 0, sum))
         except TypeError as error:
             raise ValueError(
                 f"{self.default_name} cannot be called ({error}). It gets fun and bounds, then by "
@@ -177,26 +177,26 @@ class ExternalSolver:
 
     def run(self, counter: RunCounter, budget: Budget, seed: int) -> None:
         objective = CountedObjective(counter, penalize="constraints" not in self.wanted)
-        offer = self._offer(counter.problem, budget, seed, objective.g)
+        keywords = self._keywords(counter.problem, budget, seed, objective.g)
         try:
-            self.optimizer(objective.fun, list(counter.problem.bounds), **offer)
+            self.optimizer(objective.fun, list(counter.problem.bounds), **keywords)
         except (BudgetSpent, Exception):
             if not objective.spent:  # else it is BudgetSpent, or what compiled code has made of it
                 raise
         if not counter.nfev:
             raise ValueError(f"{self.default_name} never called fun, so it has no result.")
 
-    def _offer(
+    def _keywords(
         self, problem: Problem, budget: Budget, seed: int, g: Callable[..., Any]
     ) -> dict[str, Any]:
-        offer = {
+        keywords = {
             **{name: limit for name, limit in budget._asdict().items() if limit is not None},
             "rng": np.random.default_rng(seed),
             "seed": seed,
             "constraints": tuple(NonlinearConstraint(g, -np.inf, 0) for _ in problem.constraints),
             "integrality": problem.integrality.copy(),
         }
-        return {name: value for name, value in offer.items() if name in self.wanted}
+        return {name: value for name, value in keywords.items() if name in self.wanted}
 
 
 Solver: TypeAlias = BuiltinSolver | ExternalSolver

@@ -6,7 +6,7 @@ import numpy as np
 
 from swarmadapt.core.stored import State
 from swarmadapt.storage.checkpoint import container
-from swarmadapt.storage.checkpoint.values import Encoder
+from swarmadapt.storage.checkpoint.container import Encoder
 
 _ENGINE_FIELDS = ("state", "polish", "held_back", "journal", "mark", "inherited")
 _PATH_TO_SWARM = {

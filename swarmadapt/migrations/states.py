@@ -37,6 +37,11 @@ def _problem_from_version_0(old: State) -> State:
     return state
 
 
+def _problem_from_version_1(state: State) -> State:
+    state["is_permutation"] = state.pop("is_order")
+    return state
+
+
 def _comparison_from_version_0(is_centred: Callable[[str], bool], old: State) -> State:
     state = {key: value for key, value in old.items() if key not in ("_results", "_entries")}
     results = vars(old["_results"])
@@ -47,7 +52,7 @@ def _comparison_from_version_0(is_centred: Callable[[str], bool], old: State) ->
 
 SAMPLER_UPGRADES: Upgrades = (_sampler_from_version_0,)
 SEARCH_CV_UPGRADES: Upgrades = (dict,)  # release 0.1.0 wrote the same attributes, without a version
-PROBLEM_UPGRADES: Upgrades = (_problem_from_version_0,)
+PROBLEM_UPGRADES: Upgrades = (_problem_from_version_0, _problem_from_version_1)
 
 
 def comparison_upgrades(is_centred: Callable[[str], bool]) -> Upgrades:

@@ -1,6 +1,6 @@
 """Learns what each trait of a point costs, so as to pick the promising moves out of many.
 
-A trait is a bit that is set, an option that is chosen, or a fact about an order. A move is
+A trait is a bit that is set, an option that is chosen, or a fact about a permutation. A move is
 expected to change the value, and each constraint, by the costs of the traits that it brings less
 those that it removes. The costs follow a Kalman filter with a diagonal covariance.
 """
@@ -15,7 +15,7 @@ from swarmadapt.core.arrays import Floats, Rows
 from swarmadapt.core.stored import stored
 from swarmadapt.moves.discrete import Encoding, Genes
 
-_MOST_ITEMS = 200  # a longer order has more traits than a run could learn
+_MOST_ITEMS = 200  # a longer permutation has more traits than a run could learn
 _FADE = 0.97  # of the running errors, for each batch
 _LEAST_VARIANCE = 1e-3
 _LARGEST_CHANGE = 1e150  # beyond it, sums would overflow
@@ -28,52 +28,54 @@ def _pairs(first: Genes, second: Genes) -> Rows:
     return numbers
 
 
-def _following(orders: Genes) -> Genes:
-    return np.concatenate([orders[:, 1:], orders[:, :1]], axis=1)
+def _following(permutations: Genes) -> Genes:
+    return np.concatenate([permutations[:, 1:], permutations[:, :1]], axis=1)
 
 
-def _links(orders: Genes) -> Rows:
+def _links(permutations: Genes) -> Rows:
     """Which items are neighbours, as on a tour."""
-    following = _following(orders)
-    return _pairs(np.minimum(orders, following), np.maximum(orders, following))
+    following = _following(permutations)
+    return _pairs(np.minimum(permutations, following), np.maximum(permutations, following))
 
 
-def _legs(orders: Genes) -> Rows:
+def _legs(permutations: Genes) -> Rows:
     """Which item follows which, as in a sequence of changeovers."""
-    return _pairs(orders, _following(orders))
+    return _pairs(permutations, _following(permutations))
 
 
-def _places(orders: Genes) -> Rows:
+def _places(permutations: Genes) -> Rows:
     """Which item has which place, as in an assignment or a schedule."""
-    return _pairs(orders, np.arange(orders.shape[1]))
+    return _pairs(permutations, np.arange(permutations.shape[1]))
 
 
 class Traits:
     """One way to see genes as traits, which are numbered from 1; 0 stands for none."""
 
-    def __init__(self, encoding: Encoding, of_order: Callable[[Genes], Rows]) -> None:
-        self._encoding, self._of_order = encoding, of_order
+    def __init__(self, encoding: Encoding, of_permutation: Callable[[Genes], Rows]) -> None:
+        self._encoding, self._of_permutation = encoding, of_permutation
         self._bits = 1 + np.arange(encoding.bits.stop)
         self._options = 1 + encoding.bits.stop + encoding.counts.cumsum() - encoding.counts
         self.size = 1 + encoding.bits.stop + int(encoding.counts.sum())
-        self._orders: list[tuple[slice, int]] = []
-        for order in encoding.orders:
-            if order.stop - order.start <= _MOST_ITEMS:
-                self._orders.append((order, self.size))
-                self.size += (order.stop - order.start) ** 2
-        self.sees_orders = bool(self._orders)
+        self._permutations: list[tuple[slice, int]] = []
+        for span in encoding.permutations:
+            if span.stop - span.start <= _MOST_ITEMS:
+                self._permutations.append((span, self.size))
+                self.size += (span.stop - span.start) ** 2
+        self.sees_permutations = bool(self._permutations)
 
     def traits(self, genes: Genes) -> Rows:
         parts: list[Rows] = [genes[:, self._encoding.bits] * self._bits]
         parts += [genes[:, self._encoding.choices] + self._options]
-        parts += [offset + self._of_order(genes[:, order]) for order, offset in self._orders]
+        parts += [
+            offset + self._of_permutation(genes[:, span]) for span, offset in self._permutations
+        ]
         return np.concatenate(parts, axis=1)
 
 
 def trait_kinds(encoding: Encoding) -> list[Traits]:
-    """Only an order can be seen in more than one way."""
-    views = [Traits(encoding, of_order) for of_order in (_links, _legs, _places)]
-    return views if views[0].sees_orders else views[:1]
+    """Only a permutation can be seen in more than one way."""
+    views = [Traits(encoding, of_permutation) for of_permutation in (_links, _legs, _places)]
+    return views if views[0].sees_permutations else views[:1]
 
 
 @stored("additive-model/1")

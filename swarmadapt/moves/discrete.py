@@ -1,4 +1,4 @@
-"""The bits, choices and orders of a point as one row of integers: its genes."""
+"""The bits, choices and permutations of a point as one row of integers: its genes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,27 +15,27 @@ Genes: TypeAlias = NDArray[np.integer[Any]]  # (n, width), or (width,) for one p
 
 
 class Encoding:
-    """Where each kind lies among the genes: bits, then choices, then each order as its items."""
+    """Where each kind lies among the genes: bits, then choices, then each permutation's items."""
 
     def __init__(self, kinds: Kinds) -> None:
-        bits, choices, counts, orders, _ = kinds
+        bits, choices, counts, permutations, _ = kinds
         self.bits = slice(0, len(bits))
         self.choices = slice(len(bits), len(bits) + len(choices))
         self.counts = np.asarray(counts, int)
         self._cells = np.concatenate([bits, choices]).astype(int)
         self._sizes = np.concatenate([np.full(len(bits), 2), self.counts])
-        self._keys = orders
-        self.orders: list[slice] = []
+        self._keys = permutations
+        self.permutations: list[slice] = []
         self.width = len(self._cells)
-        for keys in orders:
-            self.orders.append(slice(self.width, self.width + keys.stop - keys.start))
-            self.width = self.orders[-1].stop
+        for keys in permutations:
+            self.permutations.append(slice(self.width, self.width + keys.stop - keys.start))
+            self.width = self.permutations[-1].stop
 
     def read(self, points: Points) -> Genes:
         """The genes of points in the unit cube."""
         cells = np.minimum(points[:, self._cells] * self._sizes, self._sizes - 1)
-        orders = [points[:, keys].argsort(axis=1, kind="stable") for keys in self._keys]
-        return np.concatenate([cells, *orders], axis=1, dtype=np.int32, casting="unsafe")
+        permutations = [points[:, keys].argsort(axis=1, kind="stable") for keys in self._keys]
+        return np.concatenate([cells, *permutations], axis=1, dtype=np.int32, casting="unsafe")
 
     def write(self, genes: Genes, rest: Points) -> Points:
         """New points of the unit cube with these genes, and ``rest``'s other columns."""
@@ -43,9 +43,9 @@ class Encoding:
         points[:] = rest
         points[:, self._cells] = (genes[:, : len(self._cells)] + 0.5) / self._sizes
         rows = np.arange(len(genes))[:, None]
-        for order, keys in zip(self.orders, self._keys, strict=True):
-            size = order.stop - order.start
-            points[rows, keys.start + genes[:, order]] = (np.arange(size) + 0.5) / size
+        for span, keys in zip(self.permutations, self._keys, strict=True):
+            size = span.stop - span.start
+            points[rows, keys.start + genes[:, span]] = (np.arange(size) + 0.5) / size
         return points
 
 
@@ -99,12 +99,12 @@ def trade(choices: Genes, rng: Generator, counts: Rows) -> Genes:
     return swap(choices, rng) % counts
 
 
-def _stretches(orders: Genes, rng: Generator) -> tuple[Rows, Rows, Rows]:
+def _stretches(permutations: Genes, rng: Generator) -> tuple[Rows, Rows, Rows]:
     """All places as a row, and as columns the first and last of a stretch of two or more.
 
     Half of the stretches are short, since a job seldom gains by moving far in a schedule.
     """
-    count, size = orders.shape
+    count, size = permutations.shape
     draws = rng.random((count,))
     lengths = (size - 1) * (1 - np.sqrt(draws)) + 1  # as between two places drawn alike
     lengths[::2] = size ** draws[::2]
@@ -113,48 +113,50 @@ def _stretches(orders: Genes, rng: Generator) -> tuple[Rows, Rows, Rows]:
     return np.arange(size), first[:, None], (first + spans)[:, None]
 
 
-def _rearranged(orders: Genes, sources: Rows) -> Genes:
-    return orders[np.arange(len(orders))[:, None], sources]
+def _rearranged(permutations: Genes, sources: Rows) -> Genes:
+    return permutations[np.arange(len(permutations))[:, None], sources]
 
 
-def reverse(orders: Genes, rng: Generator) -> Genes:
+def reverse(permutations: Genes, rng: Generator) -> Genes:
     """Reverse a stretch: 2-opt, which changes only two legs of a tour."""
-    places, first, last = _stretches(orders, rng)
+    places, first, last = _stretches(permutations, rng)
     inside = (first <= places) & (places <= last)
-    return _rearranged(orders, np.where(inside, first + last - places, places))
+    return _rearranged(permutations, np.where(inside, first + last - places, places))
 
 
-def swap(orders: Genes, rng: Generator) -> Genes:
+def swap(permutations: Genes, rng: Generator) -> Genes:
     """Swap two items, which leaves every other in its place."""
-    places, first, last = _stretches(orders, rng)
+    places, first, last = _stretches(permutations, rng)
     ends = (places == first) | (places == last)
-    return _rearranged(orders, np.where(ends, first + last - places, places))
+    return _rearranged(permutations, np.where(ends, first + last - places, places))
 
 
-def insert(orders: Genes, rng: Generator, longest: int = 1) -> Genes:
+def insert(permutations: Genes, rng: Generator, longest: int = 1) -> Genes:
     """Move an item, or a block of up to ``longest``, which keeps the sequence of the others."""
-    places, first, last = _stretches(orders, rng)
-    count, length = len(orders), last - first + 1
+    places, first, last = _stretches(permutations, rng)
+    count, length = len(permutations), last - first + 1
     block = 1 + _below(np.minimum(longest, length[:, 0] - 1), count, rng)
     shift = np.where(rng.random(count) < 0.5, block, -block)[:, None]
     inside = (first <= places) & (places <= last)
-    return _rearranged(orders, np.where(inside, first + (places - first + shift) % length, places))
+    return _rearranged(
+        permutations, np.where(inside, first + (places - first + shift) % length, places)
+    )
 
 
 def cross(first: Genes, second: Genes, encoding: Encoding, rng: Generator) -> Genes:
     """Take each bit and choice from either parent.
 
-    An order keeps half of the first parent in place, and has the rest in the second's sequence.
+    A permutation keeps half of the first parent in place, and has the rest as in the second.
     """
     children = np.where(rng.random(first.shape) < 0.5, first, second)
-    for order in encoding.orders:
-        own, other = first[:, order], second[:, order]
+    for span in encoding.permutations:
+        own, other = first[:, span], second[:, span]
         count, size = own.shape
         start = _below(size, count, rng)[:, None]
         free = (np.arange(size) - start) % size < size // 2
         crossed = own.copy()
         crossed[free] = other[_rearranged(_rearranged(free, own.argsort(axis=1)), other)]
-        children[:, order] = crossed
+        children[:, span] = crossed
     return children
 
 
@@ -203,7 +205,7 @@ def join(parent: Genes, children: Genes) -> Genes:
 
 
 class Move(NamedTuple):
-    """A move, the genes that it changes, and its weight before it has shown any merit."""
+    """A move, the genes that it changes, and its weight before it has earned any credit."""
 
     change: Callable[[Genes, Generator], Genes]
     part: slice
@@ -227,14 +229,14 @@ def moves_for(encoding: Encoding) -> list[Move]:
         (partial(redraw, counts=counts, times=2), 0.2),
         (partial(trade, counts=counts), 0.2),
     ]
-    for_orders: _Weighted = [
+    for_permutations: _Weighted = [
         (swap, 0.3),
         (reverse, 0.25),
         (insert, 0.3),
         (partial(insert, longest=_LONGEST_BLOCK), 0.15),
     ]
     parts = [(encoding.bits, for_bits), (encoding.choices, for_choices)]
-    parts += [(order, for_orders) for order in encoding.orders]
+    parts += [(span, for_permutations) for span in encoding.permutations]
     return [
         Move(change, part, share * size / encoding.width)
         for part, changes in parts

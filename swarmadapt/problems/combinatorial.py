@@ -75,7 +75,7 @@ def keys_of(permutations: Floats | Rows) -> Floats:
 
 def _over_permutations(cost: Callable[[Rows], Rows], dim: int) -> Problem:
     problem = Problem(partial(_of_keys, cost=cost), [(0, 1)] * dim, vectorized=True)
-    problem.is_order = True
+    problem.is_permutation = True
     return problem
 
 

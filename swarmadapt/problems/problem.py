@@ -106,7 +106,7 @@ class Problem:
         self.x_opt = None if x_opt is None else one_point(self, "x_opt", x_opt)
         self.fun, self.constraint_fun, self.vectorized = fun, g, flag("vectorized", vectorized)
         self.grid: tuple[float, ...] = ()  # steps, from x_opt, to which fun itself rounds
-        self.is_order = False  # x holds random keys, of which only the order matters
+        self.is_permutation = False  # x holds random keys, of which only the order matters
         self.maxfev: int | None = None
         self.recipe: Callable[[], Problem] | None = None  # makes a built-in one again
 

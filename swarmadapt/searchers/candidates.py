@@ -154,7 +154,7 @@ def _change(space: Space, points: Points, rows: Rows, rng: Generator) -> None:
         points[labels] = (options + 0.5) / counts
         if len(some) == len(rows):
             return
-    for keys in space.kinds.orders:
+    for keys in space.kinds.permutations:
         is_in = (keys.start <= columns) & (columns < keys.stop)
         is_done |= is_in
         for i, rearrange in enumerate((swap, insert, reverse)):

@@ -44,7 +44,7 @@ class Kinds(NamedTuple):
     bits: Rows  # any variable with two values
     choices: Rows
     counts: Rows  # the options of each choice
-    orders: tuple[slice, ...]
+    permutations: tuple[slice, ...]
     unordered: Mask  # all of these
 
 
@@ -192,7 +192,7 @@ class Space:
     def count(self) -> float:
         """The number of different points; infinite if there are more than any run could try."""
         counts = self.counts.copy()
-        for columns in self.kinds.orders:
+        for columns in self.kinds.permutations:
             counts[columns] = np.arange(1, columns.stop - columns.start + 1)
         # Each value of a parent counts as often as the columns under it can be set.
         ways: dict[int, dict[float, float]] = {}
@@ -218,7 +218,7 @@ class Space:
         rows[:, self.free] += np.arange(len(rows))[:, None] * self._steps
         levels = self.encode(np.minimum(rows, self.upper))
         widths = dict.fromkeys(range(len(counts)), 1)
-        for keys in self.kinds.orders:
+        for keys in self.kinds.permutations:
             widths |= dict.fromkeys(range(keys.start, keys.stop), 0)
             widths[keys.start] = keys.stop - keys.start
         roots = [j for j in widths if j not in self.conditions]

@@ -7,10 +7,9 @@ import pytest
 
 from swarmadapt.core import cache
 from swarmadapt.core.cache import Cache, keys_of
-from swarmadapt.core.history import History, Window
+from swarmadapt.core.history import History, Trace, Window
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Results, stacked
-from swarmadapt.core.trace import Trace
 
 
 def numbered(start, stop, constraints=None):

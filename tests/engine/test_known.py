@@ -44,7 +44,7 @@ def test_they_are_the_starting_swarm(method):
     assert result.population_energies.tolist() == sorted(KNOWN[1])[:12]
 
 
-def test_x0_comes_first_and_only_the_rest_of_a_swarm_is_paid_for():
+def test_x0_comes_first_and_only_the_rest_of_a_swarm_is_evaluated():
     few = POINTS[:4], KNOWN[1][:4]
     points = Optimizer(BOX, "ao", known=few, x0=[0.1, 0.2, 0.3], swarm_size=10).ask()
     assert (len(points), points[0].tolist()) == (6, [0.1, 0.2, 0.3])

@@ -1,4 +1,4 @@
-"""The moves for bits, choices and orders, and the model that ranks them."""
+"""The moves for bits, choices and permutations, and the model that ranks them."""
 
 from itertools import combinations
 
@@ -9,7 +9,7 @@ from swarmadapt import Bits, Choice, Permutation
 from swarmadapt.models.additive import Costs, trait_kinds
 from swarmadapt.moves import discrete
 from swarmadapt.moves.discrete import Encoding
-from swarmadapt.searchers.operators import OperatorCredit
+from swarmadapt.searchers.discrete.descent import OperatorCredit
 from swarmadapt.space.space import Space
 
 MIXED = {
@@ -41,7 +41,7 @@ def test_genes_are_the_users_values_and_leave_the_rest_alone(rng):
     points[0], points[1] = 0, 1
     encoding = Encoding(space.kinds)
     genes = encoding.read(points)
-    assert (genes[:, encoding.orders[0]] == space.decode(points)[:, :6]).all()
+    assert (genes[:, encoding.permutations[0]] == space.decode(points)[:, :6]).all()
     assert (space.decode(encoding.write(genes, points)) == space.decode(points)).all()
 
 
@@ -59,7 +59,7 @@ def test_every_move_and_cross_gives_valid_genes_and_spares_its_parents(rng):
         assert (children != parents).any()
 
 
-def test_the_moves_on_an_order_reach_their_neighbours_and_no_others(rng):
+def test_the_moves_on_a_permutation_reach_their_neighbours_and_no_others(rng):
     items, pairs = list(range(5)), list(combinations(range(5), 2))
     reversals = {(*items[:i], *items[i : j + 1][::-1], *items[j + 1 :]) for i, j in pairs}
     swaps = {tuple({i: j, j: i}.get(item, item) for item in items) for i, j in pairs}
@@ -108,10 +108,10 @@ def test_a_scramble_spares_the_most_harmful_bits(rng):
 
 
 def test_merit_favours_the_move_that_gains_and_starves_none(rng):
-    merit = OperatorCredit.even(3)
+    credit = OperatorCredit.even(3)
     for _ in range(20):
-        merit = merit.after(0, 0, 8).after(1, 2, 8)
-    draws = np.bincount([merit.draw(np.array([1.0, 1, 0]), rng) for _ in range(500)], minlength=3)
+        credit = credit.after(0, 0, 8).after(1, 2, 8)
+    draws = np.bincount([credit.draw(np.array([1.0, 1, 0]), rng) for _ in range(500)], minlength=3)
     assert draws[1] > 4 * draws[0] > 0 == draws[2]
 
 

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from swarmadapt import get_problem
 from swarmadapt.problems import combinatorial
 
 PERMUTATIONS = np.array([[0, 1, 2], [2, 0, 1]])
@@ -57,3 +58,12 @@ def test_an_instance_is_its_seed(name):
 def test_only_the_order_of_the_keys_matters(name):
     problem, keys = combinatorial.build(name, 12, 1), np.random.default_rng(0).random(12)
     assert problem(keys) == problem(keys**3) != problem(np.sort(keys))
+
+
+def test_a_tour_that_release_0_2_pickled_is_still_a_permutation():
+    make, arguments, state = get_problem("combinatorial", "tour", 5).__reduce_ex__(4)
+    state |= {"is_order": state.pop("is_permutation"), "swarmadapt_state_version": 1}
+    problem = make(*arguments)
+    problem.is_permutation = False
+    problem.__setstate__(state)
+    assert problem.is_permutation and not hasattr(problem, "is_order")

@@ -143,9 +143,9 @@ def test_a_step_of_the_grid_leads_to_the_next_integer_on_a_log_scale():
 def test_a_method_is_told_which_columns_have_no_order():
     bounds = {"fixed": (1, 1), "x": (0, 1), "on": Choice(["no", "yes"]), "take": Bits(2)}
     bounds |= {"kind": Choice([1, 2, 4, 2]), "count": Integer(0, 5), "order": Permutation(3)}
-    bits, choices, counts, orders, unordered = cube(bounds).kinds
+    bits, choices, counts, permutations, unordered = cube(bounds).kinds
     assert (bits.tolist(), choices.tolist(), counts.tolist()) == ([1, 2, 3], [4], [3])
-    assert orders == (slice(6, 9),)
+    assert permutations == (slice(6, 9),)
     assert np.flatnonzero(~unordered).tolist() == [0, 5]
     assert Space([(0, 1), (0, 2)], True, normalised=True).kinds.bits.tolist() == [0]
     assert cube({"order": Permutation(4), "take": Bits(3)}).count == 24 * 8

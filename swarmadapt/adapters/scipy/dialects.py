@@ -4,6 +4,7 @@ import functools
 import math
 import numbers
 import os
+import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import MISSING, fields
@@ -12,11 +13,12 @@ from typing import Any, Protocol, SupportsFloat, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from swarmadapt.adapters.scipy.callbacks import Callback, unpacked
 from swarmadapt.core.checks import one_of, real_array, unknown
 from swarmadapt.core.notices import warn
+from swarmadapt.evaluation.constraints import Constraint
 from swarmadapt.evaluation.driver import Call
 from swarmadapt.searchers import read_options
 from swarmadapt.space.variables import read_bounds
@@ -252,3 +254,42 @@ def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> Call:
             "Pass polish=True, or bounds as pairs."
         )
     return Call(**{key: one for key, one in call.items() if one is not None or key == "bounds"})
+
+
+def listed(given: Any) -> list[Any]:
+    if given is None or isinstance(given, bool):
+        return []
+    return [given] if isinstance(given, Mapping) or not hasattr(given, "__iter__") else list(given)
+
+
+def is_equality(given: Any) -> bool:
+    """Whether any component is one. A faulty constraint is reported when it is read."""
+    if isinstance(given, Mapping):
+        return str(given.get("type")).lower() == "eq"
+    try:
+        return bool(np.equal(given.lb, given.ub).any())
+    except (AttributeError, TypeError, ValueError):
+        return False
+
+
+def read_constraint(label: str, given: Any, dim: int) -> Constraint:
+    if isinstance(given, NonlinearConstraint):
+        return Constraint(label, given.fun, (given.lb, given.ub))
+    if isinstance(given, LinearConstraint):
+        if given.A.shape[1] != dim:
+            raise ValueError(
+                f"{label} has a matrix of shape {given.A.shape}. "
+                f"Give it one column for each of the {dim} variables."
+            )
+        return Constraint(label, given.A.dot, (given.lb, given.ub), is_linear=True)
+    if isinstance(given, Bounds):
+        return Constraint(label, np.asarray, (given.lb, given.ub), is_linear=True)
+    if isinstance(given, Mapping):
+        kind = one_of(f"{label}['type']", given.get("type"), ("eq", "ineq"))
+        fun: Any = given.get("fun")
+        args = unpacked(given.get("args", ()), fun)
+        return Constraint(label, fun, (0.0, 0.0 if kind == "eq" else np.inf), args)
+    raise ValueError(
+        f"{label} is {reprlib.repr(given)}. Pass a NonlinearConstraint, a LinearConstraint, "
+        "a Bounds or a dict such as {'type': 'ineq', 'fun': f}."
+    )

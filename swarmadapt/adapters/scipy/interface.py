@@ -8,8 +8,14 @@ from typing import Any, Unpack
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.adapters.scipy.callbacks import call_polish
-from swarmadapt.adapters.scipy.constraints import is_equality, listed, read_constraint
-from swarmadapt.adapters.scipy.dialects import SIGNATURE, Keywords, translate
+from swarmadapt.adapters.scipy.dialects import (
+    SIGNATURE,
+    Keywords,
+    is_equality,
+    listed,
+    read_constraint,
+    translate,
+)
 from swarmadapt.engine.result import result_of
 from swarmadapt.evaluation.driver import Driver
 

@@ -20,8 +20,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from swarmadapt.adapters.sklearn.checks import Rule, check_arguments, optional, report_failures
-from swarmadapt.adapters.sklearn.rankings import rankings
-from swarmadapt.adapters.sklearn.subsets import Subsets, search
+from swarmadapt.adapters.sklearn.subsets import Subsets, rankings, search
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.stored import State, public, stamped, upgraded

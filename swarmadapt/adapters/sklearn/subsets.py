@@ -1,13 +1,21 @@
 """Which subsets of features to try, and how far their scores can be believed.
 
-The heads of the rankings come first, and then what the method proposes.
+The heads of the rankings come first, and then what the method proposes. The rankings are quick
+guesses, made without the user's estimator. Each sees what the others miss: a feature that is good
+alone, one that adds to those before it, and one that acts through a curve or an interaction.
 """
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.stats import chi2
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.feature_selection import r_regression
+from sklearn.impute import SimpleImputer
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.optimizer import Optimizer
@@ -16,6 +24,18 @@ from swarmadapt.space.kinds import Bits
 _PRICE = 0.25  # in standard errors of the change that one feature makes to a score
 _PRICE_OF_DOUBLING = 0.15  # the features, in standard errors of a mean score
 _LEAST_PRICE = 1e-10  # of the best score, so that rounding never pays for a feature
+
+_HEADS_SHARE = 1 / 3  # of the subsets
+_MOST_HEADS = 24  # of one ranking
+_SHORTLIST = 12, 48  # features that one round may change: at least and at most
+_TRIES_PER_FEATURE = 3  # in a round
+_REOFFERED = 4  # a feature that has been on a shortlist counts as this many times lower in rank
+_IDLE_ROUNDS = 3
+_MOST_CLASSES = 30
+_MOST_ROWS = _MOST_COLUMNS = 2000  # of the dense sample that the two slower rankings see
+_MOST_STEPS = 150
+_FALSE_DISCOVERIES = 0.2  # their share among the steps, as Benjamini and Hochberg bound it
+_MOST_TREES = 60
 
 
 class Subsets:
@@ -88,14 +108,6 @@ class Subsets:
         distances = (self.subsets[rows[1:]] != self.subsets[rows[:-1]]).sum(axis=1)
         paired = np.diff(scores, axis=0).std(axis=1, ddof=1) / np.sqrt(folds * distances)
         return float(paired.mean()), float(np.median(scores.std(axis=1, ddof=1)) / folds**0.5)
-
-
-_HEADS_SHARE = 1 / 3  # of the subsets
-_MOST_HEADS = 24  # of one ranking
-_SHORTLIST = 12, 48  # features that one round may change: at least and at most
-_TRIES_PER_FEATURE = 3  # in a round
-_REOFFERED = 4  # a feature that has been on a shortlist counts as this many times lower in rank
-_IDLE_ROUNDS = 3
 
 
 def every_subset(features: int, sizes: range, limit: int) -> Mask | None:
@@ -208,3 +220,103 @@ def search(
     if trials.means.max() > -np.inf:  # if not, the estimator does not work on these data at all
         Rounds(method, ranks, sizes, rng).improve(trials)
     return trials
+
+
+def rankings(X: Any, y: Any, classes: bool, n_iter: int, rng: np.random.Generator) -> list[Rows]:
+    """Orders of the columns, the best first. Without a usable ``y`` there is one, at random."""
+    targets = _targets(y, classes)
+    if targets is None:
+        return [rng.permutation(X.shape[1])]
+    X = _finite_numbers(X)
+    with np.errstate(all="ignore"):
+        strengths = sum(
+            np.nan_to_num(r_regression(X, target), posinf=0, neginf=0) ** 2 for target in targets.T
+        )
+        alone = np.argsort(-strengths, kind="stable")
+        rows = rng.permutation(len(targets))[:_MOST_ROWS]
+        sample = X[:, alone[:_MOST_COLUMNS]][rows]
+        sample = _standardised(sample.toarray() if sparse.issparse(sample) else sample)
+        orders = (
+            _stepwise(sample, targets[rows], len(alone)),
+            _by_trees(sample, targets[rows], n_iter, rng),
+        )
+    return [*(np.concatenate([alone[order], alone[len(order) :]]) for order in orders), alone]
+
+
+def _finite_numbers(X: Any) -> Any:
+    """A copy with a code for each text, and the column's mean for NaN and infinities."""
+    if sparse.issparse(X) or (isinstance(X, np.ndarray) and X.dtype.kind in "fiub"):
+        X = X.astype(float)
+    else:
+        X = np.column_stack([_as_numbers(column) for column in np.asarray(X, object).T])
+    numbers = X.data if sparse.issparse(X) else X
+    if np.isfinite(numbers).all():
+        return X
+    numbers[np.isinf(numbers)] = np.nan
+    return SimpleImputer(keep_empty_features=True).set_output(transform="default").fit_transform(X)
+
+
+def _as_numbers(column: Any) -> Floats:
+    try:
+        numbers: Floats = column.astype(float)
+    except (TypeError, ValueError):
+        numbers = np.unique(column.astype(str), return_inverse=True)[1].astype(float)
+    return numbers
+
+
+def _standardised(columns: Floats) -> Floats:
+    varies = np.ptp(columns, axis=0) > 0
+    scaled: Floats = (columns - columns.mean(axis=0)) / np.where(
+        varies, columns.std(axis=0), np.inf
+    )
+    return np.nan_to_num(scaled, posinf=0, neginf=0)
+
+
+def _targets(y: Any, classes: bool) -> Floats | None:
+    """Standardised columns: one for each output, or for each of the commonest classes."""
+    try:
+        labels = np.asarray(y.toarray() if sparse.issparse(y) else y)
+        labels = labels.reshape(len(labels), -1)
+        if labels.shape[1] == 1 and (classes or labels.dtype.kind in "OSU"):
+            _, codes, counts = np.unique(labels.ravel(), return_inverse=True, return_counts=True)
+            labels = codes[:, None] == np.argsort(-counts, kind="stable")[:_MOST_CLASSES]
+        targets = labels[:, :_MOST_CLASSES].astype(float)
+    except (TypeError, ValueError):  # None, or records such as survival times
+        return None
+    return _standardised(targets) if np.isfinite(targets).all() else None
+
+
+def _stepwise(X: Floats, targets: Floats, features: int) -> Rows:
+    """Forward selection for least squares; the columns that it leaves out keep their order.
+
+    It stops where a gain could be luck. Going on would fit the noise of the very rows that the
+    folds hold out, and so make useless features look good in cross-validation.
+    """
+    X, targets, chosen = X.copy(), targets - targets.mean(axis=0), []
+    outputs = max(np.linalg.matrix_rank(targets), 1)
+    unexplained = (targets**2).sum()
+    for step in range(1, min(_MOST_STEPS, X.shape[1], len(X) // 2) + 1):
+        norms = np.einsum("ij,ij->j", X, X)
+        gains = ((targets.T @ X) ** 2).sum(axis=0) / np.where(norms > 1e-8 * len(X), norms, np.inf)
+        unexplained -= gains.max()
+        luck = (
+            chi2.isf(_FALSE_DISCOVERIES * step / features, outputs)
+            / outputs
+            * unexplained
+            / (len(X) - step)
+        )
+        if not gains.max() > max(luck, 0):
+            break
+        chosen.append(best := int(gains.argmax()))
+        X -= np.outer(X[:, best], X[:, best] @ X / norms[best])
+    return np.array([*chosen, *np.setdiff1d(np.arange(X.shape[1]), chosen)], int)
+
+
+def _by_trees(X: Floats, targets: Floats, n_iter: int, rng: np.random.Generator) -> Rows:
+    """A short search gets a small forest, which must not take longer than the search."""
+    trees = min(1 + n_iter // 2, _MOST_TREES)
+    forest = ExtraTreesRegressor(
+        trees, min_samples_leaf=3, max_features=0.33, random_state=rng.integers(2**31)
+    )
+    forest.fit(X, targets if targets.shape[1] > 1 else targets[:, 0])
+    return np.argsort(-forest.feature_importances_, kind="stable")

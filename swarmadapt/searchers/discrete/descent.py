@@ -21,13 +21,51 @@ from swarmadapt.moves.discrete import (
     scramble,
 )
 from swarmadapt.searchers.generators import Step
-from swarmadapt.searchers.operators import OperatorCredit
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.space.space import Kinds
 
+_FADE = 0.98
+_FLOOR = 0.2  # of its first weight, which a move keeps however badly it does
+
 _MOST_CONSTRAINTS = 16  # that the guide models
 _SLOTS = 16381  # a prime
-_MOVES_PER_ITEM = 4  # of an order, that are worth trying before a walk counts as stuck
+_MOVES_PER_ITEM = 4  # of a permutation, that are worth trying before a walk counts as stuck
+_GRAFT, _BORROW, _SCRAMBLE = _LEARNT_MOVES = range(-3, 0)  # they follow the neighbourhood's moves
+_BATCH = 4, 12  # points at a time: after a step, and after a long wait for one
+_WAIT_PER_POINT, _GENES_PER_POINT = 6, 100  # either adds a point to a batch
+_POOL = 128  # candidates that the guide chooses from
+_POOL_GENES = 60_000  # in a whole pool, so that a long vector gets a smaller one
+_MOST_TAUGHT = 32  # children of a batch that the guide learns from, in cubic time
+_MOST_BLIND = 0.8  # the share of batches without the guide, when it explains nothing
+_DONOR_WEIGHT = 0.25  # of grafts, and of borrowing; the plain moves weigh 1 in all
+_SCRAMBLE_WEIGHT = 0.25
+_SCRAMBLE_AFTER = 0.2  # points without a gain, for each bit
+_LEVEL_GAIN = 0.02  # what an equal value is worth to a move's credit
+_LEVEL_WAIT = 0.2  # how much a batch counts as waiting, if it moves along a plateau
+_DRIFT = 2.5  # genes by which a step is taken to age the costs
+
+
+@stored("operator-credit/1")
+class OperatorCredit(NamedTuple):
+    gains: Floats
+    tries: Floats
+
+    @classmethod
+    def even(cls, count: int) -> "OperatorCredit":
+        return cls(np.zeros(count), np.zeros(count))
+
+    def draw(self, weights: Floats, rng: np.random.Generator) -> int:
+        """A move's index. Each is credited with one gain at the rate of all, so none starves."""
+        rate = (self.gains.sum() + 1) / (self.tries.sum() + 1)
+        ratios = (self.gains + 1) / (rate * self.tries + 1)
+        limits = (weights * (ratios + _FLOOR)).cumsum()
+        return int(limits.searchsorted(limits[-1] * rng.random(), side="right"))
+
+    def after(self, index: int, gains: float, tries: int) -> "OperatorCredit":
+        credit = OperatorCredit(_FADE * self.gains, _FADE * self.tries)
+        credit.gains[index] += gains
+        credit.tries[index] += tries
+        return credit
 
 
 @stored("solution/1")
@@ -112,22 +150,6 @@ class HashSet(NamedTuple):
         slots = self.slots.copy()
         slots[hashes % _SLOTS] = hashes
         return HashSet(slots)
-
-
-_GRAFT, _BORROW, _SCRAMBLE = _LEARNT_MOVES = range(-3, 0)  # they follow the neighbourhood's moves
-
-_BATCH = 4, 12  # points at a time: after a step, and after a long wait for one
-_WAIT_PER_POINT, _GENES_PER_POINT = 6, 100  # either adds a point to a batch
-_POOL = 128  # candidates that the guide chooses from
-_POOL_GENES = 60_000  # in a whole pool, so that a long vector gets a smaller one
-_MOST_TAUGHT = 32  # children of a batch that the guide learns from, in cubic time
-_MOST_BLIND = 0.8  # the share of batches without the guide, when it explains nothing
-_DONOR_WEIGHT = 0.25  # of grafts, and of borrowing; the plain moves weigh 1 in all
-_SCRAMBLE_WEIGHT = 0.25
-_SCRAMBLE_AFTER = 0.2  # points without a gain, for each bit
-_LEVEL_GAIN = 0.02  # what an equal value is worth to a move's credit
-_LEVEL_WAIT = 0.2  # how much a batch counts as waiting, if it moves along a plateau
-_DRIFT = 2.5  # genes by which a step is taken to age the costs
 
 
 @stored("search-tried/1")
@@ -217,7 +239,7 @@ class Walk(NamedTuple):
         weights = np.append(
             [move.weight for move in neighbourhood.moves], np.zeros(len(_LEARNT_MOVES))
         )
-        if donors > 1 and not encoding.orders:  # part of another order is no order
+        if donors > 1 and not encoding.permutations:  # a grafted part would repeat items
             weights[[_GRAFT, _BORROW]] = _DONOR_WEIGHT
         if self.waited > _SCRAMBLE_AFTER * encoding.bits.stop:
             weights[_SCRAMBLE] = _SCRAMBLE_WEIGHT * encoding.bits.stop / encoding.width

@@ -11,13 +11,13 @@ from swarmadapt.core.stored import stored
 from swarmadapt.moves.discrete import Encoding, Genes, cross, mutate
 from swarmadapt.searchers.discrete.descent import (
     Neighbourhood,
+    OperatorCredit,
     SearchMemory,
     Solution,
     Walk,
     count_outputs,
 )
 from swarmadapt.searchers.generators import Step
-from swarmadapt.searchers.operators import OperatorCredit
 from swarmadapt.searchers.portfolio import OUT, Member, Weight
 from swarmadapt.searchers.protocol import Context, Proposal
 
@@ -74,8 +74,8 @@ class Optima(NamedTuple):
         """The commonest bits and options, and items in the order of their mean places."""
         support = (self.genes[:, None] == self.genes).sum(axis=0) + rng.random(self.genes.shape)
         genes: Genes = self.genes[support.argmax(axis=0), np.arange(encoding.width)]
-        for order in encoding.orders:
-            genes[order] = self.genes[:, order].argsort(axis=1).sum(axis=0).argsort(kind="stable")
+        for span in encoding.permutations:
+            genes[span] = self.genes[:, span].argsort(axis=1).sum(axis=0).argsort(kind="stable")
         return genes
 
 

@@ -25,7 +25,7 @@ def probe_points(x: Point, axes: Rows, steps: Floats) -> Points:
 # Uneven, so that the rounding errors of a straight line do not fall on one themselves.
 _PLACES = np.array([0.0, 0.13, 0.29, 0.47, 0.61, 0.83, 1.0])
 _LONGEST_SPAN = 0.1
-_OF_STRIDE = 0.01  # of a search's last step; a longer line would take its bends for noise
+_OF_STRIDE = 0.01  # of a search's last step; a longer line would take curvature for noise
 _WIDER = 10.0
 _ROUNDING = 1e4 * EPSILON  # relative errors that a long sum of doubles can reach
 
@@ -256,16 +256,17 @@ def whole(
     A negative curvature counts by its size, so that Newton's step leads downhill.
     """
     steps = _steps(site, curvature, _WHOLE_NOISE * noise, _WHOLE_SHARE)
-    slopes, bends, steps = yield from _clear_of_noise(site, directions, steps, noise, reach=2)
-    strides, rises, bends = steps[:, None] * directions, slopes * steps, np.diag(bends * steps**2)
+    slopes, curvature, steps = yield from _clear_of_noise(site, directions, steps, noise, reach=2)
+    strides, rises = steps[:, None] * directions, slopes * steps
+    hessian = np.diag(curvature * steps**2)
     one, other = (coupled[rows] for rows in np.triu_indices(len(coupled), 1))
     if len(one):
         pairs = strides[one] + strides[other], np.arange(len(one)), np.ones(len(one))
         chords, lengths = yield from _chords(site, *pairs)
         mixed = (chords - rises[one] - rises[other]) / lengths
-        mixed -= (bends[one, one] + bends[other, other]) / 2
-        bends[one, other] = bends[other, one] = _finite(mixed)
-    sizes, axes = np.linalg.eigh(bends)
+        mixed -= (hessian[one, one] + hessian[other, other]) / 2
+        hessian[one, other] = hessian[other, one] = _finite(mixed)
+    sizes, axes = np.linalg.eigh(hessian)
     # Where there is no curvature, Newton's step is held to the width of the cube.
     reach = np.sqrt(((axes.T @ strides) ** 2).sum(axis=1))
     floor = np.maximum(abs(rises @ axes) * reach, 2 * noise + 1e-300)

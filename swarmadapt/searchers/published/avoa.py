@@ -34,7 +34,7 @@ class VultureOptions(LevyOptions):
     p3: float = option(0.4, 0, 1)
 
 
-class Flock:
+class VultureMoves:
     """One batch of vultures: each has drawn its leader and its hunger, which picks its move."""
 
     def __init__(self, options: VultureOptions, frame: Frame) -> None:
@@ -106,7 +106,7 @@ class AVOA(VultureOptions, Memoryless):
     name: ClassVar[str] = "avoa"
 
     def propose(self, frame: Frame) -> Points:
-        return Flock(self, frame).trials()
+        return VultureMoves(self, frame).trials()
 
     def step(self, state: Population, context: Context) -> Step[Population]:
         frame = frame_of(state, context)
@@ -114,12 +114,12 @@ class AVOA(VultureOptions, Memoryless):
 
 
 @stored("tavoa/1")
-class Remembering(NamedTuple):
+class TavoaState(NamedTuple):
     swarm: Population
     personal_bests: Population
 
 
-class TimeVaryingFlock(Flock):
+class TimeVaryingMoves(VultureMoves):
     def __init__(self, options: VultureOptions, frame: Frame, personal_bests: Points) -> None:
         super().__init__(options, frame)
         self.personal_bests = personal_bests
@@ -134,7 +134,7 @@ class TimeVaryingFlock(Flock):
 
 
 @dataclass(frozen=True)
-class TAVOA(VultureOptions, Published[Remembering]):
+class TAVOA(VultureOptions, Published[TavoaState]):
     name: ClassVar[str] = "tavoa"
 
     tent: bool = True
@@ -148,23 +148,23 @@ class TAVOA(VultureOptions, Published[Remembering]):
         )
         return context.lower + chaos * (context.upper - context.lower)
 
-    def begin(self, first: Population, context: Context) -> Remembering:
-        return Remembering(first, first)
+    def begin(self, first: Population, context: Context) -> TavoaState:
+        return TavoaState(first, first)
 
     def propose(self, frame: Frame) -> Points:
         return self._trials(frame, frame.scene.x)
 
-    def step(self, state: Remembering, context: Context) -> Step[Remembering]:
+    def step(self, state: TavoaState, context: Context) -> Step[TavoaState]:
         frame = frame_of(state.swarm, context)
         trials = yield self._trials(frame, state.personal_bests.points)
-        return Remembering(
+        return TavoaState(
             replace(state.swarm, trials, frame), state.personal_bests.keep_better(trials)
         )
 
-    def population(self, state: Remembering) -> Population:
+    def population(self, state: TavoaState) -> Population:
         return state.swarm
 
     def _trials(self, frame: Frame, personal_bests: Points) -> Points:
         if self.time_varying:
-            return TimeVaryingFlock(self, frame, personal_bests).trials()
-        return Flock(self, frame).trials()
+            return TimeVaryingMoves(self, frame, personal_bests).trials()
+        return VultureMoves(self, frame).trials()

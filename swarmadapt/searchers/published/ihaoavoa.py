@@ -14,7 +14,7 @@ from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.method import option
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.published.ao import AquilaExploration
-from swarmadapt.searchers.published.avoa import Flock, VultureOptions
+from swarmadapt.searchers.published.avoa import VultureMoves, VultureOptions
 from swarmadapt.searchers.published.base import (
     Lens,
     Memoryless,
@@ -32,7 +32,7 @@ def _fitness(scores: Scores) -> Floats:
     return values_of(scores)
 
 
-class SoaringFlock(Flock):
+class HybridMoves(VultureMoves):
     def __init__(self, method: "IHAOAVOA", frame: Frame) -> None:
         super().__init__(method, frame)
         self.method = method
@@ -69,10 +69,10 @@ class IHAOAVOA(AquilaExploration, VultureOptions, Lens, Memoryless):
         if self.cobl:
             state = state.keep_better((yield self.composite_opposites(frame_of(state, context))))
         frame = frame_of(state, context)
-        return replace(state, (yield SoaringFlock(self, frame).trials()), frame)
+        return replace(state, (yield HybridMoves(self, frame).trials()), frame)
 
     def propose(self, frame: Frame) -> Points:
-        trials = SoaringFlock(self, frame).trials()
+        trials = HybridMoves(self, frame).trials()
         return any_of(frame, trials, self.composite_opposites(frame)) if self.cobl else trials
 
     def composite_opposites(self, frame: Frame) -> Points:

@@ -9,11 +9,10 @@ import numpy as np
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.cache import Cache, CacheTable
 from swarmadapt.core.checks import flag, real_number, whole_number
-from swarmadapt.core.history import History
+from swarmadapt.core.history import History, Trace, TraceTable
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.ranking import Score, sort_keys
 from swarmadapt.core.results import Population
-from swarmadapt.core.trace import Trace, TraceTable
 from swarmadapt.engine.settings import Arguments, read_settings
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.space.space import Space, check_rows
@@ -43,7 +42,7 @@ def describe_run(snapshot: Snapshot) -> dict[str, Any]:
         "asked": snapshot.handed > 0,
         "late": snapshot.handed if snapshot.batch is None else 0,
         "piecewise": snapshot.is_piecewise,
-        "memo": snapshot.cache.fork().table()._asdict(),
+        "memo": snapshot.cache.fork().table()._asdict(),  # the cache, under its key in format 2
         "trace": history.trace.saved()._asdict(),
     }
 

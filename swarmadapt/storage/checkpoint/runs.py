@@ -19,8 +19,8 @@ from swarmadapt.engine.settings import Settings
 from swarmadapt.engine.snapshot import Snapshot
 from swarmadapt.migrations.checkpoints import old_record, search_state
 from swarmadapt.storage.checkpoint import container
+from swarmadapt.storage.checkpoint.container import Encoder, decode
 from swarmadapt.storage.checkpoint.public import describe_run, read_run
-from swarmadapt.storage.checkpoint.values import Encoder, decode
 
 STATE_VERSION = 3  # of the private part's encoding; each record in it has its own, in its tag
 IN_A_PICKLE = Path("inside this pickle")

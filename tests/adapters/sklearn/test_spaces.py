@@ -152,8 +152,11 @@ def test_bits_and_permutations_start_as_given_and_run_out():
         fitted = search(None, space, initial_params={"a": np.array([2, 0, 1])})
     assert list(tried(fitted)[0]) == [2, 0, 1]
     pairs = {(tuple(p["a"]), tuple(p["b"])) for p in fitted.cv_results_["params"] if "b" in p}
-    orders, bits = itertools.permutations(range(3)), itertools.product([False, True], repeat=2)
-    assert pairs == {*itertools.product(orders, bits)}
+    permutations, bits = (
+        itertools.permutations(range(3)),
+        itertools.product([False, True], repeat=2),
+    )
+    assert pairs == {*itertools.product(permutations, bits)}
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ import pytest
 from scipy import sparse
 
 from swarmadapt import METHODS
-from swarmadapt.adapters.sklearn.rankings import rankings
-from swarmadapt.adapters.sklearn.subsets import Subsets, merged, search
+from swarmadapt.adapters.sklearn.subsets import Subsets, merged, rankings, search
 
 
 def searched(score, features, n_iter, sizes=None, method="auto"):

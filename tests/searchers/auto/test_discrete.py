@@ -1,4 +1,4 @@
-"""`auto` on bits, choices and orders."""
+"""`auto` on bits, choices and permutations."""
 
 import pickle
 

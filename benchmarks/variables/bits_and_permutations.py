@@ -1,4 +1,4 @@
-"""`auto` beside pymoo's genetic algorithm and a (1+1) search, on bits and on orders."""
+"""`auto` beside pymoo's genetic algorithm and a (1+1) search, on bits and on permutations."""
 
 import argparse
 
@@ -14,7 +14,7 @@ BUDGET = 3000
 
 
 def own_value(task: Task, budget: int, seed: int, method: str = "auto") -> float:
-    kind = swarmadapt.Permutation if task.is_order else swarmadapt.Bits
+    kind = swarmadapt.Permutation if task.is_permutation else swarmadapt.Bits
     optimizer = swarmadapt.Optimizer({"x": kind(task.size)}, method, maxfev=budget, rng=seed)
     best = np.inf
     while not optimizer.done and best > task.least:
@@ -35,7 +35,7 @@ def main() -> None:
     parser.add_argument("--instances", type=int, default=3)
     instances = range(FIRST_INSTANCE, FIRST_INSTANCE + parser.parse_args().instances)
     print_row(["Problems", "Pairs", *(f"Wins against {peer}" for peer in PEERS)], header=True)
-    totals: dict[str, list[np.ndarray]] = {"**Bits**": [], "**Orders**": []}
+    totals: dict[str, list[np.ndarray]] = {"**Bits**": [], "**Permutations**": []}
     for family, makers in FAMILIES.items():
         pairs = []
         for name, make in makers.items():
@@ -43,7 +43,7 @@ def main() -> None:
                 task = make(instance)
                 peers = [peer_value(peer, family, name, instance, BUDGET) for peer in PEERS]
                 pairs.append(wins(np.array(own_value(task, BUDGET, instance)), np.array(peers)))
-        totals["**Orders**" if task.is_order else "**Bits**"] += pairs
+        totals["**Permutations**" if task.is_permutation else "**Bits**"] += pairs
         print_row([family, len(pairs), *(f"{share:.0%}" for share in np.mean(pairs, axis=0))])
     for kind, pairs in totals.items():
         print_row([kind, len(pairs), *(f"{share:.0%}" for share in np.mean(pairs, axis=0))])
