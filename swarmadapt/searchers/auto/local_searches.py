@@ -99,7 +99,7 @@ def iterate(search: Local, age: int, number: int, context: Context) -> Step[Desc
 
 _OPENING_ITERATIONS = 60  # of the first search, which has the budget to itself while it goes well
 _TRICKLE = 0.03  # its weight between gains; the polish takes the last digits in any case
-_BESIDE_MODEL = 0.3
+_BESIDE_MODEL, _ON_A_BOUNDARY = 0.3, 6.0  # with several workers; SQP follows constraints best
 _FIRST_BOOST = 3.0  # the first search often solves the problem
 _LATER_BOOST = 0.3  # a later one mostly repeats what another member is about to find
 _DECAY = 0.5  # a search that has stopped gaining is about to end
@@ -152,7 +152,7 @@ class Refinement(NamedTuple):
         if not (has_work and can_descend(context)):
             return OUT
         if self.has_model and trust_region.is_parallel(context):
-            return Weight(_BESIDE_MODEL)
+            return Weight(_ON_A_BOUNDARY if context.constrained else _BESIDE_MODEL)
         if context.landscape.is_rippled:  # every step gains a little, and leads nowhere
             return Weight(_TRICKLE)
         if number == 0 or (number == 1 and _goes_well(search, age)):
