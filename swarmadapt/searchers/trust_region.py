@@ -72,7 +72,8 @@ _LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
 _MOST_FAILURES = 8  # steps in a row, over which the region shrinks some thousandfold
 _LATEST_GAIN = 0.3  # its weight in the running mean
 _GRACE, _PATIENCE = 3, 30  # steps: before its pace is judged, and in which it must catch up
-_LEADING_WEIGHT, _RESTART_WEIGHT = 6.0, 2.0
+_RESTART_PATIENCE = 6  # less, since many quick searches find more minima than a few exact ones
+_WEIGHT, _TRAILING_WEIGHT = 6.0, 2.0  # the second while another member holds the best point
 _RESTARTS_PART, _MOST_RESTARTS = 0.6, 12  # of the workers; each costs a fit a round
 _NEAR_RADII, _WIDE_RADII = (-2.0, -0.5), (-1.0, -0.3)  # of later searches, as powers of ten
 _SAMPLING_PAYS = 300  # evaluations a variable; in fewer, CMA-ES and restarts gain little
@@ -277,8 +278,8 @@ class TrustRegion(Member):
         if context.leaders.best_score == WORST:
             return OUT
         if is_parallel(context):
-            is_leading = not self.number and self.score <= context.leaders.best_score
-            weight = _LEADING_WEIGHT if is_leading or not self.started else _RESTART_WEIGHT
+            is_leading = self.score <= context.leaders.best_score
+            weight = _WEIGHT if is_leading or self.number or not self.started else _TRAILING_WEIGHT
             if context.has_integers or context.constrained:  # there they are needed at once
                 return Weight(weight)
             return Weight(weight * max(1.0, _SAMPLING_PAYS * context.dim / context.budget) ** 2)
@@ -526,8 +527,9 @@ class TrustRegion(Member):
         self.step, self.step_ids, self.tried, self.arrived = None, range(0), (), 0
         self.age += 1
         behind = self.score.value - context.leaders.best_score.value
+        patience = _RESTART_PATIENCE if self.number else _PATIENCE
         is_hopeless = (
-            self.age > _GRACE and behind * pace > _PATIENCE * self.gain and not self.score.violation
+            self.age > _GRACE and behind * pace > patience * self.gain and not self.score.violation
         )
         samples = None if is_hopeless or self.idle > _MOST_FAILURES else self._sample_set(context)
         if samples is None or not len(samples.offsets):
@@ -591,9 +593,9 @@ class TrustRegion(Member):
             moves *= moving
             if step.constraints and not (context.values_everywhere or step.before.violation):
                 model, ahead = step.constraints.model, _AHEAD * step.z
-                walls = Linearised.of(model.slopes(ahead))
-                room = np.maximum(-walls.distances(model(ahead[None])[0]), 0.0)
-                inside = _reflected(moves[:, moving] @ step.inverse, walls.normals, room)
+                linear = Linearised.of(model.slopes(ahead))
+                room = np.maximum(-linear.distances(model(ahead[None])[0]), 0.0)
+                inside = _reflected(moves[:, moving] @ step.inverse, linear.normals, room)
                 moves[:, moving] = inside @ step.ellipsoid.shape
         return self._along(axes, (centre + moves).clip(0, 1))
 
