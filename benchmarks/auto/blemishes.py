@@ -47,7 +47,7 @@ BLEMISHES: dict[str, tuple[Change, Spoil]] = {
 }
 
 
-class _Witness:
+class _Recorder:
     """Shows the blemished error, and keeps the true ones where it looked lowest."""
 
     def __init__(self, problem: Problem, blemish: str, budget: int) -> None:
@@ -73,10 +73,10 @@ def _true_error(
     solver: Solver, blemish: str, number: int, dim: int, instance: int, budget: int
 ) -> float:
     exact = suite_problem("bbob", f"F{number}", dim, instance)
-    witness = _Witness(exact, blemish, budget)
-    shown = Problem(witness, exact.bounds, vectorized=True)
+    recorder = _Recorder(exact, blemish, budget)
+    shown = Problem(recorder, exact.bounds, vectorized=True)
     solve(solver, shown, budget, 100 * instance + number, _SOLVED)
-    return float(np.median(witness.truths))
+    return float(np.median(recorder.truths))
 
 
 def true_error(solver: Solver, *case: str | int) -> float:
