@@ -144,7 +144,11 @@ def test_a_polish_that_returns_no_result():
 
 @pytest.mark.parametrize(
     ("returned", "cure"),
-    [(None, "return statement"), ("1.5", "undefined"), (np.ones(3), "whole batches")],
+    [
+        (None, "return statement"),
+        ("1.5", "undefined"),
+        (np.ones(3), "whole batches. For several objectives, .*"),
+    ],
 )
 def test_the_cure_fits_what_was_returned(returned, cure):
     with pytest.raises(ValueError, match=rf"{cure}\.(\n|$)"):

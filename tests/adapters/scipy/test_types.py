@@ -28,7 +28,7 @@ def test_both_dialects_pass_and_mistakes_do_not(tmp_path):
     # Following every import would take ten times as long, and these three hold the types.
     (tmp_path / "mypy.ini").write_text(
         f"[mypy]\nfollow_imports = skip\nmypy_path = {Path(swarmadapt.__file__).parents[1]}\n"
-        "[mypy-swarmadapt,swarmadapt.adapters.scipy.interface,swarmadapt.adapters.scipy.arguments]"
+        "[mypy-swarmadapt,swarmadapt.adapters.scipy.interface,swarmadapt.adapters.scipy.dialects]"
         "\nfollow_imports = silent\n[mypy-numpy.*]\nfollow_imports_for_stubs = true\n"
     )
     command = [sys.executable, "-m", "mypy", "program.py"]
