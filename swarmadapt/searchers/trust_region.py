@@ -72,6 +72,7 @@ _LEAST_FACTOR, _MOST_FACTOR, _AFTER_FAILURE = 0.47, 4.0, 0.6
 _MOST_FAILURES = 8  # steps in a row, over which the region shrinks some thousandfold
 _LATEST_GAIN = 0.3  # its weight in the running mean
 _GRACE, _PATIENCE = 3, 30  # steps: before its pace is judged, and in which it must catch up
+_RESTART_WEIGHT = 3.0
 _RESTART_PATIENCE = 6  # less, since many quick searches find more minima than a few exact ones
 _WEIGHT, _TRAILING_WEIGHT = 6.0, 2.0  # the second while another member holds the best point
 _RESTARTS_PART, _MOST_RESTARTS = 0.6, 12  # of the workers; each costs a fit a round
@@ -278,8 +279,8 @@ class TrustRegion(Member):
         if context.leaders.best_score == WORST:
             return OUT
         if is_parallel(context):
-            is_leading = self.score <= context.leaders.best_score
-            weight = _WEIGHT if is_leading or self.number or not self.started else _TRAILING_WEIGHT
+            is_leading = not self.started or self.score <= context.leaders.best_score
+            weight = _RESTART_WEIGHT if self.number else _WEIGHT if is_leading else _TRAILING_WEIGHT
             if context.has_integers or context.constrained:  # there they are needed at once
                 return Weight(weight)
             return Weight(weight * max(1.0, _SAMPLING_PAYS * context.dim / context.budget) ** 2)
