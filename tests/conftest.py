@@ -1,6 +1,5 @@
 """Settings that every test shares."""
 
-import gc
 import os
 from pathlib import Path
 
@@ -10,12 +9,6 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
-gc.set_threshold(20_000)
-
-
-def pytest_collection_finish():
-    """The collector would otherwise search all imported modules and collected tests many times."""
-    gc.freeze()
 
 
 @pytest.fixture(scope="session")
