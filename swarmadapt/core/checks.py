@@ -105,11 +105,11 @@ def _real(item: Any) -> float:
         return math.inf if item > 0 else -math.inf
 
 
-def told_floats(name: str, told: Any) -> Floats:
+def told_floats(name: str, told: Any, taker: str = "tell()") -> Floats:
     array = real_array(told)
     if array is None:
         raise ValueError(
-            f"tell() needs real numbers as {name}, but got {reprlib.repr(told)}. "
+            f"{taker} needs real numbers as {name}, but got {reprlib.repr(told)}. "
             "Pass nan for any point that failed."
         )
     return array

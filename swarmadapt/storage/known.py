@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.checks import real_array
+from swarmadapt.core.checks import told_floats
 from swarmadapt.core.notices import warn
 from swarmadapt.core.results import Results
 from swarmadapt.space.space import Space, inside
@@ -333,13 +333,7 @@ _FORMS = "(points, values), (points, values, g) or the path of a log or a simila
 
 
 def _numbers(name: str, given: Any) -> Floats:
-    array = real_array(given)
-    if array is None:
-        raise ValueError(
-            f"known needs real numbers as its {name}, but got {reprlib.repr(given)}. "
-            "Pass nan for any point that failed."
-        )
-    return array
+    return told_floats(f"its {name}", given, "known")
 
 
 def _read_points(given: Any, space: Space) -> Points:
