@@ -5,7 +5,7 @@ The names exported here are the public interface. Every submodule is private.
 With no extra:
     minimize        finds the minimum of a function, called as SciPy's optimizers are
     Optimizer       the same search as a loop of ask and tell
-    Real, Integer, Choice, Bits, Permutation
+    Real, Integer, Levels, Choice, Branch, Bits, Permutation
                     the kinds of variable, for bounds given as a dict
     METHODS         the names of the methods
     Problem         a function with its bounds and constraints
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
     from swarmadapt.searchers import METHODS
-    from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
+    from swarmadapt.space.kinds import Bits, Branch, Choice, Integer, Levels, Permutation, Real
 
 __version__ = "0.3.0"
 
@@ -66,8 +66,10 @@ _old_names.install()
 __all__ = [
     "METHODS",
     "Bits",
+    "Branch",
     "Choice",
     "Integer",
+    "Levels",
     "Optimizer",
     "Permutation",
     "Problem",
@@ -84,7 +86,9 @@ _PUBLIC = {
     "Optimizer": ("optimizer", None),
     "Real": ("space.kinds", None),
     "Integer": ("space.kinds", None),
+    "Levels": ("space.kinds", None),
     "Choice": ("space.kinds", None),
+    "Branch": ("space.kinds", None),
     "Bits": ("space.kinds", None),
     "Permutation": ("space.kinds", None),
     "Problem": ("problems", None),

@@ -36,7 +36,8 @@ variables:
   a=-5:5            a real number       n=1:9:int          an integer
   rate=1e-6:1:log   on a log scale      n=1:1024:int:log   on a log scale
   t=0:1:0.05        in steps            mesh=coarse,fine   one of these
-  mask=bits:8       as 0,1,1,0,...      order=perm:5       as 2,0,4,1,3"""
+  mask=bits:8       as 0,1,1,0,...      order=perm:5       as 2,0,4,1,3
+  c=levels:1,2.2,4.7   one of these, which have an order"""
 _EXAMPLES = {
     "list": ["", "engineering", "classic --json"],
     "solve": [

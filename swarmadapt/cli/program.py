@@ -20,9 +20,12 @@ import numpy as np
 from swarmadapt.cli.parser import shell_line
 from swarmadapt.core.checks import unknown
 from swarmadapt.evaluation.pools.processes import ending, watched_folder
-from swarmadapt.space.kinds import Bits, Choice, Integer, Permutation, Real
+from swarmadapt.space.kinds import Bits, Choice, Integer, Levels, Permutation, Real
 
-_FORMS = "a=-5:5, rate=1e-6:1:log, n=1:9:int, t=0:1:0.05, mesh=coarse,fine, m=bits:8 or o=perm:5"
+_FORMS = (
+    "a=-5:5, rate=1e-6:1:log, n=1:9:int, t=0:1:0.05, c=levels:1,2.2,4.7, mesh=coarse,fine, "
+    "m=bits:8 or o=perm:5"
+)
 _SEQUENCES = {"bits": Bits, "perm": Permutation, "permutation": Permutation}
 
 
@@ -45,7 +48,22 @@ def _whole(text: str) -> int:
     return int(number)
 
 
+def _levels(text: str) -> Levels:
+    """Numbers if all are. Otherwise words, such as 1k,2.2k, in the order given."""
+    words = [word.strip() for word in text.split(",")]
+    if not all(words) or (len(words) == 1 and re.search(r"[\s:;]", words[0])):
+        raise ValueError(text)
+    with contextlib.suppress(ValueError):
+        return Levels(
+            [int(word) if word.lstrip("+-").isdecimal() else float(word) for word in words]
+        )
+    return Levels(words)
+
+
 def _variable(text: str) -> Any:
+    kind, colon, rest = text.partition(":")
+    if colon and kind.strip().lower() == "levels":
+        return _levels(rest)
     if ":" not in text or ("," in text and not re.fullmatch(r"[-+\d.,e:]+(:int|:log)*", text)):
         options = [option.strip() for option in text.split(",")]
         if not all(options) or re.fullmatch(r"-?[\d.]*\d(\.\.|-)-?\d[\d.]*", text):
@@ -75,6 +93,12 @@ def read_variables(words: list[str] | None) -> dict[str, Any]:
     return variables
 
 
+def _takes_words(variable: Any) -> bool:
+    if isinstance(variable, Levels):
+        return all(isinstance(value, str) for value in variable.values)
+    return isinstance(variable, Choice)
+
+
 def read_start(words: list[str], variables: dict[str, Any]) -> dict[str, Any]:
     start: dict[str, Any] = {}
     for name, text in _pairs("--x0", words, "a=1.5"):
@@ -84,7 +108,7 @@ def read_start(words: list[str], variables: dict[str, Any]) -> dict[str, Any]:
             if isinstance(variables[name], Bits | Permutation):
                 start[name] = [int(part) for part in text.split(",")]
             else:
-                start[name] = text if isinstance(variables[name], Choice) else float(text)
+                start[name] = text if _takes_words(variables[name]) else float(text)
         except ValueError:
             raise ValueError(f"--x0 {name}={text} is not a value of that variable.") from None
     return start

@@ -40,9 +40,8 @@ class Constraint:
             )
 
     def at(self, x: Point, named: Variables | None, notify: Notify | None = None) -> Floats:
-        returned = self.fun(
-            x.copy() if named is None or self.is_linear else named.point(x), *self.args
-        )
+        given = x.copy() if named is None else (named.numbers if self.is_linear else named.point)(x)
+        returned = self.fun(given, *self.args)
         if notify is not None and has_truth_values(returned):
             self._explain_truth_values(notify)
         values = real_array(returned)

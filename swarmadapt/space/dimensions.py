@@ -17,6 +17,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import real_array, same_values
+from swarmadapt.space.spacing import Spacing
 
 _LONGEST_LABEL = 200
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -53,6 +54,16 @@ class Dimension(ABC):
     def is_dense(self) -> bool:
         """Whether different coordinates give different values."""
         return False
+
+    @property
+    def idle(self) -> Sequence[float] | Floats:
+        """Its cells while it is inactive. They are a valid value, and always the same one."""
+        low, high = self.limits
+        return [low if low > -math.inf else min(high, 0.0)] * self.width
+
+    def numbers(self, cells: Floats) -> Floats:
+        """The numbers that a user means by these cells."""
+        return cells
 
     @abstractmethod
     def value(self, cells: Floats) -> Any: ...
@@ -255,29 +266,70 @@ class Categories(Dimension):
 
 
 class Ordinal(Categories):
-    """Numbers in rising order, each with a part of the unit interval as long as its weight."""
+    """Values in order, each with its part of the unit interval. If all are numbers, they rise."""
 
-    def __init__(self, values: Sequence[Any], weights: Floats | None = None) -> None:
-        self.values, self._weights = values, np.ones(len(values)) if weights is None else weights
+    def __init__(self, values: Sequence[Any], spacing: Spacing | None = None) -> None:
+        self.values, self.spacing = values, spacing or Spacing(np.ones(len(values)))
+        self.is_numeric = all(map(is_number, values))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ordinal, (self.values, self._weights)
+        return Ordinal, (self.values, self.spacing)
 
     @property
     def transform(self) -> Transform:
-        weights, indices = self._weights, np.arange(len(self.values), dtype=float)
-        edges = np.cumsum(weights) / weights.sum()
-        centres = edges - weights / weights.sum() / 2
+        (widths, offsets, _), indices = self.spacing, np.arange(len(self.values), dtype=float)
+        edges = np.cumsum(widths) / widths.sum()
+        places = edges - widths / widths.sum() * (1 - offsets)
         return Transform(
             lambda points: indices[edges[:-1].searchsorted(points)],
-            lambda cells: np.interp(cells, indices, centres),
+            lambda cells: np.interp(cells, indices, places),
         )
 
+    def values_of(self, cells: Floats) -> Any:
+        return self._array[cells[:, 0].astype(int)] if self.is_numeric else super().values_of(cells)
+
     def cells(self, value: Any) -> list[float]:
-        """A number that is not listed lies between its neighbours."""
-        if not is_number(value) or identity(value) in self._by_identity:
+        """A number that is not listed lies between its neighbours, or beyond an end."""
+        if not (self.is_numeric and is_number(value)) or identity(value) in self._by_identity:
             return super().cells(value)
-        return [float(np.interp(value, np.array(self.values, float), range(len(self.values))))]
+        levels = self._floats
+        cell = _along(np.array([float(value)]), levels, np.arange(len(levels))).item()
+        nearest = round(min(max(cell, 0), len(levels) - 1))
+        gaps = np.diff(levels[max(nearest - 1, 0) : nearest + 2])
+        slack = 1e-6 * (gaps.min() if len(gaps) else abs(levels[0]))  # for digits that were lost
+        return [float(nearest) if abs(float(value) - levels[nearest]) <= slack else cell]
+
+    def numbers(self, cells: Floats) -> Floats:
+        if not self.is_numeric:
+            return cells
+        return _along(cells, np.arange(len(self.values)), self._floats)
+
+    @cached_property
+    def _floats(self) -> Floats:
+        return np.array(self.values, float)
+
+    @cached_property
+    def _array(self) -> Any:
+        is_whole = all(isinstance(value, numbers.Integral) for value in self.values)
+        return np.array(self.values) if is_whole else self._floats
+
+
+class Branches(Categories):
+    """Options with variables of their own, which are active only while theirs is chosen."""
+
+    def __init__(self, values: Sequence[Any], inner: Sequence[Mapping[str, Dimension]]) -> None:
+        self.values, self.inner = values, inner
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Branches, (self.values, self.inner)
+
+
+def _along(x: Floats, xs: Any, ys: Any) -> Floats:
+    """``np.interp``, but the line goes on beyond the ends."""
+    with np.errstate(all="ignore"):
+        slope = (ys[-1] - ys[0]) / (xs[-1] - xs[0]) if xs[0] < xs[-1] else 1.0
+        beyond = np.where(x < xs[0], x - xs[0], np.maximum(x - xs[-1], 0))
+        return np.asarray(np.interp(x, xs, ys) + np.where(beyond == 0, 0, slope * beyond))
 
 
 @dataclass(frozen=True)
@@ -347,6 +399,10 @@ class Permutations(_Vector):
     @property
     def limits(self) -> tuple[int, int]:
         return 0, self.width - 1
+
+    @property
+    def idle(self) -> Floats:
+        return np.arange(self.width, dtype=float)
 
     @property
     def form(self) -> str:

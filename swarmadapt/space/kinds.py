@@ -1,4 +1,4 @@
-"""The five kinds of variable that users declare, and the checks on a declaration.
+"""The kinds of variable that users declare, and the checks on a declaration.
 
 A declaration is checked when it is read and not when it is made, so that errors give its name.
 """
@@ -6,24 +6,30 @@ A declaration is checked when it is read and not when it is made, so that errors
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, KeysView, Set
+from collections.abc import Callable, Collection, Iterable, KeysView, Mapping, Set
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.notices import warn
 from swarmadapt.core.stored import public
 from swarmadapt.space.dimensions import (
     LARGEST_INTEGER,
+    Branches,
     Categories,
     Dimension,
     Flags,
+    Ordinal,
     Permutations,
     Range,
     identity,
     is_listed,
+    is_number,
 )
+from swarmadapt.space.spacing import spacing_of
 
 _LONGEST_SEQUENCE = 1_000_000
 _DEEPEST = 3  # levels of lists and dicts inside an option that are looked into
@@ -84,6 +90,27 @@ class Integer:
 
 @public
 @dataclass(frozen=True)
+class Levels:
+    """A variable whose value is one of those listed, of which neighbours are alike.
+
+    Parameters
+    ----------
+    values : sequence
+        Numbers are sorted, and spaced by value, or by its logarithm where they span decades.
+        A list with anything else in it, such as text, keeps its order. A repeat counts once.
+
+    Examples
+    --------
+    >>> from swarmadapt import minimize
+    >>> minimize(lambda x: abs(x["ohms"] - 5.3), {"ohms": Levels([4.7, 5.6, 6.8])}, rng=0).x
+    {'ohms': 5.6}
+    """
+
+    values: Collection[Any]
+
+
+@public
+@dataclass(frozen=True)
 class Choice:
     """A variable whose value is one of the very objects listed. They have no order.
 
@@ -100,6 +127,31 @@ class Choice:
     """
 
     options: Collection[Any]
+
+
+@public
+@dataclass(frozen=True)
+class Branch:
+    """A choice whose options have variables of their own.
+
+    A point is one flat dict, with the option under the branch's name, and the variables of that
+    option only.
+
+    Parameters
+    ----------
+    options : dict
+        For each option a dict of its variables, which may be empty or hold further branches.
+        Two options may use the same name, and each then has a variable of its own.
+
+    Examples
+    --------
+    >>> from swarmadapt import minimize
+    >>> bounds = {"drive": Branch({"direct": {}, "geared": {"teeth": Integer(12, 60)}})}
+    >>> minimize(lambda x: abs(x.get("teeth", 0) - 17), bounds, rng=0).x
+    {'drive': 'geared', 'teeth': 17}
+    """
+
+    options: Mapping[Any, Mapping[str, Any]]
 
 
 @public
@@ -140,20 +192,76 @@ class Permutation:
     n: int
 
 
-Kind: TypeAlias = Real | Integer | Choice | Bits | Permutation
-KINDS = (Real, Integer, Choice, Bits, Permutation)
+Kind: TypeAlias = Real | Integer | Levels | Choice | Branch | Bits | Permutation
+KINDS = (Real, Integer, Levels, Choice, Branch, Bits, Permutation)
+Reader: TypeAlias = Callable[[str, Any], Dimension]  # of any variable but a `Branch`
+
+
+def read_dimensions(declared: Mapping[str, Any], read: Reader) -> dict[str, Dimension]:
+    """Those of a dict of variables. No two that can be active together may have one name."""
+    return _read_dict(declared, read, frozenset())[0]
+
+
+def _read_dict(
+    declared: Mapping[str, Any], read: Reader, above: frozenset[str]
+) -> tuple[dict[str, Dimension], set[str]]:
+    """Also gives all the names in it. ``above`` has those of the branches that it lies in."""
+    dimensions: dict[str, Dimension] = {}
+    taken: set[str] = set()
+    for name, kind in declared.items():
+        if not (isinstance(name, str) and name.strip()):
+            raise ValueError(f"A variable's name must be some text, but bounds has {name!r}.")
+        if name in above:
+            raise _clash(name)
+        names = {name}
+        if isinstance(kind, Branch):
+            _check_branch(name, kind)
+            inner = [_read_dict(one, read, above | {name}) for one in kind.options.values()]
+            dimensions[name] = Branches(list(kind.options), [one for one, _ in inner])
+            names.update(*(more for _, more in inner))
+        else:
+            dimensions[name] = read(name, kind)
+        if not taken.isdisjoint(names):
+            raise _clash(min(taken & names))
+        taken |= names
+    return dimensions, taken
+
+
+def _clash(name: str) -> ValueError:
+    return ValueError(
+        f"Two variables that can be active together are both called {name!r}. Rename one: "
+        "only different options of one Branch may share a name."
+    )
+
+
+def _check_branch(name: str, branch: Branch) -> None:
+    options = branch.options
+    if not (isinstance(options, Mapping) and options):
+        cure = "give it a dict of options, such as Branch({'off': {}, 'on': {'gain': (0, 1)}})"
+    elif faulty := [key for key, inner in options.items() if not isinstance(inner, Mapping)]:
+        cure = (
+            f"give the option {reprlib.repr(faulty[0])} a dict of its variables, or {{}} for none"
+        )
+    else:
+        return
+    raise ValueError(f"Variable {name!r} is {_shown(branch)}: {cure}.")
 
 
 def read_variable(name: str, declared: Any) -> Dimension:
-    """The dimension that a declaration stands for. A pair of numbers is a `Real`."""
+    """The dimension that a declaration stands for, if it is no `Branch`. A pair is a `Real`."""
     try:
         match declared:
             case Real():
                 return _real(declared)
             case Integer():
                 return _integer(declared)
+            case Levels():
+                levels = _levels(declared.values)
+                check_options(f"Variable {name!r}", levels.values)
+                return levels
             case Choice():
-                choice = _choice(declared.options)
+                options = _distinct(declared.options, "options", "Choice(['coarse', 'fine'])")
+                choice = Categories(options)
                 check_options(f"Variable {name!r}", choice.values)
                 return choice
             case Bits():
@@ -166,7 +274,8 @@ def read_variable(name: str, declared: Any) -> Dimension:
         raise ValueError(f"Variable {name!r} is {_shown(declared)}: {error}") from None
     raise ValueError(
         f"Variable {name!r} is {_shown(declared)}. Make it a (low, high) pair, or swarmadapt's "
-        "Real, Integer, Choice, Bits or Permutation. A list of options goes in Choice([...])."
+        "Real, Integer, Levels, Choice, Branch, Bits or Permutation. A list of options goes in "
+        "Choice([...]), or in Levels([...]) if they have an order."
     )
 
 
@@ -175,7 +284,7 @@ def check_options(owner: str, options: Iterable[Any]) -> None:
     if (inner := _inner_variable(options, _DEEPEST)) is not None:
         warn(
             f"{owner} has {_shown(inner)} among its options. An option is passed on as it is, so "
-            "that variable is not searched. List its values, or declare it under a name of its own."
+            "that variable is not searched. List its values, or declare it in a Branch."
         )
 
 
@@ -191,8 +300,9 @@ def _inner_variable(options: Iterable[Any], depth: int) -> Any:
 
 
 def _shown(declared: Any) -> str:
-    if isinstance(declared, Choice):
-        return f"Choice({reprlib.repr(declared.options)})"
+    if isinstance(declared, Levels | Choice | Branch):
+        listed = declared.values if isinstance(declared, Levels) else declared.options
+        return f"{type(declared).__name__}({reprlib.repr(listed)})"
     return repr(declared) if isinstance(declared, KINDS) else reprlib.repr(declared)
 
 
@@ -249,17 +359,29 @@ def _integer(declared: Integer) -> Range:
     return Range(low, high, bool(declared.log), 1, whole=True)
 
 
-def _choice(options: Any) -> Categories:
-    if isinstance(options, Set) and not isinstance(options, KeysView):
-        raise ValueError("a set lists its options in another order in each run. Use a list.")
-    if not is_listed(options):
-        raise ValueError("give it a list of options, such as Choice(['coarse', 'fine']).")
-    if not 0 < len(options) <= _LONGEST_SEQUENCE:
-        raise ValueError(f"give it from 1 to {_LONGEST_SEQUENCE:,} options.")
+def _levels(values: Any) -> Ordinal:
+    if isinstance(values, Set) and all(map(is_number, values)):
+        values = sorted(values)
+    distinct = _distinct(values, "values", "Levels([4.7, 5.6, 6.8])")
+    if any(isinstance(value, numbers.Real) and math.isnan(value) for value in distinct):
+        raise ValueError("nan has no place in an order. Leave it out.")
+    if not all(map(is_number, distinct)):
+        return Ordinal(distinct)
+    rising = sorted(dict.fromkeys(distinct))  # 1 and 1.0 are one level
+    return Ordinal(rising, spacing_of(np.array(rising, float)))
+
+
+def _distinct(listed: Any, what: str, example: str) -> list[Any]:
+    if isinstance(listed, Set) and not isinstance(listed, KeysView):
+        raise ValueError(f"a set lists its {what} in another order in each run. Use a list.")
+    if not is_listed(listed):
+        raise ValueError(f"give it a list of {what}, such as {example}.")
+    if not 0 < len(listed) <= _LONGEST_SEQUENCE:
+        raise ValueError(f"give it from 1 to {_LONGEST_SEQUENCE:,} {what}.")
     distinct: dict[Any, Any] = {}
-    for option in options:
-        distinct.setdefault(identity(option), option)
-    return Categories(list(distinct.values()))
+    for one in listed:
+        distinct.setdefault(identity(one), one)
+    return list(distinct.values())
 
 
 def _length(n: Any) -> int:

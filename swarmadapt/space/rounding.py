@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Floats
-from swarmadapt.space.dimensions import Range
+from swarmadapt.space.dimensions import Ordinal, Range
 from swarmadapt.space.variables import Variables
 
 _RESIDUE = 1e-9  # the most that is taken for rounding, but for a few last places of a large limit
@@ -15,6 +15,7 @@ def lands_on_limits(named: Variables | None) -> bool:
     dimensions = [] if named is None else list(named.dimensions.values())
     ranges = [one for one in dimensions if isinstance(one, Range)]
     has_decimals = any(one.step is not None and not one.whole for one in ranges)
+    has_decimals |= any(isinstance(one, Ordinal) and one.is_numeric for one in dimensions)
     return has_decimals or (bool(dimensions) and all(one.step is not None for one in ranges))
 
 

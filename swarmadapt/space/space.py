@@ -63,7 +63,8 @@ class Space:
     widened by half a step on each side, so that rounding gives every value the same weight.
     If ``warped``, open, huge and wide ranges get the scale that they and ``x0`` suggest. A wide
     one stays even if the problem ``has_equalities``: they are often linear, and a scale bends them.
-    ``bounds`` may be `Variables` already. ``conditions`` are by column, with parents first.
+    ``bounds`` may be `Variables` already. ``conditions`` are by column, with parents first; those
+    of the variables' own branches need not be given.
     """
 
     def __init__(
@@ -80,10 +81,11 @@ class Space:
         self.variables = variables = read_variables(bounds, integrality, x0, warped)
         self.lower, self.upper, self.integer = variables.lower, variables.upper, variables.integer
         self.dim, self.normalised = len(self.lower), normalised
-        self.has_equalities, self.conditions = has_equalities, dict(conditions or {})
+        self.has_equalities = has_equalities
         movable = variables.movable
         self.is_point = not movable.any()
         self.free = np.arange(self.dim) if self.is_point else np.flatnonzero(movable)
+        self.conditions = dict(conditions or self._branch_conditions())
 
         parts = [(variables.columns[name], d) for name, d in self._named_dimensions.items()]
         self._permutations = [at for at, d in parts if isinstance(d, Permutations) and d.width > 1]
@@ -99,7 +101,10 @@ class Space:
         self._top = (self.upper + steps / 2)[self.free]
 
         start = None if x0 is None or not warped else read_start(x0, variables)
-        self._warp({j for j, d in ranges.items() if d.log}, start, warped)
+        hints = start
+        if start is not None and variables.conditional:
+            hints = np.where(variables.active(start[None])[0], start, np.nan)
+        self._warp({j for j, d in ranges.items() if d.log}, hints, warped)
         self._transforms: dict[int, Transform] = {}
         for at, dimension in parts:
             if (transform := dimension.transform) and movable[at.start]:
@@ -115,18 +120,36 @@ class Space:
     def _named_dimensions(self) -> dict[str, Any]:
         return self.variables.dimensions if self.variables.named else {}
 
+    def _branch_conditions(self) -> dict[int, Condition]:
+        """Each column hangs on the nearest branch above it that has more than one option."""
+        conditions, movable = dict[int, Condition](), self.variables.movable
+        for _, _, columns, path in self.variables.conditional:
+            choices = [(parent, option) for parent, option in path if self.upper[parent] > 0]
+            if choices and movable[columns.start]:
+                parent, option = choices[-1]
+                k, first = self.free.searchsorted([parent, columns.start]).tolist()
+                condition = Condition(k, ((option + 0.5) / float(self.upper[parent] + 1),))
+                conditions |= dict.fromkeys(
+                    range(first, first + columns.stop - columns.start), condition
+                )
+        return conditions
+
     def _warp(self, logarithmic: set[int], start: Point | None, guess: bool) -> None:
-        """Give each uneven column its scale. A method sees it from 0 to 1, in any frame."""
+        """Give each uneven column its scale. A method sees it from 0 to 1, in any frame.
+
+        ``start`` has NaN where it says nothing.
+        """
         chosen: dict[int, scales.Scale] = {}
         may_be_uneven = np.isin(self.free, list(logarithmic))
         if guess:
             starts = None if start is None else start[self.free]
             may_be_uneven |= scales.may_be_uneven(self._origin, self._top, starts)
         if may_be_uneven.any():
-            may_be_uneven &= (self.counts > 1) & ~self.kinds.unordered
+            may_be_uneven &= (self.counts > 1) & ~self.kinds.unordered & ~self.is_level
         for k in np.flatnonzero(may_be_uneven).tolist():
             j, low, high = self.free[k], float(self._origin[k]), float(self._top[k])
-            at, step = None if start is None else float(start[j]), float(self._steps[k])
+            at = None if start is None or math.isnan(start[j]) else float(start[j])
+            step = float(self._steps[k])
             by_decades = j in logarithmic or not (step or self.has_equalities)
             if j in logarithmic and high < math.inf:
                 chosen[k] = scales.logarithmic(max(low, self.lower[j] / 2), high)
@@ -179,6 +202,14 @@ class Space:
         for name, d in self._named_dimensions.items():
             is_label = isinstance(d, Categories | Flags) and not isinstance(d, Ordinal)
             found[self.variables.columns[name]] = is_label
+        return found[self.free]
+
+    @cached_property
+    def is_level(self) -> Mask:
+        """The free columns of listed values that have an order."""
+        found = np.zeros(self.dim, bool)
+        for key, dimension in self._named_dimensions.items():
+            found[self.variables.columns[key]] = isinstance(dimension, Ordinal)
         return found[self.free]
 
     @cached_property
@@ -298,6 +329,8 @@ class Space:
         A column whose condition fails is at its lower limit, so that equal points have equal rows.
         """
         rows = self._decode(points, self._transforms)
+        if self.variables.conditional:  # which its rows show, in any frame
+            return self.variables.rest_inactive(rows)
         if self.conditions:
             # Not a subclass's own centres, which may come from decoding.
             is_absent = np.isnan(self.masked(Space.centred(self, points)))
@@ -325,8 +358,12 @@ class Space:
         return self._round(decoded) if self._is_discrete else decoded
 
     def encode(self, rows: Points) -> Points:
-        """A method's points, from rows."""
-        return self._encode(rows, self._transforms)
+        """A method's points, from rows. An inactive variable is in the middle of its range."""
+        points = self._encode(rows, self._transforms)
+        if self.variables.conditional:
+            is_kept = self.variables.active(rows)[:, self.free] | np.isnan(points)
+            return np.where(is_kept, points, (self.low + self.high) / 2)
+        return points
 
     def _encode(self, rows: Points, transforms: Mapping[int, Transform]) -> Points:
         if self._permutations:
@@ -401,7 +438,7 @@ class Space:
         """Give the discrete columns of rows the nearest allowed values, in place."""
         for columns in self._permutations:
             rows[:, columns] = rows[:, columns].argsort(axis=1, kind="stable").argsort(axis=1)
-        return self._round(rows)
+        return self.variables.rest_inactive(self._round(rows))
 
     def nearest(self, rows: Points) -> Points:
         """A new array of the allowed rows that are nearest to these."""
@@ -483,8 +520,9 @@ def check_rows(rows: Floats, space: Space | Variables) -> Floats:
     if outside.any():
         row, i = np.argwhere(outside)[0]
         place = f"[{row}][{variables.name_of(i)!r}]" if variables.named else f"[{row}, {i}]"
+        value, low, high = variables.shown(i, rows[row, i], lower[i], upper[i])
         raise ValueError(
-            f"points{place} is {rows[row, i]}, outside its bounds ({lower[i]}, {upper[i]}). "
+            f"points{place} is {value}, outside its bounds ({low}, {high}). "
             "Clip the points before you evaluate them."
         )
     for name, dimension in variables.dimensions.items() if variables.named else ():

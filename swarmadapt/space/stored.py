@@ -1,6 +1,7 @@
 """Declarations as plain data, for a checkpoint. Reading them back runs no code."""
 
 import ast
+import itertools
 import math
 import reprlib
 from collections.abc import Mapping
@@ -9,10 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.space.dimensions import Categories, Dimension, Flags, Range, identity
-from swarmadapt.space.kinds import Bits, Choice, Integer, Kind, Permutation, Real
+from swarmadapt.space.dimensions import (
+    Branches,
+    Categories,
+    Dimension,
+    Flags,
+    Ordinal,
+    Range,
+    identity,
+)
+from swarmadapt.space.kinds import Bits, Branch, Choice, Integer, Kind, Levels, Permutation, Real
 from swarmadapt.space.space import Space, check_rows
 from swarmadapt.space.variables import NamedVariables
+
+_VERSION = 1  # of the entries for Levels and Branch; the other kinds' have none
 
 
 class _Label(str):
@@ -27,9 +38,9 @@ class _Label(str):
 
 def stored_bounds(space: Space) -> Any:
     """An array of pairs or, for named variables, a list of dicts."""
-    if not space.variables.named:
+    if not isinstance(space.variables, NamedVariables):
         return np.column_stack([space.lower, space.upper])
-    return _described(space.variables.dimensions)
+    return _described(space.variables.tree)
 
 
 def revived(settings: Mapping[str, Any], bounds: Any = None) -> dict[str, Any]:
@@ -40,10 +51,10 @@ def revived(settings: Mapping[str, Any], bounds: Any = None) -> dict[str, Any]:
     stored = settings["bounds"]
     if not (isinstance(stored, list) and all(isinstance(entry, dict) for entry in stored)):
         return dict(settings)
-    if isinstance(bounds, Mapping) and _described(NamedVariables(bounds).dimensions) == stored:
+    if isinstance(bounds, Mapping) and _described(NamedVariables(bounds).tree) == stored:
         variables = NamedVariables(bounds)
     else:
-        variables = NamedVariables({entry["name"]: _declared(entry) for entry in stored})
+        variables = NamedVariables(_all_declared(stored))
     given = {**settings, "bounds": variables.declared, "integrality": None}
     if isinstance(x0 := given.get("x0"), np.ndarray):
         given["x0"] = variables.points(check_rows(x0[None], variables))[0]
@@ -74,19 +85,36 @@ def bounds_difference(then: Any, now: Any) -> str | None:
         return "its bounds list the variables in another order"
     for name in old:
         if old[name] != new[name]:
-            return f"its bounds for {name} are {old[name]}, and this call's are {new[name]}"
+            return _entry_difference(name, old[name], new[name])
     return None
 
 
-def _by_name(stored: Any) -> dict[str, str]:
+def _entry_difference(name: str, old: Any, new: Any) -> str | None:
+    then, now = _as_written(old), _as_written(new)
+    if then != now:
+        return f"its bounds for {name} are {then}, and this call's are {now}"
+    if old.get("labels") != new.get("labels"):  # further on than is shown
+        pairs = itertools.zip_longest(old["labels"], new["labels"], fillvalue="no more")
+        then, now = next(pair for pair in pairs if pair[0] != pair[1])
+        return f"its bounds for {name} list {then} where this call's list {now}"
+    if old["kind"] == "Branch":
+        for label, *inner in zip(old["labels"], old["inner"], new["inner"], strict=True):
+            if difference := bounds_difference(*inner):
+                return f"where {name} is {label}, {difference}"
+    return None
+
+
+def _by_name(stored: Any) -> dict[str, Any]:
     if isinstance(stored, np.ndarray):
-        return {f"x[{i}]": str(tuple(pair)) for i, pair in enumerate(stored.tolist())}
-    return {repr(entry["name"]): _as_written(entry) for entry in stored}
+        return {f"x[{i}]": tuple(pair) for i, pair in enumerate(stored.tolist())}
+    return {repr(entry["name"]): entry for entry in stored}
 
 
-def _as_written(entry: Mapping[str, Any]) -> str:
-    if entry["kind"] == "Choice":
-        return f"Choice({reprlib.repr(entry['labels'])})"
+def _as_written(entry: Any) -> str:
+    if isinstance(entry, tuple):
+        return str(entry)
+    if "labels" in entry:
+        return f"{entry['kind']}({reprlib.repr(entry['labels'])})"
     parts = [str(entry[key]) for key in ("low", "high", "n") if key in entry]
     parts += [f"{key}={entry[key]}" for key in ("log", "step") if entry.get(key)]
     return f"{entry['kind']}({', '.join(parts)})"
@@ -105,21 +133,40 @@ def _description(dimension: Dimension) -> dict[str, Any]:
         return {"kind": kind, "low": low, "high": high, "log": dimension.log, **step}
     if isinstance(dimension, Categories):
         literals = [_literal(option) for option in dimension.values]
-        return {"kind": "Choice", "labels": list(dimension.labels), "literals": literals}
+        listed = {"labels": list(dimension.labels), "literals": literals}
+        if isinstance(dimension, Branches):
+            inner = list(map(_described, dimension.inner))
+            return {"kind": "Branch", "version": _VERSION, **listed, "inner": inner}
+        if isinstance(dimension, Ordinal):
+            return {"kind": "Levels", "version": _VERSION, **listed}
+        return {"kind": "Choice", **listed}
     return {"kind": "Bits" if isinstance(dimension, Flags) else "Permutation", "n": dimension.width}
 
 
+def _all_declared(stored: list[dict[str, Any]]) -> dict[str, Kind]:
+    return {entry["name"]: _declared(entry) for entry in stored}
+
+
+def _listed(entry: Mapping[str, Any]) -> list[Any]:
+    options = zip(entry["labels"], entry["literals"], strict=True)
+    return [_Label(label) if text is None else _read(text) for label, text in options]
+
+
 def _declared(entry: Mapping[str, Any]) -> Kind:
+    if entry.get("version", _VERSION) > _VERSION:
+        raise ValueError(f"a later release wrote its {entry['kind']}, so upgrade swarmadapt")
     match entry["kind"]:
         case "Real":
             return Real(entry["low"], entry["high"], log=entry["log"], step=entry["step"])
         case "Integer":
             return Integer(entry["low"], entry["high"], log=entry["log"])
+        case "Levels":
+            return Levels(_listed(entry))
         case "Choice":
-            options = zip(entry["labels"], entry["literals"], strict=True)
-            return Choice(
-                [_Label(label) if text is None else _read(text) for label, text in options]
-            )
+            return Choice(_listed(entry))
+        case "Branch":
+            inner = map(_all_declared, entry["inner"])
+            return Branch(dict(zip(_listed(entry), inner, strict=True)))
         case "Bits":
             return Bits(entry["n"])
         case "Permutation":

@@ -3,7 +3,6 @@
 They translate between rows of numbers and what users' functions get: an array, or a dict.
 """
 
-import itertools
 import math
 import reprlib
 from collections.abc import Callable, Collection, Mapping
@@ -12,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmadapt.core.arrays import Mask, Point, Points
+from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import real_array, unknown
-from swarmadapt.space.dimensions import Dimension, Range
-from swarmadapt.space.kinds import Kind, read_variable
+from swarmadapt.space.branches import Part, active_parts, laid_out, merged_values
+from swarmadapt.space.dimensions import Dimension, Ordinal, Range
+from swarmadapt.space.kinds import Kind, read_dimensions, read_variable
 
 _FORM = "one (low, high) pair for each variable, such as [(-5, 5)] * 3, or a Bounds object"
 _NEEDS_A_BOX = "Give it finite limits, not None or infinity, or pass x0 and use method='auto'"
@@ -27,30 +27,73 @@ class Variables:
     """Variables without names. A point is an array, which is its own row."""
 
     named = False
+    conditional: tuple[Part, ...] = ()  # the variables that lie in a branch
 
     def __init__(self, lower: Point, upper: Point, integer: Mask) -> None:
         self.lower, self.upper, self.integer = lower, upper, integer  # for each column
         self.movable: Mask = lower < upper
 
     @cached_property
-    def dimensions(self) -> dict[str, Dimension]:
+    def parts(self) -> dict[str, Part]:
+        """By key, which is a variable's name unless several options have one of that name."""
         columns = zip(self.lower.tolist(), self.upper.tolist(), self.integer.tolist(), strict=True)
-        return {
-            f"x{i}": Range(low, high, step=1 if whole else None, whole=whole)
-            for i, (low, high, whole) in enumerate(columns)
-        }
+        return laid_out(
+            {
+                f"x{i}": Range(low, high, step=1 if whole else None, whole=whole)
+                for i, (low, high, whole) in enumerate(columns)
+            }
+        )
 
-    @property
-    def names(self) -> list[str]:
-        return list(self.dimensions)
+    @cached_property
+    def dimensions(self) -> dict[str, Dimension]:
+        return {key: part.dimension for key, part in self.parts.items()}
 
     @cached_property
     def columns(self) -> dict[str, slice]:
-        """Where in a row each variable is."""
-        ends = itertools.accumulate((d.width for d in self.dimensions.values()), initial=0)
-        return dict(
-            zip(self.names, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
-        )
+        return {key: part.columns for key, part in self.parts.items()}
+
+    @cached_property
+    def by_name(self) -> dict[str, list[Part]]:
+        """Of one name's variables, at most one is active."""
+        found: dict[str, list[Part]] = {}
+        for part in self.parts.values():
+            found.setdefault(part.name, []).append(part)
+        return found
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.by_name)
+
+    @cached_property
+    def idle(self) -> Point:
+        """What inactive variables hold, so that equal points have equal rows."""
+        return np.concatenate([part.dimension.idle for part in self.parts.values()], dtype=float)
+
+    def active(self, rows: Points) -> Mask:
+        """Which cells count."""
+        found = np.ones(rows.shape, bool)
+        for columns, (parent, option) in self._by_option:
+            found[:, columns] = (found[:, parent] & (rows[:, parent] == option))[:, None]
+        return found
+
+    @cached_property
+    def _by_option(self) -> list[tuple[slice, tuple[int, int]]]:
+        """Each option's columns, from the first to the last. Those of inner ones follow."""
+        spans: dict[tuple[int, int], slice] = {}
+        for part in self.conditional:
+            start = spans.get(part.path[-1], part.columns).start
+            spans[part.path[-1]] = slice(start, part.columns.stop)
+        return [(columns, option) for option, columns in spans.items()]
+
+    def rest_inactive(self, rows: Points) -> Points:
+        """Make the inactive cells of rows `idle`, in place."""
+        if self.conditional:
+            np.copyto(rows, self.idle, where=~self.active(rows))
+        return rows
+
+    def numbers(self, row: Point) -> Point:
+        """A new array for sums: a level is its value, and an inactive variable is 0."""
+        return row.copy()
 
     def point(self, row: Point) -> Any:
         return row
@@ -73,15 +116,26 @@ class Variables:
         return rows
 
     def texts(self, row: Point) -> list[str]:
-        """One text for each variable, with all its digits."""
-        return [d.text(row[self.columns[name]]) for name, d in self.dimensions.items()]
+        """One text for each name, with all its digits; an empty one if it is inactive."""
+        texts = dict.fromkeys(self.by_name, "")
+        for name, dimension, columns, _ in active_parts(list(self.parts.values()), row):
+            texts[name] = dimension.text(row[columns])
+        return list(texts.values())
 
     def parse(self, name: str, text: str, number: Callable[[str], float] = float) -> list[float]:
         """A variable's columns from its text. ``number`` reads a number as the table writes it."""
         return list(self.dimensions[name].parse(text, number))
 
     def name_of(self, column: int) -> str:
-        return next(name for name, columns in self.columns.items() if column < columns.stop)
+        """Its variable's key."""
+        return next(key for key, columns in self.columns.items() if column < columns.stop)
+
+    def shown(self, column: int, *cells: float) -> list[float]:
+        """The numbers by which a message gives these cells of a column."""
+        numbers: Floats = np.array(cells)
+        if self.named and isinstance(dimension := self.dimensions[self.name_of(column)], Ordinal):
+            numbers = np.array([f"{x:.12g}" for x in dimension.numbers(numbers)], float)
+        return [float(number) for number in numbers]
 
     def place(self, column: int) -> str:
         """What an error calls a column's limits."""
@@ -96,15 +150,13 @@ class NamedVariables(Variables):
     def __init__(self, declared: Mapping[str, Any]) -> None:
         if not declared:
             raise ValueError("bounds is an empty dict. Give it at least one variable.")
-        for name in declared:
-            if not (isinstance(name, str) and name.strip()):
-                raise ValueError(f"A variable's name must be some text, but bounds has {name!r}.")
         self.declared = dict(declared)
-        self._arrange({name: read_variable(name, kind) for name, kind in declared.items()})
+        self._arrange(read_dimensions(declared, read_variable))
 
-    def _arrange(self, by_name: dict[str, Dimension]) -> None:
-        self.dimensions, dimensions = by_name, by_name.values()
-        self._parts = [(name, d, self.columns[name]) for name, d in by_name.items()]
+    def _arrange(self, tree: dict[str, Dimension]) -> None:
+        self.tree, self.parts = tree, laid_out(tree)
+        self._parts, dimensions = list(self.parts.values()), self.dimensions.values()
+        self.conditional = tuple(part for part in self._parts if part.path)
         widths = [d.width for d in dimensions]
         if sum(widths) > _MOST_COLUMNS:
             raise ValueError(
@@ -115,14 +167,26 @@ class NamedVariables(Variables):
         integer = np.repeat([not isinstance(d, Range) or d.whole for d in dimensions], widths)
         super().__init__(lower, upper, integer)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is found on demand, or a run's fingerprint would depend on its past."""
+        lazy = ("columns", "by_name", "idle", "_by_option")
+        return {name: value for name, value in vars(self).items() if name not in lazy}
+
     def point(self, row: Point) -> dict[str, Any]:
-        return {name: d.value(row[columns]) for name, d, columns in self._parts}
+        parts = active_parts(self._parts, row) if self.conditional else self._parts
+        return {name: d.value(row[columns]) for name, d, columns, _ in parts}
 
     def points(self, rows: Points) -> list[dict[str, Any]]:
         return [self.point(row) for row in rows]
 
     def by_column(self, rows: Points) -> dict[str, Any]:
-        return {name: d.values_of(rows[:, columns]) for name, d, columns in self._parts}
+        return {name: merged_values(parts, rows) for name, parts in self.by_name.items()}
+
+    def numbers(self, row: Point) -> Point:
+        numbers = np.zeros(len(row))
+        for _, dimension, columns, _ in active_parts(self._parts, row):
+            numbers[columns] = dimension.numbers(row[columns])
+        return numbers
 
     def rows(self, xs: Any, label: str = "points") -> Points:
         if hasattr(xs, "columns") and hasattr(xs, "to_dict"):  # a DataFrame iterates its titles
@@ -135,18 +199,21 @@ class NamedVariables(Variables):
         return rows
 
     def row(self, x: Any, label: str) -> Point:
+        """Whatever ``x`` has for an inactive variable is passed over."""
         if not isinstance(x, Mapping):
             raise ValueError(
                 f"{label} must be a dict with the keys {reprlib.repr(self.names)}, as bounds is, "
                 f"but got {reprlib.repr(x)}."
             )
-        if x.keys() != self.dimensions.keys():
-            for name in x.keys() - self.dimensions.keys():
-                raise unknown(f"variable in {label}:", name, self.names)
-            missing = next(name for name in self.dimensions if name not in x)
-            raise ValueError(f"{label} has no value for {missing!r}. Give every variable one.")
-        row = np.empty(len(self.lower))
-        for name, dimension, columns in self._parts:
+        for name in x.keys() - self.by_name.keys():
+            raise unknown(f"variable in {label}:", name, self.names)
+        row = self.idle.copy()
+        for name, dimension, columns, path in active_parts(self._parts, row):
+            if name not in x:
+                whose = " of the chosen options" * bool(path)
+                raise ValueError(
+                    f"{label} has no value for {name!r}. Give every variable{whose} one."
+                )
             try:
                 row[columns] = dimension.cells(x[name])
             except ValueError as error:
@@ -165,7 +232,7 @@ class ReadyVariables(NamedVariables):
 
     def __init__(self, dimensions: Mapping[str, Dimension], constant: Collection[str] = ()) -> None:
         self._arrange(dict(dimensions))
-        for name, dimension, columns in self._parts:
+        for name, dimension, columns, _ in self._parts:
             self.movable[columns] = name not in constant
             self.integer[columns] = not isinstance(dimension, Range)  # which has steps of its own
 
@@ -182,6 +249,8 @@ def read_variables(bounds: Any, integrality: Any, x0: Any, open_ended: bool) -> 
             )
         named = NamedVariables(bounds)
         _check_limits(named.lower, named.upper, named.place, may_be_open)
+        if may_be_open and named.conditional:
+            _check_started(named, named.row(x0, "x0"))
         return named
     if bounds is None and may_be_open:
         bounds = [(None, None)] * _count_of(x0)
@@ -259,6 +328,15 @@ def _check_limits(
             raise ValueError(f"{place(i)} is ({lower[i]}, {upper[i]}). {cure}.")
 
 
+def _check_started(variables: NamedVariables, start: Point) -> None:
+    for key, part in variables.parts.items():
+        if not (part.is_active(start) or all(map(math.isfinite, part.dimension.limits))):
+            raise ValueError(
+                f"Variable {key!r} has an open limit, which needs a start, but x0 chooses another "
+                "option. Give it finite limits."
+            )
+
+
 def _read_integrality(integrality: Any, dim: int) -> Mask:
     try:
         flags = np.asarray(False if integrality is None else integrality, dtype=float)
@@ -288,9 +366,10 @@ def read_start(x0: Any, variables: Variables) -> Point:
     outside = (point < lower - slack) | (point > upper + slack)
     if outside.any():
         i = int(outside.argmax())
+        value, low, high = variables.shown(i, point[i], lower[i], upper[i])
         raise ValueError(
-            f"x0[{repr(variables.name_of(i)) if variables.named else i}] is {point[i]}, outside "
-            f"its bounds ({lower[i]}, {upper[i]}). Move it inside, or widen the bounds."
+            f"x0[{repr(variables.name_of(i)) if variables.named else i}] is {value}, outside "
+            f"its bounds ({low}, {high}). Move it inside, or widen the bounds."
         )
     return point
 

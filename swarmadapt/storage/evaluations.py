@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
 from swarmadapt.core.ranking import make_scores, total_violation
-from swarmadapt.space.dimensions import Categories, Range
+from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
 from swarmadapt.space.stored import revived
 from swarmadapt.space.variables import NamedVariables, Variables
 from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns, meaning
@@ -83,7 +84,7 @@ def _guess(name: str, cells: list[str], best: int, number: Callable[[str], float
     if all(map(_SEQUENCE.fullmatch, cells)) and len({cell.count(" ") for cell in cells}) == 1:
         return _sequences(name, cells, best)
     try:
-        places = np.array([number(cell) if cell else math.nan for cell in cells])
+        places = np.array([number(cell) for cell in cells])
     except ValueError:
         cells = [restore(cell) for cell in cells]
         return _options(name, cells, sorted(set(cells)))
@@ -94,8 +95,30 @@ def _guess(name: str, cells: list[str], best: int, number: Callable[[str], float
     return Variable(name, cells, places, log=bool(log))
 
 
-def _best(run: Evaluations) -> int:
-    return int(next(iter(run.ranking()), 0))
+def _declared(name: str, cells: list[str], best: int, dimension: Dimension) -> Variable:
+    if isinstance(dimension, Range):
+        return Variable(name, cells, np.array(cells, float), log=dimension.log)
+    if isinstance(dimension, Ordinal) and dimension.is_numeric:
+        values = dict(zip(dimension.labels, dimension.values, strict=True))
+        places = np.array([values[cell] for cell in cells], float)
+        return Variable(name, cells, places, log=dimension.spacing.log and bool(places.min() > 0))
+    if isinstance(dimension, Categories):
+        return _options(name, cells, dimension.labels)
+    return _sequences(name, cells, best)
+
+
+def _where_active(
+    name: str, cells: list[str], run: Evaluations, read: Callable[[str, list[str], int], Variable]
+) -> Variable:
+    """It reads the cells that are not empty. The others have NaN for their place."""
+    is_filled, places = np.array(list(map(bool, cells))), np.full(len(cells), math.nan)
+    if not is_filled.any():
+        return Variable(name, cells, places)
+    ranking = run.ranking()
+    best = next(iter(ranking[is_filled[ranking]]), is_filled.argmax())
+    variable = read(name, list(filter(None, cells)), int(is_filled[:best].sum()))
+    places[is_filled], shown = variable.places, iter(variable.cells)
+    return variable._replace(cells=[cell and next(shown) for cell in cells], places=places)
 
 
 def from_result(result: Any) -> Evaluations:
@@ -103,20 +126,17 @@ def from_result(result: Any) -> Evaluations:
     run = Evaluations(
         trace["evaluations"], trace["values"], trace["violations"], result.nfev, result.nfail
     )
-    bounds, best = revived({"bounds": trace["bounds"]})["bounds"], _best(run)
+    bounds = revived({"bounds": trace["bounds"]})["bounds"]
     if isinstance(bounds, dict):
         variables: Variables = NamedVariables(bounds)
     else:
         variables = Variables(bounds[:, 0], bounds[:, 1], np.zeros(len(bounds), bool))
     texts = [variables.texts(point) for point in trace["points"]]
-    for place, name in enumerate(variables.names if texts else ()):
-        cells, dimension = [row[place] for row in texts], variables.dimensions[name]
-        if isinstance(dimension, Range):
-            run.variables.append(Variable(name, cells, np.array(cells, float), log=dimension.log))
-        elif isinstance(dimension, Categories):
-            run.variables.append(_options(name, cells, dimension.labels))
-        else:
-            run.variables.append(_sequences(name, cells, best))
+    for place, (name, parts) in enumerate(variables.by_name.items() if texts else ()):
+        read = partial(_declared, dimension=parts[0].dimension)
+        if any(part.dimension != parts[0].dimension for part in parts):
+            read = partial(_guess, number=float)
+        run.variables.append(_where_active(name, [row[place] for row in texts], run, read))
     return run
 
 
@@ -163,10 +183,10 @@ def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Eva
     with open_sheet(path, header.kind(), encoding) as sheet:
         wanted, whole = set(rows.tolist()), (row.cells for row in sheet if not row.torn)
         kept = [cells for index, cells in enumerate(whole) if index in wanted]
-    best = _best(run)
+    read = partial(_guess, number=outcomes.number)
     for key, name in header.others.items() if kept else ():
         column = [cells.get(key, "") for cells in kept]
-        run.variables.append(_guess(name, column, best, outcomes.number))
+        run.variables.append(_where_active(name, column, run, read))
     return run
 
 

@@ -172,7 +172,8 @@ class Header:
         """If the line is nearly a header, remember what it lacks."""
         if self._columns is None:
             return bool(values) and len(header) > 1
-        lacking = [title for key, title in enumerate(self._columns.titles) if str(key) not in found]
+        titles = self._columns.titles
+        lacking = [titles[key] for key in self._columns.always_active if str(key) not in found]
         lacking += [] if values else ["value"]
         if len(header) > 1 and (found or values) and len(lacking) < self._nearest[0]:
             self._nearest = len(lacking), header, lacking
@@ -396,7 +397,7 @@ def _fault(point: Point, space: Space) -> str:
     with np.errstate(invalid="ignore"):
         nearest = space.snap(point.clip(variables.lower, variables.upper)[None])[0]
     column = int((nearest != point).argmax())
-    return f"has {variables.name_of(column)} = {_shown(point[column])}"
+    return f"has {variables.name_of(column)} = {_shown(*variables.shown(column, point[column]))}"
 
 
 def _unrounded(points: Points, space: Space) -> Points:

@@ -316,7 +316,7 @@ class Log:
             free = [
                 x
                 for i, ends in self._columns.continuous.items()
-                if (x := float(cells[i])) not in ends
+                if (x := float(point[i])) not in ends
             ]
             is_short = all(_digits(x) <= _SPREADSHEET_DIGITS for x in free)
             self._replay.add(point, entry, is_short and bool(free))

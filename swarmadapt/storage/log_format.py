@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point
-from swarmadapt.space.dimensions import Categories, Range
+from swarmadapt.space.branches import active_parts
+from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
 from swarmadapt.space.space import Space
 from swarmadapt.storage.sheets import MAX_LINE, defuse, restore
 
@@ -98,7 +99,7 @@ _READ_AS_MISSING = {"None", "NA", "N/A", "n/a", "<NA>", "#N/A", "null", "NULL", 
 
 
 class UnknownOptionError(ValueError):
-    """A cell names an option that its `Choice` does not have, or has no more."""
+    """A cell names an option that its `Choice` does not have, or lacks a variable of its option."""
 
 
 def _unique(keys: Sequence[Hashable]) -> dict[Hashable, int]:
@@ -150,8 +151,42 @@ def _number_reader(whole: bool, number: Number) -> Reader:
     return read
 
 
+def _level_reader(levels: Ordinal, number: Number) -> Reader:
+    """A number that is not listed is a point that the bounds do not allow, as for steps."""
+    listed, any_number = _option_reader(levels.labels, number), _number_reader(False, number)
+    # A float cannot tell large ints apart.
+    whole = {text: i for i, text in enumerate(levels.labels) if text.lstrip("-").isdecimal()}
+
+    def read(text: str) -> Iterable[float]:
+        if text in whole:
+            return (whole[text],)
+        try:
+            return levels.cells(*any_number(text))
+        except ValueError:
+            return listed(text)
+
+    return read
+
+
+def _reader(dimension: Dimension, number: Number) -> Reader:
+    if isinstance(dimension, Ordinal) and dimension.is_numeric:
+        return _level_reader(dimension, number)
+    if isinstance(dimension, Categories):
+        return _option_reader(dimension.labels, number)
+    if isinstance(dimension, Range):
+        return _number_reader(dimension.whole, number)
+    return dimension.parse
+
+
+def _is_numeric(dimension: Dimension) -> bool:
+    return type(dimension) is Range or (isinstance(dimension, Ordinal) and dimension.is_numeric)
+
+
 class VariableColumns:
-    """A problem's variables as columns of a table, one each, by default in their own order."""
+    """A problem's variables as columns of a table, one a name, by default in their own order.
+
+    The cell of an inactive variable is written empty, and is not read.
+    """
 
     def __init__(self, space: Space, order: Sequence[int] | None = None) -> None:
         self._space, variables = space, space.variables
@@ -160,21 +195,28 @@ class VariableColumns:
         self.names = names if order is None else [names[place] for place in order]
         self.titles = [as_title(name) for name in self.names]
         self.longest_line = MAX_LINE + _CELL * space.dim
-        self._dimensions = [variables.dimensions[name] for name in self.names]
-        self._labels = {
-            place: list(dimension.labels)
-            for place, dimension in enumerate(self._dimensions)
-            if isinstance(dimension, Categories)
+        self._parts = [variables.by_name[name] for name in self.names]
+        placed = [(place, part) for place, parts in enumerate(self._parts) for part in parts]
+        self._labels: dict[int, list[str]] = {}
+        for place, part in placed:
+            if isinstance(part.dimension, Categories):
+                self._labels.setdefault(place, []).extend(part.dimension.labels)
+        self.always_active = [place for place, part in placed if not part.path]
+        self.numeric = sorted({place for place, part in placed if _is_numeric(part.dimension)})
+        self.continuous = {  # by their place in a point
+            columns.start: (*one.limits, *one.idle)
+            for _, (_, one, columns, _) in placed
+            if type(one) is Range and one.step is None
         }
-        ranges = {i: one for i, one in enumerate(self._dimensions) if type(one) is Range}
-        self.numeric = list(ranges)
-        self.continuous = {place: one.limits for place, one in ranges.items() if one.step is None}
-        self._coordinates = np.arange(space.dim)  # of a point, in the order of the columns
-        if order is not None:
-            parts = [self._coordinates[variables.columns[name]] for name in self.names]
-            self._coordinates = np.concatenate(parts)
+        coordinates = np.arange(space.dim)  # of a point, in the order of the columns
+        if order is not None or variables.conditional:
+            coordinates = np.concatenate([coordinates[part.columns] for _, part in placed])
         limits = (space.lower + 0.0, space.upper + 0.0, space.integer)
-        declared = tuple(one[self._coordinates].tolist() for one in limits)
+        declared: tuple[object, ...] = tuple(one[coordinates].tolist() for one in limits)
+        if variables.conditional:
+            places = {part.columns.start: place for place, part in placed}
+            paths = [[(places[j], option) for j, option in part.path] for _, part in placed]
+            declared += (paths,)
         self.digest = hashlib.sha256(ascii((declared, self._labels)).encode()).hexdigest()
 
     def ordered_as(self, titles: list[str]) -> "VariableColumns":
@@ -191,40 +233,35 @@ class VariableColumns:
         if self._order is not None:
             cells = [cells[place] for place in self._order]
         for place in self._labels:
-            cells[place] = as_cell(cells[place])
+            cells[place] = cells[place] and as_cell(cells[place])
         return cells
 
     def can_begin(self, text: str) -> bool:
         """Whether the first cell of a row could begin so."""
-        if 0 not in self._labels:
-            return bool(_BEGINNING.fullmatch(text))
-        text = text.replace('"', "").rstrip("\ufffd")
-        return any(as_cell(label).replace('"', "").startswith(text) for label in self._labels[0])
+        is_listed = all(isinstance(part.dimension, Categories) for part in self._parts[0])
+        if not is_listed and _BEGINNING.fullmatch(text):
+            return True
+        text, labels = text.replace('"', "").rstrip("\ufffd"), self._labels.get(0, ())
+        return any(as_cell(label).replace('"', "").startswith(text) for label in labels)
 
-    def reader(self, number: Number = _exact) -> Callable[[Iterable[str]], list[float]]:
+    def reader(self, number: Number = _exact) -> Callable[[Sequence[str]], list[float]]:
         """The reverse of `cells`. By default it reads numbers only as `cells` writes them."""
-        readers = [self._reader(place, number) for place in range(len(self.names))]
+        variables, places = self._space.variables, {name: i for i, name in enumerate(self.names)}
+        parts, idle = list(variables.parts.values()), variables.idle.tolist()
+        readers = {part.columns.start: _reader(part.dimension, number) for part in parts}
 
-        def read(cells: Iterable[str]) -> list[float]:
-            point: list[float] = []
-            for title, reader, cell in zip(self.titles, readers, cells, strict=False):
+        def read(cells: Sequence[str]) -> list[float]:
+            point: list[float] = idle.copy()
+            for name, _, columns, path in active_parts(parts, point):
+                cell = cells[places[name]]
                 try:
-                    point += reader(cell)
+                    point[columns] = readers[columns.start](cell)
                 except ValueError as error:
-                    is_option = cell and isinstance(error, UnknownOptionError)
+                    is_option = isinstance(error, UnknownOptionError) if cell else bool(path)
+                    fault = error if cell else "the cell is empty"
                     raise (UnknownOptionError if is_option else ValueError)(
-                        f"in the column {title}, {error if cell else 'the cell is empty'}"
+                        f"in the column {self.titles[places[name]]}, {fault}"
                     ) from None
-            if self._order is None:
-                return point
-            return [point[i] for i in self._coordinates.argsort()]
+            return point
 
         return read
-
-    def _reader(self, place: int, number: Number) -> Reader:
-        dimension = self._dimensions[place]
-        if place in self._labels:
-            return _option_reader(self._labels[place], number)
-        if isinstance(dimension, Range):
-            return _number_reader(dimension.whole, number)
-        return lambda text: self._space.variables.parse(self.names[place], text)

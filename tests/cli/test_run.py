@@ -212,3 +212,13 @@ def test_a_limit_may_be_left_open(run):
     assert 2 <= found["x"]["a"] < 3
     assert "'auto'" in run("run --var a=2:inf --x0 a=3 --method ao -- ./sim {a}", code=2)
     assert "x0" in run("run --var a=2: -- ./sim {a}", code=2)
+
+
+def test_levels_reach_the_program_as_numbers_or_as_words(run):
+    script("print(words[0], words[1], file=open('calls', 'a')); print(words[0])")
+    line = "run --var c=levels:4.7,1,2.2 --var r=levels:820,1k --x0 c=2.2 r=1k --json"
+    assert run(f"{line} -- ./sim {{c}} {{r}}")["x"]["c"] == 1
+    calls = Path("calls").read_text().splitlines()
+    assert calls[0] == "2.2 1k"
+    assert set(calls) == {f"{c} {r}" for c in ("1", "2.2", "4.7") for r in ("820", "1k")}
+    assert "not understood" in run("run --var c=levels:1,,2 -- ./sim {c}", code=2)

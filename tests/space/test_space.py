@@ -7,6 +7,7 @@ from scipy import stats
 from swarmadapt import Bits, Choice, Integer, Optimizer, Permutation, Real, minimize
 from swarmadapt.space.dimensions import Ordinal, Quantiles, Range
 from swarmadapt.space.space import Condition, Space
+from swarmadapt.space.spacing import Spacing
 from swarmadapt.space.stored import stored_bounds
 from swarmadapt.space.variables import ReadyVariables
 
@@ -31,7 +32,7 @@ def test_a_conditional_space_has_one_row_for_each_point_that_it_counts_and_lists
 
 
 def test_each_level_has_its_weight_and_a_number_between_levels_lies_between_them():
-    space = ready(levels := Ordinal([1, 10, 100], np.array([1.0, 2, 5])))
+    space = ready(levels := Ordinal([1, 10, 100], Spacing(np.array([1.0, 2, 5]))))
     points = np.array([[0.1], [0.13], [0.37], [0.38]])
     assert space.variables.by_column(space.decode(points))["x"].tolist() == [1, 10, 10, 100]
     assert (16 * space.centred(points)).ravel().tolist() == [1, 4, 4, 11]

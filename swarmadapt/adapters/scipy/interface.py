@@ -35,7 +35,8 @@ def minimize(
     bounds : sequence of (low, high) pairs, scipy.optimize.Bounds, or dict
         Limits for each variable. Equal limits fix a variable. With `x0`, "auto" takes None or
         infinity for a limit, and no bounds at all. A dict maps names to pairs, `Real`, `Integer`,
-        `Choice`, `Bits` or `Permutation`; then every point is a dict, `x0` and the result's too.
+        `Levels`, `Choice`, `Branch`, `Bits` or `Permutation`; then every point is a dict, `x0` and
+        the result's too.
     args : tuple, optional
         Further arguments for `fun`.
     method : str, default "auto"

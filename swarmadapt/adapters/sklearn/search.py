@@ -63,8 +63,8 @@ class SwarmSearchCV(host.SearchInBatches):
         The model to tune.
     param_distributions : dict or list of dicts
         For each parameter name, a list of values, a `scipy.stats` distribution of either
-        generation, any object with ``rvs``, or swarmadapt's `Real`, `Integer`, `Choice`, `Bits` or
-        `Permutation`.
+        generation, any object with ``rvs``, or swarmadapt's `Real`, `Integer`, `Levels`, `Choice`,
+        `Branch`, `Bits` or `Permutation`.
     n_iter : int, default 50
         The number of candidates. A smaller finite space stops when it is exhausted.
     method : str, default "auto"

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from typing import Any
 
@@ -14,8 +14,10 @@ from sklearn.base import clone
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.notices import warn
+from swarmadapt.space.branches import Part, active_parts, laid_out
 from swarmadapt.space.dimensions import (
     TAIL,
+    Branches,
     Categories,
     Dimension,
     Flags,
@@ -27,12 +29,14 @@ from swarmadapt.space.dimensions import (
     is_listed,
     is_number,
 )
-from swarmadapt.space.kinds import KINDS, check_options, read_variable
-from swarmadapt.space.space import Condition, Space
+from swarmadapt.space.kinds import KINDS, check_options, read_dimensions, read_variable
+from swarmadapt.space.space import Space
+from swarmadapt.space.spacing import Spacing
 from swarmadapt.space.variables import ReadyVariables
 
 Params = dict[str, Any]
 _LONGEST_TABLE = 4096  # values of a discrete distribution that are listed one by one
+_NO_COLUMN = slice(-1, None)  # for a parameter with one value, which any cell gives
 
 
 class ParameterSpace(Space):
@@ -48,35 +52,25 @@ class ParameterSpace(Space):
         dicts = [distributions] if isinstance(distributions, Mapping) else distributions
         if not dicts:
             raise ValueError("param_distributions is an empty list. Give it at least one dict.")
-        self._branches = [_dimensions(entries, draws, rng) for entries in dicts]
-        varying = {
-            f"{branch}:{name}": dimension
-            for branch, dimensions in enumerate(self._branches)
-            for name, dimension in dimensions.items()
-            if not (isinstance(dimension, Categories) and len(dimension.values) == 1)
-        }
-        switch = {"dict": Categories(range(len(dicts)))} if len(dicts) > 1 or not varying else {}
-        variables = ReadyVariables({**switch, **varying, "initial": Range(0, 0)}, ["initial"])
-        conditions = {
-            j: Condition(0, ((int(key.partition(":")[0]) + 0.5) / len(dicts),))
-            for key in (varying if len(dicts) > 1 else ())
-            for j in range(variables.columns[key].start, variables.columns[key].stop)
-        }
-        super().__init__(variables, normalised=True, conditions=conditions)
+        trees = [_dimensions(entries, draws, rng) for entries in dicts]
+        varying = [_varying(tree, f"{number}:") for number, tree in enumerate(trees)]
+        is_one = len(dicts) == 1 and varying[0]
+        top = varying[0] if is_one else {"dict": Branches(range(len(dicts)), varying)}
+        variables = ReadyVariables({**top, "initial": Range(0, 0)}, ["initial"])
+        super().__init__(variables, normalised=True)
+        placed = iter(list(variables.parts.values())[not is_one :])
+        self._dicts = [_placed(tree, placed) for tree in trees]
         self._overlapping = [
-            [a for a, earlier in enumerate(self._branches[:b]) if _may_overlap(earlier, dimensions)]
-            for b, dimensions in enumerate(self._branches)
+            [a for a, earlier in enumerate(trees[:b]) if _may_overlap(earlier, tree)]
+            for b, tree in enumerate(trees)
         ]
         self._initial = initial
         self.leading = np.reshape([self._initial_row(one) for one in initial], (-1, self.dim))
         self.count += len({*self.leading[:, -1]} - {0})
 
     def params(self, row: Point) -> Params:
-        branch, columns = self._branch(row), self.variables.columns
-        params = {
-            name: dimension.value(row[columns.get(f"{branch}:{name}", slice(-1, None))])
-            for name, dimension in self._branches[branch].items()
-        }
+        parts = active_parts(self._dicts[self._dict_of(row)], row)
+        params = {name: dimension.value(row[columns]) for name, dimension, columns, _ in parts}
         return {**params, **self._initial[int(row[-1]) - 1]} if row[-1] else params
 
     def decode(self, points: Points) -> Points:
@@ -86,9 +80,9 @@ class ParameterSpace(Space):
             return rows
         distinct, places = np.unique(rows, axis=0, return_inverse=True)
         for row in distinct:
-            for branch in self._overlapping[self._branch(row)]:
-                twin, foreign = self._row(self.params(row), branch)
-                if not foreign:
+            for number in self._overlapping[self._dict_of(row)]:
+                twin, foreign = self._row(params := self.params(row), number)
+                if not (foreign or np.isnan(twin).any()) and len(self.params(twin)) == len(params):
                     row[:] = twin
                     break
         return distinct[places.ravel()]
@@ -100,37 +94,43 @@ class ParameterSpace(Space):
         first = self.encode(self.decode(points))
         return np.where(first[:, :1] == points[:, :1], points, first)
 
-    def _branch(self, row: Point) -> int:
-        return int(row[0]) if len(self._branches) > 1 else 0
+    def _dict_of(self, row: Point) -> int:
+        return int(row[0]) if len(self._dicts) > 1 else 0
 
-    def _row(self, params: Params, branch: int) -> tuple[Point, int]:
+    def _row(self, params: Params, number: int) -> tuple[Point, int]:
         """A candidate's row in one dict, and how many of its values that dict does not have.
 
         The row has NaN for a parameter that is left out, and infinity for one that has no place.
         """
-        row, foreign = self.lower.copy(), 0
-        row[0] += branch
-        for name, dimension in self._branches[branch].items():
+        row, unplaced, foreign = self.variables.idle.copy(), set(params), 0
+        row[0] += number
+        for part in self._dicts[number]:
+            if not all(math.isnan(row[j]) or row[j] == option for j, option in part.path):
+                continue
             cells, is_own = [math.nan], True
-            if name in params:
-                cells, is_own = _cells(name, dimension, params[name])
-            if columns := self.variables.columns.get(f"{branch}:{name}"):
-                row[columns] = cells
+            if part.name in unplaced:
+                cells, is_own = _cells(part.name, part.dimension, params[part.name])
+                unplaced.remove(part.name)
+                for j, option in part.path:  # it implies an option that was left out
+                    row[j] = option
+            if part.columns != _NO_COLUMN:
+                row[part.columns] = cells
             foreign += not is_own
-        return row, foreign
+        return row, foreign + len(unplaced)
 
     def _initial_row(self, params: Params) -> Point:
         """Its row in the dict that suits it best."""
-        suited = [b for b, names in enumerate(self._branches) if params.keys() <= names.keys()]
+        named = [{part.name for part in parts} for parts in self._dicts]
+        suited = [number for number, names in enumerate(named) if params.keys() <= names]
         if not suited:
-            names = sorted({name for dimensions in self._branches for name in dimensions})
+            names = sorted(set().union(*named))
             for name in params.keys() - names:
                 raise unknown("parameter in initial_params:", name, names)
             raise ValueError(
                 f"initial_params has {params!r}, but no one dict of param_distributions has all "
                 "those names. Take each starting candidate's names from one dict."
             )
-        rows = [self._row(params, branch) for branch in suited]
+        rows = [self._row(params, number) for number in suited]
         row, foreign = min(rows, key=lambda one: (np.isinf(one[0]).sum(), one[1]))
         if foreign:
             row[-1] = 1 + [*map(identity, self._initial)].index(identity(params))
@@ -138,16 +138,46 @@ class ParameterSpace(Space):
 
     def check_names(self, estimator: Any) -> None:
         """Raise now for a name that the estimator lacks, with any step that may be swapped in."""
-        row = super().decode(np.full((1, len(self.free)), 0.5))[0]
-        for branch, dimensions in enumerate(self._branches):
-            row[0] = branch if len(self._branches) > 1 else row[0]
-            variants = [sample := self.params(row)]
-            for name, dimension in dimensions.items():
-                if any(other.startswith(f"{name}__") for other in dimensions):
-                    options = getattr(dimension, "values", ())
-                    variants += [{**sample, name: option} for option in options]
-            for params in variants:
-                clone(estimator).set_params(**clone(params, safe=False))
+        for number, parts in enumerate(self._dicts):
+            for path in dict.fromkeys([(), *(part.path for part in parts)]):
+                point = np.full((1, len(self.free)), 0.5)
+                for j, option in [(0, number), *path] if len(self._dicts) > 1 else path:
+                    point[0, self.free == j] = (option + 0.5) / (self.upper[j] + 1)
+                row = super().decode(point)[0]
+                variants = [sample := self.params(row)]
+                for name, dimension, *_ in active_parts(parts, row):
+                    is_step = any(other.startswith(f"{name}__") for other in sample)
+                    if is_step and not isinstance(dimension, Branches):
+                        options = getattr(dimension, "values", ())
+                        variants += [{**sample, name: option} for option in options]
+                for params in variants:
+                    clone(estimator).set_params(**clone(params, safe=False))
+
+
+def _is_constant(dimension: Dimension) -> bool:
+    return type(dimension) in (Categories, Ordinal) and dimension.limits == (0, 0)
+
+
+def _varying(tree: Mapping[str, Dimension], prefix: str) -> dict[str, Dimension]:
+    """The parameters that need a column, under names that no other dict has."""
+    return {
+        prefix + name: Branches(one.values, [_varying(inner, prefix) for inner in one.inner])
+        if isinstance(one, Branches)
+        else one
+        for name, one in tree.items()
+        if not _is_constant(one)
+    }
+
+
+def _placed(tree: Mapping[str, Dimension], varying: Iterator[Part]) -> list[Part]:
+    """A dict's parameters with their columns, which ``varying`` gives in the same order."""
+    parts, columns = [], dict[int, int]()
+    for part in laid_out(tree).values():
+        place = _NO_COLUMN if _is_constant(part.dimension) else next(varying).columns
+        columns[part.columns.start] = place.start
+        path = tuple((columns[j], option) for j, option in part.path)
+        parts.append(part._replace(columns=place, path=path))
+    return parts
 
 
 def _cells(name: str, dimension: Dimension, value: Any) -> tuple[Any, bool]:
@@ -165,13 +195,16 @@ def _cells(name: str, dimension: Dimension, value: Any) -> tuple[Any, bool]:
 
 
 def _may_overlap(first: Mapping[str, Dimension], second: Mapping[str, Dimension]) -> bool:
-    """Whether two dicts have the same names, and no two lists without a value in common."""
+    """Whether two dicts can have the same names, and no two lists without a value in common."""
 
     def may_share(a: Dimension, b: Dimension) -> bool:
         if isinstance(a, Categories) and isinstance(b, Categories):
             return not {*map(identity, a.values)}.isdisjoint(map(identity, b.values))
         return a == b or not any(isinstance(one, Flags | Permutations) for one in (a, b))
 
+    if any(isinstance(one, Branches) for one in (*first.values(), *second.values())):
+        shared = first.keys() & second.keys()
+        return all(may_share(first[name], second[name]) for name in shared)
     return first.keys() == second.keys() and all(map(may_share, first.values(), second.values()))
 
 
@@ -181,7 +214,8 @@ def _dimensions(entries: Any, draws: int, rng: np.random.RandomState) -> dict[st
             "param_distributions must be a dict with parameter names as keys, or a list of such "
             f"dicts, but it holds {entries!r}."
         )
-    return {name: _dimension(name, entries[name], draws, rng) for name in sorted(entries)}
+    ordered = {name: entries[name] for name in sorted(entries)}
+    return read_dimensions(ordered, lambda name, entry: _dimension(name, entry, draws, rng))
 
 
 def _dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
@@ -239,8 +273,8 @@ def _from_values(values: Iterable[Any], weighted: bool) -> Dimension:
     if len(distinct) < 3 or not all(map(is_number, distinct)) or len({*distinct}) < len(distinct):
         return Categories(distinct)
     distinct.sort()
-    weights = np.array([counts[identity(value)] for value in distinct], float) if weighted else None
-    return Ordinal(distinct, weights)
+    weights = np.array([counts[identity(value)] if weighted else 1 for value in distinct], float)
+    return Ordinal(distinct, Spacing(weights))
 
 
 def _from_draws(entry: Any, draws: int, rng: np.random.RandomState) -> Dimension:
@@ -292,7 +326,8 @@ def _from_formulas(entry: Any) -> Dimension | None:
         is_wide = np.isfinite(high - low) and inverse(0.75) - inverse(0.25) > _LONGEST_TABLE / 4
         return _quantiles(inverse, entry.cdf, whole=True) if is_wide else None
     likely = weights > TAIL
-    return Ordinal([_whole_if_possible(value) for value in values[likely]], weights[likely])
+    levels = [_whole_if_possible(value) for value in values[likely]]
+    return Ordinal(levels, Spacing(weights[likely]))
 
 
 def _quantiles(inverse: Any, cumulative: Any, whole: bool) -> Quantiles:

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
-from swarmadapt import Bits, Choice, Integer, Permutation, Real, SwarmSearchCV
+from swarmadapt import Bits, Branch, Choice, Integer, Levels, Permutation, Real, SwarmSearchCV
 from tests.adapters.sklearn.kit import (
     X,
     Y,
@@ -214,3 +214,30 @@ def test_a_large_integer_stays_within_its_bounds(entry):
     start = {"a": 2**63 - 1}
     values = tried(search(lambda a, b: a / 2**63, {"a": entry}, n_iter=12, initial_params=start))
     assert values[0] == max(values) == 2**63 - 1 and {*map(type, values)} == {int}
+
+
+@pytest.mark.filterwarnings("ignore:The total space")
+@pytest.mark.parametrize("others", [[], [{"a": ["x"], "b": [1, 9]}, {"a": ["z"]}]])
+def test_a_branch_gives_each_candidate_once_with_its_own_parameters(others):
+    branch = Branch({"x": {"b": Levels([4, 1, 2])}, "y": {"b": [7]}, "z": {}})
+    fitted = search(lambda a, b: b, [{"a": branch}, *others], initial_params=[{"b": 2}])
+    found = [tuple(params.values()) for params in fitted.cv_results_["params"]]
+    expected = [("x", 1), ("x", 2), ("x", 4), *[("x", 9)] * bool(others), ("y", 7), ("z",)]
+    assert found[0] == ("x", 2) and sorted(found) == expected
+
+
+def test_the_options_of_a_branch_may_be_steps_whose_names_are_checked():
+    def fitted(name):
+        steps = {
+            LogisticRegression(): {"model__C": stats.loguniform(0.1, 10)},
+            DecisionTreeClassifier(): {name: Levels([1, 2, None])},
+        }
+        pipeline = Pipeline([("model", LogisticRegression())])
+        space = {"model": Branch(steps)}
+        return SwarmSearchCV(pipeline, space, n_iter=6, cv=2, random_state=0).fit(X, Y)
+
+    results = fitted("model__max_depth").cv_results_
+    is_tree = [isinstance(one, DecisionTreeClassifier) for one in results["param_model"]]
+    assert results["param_model__C"].mask.tolist() == is_tree and 0 < sum(is_tree) < 6
+    with pytest.raises(ValueError, match="Invalid parameter 'depth'"):
+        fitted("model__depth")
