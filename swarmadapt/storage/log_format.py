@@ -162,8 +162,10 @@ def _level_reader(levels: Ordinal, number: Number) -> Reader:
             return (whole[text],)
         try:
             return levels.cells(*any_number(text))
-        except ValueError:
-            return listed(text)
+        except ValueError as error:
+            with contextlib.suppress(UnknownOptionError):
+                return listed(text)  # such as a fraction
+            raise UnknownOptionError(str(error)) from None
 
     return read
 
