@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Packed: TypeAlias = bytes | NDArray[np.uint8]  # joblib maps an array into memory, but copies bytes
+Arrays: TypeAlias = list[NDArray[Any]]
 RandomSource: TypeAlias = np.random.BitGenerator | np.random.RandomState | random.Random
 
 # Code that uses one of these may copy a generator, so as to draw the same numbers at every point.
@@ -98,11 +99,20 @@ def _map_again(file: tuple[Any, ...], shape: Any, dtype: Any, start: int, stride
     return np.ndarray(shape, dtype, np.memmap(name, np.uint8, mode, offset, size), start, strides)
 
 
-class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """With ``is_local``, an array that is mapped from a file travels as the file's name."""
+def _array(index: int) -> NDArray[Any]:
+    raise NotImplementedError  # only its name is used, by `_Unpacker`
 
-    def __init__(self, is_local: bool = False) -> None:
-        self._file, self._is_local, self.inventory = io.BytesIO(), is_local, Inventory()
+
+class PackerByName(pickle.Pickler):
+    """A pickler that keeps an `Inventory`.
+
+    With ``is_local``, an array that is mapped from a file travels as the file's name. Given a list
+    of ``arrays``, it leaves them all out and puts them there, for `unpack`.
+    """
+
+    def __init__(self, is_local: bool = False, arrays: Arrays | None = None) -> None:
+        self._file, self._is_local, self._arrays = io.BytesIO(), is_local, arrays
+        self.inventory = Inventory()
         super().__init__(self._file, protocol=5)
 
     def pack(self, value: Any) -> bytes:
@@ -111,9 +121,35 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, part: Any) -> Any:
         self.inventory.add(part)
-        if self._is_local and type(part) in (np.ndarray, np.memmap) and (file := mapped_file(part)):
+        if type(part) not in (np.ndarray, np.memmap):
+            return NotImplemented
+        if (arrays := self._arrays) is not None and not part.dtype.hasobject:
+            place = next((place for place, one in enumerate(arrays) if one is part), len(arrays))
+            arrays[place : place + 1] = [part]
+            return _array, (place,)
+        if self._is_local and (file := mapped_file(part)):
             return _map_again, file
-        return super().reducer_override(part)
+        return NotImplemented
+
+
+class Packer(PackerByName, cloudpickle.Pickler):  # type: ignore[misc]
+    """It sends lambdas, closures and the main module's definitions with their code."""
+
+    def reducer_override(self, part: Any) -> Any:
+        if (reduced := super().reducer_override(part)) is not NotImplemented:
+            return reduced
+        return cloudpickle.Pickler.reducer_override(self, part)
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, packed: bytes, arrays: Arrays) -> None:
+        super().__init__(io.BytesIO(packed))
+        self._arrays = arrays
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (__name__, _array.__name__):
+            return self._arrays.__getitem__
+        return super().find_class(module, name)
 
 
 def pack(value: Any, is_local: bool = False) -> bytes:
@@ -121,7 +157,9 @@ def pack(value: Any, is_local: bool = False) -> bytes:
     return Packer(is_local).pack(value)
 
 
-def unpack(packed: Packed) -> Any:
+def unpack(packed: Packed, arrays: Arrays | None = None) -> Any:
+    if arrays:
+        return _Unpacker(bytes(packed), arrays).load()
     return pickle.loads(packed.data if isinstance(packed, np.ndarray) else packed)
 
 

@@ -5,7 +5,6 @@ purpose, and may serve other jobs, so theirs are only compared, and a difference
 """
 
 import functools
-import io
 import math
 import os
 import pickle
@@ -18,15 +17,15 @@ from types import FunctionType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from swarmadapt.evaluation import modules
 from swarmadapt.evaluation.modules import Files, ModuleVariable, Survey
 from swarmadapt.evaluation.objective import Notices
 from swarmadapt.evaluation.pickling import (
-    Inventory,
+    Arrays,
     Packed,
     Packer,
+    PackerByName,
     RandomSource,
     is_by_value,
     unpack,
@@ -258,57 +257,9 @@ def packed_work(
 # may have a better way to send them: joblib maps them into memory.
 
 
-def _array(index: int) -> NDArray[Any]:
-    raise NotImplementedError  # only its name is used, by `_Unpickler`
-
-
-def _set_aside(part: Any, arrays: list[NDArray[Any]]) -> Any:
-    if type(part) not in (np.ndarray, np.memmap) or part.dtype.hasobject:
-        return NotImplemented
-    place = next((place for place, one in enumerate(arrays) if one is part), len(arrays))
-    arrays[place : place + 1] = [part]
-    return _array, (place,)
-
-
-class _ByName(pickle.Pickler):
-    def __init__(self, arrays: list[NDArray[Any]]) -> None:
-        self._file, self._arrays, self.inventory = io.BytesIO(), arrays, Inventory()
-        super().__init__(self._file, protocol=5)
-
-    def pack(self, value: Any) -> bytes:
-        self.dump(value)
-        return self._file.getvalue()
-
-    def reducer_override(self, part: Any) -> Any:
-        self.inventory.add(part)
-        return _set_aside(part, self._arrays)
-
-
-class _WithCode(Packer):
-    def __init__(self, arrays: list[NDArray[Any]]) -> None:
-        super().__init__()
-        self._arrays = arrays
-
-    def reducer_override(self, part: Any) -> Any:
-        if isinstance(part, np.ndarray):
-            return _set_aside(part, self._arrays)
-        return super().reducer_override(part)
-
-
-class _Unpickler(pickle.Unpickler):
-    def __init__(self, packed: bytes, arrays: list[NDArray[Any]]) -> None:
-        super().__init__(io.BytesIO(packed))
-        self._arrays = arrays
-
-    def find_class(self, module: str, name: str) -> Any:
-        if (module, name) == (__name__, _array.__name__):
-            return self._arrays.__getitem__
-        return super().find_class(module, name)
-
-
 def can_travel(value: Any) -> bool:
     try:
-        _WithCode([]).pack(value)
+        Packer(arrays=[]).pack(value)
     except Exception:
         return False
     return True
@@ -321,7 +272,7 @@ class _Contents(NamedTuple):
     as_it_is: tuple[Any, ...] | None  # if it can be, it is left to the pickler to send
     by_name: bytes | None
     with_code: bytes | None
-    arrays: list[NDArray[Any]]
+    arrays: Arrays
 
     def load(self) -> LoadedWork:
         differing = _inspect(self.manifest).differing
@@ -331,10 +282,10 @@ class _Contents(NamedTuple):
         is_outdated = any(one.attribute == "__code__" or one.is_absent() for one in in_main)
         if self.by_name is not None and not is_outdated:
             with suppress(AttributeError):
-                contents = _Unpickler(self.by_name, self.arrays).load()
+                contents = unpack(self.by_name, self.arrays)
                 return _as_guest(self.manifest, contents, differing)
         assert self.with_code is not None
-        contents = _Unpickler(self.with_code, self.arrays).load()
+        contents = unpack(self.with_code, self.arrays)
         return _as_guest(self.manifest, contents, [one for one in differing if one not in in_main])
 
 
@@ -347,8 +298,8 @@ class Shipment:
 
     def contents(self, function: Function) -> tuple[_Contents, int]:
         """What to send, and its size."""
-        arrays: list[NDArray[Any]] = []
-        plain, full = _ByName(arrays), _WithCode(arrays)
+        arrays: Arrays = []
+        plain, full = PackerByName(arrays=arrays), Packer(arrays=arrays)
         by_name, with_code = self._packed(plain, function), None
         homes = {
             one.__module__
@@ -369,7 +320,7 @@ class Shipment:
             return _Contents(self._manifest, whole, None, None, []), size
         return _Contents(self._manifest, None, by_name, with_code, arrays), size
 
-    def _packed(self, pickler: _ByName | _WithCode, function: Function) -> bytes | None:
+    def _packed(self, pickler: PackerByName, function: Function) -> bytes | None:
         with suppress(Exception):
             return pickler.pack((function, self.notices, pickler.inventory.generators))
         return None
