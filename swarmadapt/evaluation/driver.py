@@ -86,6 +86,15 @@ def _check_files(call: Call) -> None:
                 raise ValueError(f"{name} and checkpoint both name {path}. Give each its own file.")
 
 
+def _adopt_logged(engine: Engine, evaluator: Evaluator) -> None:
+    """Tell the engine all that is left of the log, whether it has proposed those points or not."""
+    if evaluator.log is not None and (rest := evaluator.log.take_rest()):
+        trials = [from_log(entry) for _, entry in rest]
+        for trial in trials:
+            evaluator.failures.judge(trial)
+        engine.adopt(np.array([point for point, _ in rest]), *evaluator.outcomes(trials))
+
+
 class Driver:
     def __init__(self, call: Call) -> None:
         _check_files(call)
@@ -308,11 +317,7 @@ class Driver:
         engine, log = self.engine, evaluator.log
         while log is not None and log.holds and engine.batch is not None:
             if engine.settings.method.is_asynchronous and log.has_led_astray(engine.batch):
-                if rest := log.take_rest():
-                    trials = [from_log(entry) for _, entry in rest]
-                    for trial in trials:
-                        evaluator.failures.judge(trial)
-                    engine.adopt(np.array([x for x, _ in rest]), *evaluator.outcomes(trials))
+                _adopt_logged(engine, evaluator)
             else:
                 engine.tell(*evaluator(engine.batch))
             if callbacks.is_needed:
@@ -367,17 +372,13 @@ class Scheduler:
         return self._evaluator.pool.size() or self._width
 
     def _resume(self) -> None:
-        engine, log = self.engine, self._evaluator.log
+        """Logged rows came in an order that no run repeats, so they are not retraced."""
+        engine = self.engine
         if engine.done:
             return
         engine.ask(max(self._workers() - len(engine.out), 0))
-        can_adopt = engine.settings.method.is_asynchronous and not engine.done
-        if log is not None and can_adopt and (rest := log.take_rest()):
-            points = np.array([point for point, _ in rest])
-            trials = [from_log(entry) for _, entry in rest]
-            for trial in trials:
-                self._evaluator.failures.judge(trial)
-            engine.adopt(points, *self._evaluator.outcomes(trials))
+        if engine.settings.method.is_asynchronous and not engine.done:
+            _adopt_logged(engine, self._evaluator)
         if not engine.done:
             self._launch(engine.out)
 
