@@ -12,3 +12,8 @@ Column: TypeAlias = Floats  # (n, 1), or (n, d) where each coordinate has its ow
 Scores: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # (n,) sort keys; see `ranking`
 Rows: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def compact(row: Floats) -> Floats:
+    """One number for a row of equal ones: NumPy applies that twice as fast as it broadcasts."""
+    return np.array(row[0]) if row.tobytes() == row[:1].tobytes() * len(row) else row

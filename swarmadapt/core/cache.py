@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from swarmadapt.core.stored import shallow_copy
 
 CAPACITY = 100_000  # points; when it is full, the older half is forgotten
 _MOST_CONSTRAINT_VALUES = 4_000_000  # 32 MB, which is reached with more than 40 constraints
-_MOST_UNFILED = 64  # batches; copying each into the table as it comes would cost more
+_ZERO, _WORD = np.array(0.0), np.dtype(np.uint64)  # which NumPy need not convert on every call
 
 
 @functools.lru_cache(maxsize=16)
@@ -30,7 +30,7 @@ def keys_of(points: Points) -> list[int]:
     A product carries a difference only towards the high bits, and small integers differ in the
     highest bits alone. So each float is also read with its bytes reversed.
     """
-    bits = np.add(points, 0.0, order="C").view(np.uint64)  # adding zero turns -0.0 into 0.0
+    bits = (points + _ZERO).view(_WORD)  # adding zero turns -0.0 into 0.0
     forward, backward = _multipliers(bits.shape[1])
     keys = bits.dot(forward)
     keys += bits.byteswap(True).dot(backward)
@@ -53,63 +53,101 @@ class CacheTable(NamedTuple):
     pinned: int = 0
 
 
-def _appended(buffer: NDArray[Any], count: int, rows: NDArray[Any]) -> NDArray[Any]:
-    """``buffer`` with ``rows`` after its first ``count``; a larger copy if it had no room."""
-    end = count + len(rows)
-    if end > len(buffer):
-        earlier, buffer = buffer[:count], np.empty((2 * end + 64, *rows.shape[1:]), buffer.dtype)
-        buffer[:count] = earlier
-    buffer[count:end] = rows
-    return buffer
-
-
 class Cache:
-    """Its buffers are only appended to, so a shallow copy keeps its content for `fork`."""
+    """Its columns are only appended to, so a shallow copy keeps its content for `fork`."""
 
     def __init__(self, table: CacheTable = CacheTable()) -> None:  # noqa: B008
         self._load(table)
 
     def _load(self, table: CacheTable) -> None:
-        self._keys, self._scores, self._constraints, self.pinned = table
-        self.count = self._filed = len(self._keys)
-        self._unfiled: tuple[tuple[list[int], Scores, Floats | None], ...] = ()
-        vars(self).pop("rows", None)
+        self.count, self.pinned = len(table.keys), table.pinned
+        self._keys: list[int] = table.keys.tolist()
+        self._scores = bytearray(table.scores.tobytes())
+        self._width = None if table.constraints is None else table.constraints.shape[1]
+        self._constraints = bytearray(
+            b"" if table.constraints is None else table.constraints.tobytes()
+        )
+        self._is_shared = False
+        self._rows: dict[int, int] | None = None
+        self._reserved: list[int] | None = None
 
-    @functools.cached_property
+    @property
     def rows(self) -> dict[int, int]:
         """For each key, the row that has its score."""
-        keys = self.table().keys.tolist()
-        return dict(zip(reversed(keys), reversed(range(self.count)), strict=True))
+        if self._rows is None:
+            keys = self._keys[: self.count]
+            self._rows = dict(zip(reversed(keys), reversed(range(self.count)), strict=True))
+        elif self._reserved is not None:
+            for key in self._reserved:
+                del self._rows[key]
+        self._reserved = None
+        return self._rows
+
+    def reserve(self, keys: list[int]) -> bool:
+        """Whether the keys all differ and none is cached.
+
+        Such keys get their rows in the same pass. That stands if `add` is given this list next.
+        """
+        rows = self.rows
+        before = len(rows)
+        list(map(rows.setdefault, keys, itertools.count(self.count)))
+        if (added := len(rows) - before) == len(keys):
+            self._reserved = keys
+            return True
+        for _ in range(added):
+            rows.popitem()
+        return False
 
     def fork(self) -> "Cache":
-        """A copy that can go on apart from this one."""
+        """A copy that can go on apart from this one. It shares the columns until it uses them."""
         twin = shallow_copy(self)
-        twin._load(self._filed_rows(slice(self._filed)))
-        twin.count, twin._unfiled = self.count, self._unfiled
+        twin._is_shared, twin._rows, twin._reserved = True, None, None
         return twin
 
+    def _unshare(self) -> None:
+        count, self._is_shared = self.count, False
+        self._keys, self._scores = self._keys[:count], self._scores[: 16 * count]
+        self._constraints = self._constraints[: 8 * count * (self._width or 0)]
+
     def table(self) -> CacheTable:
-        self._file()
-        return self._filed_rows(slice(self.count))
+        twin = self.fork()
+        twin._unshare()
+        return CacheTable(np.array(twin._keys, np.uint64), *twin._columns(), self.pinned)
+
+    def _columns(self) -> tuple[Scores, Floats | None]:
+        """Views of the scores and the constraints, which cannot grow while these exist."""
+        scores = np.frombuffer(self._scores, complex)
+        if self._width is None:
+            return scores, None
+        return scores, np.frombuffer(self._constraints).reshape(self.count, self._width)
 
     def recall(self, points: Points, rows: list[int]) -> Results:
         """The results in ``rows``, as those of ``points``."""
-        if max(rows) >= self._filed:
-            self._file()
-        return Results.of_scores(points, *self._filed_rows(np.array(rows))[1:3])
+        if self._is_shared:
+            self._unshare()
+        scores, constraints = self._columns()
+        constraints = None if constraints is None else constraints.take(rows, 0)
+        return Results.of_scores(points, scores.take(rows), constraints)
 
     def add(self, keys: list[int], batch: Results) -> None:
-        rows, start = self.rows, self.count
-        self.count += len(keys)
-        rows.update(zip(keys, range(start, self.count), strict=False))
-        self._unfiled += ((keys, batch.scores, batch.constraints),)
+        if self._is_shared:
+            self._unshare()
+        if keys is not self._reserved:
+            self.rows.update(zip(keys, itertools.count(self.count)))
+        self._reserved = None
         capacity = CAPACITY
-        if batch.constraints is not None:
-            capacity = min(capacity, _MOST_CONSTRAINT_VALUES // max(batch.constraints.shape[1], 1))
+        if batch.constraints is not None:  # a run that has told any tells them from then on
+            width = batch.constraints.shape[1]
+            capacity = min(capacity, _MOST_CONSTRAINT_VALUES // max(width, 1))
+            if self._width is None:
+                earlier = constraints_of(self._columns()[0], None, width)
+                self._width, self._constraints = width, bytearray(earlier.tobytes())
+            self._constraints += np.asarray(batch.constraints, float).tobytes()
+        self._keys += keys
+        self._scores += batch.scores.tobytes()
+        self.count += len(keys)
         if self.count - self.pinned > capacity:
             self._keep(np.r_[: self.pinned, self.count - capacity // 2 : self.count], self.pinned)
-        elif len(self._unfiled) >= _MOST_UNFILED:
-            self._file()
 
     def pin(self, keys: list[int], batch: Results) -> None:
         """Add points that are never forgotten."""
@@ -119,24 +157,6 @@ class Cache:
         self._keep(np.r_[start : self.count, :start], earlier + len(keys))
 
     def _keep(self, rows: Rows, pinned: int) -> None:
-        self._file()
-        self._load(self._filed_rows(rows)._replace(pinned=pinned))
-
-    def _filed_rows(self, rows: Rows | slice) -> CacheTable:
-        constraints = None if self._constraints is None else self._constraints[rows]
-        return CacheTable(self._keys[rows], self._scores[rows], constraints, self.pinned)
-
-    def _file(self) -> None:
-        if not self._unfiled:
-            return
-        (keys, scores, constraints), start = zip(*self._unfiled, strict=True), self._filed
-        if constraints[-1] is not None:  # a run that has told any tells them from then on
-            width = constraints[-1].shape[1]
-            if self._constraints is None:
-                self._constraints = constraints_of(self._scores[:start], None, width)
-            parts = [constraints_of(*part, width) for part in zip(scores, constraints, strict=True)]
-            self._constraints = _appended(self._constraints, start, np.concatenate(parts))
-        listed = np.fromiter(itertools.chain(*keys), np.uint64, self.count - start)
-        self._keys = _appended(self._keys, start, listed)
-        self._scores = _appended(self._scores, start, np.concatenate(scores))
-        self._filed, self._unfiled = self.count, ()
+        keys, scores, constraints, _ = self.table()
+        constraints = None if constraints is None else constraints[rows]
+        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned))

@@ -15,8 +15,6 @@ _MOST_ROWS = 2048
 _FEWEST_ROWS = 32
 _MOST_COORDINATES = 16_000  # more would slow a cheap objective, and every checkpoint holds them
 
-_MOST_UNJOINED = 64  # batches; joining each to the others as it comes would cost more
-
 
 def _most_rows(points: Points) -> int:
     return min(max(_MOST_COORDINATES // int(points.shape[-1]), _FEWEST_ROWS), _MOST_ROWS)
@@ -53,19 +51,17 @@ class Trace:
         return fork
 
     def add(self, points: Points, scores: Scores) -> None:
-        stride, start = self._stride, self._count
-        first = (self._skipped - self._seen) % stride
-        end = start + (len(scores) - first + stride - 1) // stride
-        if end > len(self._scores):
-            return self._make_room(points, scores, first)
-        if end > start:
-            self._points[start:end] = points[first::stride]
-            self._scores[start:end] = scores[first::stride]
-        self._seen, self._count = self._seen + len(scores), end
-        return None
+        first, start = (self._skipped - self._seen) % self._stride, self._count
+        self._seen += len(scores)
+        sampled = scores[first :: self._stride]
+        if (end := start + len(sampled)) > len(self._scores):
+            self._make_room(points, scores, first)
+        elif end > start:
+            self._points[start:end] = points[first :: self._stride]
+            self._scores[start:end], self._count = sampled, end
 
     def _make_room(self, points: Points, scores: Scores, first: int) -> None:
-        self._seen, most, kept = self._seen + len(scores), _most_rows(points), self._sample()
+        most, kept = _most_rows(points), self._sample()
         parts = [
             (kept.points.reshape(-1, points.shape[1]), points[first :: self._stride]),
             (kept.scores, scores[first :: self._stride]),
@@ -120,6 +116,7 @@ class History:
         self.values_everywhere = values_everywhere  # at infeasible points too
         self.x: Point | None = None  # exactly as it was evaluated
         self.score = WORST
+        self.latest: tuple[float, float] = WORST  # the best score of the last batch
         self.constraints: Floats | None = None  # their values at x
         self.constraint_count: int | None = None  # until the first are told
         self.nfail = 0
@@ -133,21 +130,25 @@ class History:
 
     def add(self, points: Points, values: Floats, constraints: Floats | None) -> Results:
         """Take evaluations. The results have constraints whenever the run has any."""
-        is_plain = constraints is None and not self.constraint_count and values.ndim == 1
         row = values.argmin()  # which finds a NaN first
-        if is_plain and math.isfinite(values.item(row) + values.item(values.argmax())):
+        least = values.item(row)
+        if (
+            constraints is None
+            and not self.constraint_count
+            and values.ndim == 1
+            and math.isfinite(least + values.item(values.argmax()))
+        ):
             scores = np.zeros(len(values), complex)
             scores.imag = values
-            results = Results(points, scores, values[:, None])
-            if (0.0, values.item(row)) < self.score:
-                self._offer(results, int(row), int(row) + 1)
+            results, self.latest = Results(points, scores, values[:, None]), (0.0, least)
         else:
             if constraints is not None or self.constraint_count:
                 constraints = self._checked(constraints, len(values))
             results = Results.of(points, values, constraints, self.values_everywhere)
             self.nfail += self._count_failures(results)
-            row = results.scores.argmin()
-            self._offer(results, int(row), int(row) + 1)
+            self.latest = results.score(row := results.scores.argmin())
+        if self.latest < self.score or self.x is None:
+            self._take_best(results, int(row), int(row) + 1)
         self.trace.add(points, results.scores)
         return results
 
@@ -164,7 +165,8 @@ class History:
             self.constraint_count = known.constraints.shape[1]
         elif np.isfinite(known.objectives).any() and not self.constraint_count:
             self.constraint_count = 0  # or they would pass for feasible under any constraints
-        self._offer(known, int(known.scores.argmin()), 0)
+        if known.score(row := int(known.scores.argmin())) < self.score or self.x is None:
+            self._take_best(known, row, 0)
         return known
 
     def _count_failures(self, results: Results) -> int:
@@ -186,17 +188,16 @@ class History:
         self.constraint_count = constraints.shape[1]
         return constraints
 
-    def _offer(self, results: Results, row: int, ahead: int) -> None:
-        """Take a batch's best row, which is so many evaluations past the trace, if it is better."""
-        score = Score.at(results.scores, row)
-        if score < self.score or self.x is None:
-            self.x, self.score = results.points[row].copy(), score
-            constraints = results.constraints
-            self.constraints = None if constraints is None else constraints[row].copy()
-            self.trace.add_best(ahead, self.x, score)
+    def _take_best(self, results: Results, row: int, ahead: int) -> None:
+        """The row is so many evaluations past the trace."""
+        self.x, self.score = results.points[row].copy(), Score.at(results.scores, row)
+        constraints = results.constraints
+        self.constraints = None if constraints is None else constraints[row].copy()
+        self.trace.add_best(ahead, self.x, self.score)
 
     def close_iteration(self, nfev: int) -> None:
-        self.curve.extend((nfev, math.inf if self.score.violation else self.score.value))
+        violation, value = self.score
+        self.curve.fromlist([nfev, math.inf if violation else value])
 
     def amend_iteration(self, nfev: int) -> None:
         """Count work done after the last iteration, such as polish, as part of it."""
@@ -239,24 +240,19 @@ class Window(NamedTuple):
 
     size: int  # 0 for a searcher that needs none
     batches: tuple[Results, ...]
-    added: int = 0  # rows, since they were last joined
 
     @classmethod
     def empty(cls, size: int, dim: int) -> "Window":
         return cls(size, (Results.of(np.empty((0, dim)), np.empty(0)),))
 
     def joined(self) -> "Window":
-        if len(self.batches) == 1:
+        if len(self.batches) == 1 and len(self.batches[0].scores) <= self.size:
             return self
-        whole = stacked([batch for batch in self.batches if len(batch)])
-        latest = whole.subset(slice(-self.size, None))
-        latest.ids = None
-        return Window(self.size, (latest,))
+        whole = stacked([batch for batch in self.batches if len(batch.scores)], with_ids=False)
+        return Window(self.size, (whole.subset(slice(-self.size, None)),))
 
-    def after(self, batch: Results) -> "Window":
-        size, batches, added = self
-        window = Window(size, (*batches, batch), added + len(batch.scores))
-        return window.joined() if len(batches) >= _MOST_UNJOINED or added > size else window
+    def after(self, *batches: Results) -> "Window":
+        return Window(self.size, self.batches + batches)
 
     def after_many(self, batch: Results) -> "Window":
         """Of more points than it holds, take the best and those nearest to the very best."""

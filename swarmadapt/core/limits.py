@@ -1,4 +1,4 @@
-"""When a run ends, and the schedule t / T that follows from it."""
+"""When a run ends."""
 
 import enum
 import math
@@ -39,18 +39,6 @@ class Limits(NamedTuple):
     target: float | None
     tol: float
     atol: float
-
-    def horizon(self, iteration: int, nfev: int, cost: float, elapsed: float) -> float:
-        """The expected number of the last iteration, if each one to come makes ``cost`` points.
-
-        Time sets the schedule only when nothing else does, because it cannot be repeated.
-        """
-        last = math.inf if self.maxiter is None else self.maxiter
-        if self.maxfev is not None:
-            last = min(last, iteration - 1 + math.ceil((self.maxfev - nfev) / cost))
-        if last == math.inf and self.max_time is not None:
-            last = iteration * self.max_time / max(elapsed, 1e-9)
-        return float(max(last, iteration))
 
     def is_reached(self, best: Score) -> bool:
         """Whether a score meets the target."""

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from operator import attrgetter
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +64,7 @@ class Population:
             return self
         points, scores = self.points.copy(), self.scores.copy()
         points[rows] = trials.points.take(rows, 0)
-        scores[rows] = trials.scores[rows]
+        np.putmask(scores, accepted, trials.scores)
         return Population(points, scores)
 
     def keep_better(self, trials: "Population") -> "Population":
@@ -132,16 +135,18 @@ def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Fl
     return np.tile(np.where(scores == WORST.key, math.nan, 0.0)[:, None], width)
 
 
-def stacked(batches: Sequence[Results]) -> Results:
+def stacked(batches: Sequence[Results], with_ids: bool = True) -> Results:
     """Batches as one. It has an optional column other than constraints only if they all do."""
-    if len(batches) == 1:
+    if len(batches) == 1 and with_ids:
         return batches[0]
 
     def column(name: str) -> Any:
-        if any(getattr(batch, name) is None for batch in batches):
+        if getattr(batches[0], name) is None or (name == "ids" and not with_ids):
             return None
-        parts = [getattr(batch, name) for batch in batches]
-        return [one for part in parts for one in part] if name == "ids" else np.concatenate(parts)
+        parts = list(map(attrgetter(name), batches))
+        if NoneType in map(type, parts):
+            return None
+        return list(chain(*parts)) if name == "ids" else np.concatenate(parts)
 
     joined = Results(*map(column, Results.__match_args__))
     if joined.constraints is None:
@@ -161,22 +166,22 @@ class Leaders(NamedTuple):
     second_score: Score
 
     def after(self, batch: Population) -> "Leaders":
-        scores = batch.scores
-        key = scores.item(scores.argmin())
-        if not (key.real, key.imag) < self.second_score:
-            return self
-        (best, best_score, second, second_score), points = self, batch.points
+        (best, best_score, second, second_score), points, scores = self, batch.points, batch.scores
         order = scores.argsort(kind="stable")
-        score = Score.at(scores, row := order.item(0))
+        if not (score := Score.at(scores, row := order.item(0))) < second_score:
+            return self
         if score > best_score:
             return Leaders(best, best_score, points[row], score)
         if score < best_score:
             second, second_score = (best if best_score != WORST else points[row]), best_score
             best, best_score = points[row], score
         # Only the batch's two best different scores can matter.
-        place = 1
+        place, key = 1, scores.item(row)
         if len(order) > 1 and scores.item(order.item(1)) == key:
             place = int(np.count_nonzero(scores == key))
-        if place < len(order) and (score := Score.at(scores, order.item(place))) < second_score:
-            second, second_score = points[order.item(place)], score
+        if (
+            place < len(order)
+            and (score := Score.at(scores, row := order.item(place))) < second_score
+        ):
+            second, second_score = points[row], score
         return Leaders(best, best_score, second, second_score)

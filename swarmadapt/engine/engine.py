@@ -53,6 +53,12 @@ class Engine:
         self._has_cache = settings.method.caches or settings.batch_size is not None
         self._budget = 1 if settings.space.is_point else settings.limits.maxfev or math.inf
         self._is_hosted = False
+        self._is_asynchronous, limits = settings.method.is_asynchronous, settings.limits
+        self._may_end_early = (
+            limits.target is not None
+            or limits.max_time is not None
+            or settings.space.count < math.inf
+        )
         self._began = time.perf_counter() - elapsed
         # Moves may overflow silently in here; ``errstate`` would cost more on every entry.
         self._quietly = contextvars.Context().run
@@ -139,7 +145,7 @@ class Engine:
         if self.batch is None:
             return self._none.points
         wanted = int(min(before + count, self._budget - context.nfev))
-        if self.settings.method.is_asynchronous:
+        if self._is_asynchronous:
             check_width(wanted, context.dim, "Ask for fewer")
         state.most_out, context.width = max(state.most_out, wanted), max(context.width, wanted)
         self.is_piecewise = True
@@ -157,8 +163,8 @@ class Engine:
     ) -> None:
         """Take the values of `batch`, or of ``points`` that were evaluated in its place."""
         told, rest = self._state.pending, self._none
-        if (count := len(values)) < len(told.ids):
-            told, rest = told.part(slice(count)), told.part(slice(count, None))
+        if len(values) < len(told.ids):
+            told, rest = told.part(slice(len(values))), told.part(slice(len(values), None))
         self._record(told, rest, 0, values, constraints, points, residuals)
 
     def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
@@ -221,57 +227,59 @@ class Engine:
         if self._is_hosted:
             self._drop_queue()
             return None
-        context = self.context
-        return self._fill(self.handed or int(min(context.width, self._budget - context.nfev)))
+        width, room = self.context.width, self._budget - self.context.nfev
+        return self._fill(self.handed or (width if width < room else int(room)))
 
     def _fill(self, count: int, reason: Stop | None = None) -> Stop | None:
         """Ask the searcher until ``count`` points are pending, or give why the run ends."""
-        state, context, settings = self._state, self.context, self.settings
-        before, proposal = len(state.pending.ids), None
-        while True:
+        state, context = self._state, self.context
+        searcher, proposal = self._polisher or self.searcher, None
+        wanted = short = count - len(state.pending.ids)
+        can_go_on = True
+        while can_go_on:
             if state.is_between_iterations:
                 reason = self._begin_iteration(reason)
+                searcher = self._polisher or self.searcher
             if reason is not None:
                 return reason
-            if (short := count - len(state.pending.ids)) <= 0:
+            if short <= 0:
                 break
-            searcher = self._polisher or self.searcher
             assert searcher is not None
             if (latest := self._quietly(searcher.ask, short, context)) is None:
                 can_go_on = context.has_iteration_ended
             else:
                 can_go_on = self._enqueue(proposal := latest)
+                short = count - len(state.pending.ids)
             if context.has_iteration_ended:
                 self._close_iteration()
-            if not can_go_on:
-                break
-        if not settings.method.is_asynchronous:
-            short = (before - len(state.pending.ids)) % (settings.batch_size or 1)
+        if not self._is_asynchronous:
+            short = (short - wanted) % (context.batch_size or 1)
         if short > 0:
             self._pad(short, proposal)
         return None if state.pending.ids else Stop.EXHAUSTED
 
     def _enqueue(self, proposal: Proposal) -> bool:
         """Make its new points pending, and answer the others. False once the space has run out."""
-        state, context, cache = self._state, self.context, self._cache
-        space = context.space
-        cube = space.within_reach(context.clip(proposal.points), context.leaders, context.nfev)
-        points = space.decode(cube)
-        if proposal.exact is not None:
-            count = len(proposal.exact)
-            cube[:count], points[:count] = proposal.points[:count], proposal.exact
-        keys = keys_of(points) if self._has_cache or cache.pinned else []
-        new, recalled = Pending(proposal.ids, cube, points, keys), None
-        if keys and not (
-            len(distinct := set(keys)) == len(keys)
-            and cache.rows.keys().isdisjoint(keys)
-            and distinct.isdisjoint(state.pending.keys)
-        ):
-            new, recalled = self._sift(new, proposal)
+        state, context = self._state, self.context
+        ids, proposed, _, exact = proposal
+        points = cube = context.clip(proposed)
+        if not (space := context.space).is_identity:
+            cube = space.within_reach(cube, context.leaders, context.nfev)
+            points = space.decode(cube)
+        if exact is not None:
+            points = points.copy()
+            cube[: len(exact)], points[: len(exact)] = proposed[: len(exact)], exact
+        new, pending, recalled = Pending(ids, cube, points, []), state.pending, None
+        if self._has_cache or self._cache.pinned:
+            new.keys = keys = keys_of(points)
+            if (pending.keys and not set(keys).isdisjoint(pending.keys)) or not self._cache.reserve(
+                keys
+            ):
+                new, recalled = self._sift(new, proposal)
         has_room = True
         if new.ids:
-            state.pending, state.idle = state.pending.joined(new), 0
-            context.pending = state.pending.cube
+            state.pending = pending = pending.joined(new) if pending.ids else new
+            state.idle, context.pending = 0, pending.cube
         else:
             state.idle += 1
             if state.idle >= _PATIENCE and not state.idle % _PAD_EVERY:
@@ -287,11 +295,11 @@ class Engine:
         new: list[int] = []
         doubled: list[int] = []
         cached: dict[int, int] = {}
-        waiting = set(state.pending.keys)
+        rows, waiting = cache.rows, set(state.pending.keys)
         for row, (one, key) in enumerate(zip(proposed.ids, proposed.keys, strict=True)):
             is_once = is_caching and one not in proposal.replicates
-            if cache.rows.get(key, cache.count) < (cache.count if is_once else cache.pinned):
-                cached[row] = cache.rows[key]
+            if rows.get(key, cache.count) < (cache.count if is_once else cache.pinned):
+                cached[row] = rows[key]
             else:
                 (doubled if is_once and key in waiting else new).append(row)
                 waiting.add(key)
@@ -318,8 +326,12 @@ class Engine:
         """Bring `batch` up to date, or end the run."""
         if reason is not None:
             return self._end(reason)
-        points, room = self._state.pending.points, self._budget - self.context.nfev
-        count = self.handed or min(self.settings.batch_size or room, room)
+        points, context = self._state.pending.points, self.context
+        count = self._budget - context.nfev
+        if self.handed:
+            count = self.handed
+        elif context.batch_size:
+            count = min(context.batch_size, count)
         self.batch = points if count >= len(points) else points[: int(count)]
         return None
 
@@ -342,26 +354,27 @@ class Engine:
         residuals: Floats | None = None,
     ) -> None:
         state, context = self._state, self.context
-        ids, cube, points, keys = told
+        cube, points, keys = told.cube, told.points, told.keys
         if repaired is not None:
             cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
         results = self.history.add(points, values, constraints)
-        results.points, results.ids = cube, ids
+        results.points, results.ids = cube, told.ids
         results.residuals, results.exact = residuals, repaired
+        best = self.history.latest
         if results.constraints is not None:
             self._apply_penalty(results)
+            best = results.score(results.scores.argmin())
         if self._first_swarm is None:
             self._first_swarm = Population(points, results.scores)
         if self._has_cache and not context.landscape.is_noisy:
             self._cache.add(keys, results)
         state.pending, context.pending, self.handed = rest, rest.cube, still_out
 
-        context.nfev += len(ids)
-        context.leaders = (
-            self._led(results) if self.is_piecewise else context.leaders.after(results)
-        )
-        if context.window.size:
-            context.window = context.window.after(results)
+        context.record(results)
+        if best <= context.leaders.second_score:
+            context.leaders = (
+                self._led(results) if self.is_piecewise else context.leaders.after(results)
+            )
         if state.duplicates.ids:
             results = self._with_duplicates(results, told, repaired is not None)
         self._tell_searcher(results)
@@ -390,8 +403,6 @@ class Engine:
     def _led(self, results: Results) -> Leaders:
         """The leaders after results in any order: of equal points, the first proposed leads."""
         leaders, state = self.context.leaders, self._state
-        if results.score(results.scores.argmin()) > leaders.second_score:
-            return leaders
         scores = np.array([leaders.best_score.key, leaders.second_score.key])
         rivals = Population(np.array([leaders.best, leaders.second]), scores).join(results)
         ids = np.array([*state.leader_ids, *(results.ids or ())])
@@ -419,6 +430,7 @@ class Engine:
         self._cache.pin(keys_of(known.points), results)
         context.leaders = context.leaders.after(results)
         if context.window.size:
+            context.recent()  # so that these come last
             context.window = context.window.after_many(results)
         context.known, context.guided = max(context.known, len(known)), True
         return Population(known.points, results.scores)
@@ -443,7 +455,7 @@ class Engine:
         if state.polish is None or reason is not None:
             if reason is None and state.has_opened:  # a fresh start is made in any case
                 reason = self._stopping_rule()
-            if reason is not None or self._is_at_reserve():
+            if reason is not None or (state.reserve and self._is_at_reserve()):
                 state.polish, self._polisher = schedule.polish_for(reason, settings, context), None
                 if state.polish is not None:
                     state.reserve, self._polisher = 0, local.polisher(Replay(None), context)
@@ -457,7 +469,7 @@ class Engine:
         return reason
 
     def _is_at_reserve(self) -> bool:
-        if not (self._state.reserve and self._state.has_opened):
+        if not self._state.has_opened:
             return False
         cost = schedule.iteration_cost(self.settings, self.history, self.context)
         return self.context.nfev + cost > self._budget - self._state.reserve
@@ -478,6 +490,8 @@ class Engine:
 
     def _limit_reached(self) -> Stop | None:
         """The limits that are checked after every batch."""
+        if not self._may_end_early:
+            return None if self.context.nfev < self._budget else Stop.BUDGET
         limits, context, cache = self.settings.limits, self.context, self._cache
         if limits.target is not None and limits.is_reached(self.history.score):
             return Stop.TARGET
@@ -531,7 +545,7 @@ class Engine:
         search = SearchState(
             shallow_copy(self._state),
             context.state(),
-            context.window,
+            context.whole_window(),
             context.next_id,
             context.known,
             self.searcher and self.searcher.saved(),

@@ -1,7 +1,7 @@
 """The points that have been proposed and not yet told, and new ones to fill a batch with."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,8 @@ _SHORTEST_STEP = 0.05  # as a share of the distance between two agents
 
 
 @stored("pending/1")
-class Pending(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Pending:
     """Points are handed out in their order, so those that are out come first."""
 
     ids: Sequence[int]

@@ -1,5 +1,6 @@
 """The plan of a run: its clock t / T, and whether it is polished and for how long."""
 
+import math
 from typing import NamedTuple
 
 from swarmadapt.core.history import History
@@ -24,21 +25,32 @@ def iteration_cost(settings: Settings, history: History, context: Context) -> fl
     """The evaluations that the next iteration is expected to make."""
     curve = history.curve
     if (done := len(curve) // 2 - 1) >= 1:
-        return max((curve[-2] - curve[0]) / done, 1.0)  # known points make some iterations free
+        cost = (curve[-2] - curve[0]) / done
+        return cost if cost > 1 else 1.0  # known points make some iterations free
     method = settings.method
     return max(method.cost(settings.size), context.width * method.is_asynchronous)
 
 
 def set_clock(settings: Settings, history: History, context: Context, elapsed: float) -> None:
-    limits, cost = settings.limits, iteration_cost(settings, history, context)
+    """Set t, the expected number T of the last iteration, and the evaluations up to its end.
+
+    Time sets them only when nothing else does, because it cannot be repeated.
+    """
+    limits, nfev, cost = settings.limits, context.nfev, iteration_cost(settings, history, context)
+    maxfev, maxiter = limits.maxfev, limits.maxiter
     context.iteration = iteration = len(history.curve) // 2
-    if limits.maxfev is None and limits.maxiter:
-        context.horizon = limits.maxiter
+    if maxfev is None and maxiter:
+        context.horizon = maxiter
     else:
-        context.horizon = max(limits.horizon(iteration, context.nfev, cost, elapsed), 1.0)
-    context.budget = context.nfev + (context.horizon - iteration + 1) * cost
-    if limits.maxfev is not None and (limits.maxiter is None or context.budget > limits.maxfev):
-        context.budget = limits.maxfev
+        last = math.inf if maxiter is None else maxiter
+        if maxfev is not None:
+            last = min(last, iteration - 1 + math.ceil((maxfev - nfev) / cost))
+        elif maxiter is None and limits.max_time is not None:
+            last = iteration * limits.max_time / max(elapsed, 1e-9)
+        context.horizon = float(max(last, iteration, 1))
+    context.budget = nfev + (context.horizon - iteration + 1) * cost
+    if maxfev is not None and (maxiter is None or context.budget > maxfev):
+        context.budget = maxfev
 
 
 def polish_reserve(settings: Settings, context: Context) -> int:

@@ -149,7 +149,7 @@ class Objective:
             if values:
                 salvage(points, np.array(values), None)
             raise
-        return np.array(values), None
+        return np.fromiter(values, float, len(values)), None
 
     def at_once(self, points: Points) -> Outcome:
         """One vectorized call of each function."""

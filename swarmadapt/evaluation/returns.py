@@ -13,7 +13,7 @@ from swarmadapt.core.checks import real_array
 # Constraints that have functions of their own are all in g, as `Constraints` lays them out.
 Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None]
 
-
+_FLOAT = np.dtype(float)
 _SEVERAL = "For several objectives, use SwarmAlgorithm with pymoo or SwarmSampler with Optuna"
 
 
@@ -41,7 +41,7 @@ def one_value(returned: Any) -> float:
 
 def batch_values(returned: Any, points: Points) -> Floats:
     count = len(points)
-    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == float:
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype is _FLOAT:
         return returned.copy()  # the usual case, in a third of the time
     values = real_array(returned)
     if values is None or values.size != count or max(values.shape, default=1) != count:

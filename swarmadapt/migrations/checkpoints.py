@@ -5,6 +5,7 @@ points asked for, the ones among them to evaluate, and where each answer was to 
 "desk" they kept the pending points, and the results that had come back for some.
 """
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -178,7 +179,7 @@ def _with_request(
                 Results(asked[[one]], part.scores, part.objectives, part.constraints, [one])
             )
         elif first[row] != one:
-            twin = whole.take([row])._replace(ids=[one], cube=asked[[one]])
+            twin = replace(whole.take([row]), ids=[one], cube=asked[[one]])
             state.duplicates = state.duplicates.joined(twin)
     if told:
         before = now.leaders[1::2]

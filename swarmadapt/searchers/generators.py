@@ -92,7 +92,7 @@ class GeneratorAdapter(Generic[State]):
         if ids is None:
             return
         must_wait = self._is_alone and len(context.pending)
-        if results.ids != ids or must_wait:
+        if must_wait or (results.ids is not ids and results.ids != ids):
             if (own := rows_among(results, ids)) is not None:
                 self._parts += (own,)
             if must_wait or sum(map(len, self._parts)) < len(ids):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.arrays import Floats, Point, Points, compact
 from swarmadapt.core.history import Window
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Leaders, Population, Results
@@ -121,6 +121,8 @@ class Context:
         self.is_copied = True  # whether a searcher may be asked for `saved`
 
         self.window = Window.empty(window, self.dim)
+        self._unjoined: list[Results] = []  # which came after the window's
+        self._unjoined_rows = 0
         self.pending: Points = np.empty((0, self.dim))  # proposed, and not yet told
         self.leaders = Leaders(space.low, WORST, space.low, WORST)
         self.nfev = 0
@@ -134,10 +136,7 @@ class Context:
         self.has_iteration_ended = False
         self.next_id = 0
 
-        # Scalar limits clip twice as fast as a row that has to be broadcast.
-        is_cube = np.ptp(space.low) == 0 and np.ptp(space.high) == 0
-        corners = (space.low[0], space.high[0]) if is_cube else (space.low, space.high)
-        self._limits = np.array(corners[0]), np.array(corners[1])
+        self._limits = compact(space.low), compact(space.high)
 
     @property
     def progress(self) -> float:
@@ -146,8 +145,22 @@ class Context:
 
     def recent(self) -> Results:
         """The latest results, oldest first. Only a method with a ``window`` has any."""
-        self.window = self.window.joined()
+        self.window = self.whole_window().joined()
+        self._unjoined, self._unjoined_rows = [], 0
         return self.window.batches[0]
+
+    def whole_window(self) -> Window:
+        return self.window.after(*self._unjoined) if self._unjoined else self.window
+
+    def record(self, results: Results) -> None:
+        """Count evaluated points, and keep them for `recent`, which alone joins them."""
+        self.nfev += len(results.scores)
+        if size := self.window.size:
+            self._unjoined.append(results)
+            self._unjoined_rows += len(results.scores)
+            if self._unjoined_rows >= size:  # they fill it by themselves
+                self.window = Window(size, tuple(self._unjoined))
+                self._unjoined, self._unjoined_rows = [], 0
 
     def new_ids(self, count: int) -> range:
         self.next_id += count
@@ -168,8 +181,9 @@ class Context:
 
     def clip(self, points: Points) -> Points:
         """A new array inside the space. A NaN, from a move that overflowed, lands on a bound."""
-        clipped: Points = np.fmin(points, self._limits[1])
-        np.fmax(clipped, self._limits[0], clipped)
+        low, high = self._limits
+        clipped: Points = np.fmin(points, high)
+        np.fmax(clipped, low, clipped)
         return clipped
 
     def state(self) -> ContextState:

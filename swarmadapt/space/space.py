@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
+from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows, compact
 from swarmadapt.core.checks import told_floats
 from swarmadapt.core.designs import DESIGNS
 from swarmadapt.core.ranking import WORST
@@ -112,9 +112,14 @@ class Space:
                 if k not in self._warped:
                     self._transforms[k], self._origin[k], self._top[k] = transform, 0.0, 1.0
         self._width = self._top - self._origin
+        self._scale, self._shift = compact(self._width), compact(self._origin)
+        self._may_round_over = not (self._origin + self._width <= self._top).all()
         self.low = np.zeros(len(self.free)) if normalised else self._origin
         self.high = np.ones(len(self.free)) if normalised else self._top
         self._start = (self.low + self.high) / 2 if start is None else self.encode(start[None])[0]
+        # Whether a method's points are rows as they stand, so that decoding would only copy them.
+        is_mapped = normalised or variables.named or self._warps or self._is_discrete or conditions
+        self.is_identity = not is_mapped and len(self.free) == self.dim
 
     @property
     def _named_dimensions(self) -> dict[str, Any]:
@@ -339,9 +344,10 @@ class Space:
 
     def _decode(self, points: Points, transforms: Mapping[int, Transform]) -> Points:
         if self.normalised:
-            decoded = points * self._width
-            decoded += self._origin
-            np.minimum(decoded, self._top, out=decoded)
+            decoded: Points = points * self._scale
+            decoded += self._shift
+            if self._may_round_over:
+                np.minimum(decoded, self._top, out=decoded)
         else:
             decoded = points.copy()
         if self._warps:

@@ -10,6 +10,8 @@ from swarmadapt.core.cache import Cache, keys_of
 from swarmadapt.core.history import History, Trace, Window
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Results, stacked
+from swarmadapt.searchers.protocol import Context
+from swarmadapt.space.space import Space
 
 
 def numbered(start, stop, constraints=None):
@@ -68,7 +70,6 @@ def test_a_full_cache_forgets_its_older_half_but_no_pinned_point(monkeypatch):
 def test_a_forked_cache_and_its_original_go_on_apart():
     first = Cache()
     first.add([0], numbered(0, 1))
-    first.table()  # which leaves room in its buffers
     first.add([1], numbered(1, 2))
     second = first.fork()
     first.add([2], numbered(2, 3))
@@ -78,10 +79,29 @@ def test_a_forked_cache_and_its_original_go_on_apart():
     assert second.table().scores.tolist() == [0, 1j, 3j]
 
 
-def test_a_window_holds_the_latest_points_and_earlier_ones_stay_as_they_were():
-    windows = [Window.empty(1000, 1)]
-    for start in range(0, 9000, 300):
-        windows.append(windows[-1].after(numbered(start, start + 300)))
+def test_reserved_keys_are_not_cached_until_they_are_added():
+    kept = Cache()
+    kept.add([7], numbered(0, 1))
+    assert not kept.reserve([1, 7, 2]) and not kept.reserve([1, 2, 1])
+    assert kept.reserve([1, 2]) and kept.fork().rows == {7: 0}
+    first, second = [2, 3], [4, 5]
+    assert kept.reserve(first)
+    kept.add(first, numbered(1, 3))
+    assert kept.reserve(second)
+    kept.add([5], numbered(3, 4))
+    kept.add(second[:1], numbered(4, 5))
+    assert kept.reserve([6]) and kept.rows == {7: 0, 2: 1, 3: 2, 5: 3, 4: 4}
+
+
+@pytest.mark.parametrize("reads", [(), (2, 3, 17)])
+def test_a_window_holds_the_latest_points_and_earlier_ones_stay_as_they_were(reads):
+    context = Context(Space([(0, 1)], normalised=True), np.random.default_rng(0), window=1000)
+    windows = [context.whole_window()]
+    for count in range(30):
+        context.record(numbered(300 * count, 300 * count + 300))
+        if count in reads:
+            assert context.recent().points[-1] == 300 * count + 299
+        windows.append(context.whole_window())
     for count, window in enumerate(windows):
         expected = list(range(max(300 * count - 1000, 0), 300 * count))
         assert latest(window).points[:, 0].tolist() == expected

@@ -42,7 +42,7 @@ def describe_run(snapshot: Snapshot) -> dict[str, Any]:
         "asked": snapshot.handed > 0,
         "late": snapshot.handed if snapshot.batch is None else 0,
         "piecewise": snapshot.is_piecewise,
-        "memo": snapshot.cache.fork().table()._asdict(),  # the cache, under its key in format 2
+        "memo": snapshot.cache.table()._asdict(),  # the cache, under its key in format 2
         "trace": history.trace.saved()._asdict(),
     }
 
