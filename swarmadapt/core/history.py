@@ -97,13 +97,13 @@ class Trace:
         """Plain arrays with a row for each evaluation that was kept, in their order."""
         saved = self.saved()
         sampled = 1 + saved.skipped + saved.stride * np.arange(self._count)
-        numbers, rows = np.unique(np.r_[sampled, saved.best_numbers], return_index=True)
+        numbers, rows = np.unique(np.concatenate([sampled, saved.best_numbers]), return_index=True)
         points = np.concatenate([saved.points.reshape(-1, dim), saved.best_points.reshape(-1, dim)])
-        scores = np.r_[saved.scores, saved.best_scores][rows]
+        scores = np.concatenate([saved.scores, saved.best_scores])[rows]
         scores[scores == WORST.key] = complex(np.nan, np.nan)
         return {
             "evaluations": numbers,
-            "points": points[rows],
+            "points": points.take(rows, 0),
             "values": scores.imag.copy(),
             "violations": scores.real.copy(),
         }

@@ -120,6 +120,8 @@ class Objective:
 
     def directly(self, salvage: Salvage) -> Evaluate:
         """The hot path, for a run with no workers, no log and no failures to skip."""
+        if self.vectorized and self.constraints is None and self.named is None:
+            return self._by_columns
         if self.vectorized:
             return lambda points: self.at_once(points)[:2]
         one_by_one = self._unconstrained if self.constraints is None else self._constrained
@@ -151,6 +153,16 @@ class Objective:
             raise
         return np.fromiter(values, float, len(values)), None
 
+    def _by_columns(self, points: Points) -> Outcomes:
+        try:
+            return batch_values(self.fun(points.copy().T, *self.args), points), None
+        except Exception as error:
+            self._note_batch(error, points)
+            raise
+
+    def _note_batch(self, error: Exception, points: Points) -> None:
+        note(error, f"raised in the batch whose points are\n{shown(points, self.named)}")
+
     def at_once(self, points: Points) -> Outcome:
         """One vectorized call of each function."""
         try:
@@ -167,7 +179,7 @@ class Objective:
                 values[wanted] = batch_values(self._batch(feasible), feasible)
             return values, signed, None
         except Exception as error:
-            note(error, f"raised in the batch whose points are\n{shown(points, self.named)}")
+            self._note_batch(error, points)
             raise
 
     def _batch(self, points: Points) -> Any:

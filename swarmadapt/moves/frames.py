@@ -5,7 +5,8 @@ reads its inputs from a `View` of its own agents, and so never knows which frame
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,8 @@ _LOCAL_CORNERS = np.array([-4.0]), np.array([4.0])
 _CROSSOVER_RATES = np.array([[0.1], [0.9]])
 
 
-class Scene(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Scene:
     """All that the moves of one batch depend on."""
 
     points: Points  # the whole swarm
