@@ -34,9 +34,10 @@ def main() -> None:
         pipeline = make_pipeline(StandardScaler(), *steps).set_output(transform="pandas").fit(X, y)
         print(f"{name}: held-out accuracy {pipeline.score(X_test, y_test):.3f}")
 
-    print("Kept:", ", ".join(selector.get_feature_names_out()))
-    table = pd.DataFrame(selector.cv_results_).nlargest(5, "guarded_score")
-    print(table[["n_features", "mean_test_score", "guarded_score"]].to_string())
+    print("The best subset of each size, and its cross-validated score:")
+    for size, score in zip(selector.front_["n_features"], selector.front_["score"], strict=True):
+        names = selector.choose(n_features=size).get_feature_names_out()
+        print(f"{size:3} {score:.3f}", ", ".join(names))
 
 
 if __name__ == "__main__":

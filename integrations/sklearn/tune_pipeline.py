@@ -1,6 +1,8 @@
 """Tune a whole pipeline with SwarmSearchCV and RandomizedSearchCV, and plot their progress.
 
 python integrations/sklearn/tune_pipeline.py [--candidates 50] [--plot progress.png]
+
+With --checkpoint search.ckpt, SwarmSearchCV goes on after Ctrl-C, or with more --candidates.
 """
 
 import argparse
@@ -48,13 +50,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--candidates", type=int, default=50)
     parser.add_argument("--plot", default="progress.png")
+    parser.add_argument("--checkpoint")
     args = parser.parse_args()
 
     data = load_digits(return_X_y=True)
     X, X_test, y, y_test = train_test_split(*data, train_size=0.5, random_state=0)
+    settings = {"n_iter": args.candidates, "cv": 3, "random_state": 0}
     searches = [
-        kind(PIPELINE, SPACE, n_iter=args.candidates, cv=3, random_state=0).fit(X, y)
-        for kind in (SwarmSearchCV, RandomizedSearchCV)
+        SwarmSearchCV(PIPELINE, SPACE, checkpoint=args.checkpoint, **settings).fit(X, y),
+        RandomizedSearchCV(PIPELINE, SPACE, **settings).fit(X, y),
     ]
     for search in searches:
         print(

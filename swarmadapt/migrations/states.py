@@ -1,8 +1,9 @@
-"""The earlier pickled states of the samplers, `SwarmSearchCV`, `Problem` and `Comparison`."""
+"""The earlier pickled states of the samplers, the estimators, `Problem` and `Comparison`."""
 
 import contextlib
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import swarmadapt
 from swarmadapt.core.stored import State, Upgrades
@@ -21,6 +22,16 @@ def _sampler_from_version_0(state: State) -> State:
     settings = {**state.pop("_proposer"), "n_startup_trials": None, "constraints_func": None}
     settings["n_trials"] = settings.pop("budget")
     return {**state, "_settings": settings, "_entropy": settings["seed"]}
+
+
+def _search_from_version_1(state: State) -> State:
+    return {"checkpoint": None, "known": None, **state}
+
+
+def _selector_from_version_1(front_of: Callable[[Any, int], Any], state: State) -> State:
+    if "cv_results_" in state:
+        state["front_"] = front_of(state["cv_results_"], state["best_index_"])
+    return {"checkpoint": None, **state}
 
 
 def _problem_from_version_0(old: State) -> State:
@@ -51,8 +62,13 @@ def _comparison_from_version_0(is_centred: Callable[[str], bool], old: State) ->
 
 
 SAMPLER_UPGRADES: Upgrades = (_sampler_from_version_0,)
-SEARCH_CV_UPGRADES: Upgrades = (dict,)  # release 0.1.0 wrote the same attributes, without a version
+SEARCH_CV_UPGRADES: Upgrades = (dict, _search_from_version_1)  # version 0 had the same attributes
 PROBLEM_UPGRADES: Upgrades = (_problem_from_version_0, _problem_from_version_1)
+
+
+def selector_upgrades(front_of: Callable[[Any, int], Any]) -> Upgrades:
+    """``front_of`` is passed in, as it needs scikit-learn. No release wrote version 0."""
+    return dict, partial(_selector_from_version_1, front_of)
 
 
 def comparison_upgrades(is_centred: Callable[[str], bool]) -> Upgrades:

@@ -39,6 +39,7 @@ class Dimension(ABC):
     """A value is ``width`` numbers of a row, its cells. Coordinates are the business of `Space`."""
 
     width: int = 1
+    is_drawn = False  # whether its values are only a sample of a distribution's
 
     @property
     @abstractmethod

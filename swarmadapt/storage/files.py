@@ -84,7 +84,7 @@ class InUseError(Exception):
 
 
 @contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def locked(path: Path) -> Iterator[None]:
     """By a file beside it: a lock on the file itself would end when an editor replaces that, and
     on Windows would keep readers out.
     """
@@ -145,7 +145,7 @@ class Appender:
         self.path, self._name, self._what, self._key = path, str(path), what, key
         path.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
-            stack.enter_context(_locked(path))
+            stack.enter_context(locked(path))
             self._is_new = not path.exists()
             self._open()
             self._lock = stack.pop_all()

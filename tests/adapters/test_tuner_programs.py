@@ -42,5 +42,6 @@ def test_the_optunahub_package_loads(run):
 
 
 def test_the_pipeline_is_tuned_and_plotted(run, tmp_path):
-    _, output = run("sklearn/tune_pipeline.py", "--candidates", "6")
+    _, output = run("sklearn/tune_pipeline.py", "--candidates", "6", "--checkpoint", "a.ckpt")
+    assert (tmp_path / "a.ckpt").exists()
     assert held_out(output) > 0.95 and imread(tmp_path / "progress.png").std() > 0

@@ -163,6 +163,9 @@ def test_searches_and_selectors_keep_their_results_and_fit(stored):
     selector, support = unpickled(stored, "selector")
     assert selector.get_support().tolist() == support
     assert selector.transform(IRIS[0]).shape == (150, sum(support))
+    assert selector.front_["support"][-1].tolist() == support
+    assert selector.choose(n_features=1).get_support().sum() == 1
+    assert search.checkpoint is search.known is selector.checkpoint is None
     assert len(unpickled(stored, "new-selector")[0].fit(*IRIS).cv_results_["n_features"]) == 8
 
 

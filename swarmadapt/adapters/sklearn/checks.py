@@ -11,6 +11,7 @@ from typing import Any
 
 from sklearn.exceptions import FitFailedWarning
 
+Fit = dict[str, Any]  # the record of one candidate on one fold, with scikit-learn's keys
 Rule = tuple[Callable[[Any], object], str]  # whether a value will do, and that in words
 
 
@@ -55,6 +56,11 @@ def held_back_warnings() -> Iterator[list[tuple[Any, ...]]]:
     finally:
         for warning in held:
             show(*warning)
+
+
+def errors_of(fits: list[Fit]) -> list[str]:
+    """The traceback of each fit that failed."""
+    return [fit["fit_error"] for fit in fits if fit.get("fit_error") is not None]
 
 
 def report_failures(errors: list[str], fits: int, error_score: Any) -> None:

@@ -1,10 +1,10 @@
 """A hyperparameter search for scikit-learn."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -12,23 +12,24 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from swarmadapt.adapters.sklearn import host
+from swarmadapt.adapters.sklearn.checkpoint import PATH_RULE, Call, Checkpoint, Fold, opened
 from swarmadapt.adapters.sklearn.checks import (
     ErrorScore,
+    Fit,
     Rule,
     check_arguments,
+    errors_of,
     optional,
     report_failures,
 )
-from swarmadapt.adapters.sklearn.space import ParameterSpace
+from swarmadapt.adapters.sklearn.known import Known, read_known
+from swarmadapt.adapters.sklearn.proposals import FromInitial, Proposals, Texts
+from swarmadapt.adapters.sklearn.space import ParameterSpace, Params
+from swarmadapt.core.arrays import Floats
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.stored import State, public, stamped, upgraded
-from swarmadapt.engine.engine import Engine
-from swarmadapt.engine.settings import Arguments
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.migrations.states import SEARCH_CV_UPGRADES
-from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher
-from swarmadapt.searchers.method import Start
-from swarmadapt.searchers.protocol import Context, Searcher
 
 
 def _optional(kind: Any, expected: str) -> Rule:
@@ -46,6 +47,7 @@ _RULES = {
     "max_time": _optional(Real, "a number of seconds above 0"),
     "patience": _optional(Integral, "an int of at least 1"),
     "batch_size": _optional(Integral, "an int of at least 1"),
+    "checkpoint": PATH_RULE,
 }
 
 
@@ -88,12 +90,20 @@ return_train_score
         The coordinates of the moves; only the nine published methods have "paper".
     screen : bool, default True
         If False there is no model, and each candidate is one plain move.
+    checkpoint : path, optional
+        A file that keeps every finished fit. After an interrupt the same ``fit`` goes on from it,
+        and so does one with a larger ``n_iter``. A folder, with a slash at its end, gets a file
+        for each different call.
+    known : dict or DataFrame, optional
+        The ``cv_results_`` of an earlier search on the same data and folds. Its candidates guide
+        this one and can be its best. They are not fitted again, nor counted in ``n_iter``.
 
     Attributes
     ----------
     cv_results_, best_estimator_, best_score_, best_params_, best_index_, scorer_, n_splits_, \
 refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
-        As for `RandomizedSearchCV`. The rows of ``cv_results_`` are in the order tried.
+        As for `RandomizedSearchCV`. The rows of ``cv_results_`` are the known ones, and then the
+        others in the order tried.
 
     Examples
     --------
@@ -132,6 +142,8 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         batch_size: int | None = None,
         frame: str = "swarm",
         screen: bool = True,
+        checkpoint: str | os.PathLike[str] | None = None,
+        known: Any = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -155,6 +167,8 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         self.batch_size = batch_size
         self.frame = frame
         self.screen = screen
+        self.checkpoint = checkpoint
+        self.known = known
 
     def __getstate__(self) -> State:
         return stamped(super().__getstate__(), SEARCH_CV_UPGRADES)
@@ -176,28 +190,64 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         return self
 
     def _search(self, evaluate: host.Evaluate, context: Any) -> None:
-        space, method = self._space_and_method()
-        if isinstance(self.scoring, list | tuple | dict):
-            self._steering_metric(list(self.scoring))
-        elif not callable(self.scoring):
-            self._steering_metric([self.scoring or "score"])
-        schedule = _Schedule(self, max(method.start_size, len(space.leading)))
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        self._method(seed)  # a bad argument must not pass for another call's checkpoint
+        if not callable(self.scoring):
+            self._steering_metric(self._listed_metrics() or [self.scoring or "score"])
+        if self.checkpoint is None:
+            folds = None if self.known is None else host.Inputs(self, evaluate).split()
+            return self._search_with(evaluate, context, seed, folds, None)
+        inputs = host.Inputs(self, evaluate)
+        names = "param_distributions", "frame", "screen", "return_train_score"
+        settings = {name: getattr(self, name) for name in names}
+        settings["initial_params"] = self._initial()
+        data = inputs.X, inputs.y, inputs.params
+        call = Call("SwarmSearchCV", self, *data, inputs.split(), inputs.split, settings)
+        with opened(call, seed) as saved:
+            return self._search_with(evaluate, context, saved.seed, saved.folds, saved)
+
+    def _search_with(
+        self,
+        evaluate: host.Evaluate,
+        context: Any,
+        seed: int,
+        folds: list[Fold] | None,
+        saved: Checkpoint | None,
+    ) -> None:
+        method, space = self._method(seed), self._space(seed, saved)
+        known = read_known(self.known, space, self.estimator, self._initial())
+        known.check_folds(len(folds or ()))
+        resumed = None
+        if saved is not None:
+            texts, begun = Texts(space), set(saved.candidates)
+            rows = [row for row, one in enumerate(known.params) if texts.text(one) not in begun]
+            known, resumed = known.take(rows), (saved, texts)
+        known, scores = self._steered(known)
+        start_size = max(method.start_size - len(known), len(space.initial))
+        schedule = _Schedule(self, start_size, scores, saved)
+        proposals = Proposals(
+            space, method, self.n_iter, schedule.size, (known.nearest, scores), resumed
+        )
+        if saved is not None:
+            saved.begin()
         if context is not None:
             context = context.subcontext(task_name="search", max_subtasks=schedule.batches)
             context.call_on_fit_task_begin(estimator=self)
-        batches = host.Batches(self, evaluate, context)
+        batches = host.Batches(self, evaluate, context, folds)
         with durable_scatter():
-            self._run_batches(space, method, batches, schedule)
+            self._run_batches(proposals, batches, schedule, known)
         if context is not None:
             context.call_on_fit_task_end(estimator=self)
-        report_failures(host.errors_of(batches.fits), len(batches.fits), self.error_score)
+        if saved is not None:
+            saved.end()
+        report_failures(errors_of(batches.fits), len(batches.fits), self.error_score)
         host.spread_error_scores(batches.fits)
-        self._publish(batches.host_results, batches.candidates, batches.fits)
+        self._publish_with(known, batches, len(folds or ()))
 
-    def _space_and_method(self) -> tuple[ParameterSpace, Bayesian]:
-        rng = check_random_state(self.random_state)
-        seed = int(rng.randint(2**31 - 1))
-        method = _FromInitial.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
+    def _method(self, seed: int) -> FromInitial:
+        return FromInitial.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
+
+    def _initial(self) -> list[Params]:
         given = self.initial_params or []
         initial = [given] if isinstance(given, dict) else given
         if not all(isinstance(params, dict) for params in initial):
@@ -207,49 +257,80 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
                 f"initial_params has {len(initial)} candidates, but n_iter={self.n_iter} counts "
                 "them too. Raise n_iter."
             )
+        return initial
+
+    def _space(self, seed: int, saved: Checkpoint | None) -> ParameterSpace:
         draws = min(max(200, 2 * self.n_iter), 10_000)
-        space = ParameterSpace(self.param_distributions, initial, draws, rng)
+        if saved is not None:  # an object that was drawn is found again only among the same draws
+            saved.draws = draws = saved.draws if Texts.name_objects(saved.candidates) else draws
+        rng = np.random.RandomState(seed)
+        space = ParameterSpace(self.param_distributions, self._initial(), draws, rng)
         space.check_names(self.estimator)
-        return space, method
+        return space
+
+    def _steered(self, known: Known) -> tuple[Known, Floats]:
+        """With its metrics named as this search names them, and the scores to steer by."""
+        if not len(known):
+            return known, np.empty(0)
+        if names := self._listed_metrics():
+            return known, known.scores(self._steering_metric(names))
+        if callable(self.scoring) and known.metrics != ["score"]:
+            return known, known.scores(self._steering_metric(known.metrics))
+        if self.scoring in known.metrics:
+            known = known.renamed(self.scoring)
+        return known, known.scores("score")
 
     def _run_batches(
-        self, space: ParameterSpace, method: Bayesian, batches: host.Batches, schedule: "_Schedule"
+        self, proposals: Proposals, batches: host.Batches, schedule: "_Schedule", known: Known
     ) -> None:
-        arguments = Arguments(
-            space, method, maxfev=self.n_iter, batch_size=schedule.size, rng=method.seed
-        )
-        engine = Engine.start(arguments, is_copied=False)
         while not batches.stop_requested and (size := schedule.next_size()):
-            rows = engine.ask(size)
-            if len(rows):
-                fits = batches.run([space.params(row) for row in rows])
+            if batch := proposals.ask(size):
+                fits = batches.run(batch, proposals.runner(batch))
                 scores = np.array([self._mean_score(one) for one in fits])
-                # One by one, or the engine would prepare another batch as large as the first.
-                for row, score in zip(rows[:, None], scores[:, None], strict=True):
-                    engine.tell_any(row, -score, None)
+                if len(known) and not np.isnan(scores).all():  # a callable shows its metrics now
+                    names = host.metrics_of([fit for one in fits for fit in one])
+                    known.scores("score" if names is None else self._steering_metric(names))
+                proposals.tell(scores)
                 schedule.record(scores)
                 if self.verbose > 0:
                     print(schedule.progress())
-            if len(rows) < size:
+            if len(batch) < size:
+                besides = f" and the {proposals.known} known" * bool(proposals.known)
                 warnings.warn(
-                    f"The total space of parameters {schedule.done} is smaller than "
-                    f"n_iter={self.n_iter}. Every candidate has been tried.",
+                    f"The total space of parameters {proposals.known + schedule.done} is smaller "
+                    f"than n_iter={self.n_iter}{besides}. Every candidate has been tried.",
                     stacklevel=2,
                 )
                 return
 
-    def _mean_score(self, fits: list[host.Fit]) -> float:
+    def _publish_with(self, known: Known, batches: host.Batches, folds: int) -> None:
+        if batches.fits:
+            metrics = host.metrics_of(batches.fits)
+        else:
+            metrics = self._listed_metrics() or (
+                None if "score" in known.metrics else known.metrics
+            )
+        earlier = known.fits(metrics, folds, self.return_train_score)
+        if not batches.fits:
+            batches.accept(known.params[0], earlier[:folds])
+        candidates, fits = known.params + batches.candidates, earlier + batches.fits
+        self._publish(batches.host_results, candidates, fits)
+        known.restore(batches.host_results)
+
+    def _mean_score(self, fits: list[Fit]) -> float:
         """A failure is NaN whatever ``error_score`` is, so that it never attracts the swarm."""
-        if host.errors_of(fits):
+        if errors_of(fits):
             return math.nan
         scores = host.held_out_scores(fits)
-        names = next((list(score) for score in scores if isinstance(score, dict)), None)
-        if names is not None:
+        if (names := host.metrics_of(fits)) is not None:
             metric = self._steering_metric(names)
             scores = [score[metric] if isinstance(score, dict) else score for score in scores]
         if any(isinstance(score, ErrorScore) for score in scores):
             return math.nan
         return sum(map(float, scores)) / len(scores)
+
+    def _listed_metrics(self) -> list[str]:
+        return list(self.scoring) if isinstance(self.scoring, list | tuple | set | dict) else []
 
     def _steering_metric(self, names: list[str]) -> str:
         if self.steer_by is not None:
@@ -266,41 +347,41 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         return str(self.refit)
 
 
-@dataclass(frozen=True)
-class _FromInitial(Bayesian):
-    """It begins with ``initial_params``, which unlike ``init`` may be partial or lie outside."""
-
-    def searcher(self, start: Start, context: Context, saved: Any = None) -> Searcher:
-        assert isinstance(context.space, ParameterSpace)
-        return BayesianSearcher(self, context.space.leading)
-
-
 class _Schedule:
     """The size of each batch, and when to stop. Neither depends on ``n_jobs``.
 
-    ``search`` gives the limits, and ``start_size`` candidates come before it learns.
+    ``search`` gives the limits, and ``start_size`` candidates come before it learns. No limit
+    but ``n_iter`` cuts off candidates that were ``saved``.
     """
 
-    def __init__(self, search: Any, start_size: int) -> None:
+    def __init__(
+        self, search: Any, start_size: int, known: Floats, saved: Checkpoint | None
+    ) -> None:
         self._total, self._patience = search.n_iter, search.patience or math.inf
-        self._started, self._max_time = time.monotonic(), search.max_time or math.inf
+        self._saved, before = (0, 0.0) if saved is None else (len(saved.candidates), saved.seconds)
+        self._started, self._max_time = time.monotonic() - before, search.max_time or math.inf
         self.size = min(search.batch_size or min(max(search.n_iter // 25, 2), 8), self._total)
         self._start_size = min(max(start_size, self.size), self._total)
         # The start needs no scores, so it is one batch unless the clock has to be watched.
         self._start_step = self.size if search.max_time else self._start_size
-        self.batches = math.ceil(self._start_size / self._start_step)
-        self.batches += math.ceil((self._total - self._start_size) / self.size)
-        self.done, self._best, self._last_gain = 0, -math.inf, self._start_size
+        batches = math.ceil(self._start_size / self._start_step)
+        batches += math.ceil((self._total - self._start_size) / self.size)
+        self.batches = None if search.patience else batches  # patience shortens some
+        self.done, self._last_gain = 0, self._start_size
+        self._best = float(np.fmax.reduce(known, initial=-math.inf))
 
     def next_size(self) -> int:
         """0 when the search is over."""
-        if self.done and time.monotonic() - self._started >= self._max_time:
-            return 0
+        is_late = self.done > 0 and time.monotonic() - self._started >= self._max_time
+        size, saved = self._next_size(), max(self._saved - self.done, 0)
+        return min(size or self.size, saved) if is_late or not size else size
+
+    def _next_size(self) -> int:
         if self.done < self._start_size:
             return min(self._start_step, self._start_size - self.done)
         # Until a fit has worked there is nothing to stall at.
         last = self._last_gain + self._patience if self._best > -math.inf else math.inf
-        return int(min(self.size, self._total - self.done, last - self.done))
+        return int(max(min(self.size, self._total - self.done, last - self.done), 0))
 
     def record(self, scores: Any) -> None:
         for score in scores:

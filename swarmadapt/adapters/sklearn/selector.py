@@ -1,9 +1,11 @@
 """A feature selector for scikit-learn."""
 
 import math
+import os
 import time
 import traceback
 from collections.abc import Iterable
+from contextlib import nullcontext
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
@@ -14,17 +16,28 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.feature_selection import SelectorMixin
 from sklearn.metrics import check_scoring, get_scorer_names
 from sklearn.model_selection import check_cv, cross_validate
-from sklearn.utils import check_random_state, get_tags, indexable
+from sklearn.utils import Bunch, check_random_state, get_tags, indexable
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from swarmadapt.adapters.sklearn.checks import Rule, check_arguments, optional, report_failures
-from swarmadapt.adapters.sklearn.subsets import Subsets, rankings, search
+from swarmadapt.adapters.sklearn import frames
+from swarmadapt.adapters.sklearn.checkpoint import PATH_RULE, Call, Checkpoint, Fold, opened
+from swarmadapt.adapters.sklearn.checks import (
+    Fit,
+    ParameterError,
+    Rule,
+    check_arguments,
+    errors_of,
+    optional,
+    report_failures,
+)
+from swarmadapt.adapters.sklearn.subsets import Subsets, best_of_each_size, rankings, search
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.checks import one_of
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.evaluation.pools.hosts import durable_scatter
+from swarmadapt.migrations.states import selector_upgrades
 from swarmadapt.searchers import METHODS
 
 
@@ -75,13 +88,8 @@ RULES: dict[str, Rule] = {
         "a bool or an int of at least 0",
     ),
     "error_score": (_is_error_score, '"raise" or nan'),
+    "checkpoint": PATH_RULE,
 }
-
-
-class FoldScore(NamedTuple):
-    score: float
-    seconds: float
-    error: str | None = None  # the traceback, if it failed
 
 
 class FitJob(NamedTuple):
@@ -93,12 +101,13 @@ class FitJob(NamedTuple):
     raises: bool
 
 
-def _fit(job: FitJob, X: Any, y: Any, subset: Mask, fold: Any) -> FoldScore:
+def _fit(job: FitJob, X: Any, y: Any, subset: Mask, fold: Fold) -> Fit:
     start = time.perf_counter()
     try:
+        X = frames.columns_of(X, np.flatnonzero(subset))
         scores = cross_validate(
-            job.estimator,
-            getattr(X, "iloc", X)[:, np.flatnonzero(subset)],
+            frames.narrowed(job.estimator, X),
+            X,
             y,
             cv=[fold],
             scoring=job.scorer,
@@ -109,31 +118,62 @@ def _fit(job: FitJob, X: Any, y: Any, subset: Mask, fold: Any) -> FoldScore:
     except Exception:
         if job.raises:
             raise
-        return FoldScore(math.nan, time.perf_counter() - start, traceback.format_exc(limit=-3))
+        seconds, error = time.perf_counter() - start, traceback.format_exc(limit=-3)
+        return {"test_scores": math.nan, "fit_time": seconds, "fit_error": error}
     if "test_score" not in scores:
         raise ValueError("scoring must give one number, but gave several. Choose one metric.")
-    return FoldScore(float(scores["test_score"][0]), float(scores["fit_time"][0]))
+    return {"test_scores": float(scores["test_score"][0]), "fit_time": float(scores["fit_time"][0])}
+
+
+class _OtherSubsets(Exception):
+    """The search has come to other subsets than the checkpoint's."""
 
 
 class Folds:
     """Each subset on each fold is a task of its own, so that a small batch fills many workers."""
 
-    def __init__(self, job: FitJob, X: Any, y: Any, folds: list[Any], parallel: Parallel) -> None:
-        self._job, self._X, self._y, self._folds, self._parallel = job, X, y, folds, parallel
-        self.fits: list[FoldScore] = []
+    def __init__(
+        self,
+        job: FitJob,
+        data: tuple[Any, Any],
+        folds: list[Fold],
+        parallel: Parallel,
+        saved: Checkpoint | None,
+    ) -> None:
+        self._job, self._folds, self._parallel = job, folds, parallel
+        self.data, self.saved = data, saved
+        self.fits: list[Fit] = []
 
     def __call__(self, subsets: Mask) -> Floats:
         """A row of scores for each subset; NaN where a fit failed."""
-        fits = self._parallel(
-            delayed(_fit)(self._job, self._X, self._y, subset, fold)
+        tasks = (
+            delayed(_fit)(self._job, *self.data, subset, fold)
             for subset in subsets
             for fold in self._folds
         )
+        if self.saved is None:
+            fits = self._parallel(tasks)
+        else:
+            texts = [np.packbits(subset).tobytes().hex() for subset in subsets]
+            if not self.saved.agrees(len(self.fits) // len(self._folds), texts):
+                raise _OtherSubsets
+            fits = self.saved.run(texts, self._parallel, tasks)
         self.fits += fits
-        return np.reshape([fit.score for fit in fits], (len(subsets), -1))
+        return np.reshape([fit["test_scores"] for fit in fits], (len(subsets), -1))
 
 
-_UPGRADES = (dict,)  # the state has version 1, and no release wrote an earlier one
+def _subset_of(text: str, features: int) -> Mask:
+    return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8), count=features).astype(bool)
+
+
+def _front_of(table: dict[str, Any], best: int) -> Bunch:
+    sizes, means = table["n_features"], table["mean_test_score"]
+    rows = [row for size, row in best_of_each_size(sizes, means).items() if size <= sizes[best]]
+    support = [table["support"][row].copy() for row in rows]
+    return Bunch(n_features=sizes[rows], score=means[rows], support=support)
+
+
+_UPGRADES = selector_upgrades(_front_of)
 
 
 @public
@@ -163,6 +203,10 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         If positive, print a line of progress after each batch.
     error_score : "raise" or nan, default nan
         Whether a failed fit ends the search. If not, its subset ranks last, with one warning.
+    checkpoint : path, optional
+        A file that keeps every finished fit. After an interrupt the same ``fit`` goes on from it,
+        and so does one with a larger ``n_iter``. A folder, with a slash at its end, gets a file
+        for each different call.
 
     Attributes
     ----------
@@ -175,6 +219,9 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         ``support``, ``features`` (their names), ``n_features``, ``split<i>_test_score``,
         ``mean_``, ``std_`` and ``rank_test_score``, ``mean_fit_time``, and ``guarded_score``,
         which is the mean less the price of the features.
+    front_ : sklearn.utils.Bunch
+        A table of the best subset of each size up to the one that ``fit`` selected, the smallest
+        first: ``n_features``, ``score`` (the mean) and ``support``. `choose` selects from it.
     best_index_ : int
         The row of the selected subset.
     best_score_ : float
@@ -207,6 +254,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         random_state: int | np.random.RandomState | None = None,
         verbose: int = 0,
         error_score: float | str = np.nan,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         self.estimator = estimator
         self.n_iter = n_iter
@@ -219,6 +267,7 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         self.random_state = random_state
         self.verbose = verbose
         self.error_score = error_score
+        self.checkpoint = checkpoint
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search for the features to select.
@@ -242,29 +291,32 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         tags = get_tags(self)
         if y is None and tags.target_tags.required:
             validate_data(self, X, y)  # raises, in scikit-learn's own words
-        X = self._validated(X, tags.input_tags.allow_nan)
+        given, X = X, self._validated(X, tags.input_tags.allow_nan)
         sizes, y = self._sizes(X.shape[1]), indexable(X, y)[1]
-        split_params, params = self._routed(params)
-        splits = list(self._splitter(y).split(X, y, **split_params))
-        if not splits:
+        split_params, fit_params = self._routed(params)
+
+        def split() -> list[Fold]:
+            return list(self._splitter(y).split(X, y, **split_params))
+
+        if not (splits := split()):
             raise ValueError("cv gave no folds. If it is a generator, make it a list.")
         scorer = check_scoring(self.estimator, self.scoring)
-        job = FitJob(self.estimator, scorer, params, self.error_score == "raise")
-        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        orders = rankings(X, y, is_classifier(self.estimator), self.n_iter, rng)
-
-        with durable_scatter(), Parallel(self.n_jobs) as parallel:
-            folds, progress = Folds(job, X, y, splits, parallel), _SelectionProgress(self.n_iter)
-
-            def cross_validate(subsets: Mask) -> Floats:
-                scores = folds(subsets)
-                if self.verbose > 0:
-                    print(progress.after(subsets, scores))
-                return scores
-
-            trials = search(cross_validate, orders, sizes, self.n_iter, method, rng)
-        errors = [fit.error for fit in folds.fits if fit.error is not None]
-        report_failures(errors, len(folds.fits), self.error_score)
+        job = FitJob(self.estimator, scorer, fit_params, self.error_score == "raise")
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        settings = {"min_features": sizes[0], "max_features": sizes[-1]}
+        call = Call("SwarmFeatureSelector", self, given, y, params, splits, split, settings)
+        checkpoint = nullcontext() if self.checkpoint is None else opened(call, seed)
+        with checkpoint as saved, durable_scatter(), Parallel(self.n_jobs) as parallel:
+            if saved is not None:
+                saved.begin()
+                seed, splits = saved.seed, saved.folds
+            folds = Folds(job, (X, y), splits, parallel, saved)
+            while (trials := self._search(folds, sizes, method, seed)) is None:
+                assert saved is not None
+                saved.start_from_saved()
+            if saved is not None:
+                saved.end()
+        report_failures(errors_of(folds.fits), len(folds.fits), self.error_score)
         if trials.means.max() == -np.inf:
             raise ValueError(
                 f"None of the {len(trials.subsets)} subsets tried has a score on every fold. "
@@ -273,12 +325,65 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         self._publish(trials, folds.fits)
         return self
 
+    def choose(self, n_features: int) -> Self:
+        """Select another subset of ``front_``, without any fit.
+
+        Parameters
+        ----------
+        n_features : int
+            Its size. ``front_`` stays as it is, so you can choose again.
+
+        Returns
+        -------
+        self
+        """
+        check_is_fitted(self, "support_")
+        sizes, table = self.front_["n_features"].tolist(), self.cv_results_
+        if isinstance(n_features, bool) or not _is_int(n_features, 1) or n_features not in sizes:
+            has_all = len(sizes) == sizes[-1] - sizes[0] + 1
+            raise ParameterError(
+                f"n_features must be one of the sizes in front_, "
+                f"{f'{sizes[0]} to {sizes[-1]}' if has_all else sizes}, but got {n_features!r}. "
+                "For another size, fit again with that as min_features and max_features."
+            )
+        self._select(best_of_each_size(table["n_features"], table["mean_test_score"])[n_features])
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected columns. A frame that the estimator needs as one stays a frame."""
+        if not frames.needs_frame(X, self.estimator):
+            return super().transform(X)
+        support = self.get_support(indices=True)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return frames.columns_of(X, support)
+
+    def _search(self, folds: Folds, sizes: range, method: str, seed: int) -> Subsets | None:
+        """None if it does not come to the subsets that the checkpoint has."""
+        (X, y), saved, folds.fits = folds.data, folds.saved, []
+        begun = [] if saved is None else saved.candidates
+        first = [_subset_of(text, X.shape[1]) for text in begun[: saved.given if saved else 0]]
+        rng, progress = np.random.default_rng(seed), _SelectionProgress(self.n_iter)
+        orders = rankings(X, y, is_classifier(self.estimator), self.n_iter, rng)
+
+        def cross_validate(subsets: Mask) -> Floats:
+            scores = folds(subsets)
+            if self.verbose > 0:
+                print(progress.after(subsets, scores))
+            return scores
+
+        try:
+            trials = search(cross_validate, orders, sizes, self.n_iter, method, rng, first)
+        except _OtherSubsets:
+            return None
+        return trials if len(trials.subsets) >= len(begun) else None
+
     def _validated(self, X: Any, allow_nan: bool) -> Any:
-        """Numbers as an array. Text and categories stay, for the estimator to encode."""
-        is_frame = hasattr(X, "iloc") and X.ndim == 2
-        if is_frame and any(dtype.kind not in "fiubc" for dtype in X.dtypes):
-            validate_data(self, X.astype(object), dtype=None, ensure_all_finite=not allow_nan)
-            return X
+        """Numbers as an array. Text and categories stay, for the estimator to encode and check."""
+        if frames.needs_frame(X, self.estimator):
+            if 0 in X.shape:
+                raise ValueError(f"X needs a row and a column, but has the shape {X.shape}.")
+            frames.check_picks(self.estimator, X)
+            return validate_data(self, X, skip_check_array=True)
         has_text = (
             isinstance(X, np.ndarray)
             and X.dtype.kind in "OU"
@@ -315,11 +420,11 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
         wanted = self._fit_router().consumes("fit", params)
         return routed.splitter.split if params else {}, {name: params[name] for name in wanted}
 
-    def _publish(self, trials: Subsets, fits: list[FoldScore]) -> None:
+    def _publish(self, trials: Subsets, fits: list[Fit]) -> None:
         subsets, scores = trials.subsets, trials.scores
         numbered = [f"x{column}" for column in range(self.n_features_in_)]
         names = np.array(getattr(self, "feature_names_in_", numbered), object)
-        self.cv_results_ = {
+        self.cv_results_: dict[str, Any] = {
             "support": list(subsets),
             "features": [tuple(names[subset]) for subset in subsets],
             "n_features": subsets.sum(axis=1),
@@ -328,11 +433,14 @@ class SwarmFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  #
             "std_test_score": scores.std(axis=1),
             "rank_test_score": rankdata(-trials.means, "min").astype(int),
             "guarded_score": trials.guarded_scores(),
-            "mean_fit_time": np.reshape([fit.seconds for fit in fits], scores.shape).mean(axis=1),
+            "mean_fit_time": np.reshape([fit["fit_time"] for fit in fits], scores.shape).mean(1),
         }
-        self.best_index_, self.n_splits_ = trials.best(), scores.shape[1]
-        self.best_score_ = float(trials.means[self.best_index_])
-        self.support_: Mask = subsets[self.best_index_].copy()
+        self.n_splits_, self.front_ = scores.shape[1], _front_of(self.cv_results_, trials.best())
+        self._select(trials.best())
+
+    def _select(self, row: int) -> None:
+        self.best_index_, self.best_score_ = row, float(self.cv_results_["mean_test_score"][row])
+        self.support_: Mask = self.cv_results_["support"][row].copy()
         self.n_features_to_select_ = int(self.support_.sum())
 
     def _get_support_mask(self) -> Mask:

@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.stats import rv_continuous, rv_discrete
@@ -14,6 +14,7 @@ from sklearn.base import clone
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import unknown
 from swarmadapt.core.notices import warn
+from swarmadapt.core.stored import shallow_copy
 from swarmadapt.space.branches import Part, active_parts, laid_out
 from swarmadapt.space.dimensions import (
     TAIL,
@@ -64,14 +65,25 @@ class ParameterSpace(Space):
             [a for a, earlier in enumerate(trees[:b]) if _may_overlap(earlier, tree)]
             for b, tree in enumerate(trees)
         ]
-        self._initial = initial
+        self.trees, self._own_count = trees, self.count
+        self._start_with(initial)
+
+    def starting_with(self, initial: Sequence[Params]) -> Self:
+        """The same space, with the very same draws, and other initial candidates."""
+        twin = shallow_copy(self)
+        twin._start_with(initial)
+        return twin
+
+    def _start_with(self, initial: Sequence[Params]) -> None:
+        self.initial = initial
+        self._numbers = {identity(one): n for n, one in reversed(list(enumerate(initial, 1)))}
         self.leading = np.reshape([self._initial_row(one) for one in initial], (-1, self.dim))
-        self.count += len({*self.leading[:, -1]} - {0})
+        self.count = self._own_count + len({*self.leading[:, -1]} - {0})
 
     def params(self, row: Point) -> Params:
         parts = active_parts(self._dicts[self._dict_of(row)], row)
         params = {name: dimension.value(row[columns]) for name, dimension, columns, _ in parts}
-        return {**params, **self._initial[int(row[-1]) - 1]} if row[-1] else params
+        return {**params, **self.initial[int(row[-1]) - 1]} if row[-1] else params
 
     def decode(self, points: Points) -> Points:
         """A candidate that several dicts have gets its row in the first of them."""
@@ -133,7 +145,7 @@ class ParameterSpace(Space):
         rows = [self._row(params, number) for number in suited]
         row, foreign = min(rows, key=lambda one: (np.isinf(one[0]).sum(), one[1]))
         if foreign:
-            row[-1] = 1 + [*map(identity, self._initial)].index(identity(params))
+            row[-1] = self._numbers[identity(params)]
         return row
 
     def check_names(self, estimator: Any) -> None:
@@ -224,7 +236,10 @@ def _dimension(name: str, entry: Any, draws: int, rng: np.random.RandomState) ->
         return _from_kind(name, entry)
     if hasattr(entry, "rvs") or (hasattr(entry, "icdf") and hasattr(entry, "sample")):
         try:
-            return _from_formulas(entry) or _from_draws(entry, draws, rng)
+            if (dimension := _from_formulas(entry)) is None:
+                dimension = _from_draws(entry, draws, rng)
+                dimension.is_drawn = True
+            return dimension
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"The distribution of {name!r} cannot be sampled ({error}). Check its arguments."

@@ -1,13 +1,14 @@
 """Which subsets of features to try, and how far their scores can be believed.
 
-The heads of the rankings come first, and then what the method proposes. The rankings are quick
-guesses, made without the user's estimator. Each sees what the others miss: a feature that is good
-alone, one that adds to those before it, and one that acts through a curve or an interaction.
+The heads of the rankings come first, then what the method proposes, and then smaller subsets for
+the front. The rankings are quick guesses, made without the user's estimator. Each sees what the
+others miss: a feature that is good alone, one that adds to those before it, and one that acts
+through a curve or an interaction.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from itertools import combinations, islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, combinations, islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ _PRICE_OF_DOUBLING = 0.15  # the features, in standard errors of a mean score
 _LEAST_PRICE = 1e-10  # of the best score, so that rounding never pays for a feature
 
 _HEADS_SHARE = 1 / 3  # of the subsets
+_SMALL_SIZES = 1 / 4  # the front has no hole among so many sizes for each subset of the budget
+_FRONT_SHARE = 1 / 8  # of the subsets, at least
+_OUTSIDERS = 3  # features beyond the best subset's that a smaller one may take
 _MOST_HEADS = 24  # of one ranking
 _SHORTLIST = 12, 48  # features that one round may change: at least and at most
 _TRIES_PER_FEATURE = 3  # in a round
@@ -44,18 +48,27 @@ class Subsets:
     def __init__(self, cross_validate: Callable[[Mask], Floats], limit: int, features: int) -> None:
         self._cross_validate, self._limit = cross_validate, limit
         self._rows: dict[bytes, int] = {}
+        self.reserve = 0  # of the limit, for later
         self.subsets: Mask = np.empty((0, features), bool)
         self.scores: Floats = np.empty((0, 0))
 
     @property
     def left(self) -> int:
-        return self._limit - len(self.subsets)
+        return max(self._limit - self.reserve - len(self.subsets), 0)
 
     @property
     def means(self) -> Floats:
         """Minus infinity where a fold failed."""
         means: Floats = np.nan_to_num(self.scores.mean(axis=1), nan=-np.inf, neginf=-np.inf)
         return means
+
+    def has(self, subset: Mask) -> bool:
+        return np.packbits(subset).tobytes() in self._rows
+
+    def lacks(self, sizes: range) -> list[int]:
+        """Those of the sizes at which no subset has a score."""
+        scored = self.subsets[self.means > -np.inf] if len(self.subsets) else self.subsets
+        return sorted(set(sizes).difference(scored.sum(axis=1).tolist()))
 
     def try_out(self, subsets: Iterable[Mask]) -> Floats:
         """Their mean scores. Those past the limit are not tried, and count as failed."""
@@ -70,7 +83,7 @@ class Subsets:
             scores = self._cross_validate(np.array(new))
             self.scores = np.concatenate([self.scores.reshape(-1, scores.shape[1]), scores])
             self.subsets = np.concatenate([self.subsets, new])
-        means = np.append(self.means, -np.inf)
+        means = np.append(self.means if len(self.subsets) else [], -np.inf)
         return means[[self._rows.get(key, -1) for key in keys]]
 
     def prices(self) -> Floats:
@@ -127,13 +140,13 @@ def merged(rankings: Sequence[Rows]) -> Rows:
 
 def try_heads(trials: Subsets, rankings: Sequence[Rows], sizes: range) -> None:
     """Try the first few features of each ranking, and then more sizes around the best."""
-    count = min(max(int(_HEADS_SHARE * trials.left / (len(rankings) + 1)), 3), _MOST_HEADS)
+    budget = _HEADS_SHARE * (trials.left + trials.reserve)
+    count = min(max(int(budget / (len(rankings) + 1)), 3), _MOST_HEADS)
     ranks = [ranking.argsort() for ranking in rankings]
     coarse = np.geomspace(sizes[-1], sizes[0], count).round()
     trials.try_out(rank < size for size in coarse for rank in ranks)
     best = trials.subsets[trials.best()]
-    size = best.sum()
-    rank = next(rank for rank in ranks if ((rank < size) == best).all())
+    size, rank = best.sum(), _nearest_ranks(rankings, best)
     around = (
         coarse[coarse < size].max(initial=sizes[0]),
         coarse[coarse > size].min(initial=sizes[-1]),
@@ -148,7 +161,7 @@ class Rounds:
     """
 
     def __init__(self, method: str, ranks: Rows, sizes: range, rng: np.random.Generator) -> None:
-        self._method, self._ranks, self._sizes, self._rng = method, ranks, sizes, rng
+        self._method, self._ranks, self.sizes, self._rng = method, ranks, sizes, rng
         self._offered = np.zeros(len(ranks))
 
     def improve(self, trials: Subsets) -> None:
@@ -193,12 +206,83 @@ class Rounds:
     def _within_limits(self, subset: Mask, free: Rows) -> Mask:
         """Drop or add features of the shortlist at random, with the odds against the weak ones."""
         size = int(subset.sum())
-        excess = size - min(max(size, self._sizes[0]), self._sizes[-1])
+        excess = size - min(max(size, self.sizes[0]), self.sizes[-1])
         if excess:
             movable = free[subset[free] == (excess > 0)]
             weakness = (1 + self._ranks[movable]) * self._rng.random(len(movable))
             subset[movable[np.argsort(-excess * weakness)[: abs(excess)]]] = excess < 0
         return subset
+
+
+def best_of_each_size(sizes: Rows, means: Floats) -> dict[int, int]:
+    """The row for each size that has a score, the smallest first."""
+    order = np.argsort(-means, kind="stable")
+    order = order[means[order] > -np.inf]
+    found, places = np.unique(sizes[order], return_index=True)
+    return dict(zip(found.tolist(), order[places].tolist(), strict=True))
+
+
+def try_smaller(trials: Subsets, rankings: Sequence[Rows], small: range) -> None:
+    """Fill the holes among the ``small`` sizes, and then improve each size below the best's.
+
+    Prices rise with size, so whatever they come to be, the best is no larger than the top scorer.
+    """
+    top = trials.subsets[trials.means.argmax()].sum()
+    holes = [size for size in trials.lacks(small) if size < top]
+    while left := trials.left:
+        best, means = trials.subsets[trials.best()], trials.means
+        rows = best_of_each_size(trials.subsets.sum(axis=1), means)
+        front = {size: trials.subsets[row] for size, row in rows.items()}
+        sizes = np.arange(small.start, best.sum())
+        # A size that scores less than a smaller one has the most to gain.
+        scores = np.array([means[rows[size]] if size in rows else -np.inf for size in sizes])
+        sizes = sizes[np.argsort(scores >= np.maximum.accumulate(scores), kind="stable")]
+        order = _by_worth(trials, best, _nearest_ranks(rankings, best))
+        steps = (_steps_to(size, front, order, best.sum(), rankings) for size in holes or sizes)
+        firsts = (next((one for one in step if not trials.has(one)), None) for step in steps)
+        trials.try_out(list(islice((one for one in firsts if one is not None), left)))
+        if trials.left == left and not holes:
+            return
+        holes = []
+
+
+def _nearest_ranks(rankings: Sequence[Rows], subset: Mask) -> Rows:
+    """Each feature's place in the ranking whose head is most like the subset."""
+    size = subset.sum()
+    return max(rankings, key=lambda ranking: subset[ranking[:size]].sum()).argsort()
+
+
+def _by_worth(trials: Subsets, best: Mask, ranks: Rows) -> Rows:
+    """The best subset's features and then the others, each by rank.
+
+    Those whose removal alone has been tried change places, so that the most missed comes first.
+    """
+    order = np.lexsort([ranks, ~best])
+    is_next = (trials.subsets != best).sum(axis=1) == 1
+    rows = np.flatnonzero(is_next & (trials.subsets.sum(axis=1) < best.sum()))
+    removed = (trials.subsets[rows] != best).argmax(axis=1)
+    order[np.isin(order, removed)] = removed[trials.means[rows].argsort(kind="stable")]
+    return order
+
+
+def _steps_to(
+    size: int, front: dict[int, Mask], order: Rows, reach: int, rankings: Sequence[Rows]
+) -> Iterator[Mask]:
+    """By turns: a step back from the next larger subset, a head, and one on from the next smaller.
+
+    A step forward adds one of the first ``reach`` features of ``order``, or of a few more.
+    """
+    larger = front[min(one for one in front if one > size)]
+    smaller = front.get(max((n for n in front if n < size), default=0), np.zeros_like(larger))
+    kept, start = order[larger[order]][: size + 1], np.flatnonzero(smaller)
+    others = order[: max(reach, size) + _OUTSIDERS]
+    others, short = others[~smaller[others]], size - 1 - len(start)
+    backward = (np.delete(kept, place) for place in range(size, -1, -1))
+    forward = (np.r_[start, others[:short], one] for one in others[short:])
+    heads = (ranking[:size] for ranking in rankings)
+    for features in chain.from_iterable(zip_longest(backward, heads, forward)):
+        if features is not None:
+            yield np.bincount(features, minlength=len(order)).astype(bool)
 
 
 def search(
@@ -208,17 +292,31 @@ def search(
     n_iter: int,
     method: str,
     rng: np.random.Generator,
+    first: Iterable[Mask] = (),
 ) -> Subsets:
     """Try ``n_iter`` subsets whose sizes are in ``sizes``, or all if there are no more."""
     ranks = merged(rankings)
     trials = Subsets(cross_validate, n_iter, len(ranks))
+    trials.try_out(first)
     every = every_subset(len(ranks), sizes, n_iter)
     if every is not None:
         trials.try_out(every)
         return trials
-    try_heads(trials, [*rankings, ranks.argsort()], sizes)
-    if trials.means.max() > -np.inf:  # if not, the estimator does not work on these data at all
-        Rounds(method, ranks, sizes, rng).improve(trials)
+    small = sizes[:-1][: int(_SMALL_SIZES * n_iter)]
+    trials.reserve = len(trials.lacks(small))
+    rankings = [*rankings, ranks.argsort()]
+    try_heads(trials, rankings, sizes)
+    if trials.means.max() == -np.inf:  # the estimator does not work on these data at all
+        return trials
+    rounds = Rounds(method, ranks, sizes, rng)
+    trials.reserve = max(len(trials.lacks(small)), int(_FRONT_SHARE * n_iter) if small else 0)
+    rounds.improve(trials)
+    trials.reserve = 0
+    try_smaller(trials, rankings, range(sizes.start, sizes.start + len(small)))
+    # What the front has left over must not lead to a best subset beyond a hole.
+    most = max([*trials.lacks(small), sizes[-1]][0], trials.subsets[trials.means.argmax()].sum())
+    rounds.sizes = range(sizes.start, most + 1)
+    rounds.improve(trials)
     return trials
 
 

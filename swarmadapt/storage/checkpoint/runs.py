@@ -65,6 +65,8 @@ def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> byte
 
 def from_bytes(data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None) -> SavedRun:
     content, arrays = container.unpack(path, data)
+    if isinstance(content, dict) and "kind" in content:
+        raise container.refusal(path, f"is from {content['kind']}", "Name another file")
     with parsing(path):
         public = decode(content["public"], arrays)
         snapshot, notes = read_run(public, bounds), public["minimize"]

@@ -4,6 +4,7 @@ import pickle
 import re
 import runpy
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.cluster import KMeans
-from sklearn.exceptions import FitFailedWarning
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import make_scorer, mean_absolute_error
 from sklearn.model_selection import GroupKFold, KFold, cross_val_score
@@ -171,7 +173,47 @@ def test_text_reaches_an_estimator_that_encodes_it(form):
     data = frame.to_numpy() if form == "array" else frame
     model = make_pipeline(OneHotEncoder(sparse_output=False), LinearRegression())
     fitted = selector(model, n_iter=8).fit(data, y)
-    assert selected(fitted) == [2, 5] and fitted.transform(data)[0, 1] == "north"
+    assert selected(fitted) == [2, 5] and np.asarray(fitted.transform(data))[0, 1] == "north"
+
+
+@pytest.mark.parametrize(
+    "picked", [["site", "note"], make_column_selector(dtype_exclude="number")], ids=["name", "type"]
+)
+def test_a_frame_with_gaps_in_its_text_goes_through_a_pipeline_that_picks_columns(picked):
+    sites = np.array(["north", None, "south", "west"])[GROUPS]
+    frame = pd.DataFrame(X[:, :4], columns=list("abcd")).assign(site=sites, note="same")
+    y = frame.c + 3 * (GROUPS == 2)
+    encode = make_column_transformer((OneHotEncoder(), picked), remainder="passthrough")
+    model = make_pipeline(encode, LinearRegression())
+    with warnings.catch_warnings(action="error", category=FitFailedWarning):
+        fitted = selector(model, n_iter=10).fit(frame, y)
+    pd.testing.assert_frame_equal(fitted.transform(frame), frame[["c", "site"]])
+    if callable(picked):
+        assert make_pipeline(fitted, model).fit(frame, y).score(frame, y) > 0.99
+    else:
+        with pytest.raises(ValueError, match="picks the column 'note', which X lacks"):
+            fitted.fit(frame.drop(columns="note"), y)
+
+
+def test_the_front_has_the_best_of_each_size_and_choose_selects_one_without_a_fit(monkeypatch):
+    fitted = selector(n_iter=32).fit(X, X[:, [1, 9, 4, 6, 3]] @ [16, 8, 4, 2, 1])
+    front, table = pd.DataFrame(fitted.front_), pd.DataFrame(fitted.cv_results_)
+    assert front.n_features.tolist() == fitted.front_.n_features.tolist() == [1, 2, 3, 4, 5]
+    assert front.score.tolist() == table.groupby("n_features").mean_test_score.max()[:5].tolist()
+    monkeypatch.setattr(LinearRegression, "fit", None)
+    for size in 2, 5, 1:
+        assert fitted.choose(n_features=size) is fitted and fitted.n_features_to_select_ == size
+        assert selected(fitted) == sorted([1, 9, 4, 6, 3][:size])
+        assert (fitted.support_ == front.support[size - 1]).all()
+        assert fitted.transform(X).shape == (80, size)
+        assert (
+            fitted.best_score_ == front.score[size - 1] == table.mean_test_score[fitted.best_index_]
+        )
+    for size in 0, 6, 2.5, True, "2":
+        with pytest.raises(ValueError, match="sizes in front_, 1 to 5"):
+            fitted.choose(size)
+    with pytest.raises(NotFittedError):
+        selector().choose(1)
 
 
 def test_targets_may_be_text_several_or_absent():

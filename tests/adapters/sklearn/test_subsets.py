@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from swarmadapt import METHODS
-from swarmadapt.adapters.sklearn.subsets import Subsets, merged, rankings, search
+from swarmadapt.adapters.sklearn.subsets import Subsets, best_of_each_size, merged, rankings, search
 
 
 def searched(score, features, n_iter, sizes=None, method="auto"):
@@ -44,6 +44,23 @@ def test_a_space_just_larger_than_the_budget_uses_the_budget():
 def test_features_that_the_ranking_misses_are_found_and_idle_ones_dropped():
     trials = searched(lambda subset: subset[[3, 17, 58]].sum(), 60, 300)
     assert chosen(trials) == [3, 17, 58]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_small_size_below_the_best_is_missing(seed):
+    rng = np.random.default_rng(seed)
+    features, n_iter, least = rng.integers(20, 90), rng.integers(4, 70), rng.integers(1, 4)
+    worth = rng.standard_normal(features) - seed % 3
+    trials = searched(lambda subset: worth @ subset, features, n_iter, range(least, features + 1))
+    assert len(trials.subsets) == n_iter
+    assert trials.lacks(range(least, len(chosen(trials)))[: n_iter // 4]) == []
+
+
+def test_the_smaller_subsets_are_improved_beyond_the_ranking():
+    worth = np.r_[1, 2, 3, 4, 5, [-1] * 25]
+    trials = searched(lambda subset: worth @ subset, 30, 150)
+    rows = best_of_each_size(trials.subsets.sum(axis=1), trials.means)
+    assert [trials.means[rows[size]] for size in range(1, 6)] == [5, 9, 12, 14, 15]
 
 
 def test_a_gain_counts_only_if_the_folds_agree_on_it():
