@@ -77,6 +77,8 @@ def padding(count: int, swarm: Points, pending: Pending, cache: Cache, context: 
     while len(found) < count and draws > 0:
         size = min(2 * count << min(attempt, 30), _MOST_COORDINATES // context.dim + 1)
         cube = _candidates(size, attempt, swarm, context, rng)
+        if size >= draws and space.has_rare_points:  # the last chance to find them
+            cube = np.nan_to_num(space.enumerated({}, len(seen) + len(chosen) + count), nan=0.5)
         cube = space.within_reach(cube, context.leaders, context.nfev)
         for row, key in enumerate(keys_of(space.decode(cube))):
             if key not in seen and key not in chosen:

@@ -244,6 +244,12 @@ class Space:
             count = counts.prod()
         return int(count) if count < _UNCOUNTABLE else math.inf
 
+    @property
+    def has_rare_points(self) -> bool:
+        """Whether it is finite, with points that draws would miss: deep in branches, or crowded."""
+        is_uneven = bool(self.conditions) or bool(self.is_level.any())
+        return self.normalised and is_uneven and self.count < math.inf
+
     def enumerated(self, fixed: Mapping[int, float], limit: int) -> Points:
         """Up to ``limit`` different `masked` points that have the ``fixed`` coordinates.
 
@@ -252,7 +258,7 @@ class Space:
         counts = np.where(self.counts < math.inf, np.minimum(self.counts, limit), 0).astype(int)
         rows = np.tile(self.lower, (counts.max(), 1))
         rows[:, self.free] += np.arange(len(rows))[:, None] * self._steps
-        levels = self.encode(np.minimum(rows, self.upper))
+        levels = self._encode(np.minimum(rows, self.upper), self._transforms)
         widths = dict.fromkeys(range(len(counts)), 1)
         for keys in self.kinds.permutations:
             widths |= dict.fromkeys(range(keys.start, keys.stop), 0)
@@ -410,6 +416,13 @@ class Space:
             return points
         centres = self._encode(self._decode(clamp(points, 0, 1), transforms), transforms)
         return np.where(is_dense, points, centres)
+
+    def at_levels(self, column: int, coordinates: Floats) -> Floats:
+        """`centred` for one column of levels. Any other column's coordinates stay as they are."""
+        if not self.is_level[column]:
+            return coordinates
+        decode, encode = self._transforms[column]
+        return encode(decode(coordinates))
 
     @cached_property
     def _coarse(self) -> tuple[Mask, dict[int, Transform]]:

@@ -140,6 +140,21 @@ def test_a_finite_tree_is_used_up_with_each_point_once(call):
     assert len(seen) <= count + 1  # `auto` repeats one point, to look for noise
 
 
+def test_a_tree_lists_each_of_its_points():
+    space = Space(FINITE, normalised=True)
+    rows = space.decode(np.nan_to_num(space.enumerated({}, 999)))
+    assert len(np.unique(rows, axis=0)) == len(rows) == space.count
+
+
+@pytest.mark.parametrize("method", ["auto", "lshade"])
+def test_the_end_of_a_long_chain_of_branches_is_reached(method):
+    bounds = {}
+    for depth in range(20):
+        bounds = {f"b{depth}": Branch({"stop": {}, "go": bounds})}
+    result = minimize(len, bounds, method=method, maxfev=99, batch_size=4, rng=0)
+    assert result.nfev >= 21 and "whole space" in result.message
+
+
 def test_starts_need_only_the_active_variables():
     x0 = {"size": 12, "kind": None, "gain": 4.7, "inner": 2, "n": 4}
     first = {**x0, "size": 10}
