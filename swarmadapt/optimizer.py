@@ -58,6 +58,9 @@ class Optimizer:
     batch_size : int, optional
         Plan the search for so many evaluations at a time. `ask` then gives that many different
         points, until the budget or the space runs out.
+    noisy : bool, optional
+        As in `minimize`. Under noise, `ask` may give a point several times, even in one batch.
+        Evaluate it afresh each time.
 
     Examples
     --------
@@ -92,6 +95,7 @@ class Optimizer:
         seed: Any = None,
         known: Any = None,
         batch_size: int | None = None,
+        noisy: bool | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "known")}
         self._engine = Engine.start(Arguments(**given))

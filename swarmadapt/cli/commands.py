@@ -56,7 +56,7 @@ def aligned(rows: Sequence[Sequence[Any]]) -> str:
 _FOREVER = 1e9
 _SAME_NAMES = (
     *("maxfev", "maxiter", "max_time", "target", "workers", "checkpoint"),
-    *("log", "known", "eval_timeout", "on_error", "batch_size", "asynchronous"),
+    *("log", "known", "eval_timeout", "on_error", "batch_size", "asynchronous", "noisy"),
 )
 
 
@@ -79,9 +79,10 @@ def _search_output(
 ) -> Output:
     """``x`` has all its digits, or it may be infeasible."""
     data = {"problem": problem, "method": method.default_name, "success": result.success}
-    data |= {"message": result.message, "fun": result.fun, **own, "maxcv": result.get("maxcv")}
+    data |= {"message": result.message, "fun": result.fun, "fun_se": result.fun_se}
+    data |= {**own, "maxcv": result.get("maxcv")}
     data |= {"nfev": result.nfev, "nfail": result.nfail, "nit": result.nit}
-    shown = data | {"x": x, "nfail": result.nfail or None}
+    shown = data | {"x": x, "nfail": result.nfail or None, "fun_se": result.fun_se or None}
     text = aligned([item for item in shown.items() if item[1] is not None])
     return Output(text, data, 0 if result.success else REJECTED)
 
@@ -142,9 +143,10 @@ def run(flags: Namespace) -> Output:
     warns = flags.on_error == "skip"
     program = Program(flags.program, flags.template or [], warns)
     corner = space.variables.point(space.decode(np.array([space.low]))[0])
-    check_placeholders(flags.program, program.templates, corner)
+    seeded = "seed" not in variables and program.mentions("seed")
+    check_placeholders(flags.program, program.templates, corner | ({"seed": 0} if seeded else {}))
     arguments = _arguments(flags, method)
-    arguments["x0"] = x0
+    arguments |= {"x0": x0, "seeded": seeded}
     if flags.eval_timeout is None:
         arguments["eval_timeout"] = _FOREVER
     with _tidy_on_sigterm(), scratch_folder() if program.templates else contextlib.nullcontext():
@@ -294,8 +296,9 @@ def _report_on_log(flags: Namespace, log: Path) -> Output:
     run = evaluations.from_log(log, flags.encoding)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(run_page(run, log.name), encoding="utf-8", errors="replace")
-    best = run.values[run.feasible].min(initial=math.inf)
-    data = {"nfev": run.count, "nfail": run.failures, "fun": float(best), "report": str(path)}
+    best = next((run.values[row] for row in run.ranking()[:1] if run.feasible[row]), math.inf)
+    data: dict[str, Any] = {"nfev": run.count, "nfail": run.failures, "fun": float(best)}
+    data |= {"fun_se": run.error or 0.0, "report": str(path)}
     return Output(f"{run_plot.summary(run)}\nThe report is in {path}", data)
 
 

@@ -30,7 +30,8 @@ _RUN = """Minimize the number that a program prints.
 
 {NAME} in an argument or a template stands for a variable's value. No shell is involved. The
 program's last line of output holds the value, and then any constraints, feasible at <= 0.
-The seed is 0 unless --seed is given.
+The search's seed is 0 unless --seed is given. {seed} stands for a seed for the program's own
+random numbers: points are compared on the same ones, and the answer is estimated on fresh ones.
 
 variables:
   a=-5:5            a real number       n=1:9:int          an integer
@@ -126,6 +127,11 @@ def _search_flags(parser: argparse.ArgumentParser) -> None:
     add("--eval-timeout", type=float, metavar="SECONDS", help="the limit for one evaluation")
     add("--batch-size", type=count, metavar="N", help="plan for so many evaluations at a time")
     add("--asynchronous", action="store_true", help="let no worker wait for another")
+    add(
+        "--noisy",
+        action=argparse.BooleanOptionalAction,
+        help="whether each evaluation gives another value (default: auto finds out)",
+    )
     add("--on-error", choices=["raise", "skip"], help="at a failure (default: %(default)s)")
 
 

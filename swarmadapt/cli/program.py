@@ -391,7 +391,12 @@ class Program:
     def command_line(self, x: Mapping[str, Any]) -> str:
         return shell_line(fill(word, x) for word in self.words)
 
-    def __call__(self, x: Mapping[str, Any]) -> tuple[float, list[float]]:
+    def mentions(self, name: str) -> bool:
+        texts = [*self.words, *(template.text for template in self.templates)]
+        return any(match[1] == name for text in texts for match in _PLACEHOLDER.finditer(text))
+
+    def __call__(self, x: Mapping[str, Any], seed: int | None = None) -> tuple[float, list[float]]:
+        x = x if seed is None else {**x, "seed": seed}
         # Files, as a pipe would fill memory, or be held open by something the program started.
         with self._folder(x) as folder, TemporaryFile() as out, TemporaryFile() as err:
             cause = self._run(x, folder, out, err)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
+from swarmadapt.core.estimates import Estimate, Tally, joined
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Population, Results, stacked
 from swarmadapt.core.stored import shallow_copy, stored
@@ -14,6 +15,9 @@ from swarmadapt.core.stored import shallow_copy, stored
 _MOST_ROWS = 2048
 _FEWEST_ROWS = 32
 _MOST_COORDINATES = 16_000  # more would slow a cheap objective, and every checkpoint holds them
+
+_MOST_TALLIED, _MOST_TALLIED_NUMBERS = 20_000, 1_000_000  # points of a noisy run
+_MOST_UNPOOLED = 64  # batches
 
 
 def _most_rows(points: Points) -> int:
@@ -110,7 +114,10 @@ class Trace:
 
 
 class History:
-    """In the user's coordinates: the best point, the best value by iteration, and a sample."""
+    """In the user's coordinates: the best point, the best value by iteration, and a sample.
+
+    Under noise it also keeps a tally for each point, and the best is what it is told to `believe`.
+    """
 
     def __init__(self, values_everywhere: bool = False) -> None:
         self.values_everywhere = values_everywhere  # at infeasible points too
@@ -122,6 +129,30 @@ class History:
         self.nfail = 0
         self.curve = array("d")  # evaluations so far and best value, for each iteration
         self.trace = Trace()
+        self.tallies: tuple[Tally, ...] | None = None  # yet to be pooled; None without noise
+        self.error, self.fresh = 0.0, 0  # as in `Estimate`
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.tallies is not None
+
+    def tally(self) -> Tally | None:
+        """The count, mean and variance of each point, from the oldest to the latest."""
+        return joined(self.tallies).by_point() if self.tallies else None
+
+    def add_tally(self, new: Tally) -> None:
+        """Of too many points, it forgets the oldest that were evaluated only once."""
+        self.tallies = (*(self.tallies or ()), new)
+        if len(self.tallies) > _MOST_UNPOOLED or new.size > _MOST_ROWS:
+            whole = joined(self.tallies).by_point()
+            width = whole.points.shape[1] + 3 * whole.means.shape[1]
+            most = min(_MOST_TALLIED, _MOST_TALLIED_NUMBERS // width + 1)
+            if whole.size > most:
+                whole = whole.take(np.sort(whole.draws.argsort(kind="stable")[-most // 2 :]))
+            self.tallies = (whole,)
+
+    def believe(self, estimate: Estimate) -> None:
+        self.x, self.score, self.constraints, self.error, self.fresh = estimate
 
     @property
     def completed(self) -> int:
@@ -147,7 +178,7 @@ class History:
             results = Results.of(points, values, constraints, self.values_everywhere)
             self.nfail += self._count_failures(results)
             self.latest = results.score(row := results.scores.argmin())
-        if self.latest < self.score or self.x is None:
+        if self.x is None or (self.latest < self.score and self.tallies is None):
             self._take_best(results, int(row), int(row) + 1)
         self.trace.add(points, results.scores)
         return results

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from operator import attrgetter
 from types import NoneType
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows, Scores
-from swarmadapt.core.ranking import WORST, Score, make_scores, total_violation
+from swarmadapt.core.ranking import WORST, Penalty, Score, make_scores, total_violation
 from swarmadapt.core.stored import stored
 
 
@@ -89,6 +89,7 @@ class Results(Population):
     counts: Rows | None = None  # the evaluations that each row is the mean of; None for one each
     variances: Floats | None = None  # (n, m), among those
     exact: Points | None = None  # in the user's coordinates, if they stood in for the proposed ones
+    seeds: Rows | None = None  # that the objective was given
 
     @classmethod
     def of(
@@ -125,7 +126,15 @@ class Results(Population):
             None if self.counts is None else self.counts[rows],
             None if self.variances is None else self.variances[rows],
             None if self.exact is None else self.exact[rows],
+            None if self.seeds is None else self.seeds[rows],
         )
+
+    def under(self, penalty: Penalty) -> "Results":
+        """As a searcher sees them: under a penalty, as those of a problem without constraints."""
+        if penalty.kind == "feasibility" or self.constraints is None:
+            return self
+        scores = penalty.scores(self.objectives[:, 0], self.constraints)
+        return replace(self, scores=scores, constraints=None)
 
 
 def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Floats:

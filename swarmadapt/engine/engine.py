@@ -1,6 +1,7 @@
 """Hands out a searcher's points, records their values, and ends the run."""
 
 import contextvars
+import dataclasses
 import hashlib
 import math
 import time
@@ -8,22 +9,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.arrays import Floats, Points, Rows
 from swarmadapt.core.cache import Cache, first_occurrences, keys_of
 from swarmadapt.core.designs import own_generator
+from swarmadapt.core.estimates import Tally
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Limits, Stop
 from swarmadapt.core.ranking import WORST
 from swarmadapt.core.results import Leaders, Population, Results, stacked
 from swarmadapt.core.stored import shallow_copy
-from swarmadapt.engine import schedule
-from swarmadapt.engine.pending import Pending, locate, padding
+from swarmadapt.engine import detection, schedule
+from swarmadapt.engine.detection import Detection
+from swarmadapt.engine.pending import Pending, locate, padding, seeds_for
 from swarmadapt.engine.settings import Arguments, Settings, check_width, read_settings
 from swarmadapt.engine.snapshot import EngineState, SearchState, Snapshot
 from swarmadapt.searchers import local
 from swarmadapt.searchers.generators import GeneratorAdapter, Replay
 from swarmadapt.searchers.method import Start
-from swarmadapt.searchers.protocol import Context, Proposal, Searcher
+from swarmadapt.searchers.noisy import NoisySearch, Run
+from swarmadapt.searchers.protocol import COMMON_SEEDS, Context, Proposal, Searcher
 
 # A search that has settled on a grid makes a few proposals in a row with nothing new before it
 # notices. After more than that it is stuck, and every few further ones get unseen points added.
@@ -34,7 +38,8 @@ _PAD_EVERY = 3
 class Engine:
     """Tell it all of `batch` at a time, or `ask` for some points and `tell_any` of them.
 
-    It takes arrays that have been checked, in the user's coordinates, and keeps them.
+    It takes arrays that have been checked, in the user's coordinates, and keeps them. Where it
+    is told which points, and the objective takes a seed, they are rows of `tasks`.
     """
 
     def __init__(
@@ -47,11 +52,13 @@ class Engine:
         self.is_piecewise = False  # whether they were last asked or told in parts
         self.searcher: Searcher | None = None  # only a run that has ended can lack one
         self._polisher: GeneratorAdapter[local.Local | None] | None = None
+        self._noisy: NoisySearch | None = None  # asked and told in the searcher's place
         self._none = Pending.empty(context)
         self._state = EngineState(settings.start(), self._none, self._none, 0)
         self._first_swarm: Population | None = None  # stands in until the searcher has one
         self._has_cache = settings.method.caches or settings.batch_size is not None
-        self._budget = 1 if settings.space.is_point else settings.limits.maxfev or math.inf
+        self._is_once = settings.space.is_point and not settings.is_noisy
+        self._budget = 1 if self._is_once else settings.limits.maxfev or math.inf
         self._is_hosted = False
         self._is_asynchronous, limits = settings.method.is_asynchronous, settings.limits
         self._may_end_early = (
@@ -104,6 +111,10 @@ class Engine:
         """The points that were handed out and have not been told, even after the end."""
         return self._state.pending.points[: self.handed]
 
+    def tasks(self, count: int) -> Points:
+        """The first points of `batch` or `out`, with their seeds, if any, as a last column."""
+        return self._state.pending.tasks(count)
+
     def population(self) -> Population:
         """The swarm in the user's coordinates.
 
@@ -130,6 +141,11 @@ class Engine:
     def know(self, known: Results) -> None:
         """Start from points that cost nothing, before any are asked."""
         if len(known):
+            if self.history.is_noisy or (
+                self._state.detection.is_open and detection.shows_noise(known)
+            ):
+                self.history.add_tally(tally := Tally.of(known.points, known).by_point())
+                known = Results.of(tally.points, *tally.shifted())
             self._first_swarm = self._pin(known).best(self.settings.size)
             self._open(self.settings.start(self._first_swarm))
 
@@ -169,7 +185,7 @@ class Engine:
 
     def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
         """Take the values of any points that are out. It changes nothing if one is not."""
-        rows = locate(points, self.out)
+        rows = locate(points, self.tasks(self.handed))
         if (rows < 0).any():
             raise ValueError(
                 f"points[{rows.argmin()}] is not waiting for a value: it has been told already, or "
@@ -181,7 +197,11 @@ class Engine:
     def adopt(self, points: Points, values: Floats, constraints: Floats | None) -> None:
         """Take what a run had evaluated after it was saved, proposed again or not."""
         state = self._state
-        rows, count = locate(points, state.pending.points), len(state.pending.ids)
+        rows = locate(points, self.tasks(count := len(state.pending.ids)))
+        if state.detection.is_open and detection.shows_noise(
+            Results.of(points, values, constraints)
+        ):
+            self._notice_noise()
         room = self._budget - self.nfev - self.handed
         is_out = (rows >= 0) & (rows < self.handed)
         taken = np.flatnonzero(is_out | (np.cumsum(~is_out) <= room))
@@ -213,14 +233,30 @@ class Engine:
         self._state = EngineState(start, pending, self._none, reserve)
         self.handed, context.pending = len(pending.ids), pending.cube
         self.searcher = settings.method.searcher(start, context, saved)
+        if settings.seeded:
+            self._state.first_seed = int(context.rng.integers(2**31))
+            self._state.pending = self._seeded(pending, None)
+        if settings.is_noisy or self.history.is_noisy:
+            self._begin_noisy_search()
+        elif settings.noisy is None and settings.method.adapts_to_noise:
+            self._state.detection = Detection(due=1)
         reason = None if self.handed else self._limit_reached()
         self._publish(self._refill() if reason is None else reason)
 
     def _as_pending(self, points: Points) -> Pending:
         """The user's points, which no searcher has proposed."""
+        dim = self.settings.space.dim
+        points, seeds = (
+            points[:, :dim],
+            points[:, dim].astype(int) if points.shape[1] > dim else None,
+        )
         keys = keys_of(points) if self._has_cache or self._cache.pinned else []
         ids = self.context.new_ids(len(points))
-        return Pending(ids, self.settings.space.encode(points), points, keys)
+        return Pending(ids, self.settings.space.encode(points), points, keys, seeds)
+
+    def _seeded(self, new: Pending, numbers: Rows | None) -> Pending:
+        numbers = np.full(len(new.ids), COMMON_SEEDS) if numbers is None else numbers
+        return dataclasses.replace(new, seeds=seeds_for(numbers, self._state.first_seed))
 
     def _refill(self) -> Stop | None:
         """With nothing out, the next batch must be ready, as only that shows if there is one."""
@@ -233,13 +269,14 @@ class Engine:
     def _fill(self, count: int, reason: Stop | None = None) -> Stop | None:
         """Ask the searcher until ``count`` points are pending, or give why the run ends."""
         state, context = self._state, self.context
-        searcher, proposal = self._polisher or self.searcher, None
+        searcher, proposal = self._noisy or self._polisher or self.searcher, None
         wanted = short = count - len(state.pending.ids)
         can_go_on = True
         while can_go_on:
             if state.is_between_iterations:
                 reason = self._begin_iteration(reason)
-                searcher = self._polisher or self.searcher
+                searcher = self._noisy or self._polisher or self.searcher
+                short = count - len(state.pending.ids)
             if reason is not None:
                 return reason
             if short <= 0:
@@ -261,7 +298,7 @@ class Engine:
     def _enqueue(self, proposal: Proposal) -> bool:
         """Make its new points pending, and answer the others. False once the space has run out."""
         state, context = self._state, self.context
-        ids, proposed, _, exact = proposal
+        ids, proposed, replicates, exact, seeds = proposal
         points = cube = context.clip(proposed)
         if not (space := context.space).is_identity:
             cube = space.within_reach(cube, context.leaders, context.nfev)
@@ -270,6 +307,10 @@ class Engine:
             points = points.copy()
             cube[: len(exact)], points[: len(exact)] = proposed[: len(exact)], exact
         new, pending, recalled = Pending(ids, cube, points, []), state.pending, None
+        if context.is_seeded:
+            new = self._seeded(new, seeds)
+        if replicates and self._noisy is None:
+            proposal = self._as_test(proposal)
         if self._has_cache or self._cache.pinned:
             new.keys = keys = keys_of(points)
             if (pending.keys and not set(keys).isdisjoint(pending.keys)) or not self._cache.reserve(
@@ -284,6 +325,9 @@ class Engine:
             state.idle += 1
             if state.idle >= _PATIENCE and not state.idle % _PAD_EVERY:
                 has_room = self._pad(len(cube) or 1, proposal)
+        if replicates and state.detection.is_open:
+            tests = tuple(one for one in proposal.replicates if one in new.ids)
+            state.detection = state.detection.handing_out(tests)
         if recalled is not None:
             self._tell_searcher(recalled)
         return has_room
@@ -298,7 +342,10 @@ class Engine:
         rows, waiting = cache.rows, set(state.pending.keys)
         for row, (one, key) in enumerate(zip(proposed.ids, proposed.keys, strict=True)):
             is_once = is_caching and one not in proposal.replicates
-            if rows.get(key, cache.count) < (cache.count if is_once else cache.pinned):
+            answered = cache.count if is_once else cache.pinned
+            if self._noisy is not None and one in proposal.replicates:
+                answered = 0
+            if rows.get(key, cache.count) < answered:
                 cached[row] = rows[key]
             else:
                 (doubled if is_once and key in waiting else new).append(row)
@@ -315,16 +362,20 @@ class Engine:
     def _pad(self, count: int, proposal: Proposal | None) -> bool:
         """Add unseen points near the searcher's. False if the space has none left."""
         state, context, swarm = self._state, self.context, self._swarm()
+        if self._noisy is not None and self.history.x is not None:
+            repeats = self._quietly(self._noisy.fill, count, context)
+            return repeats is not None and self._enqueue(repeats)
         around = context.leaders.best[None] if proposal is None else context.clip(proposal.points)
         around = around if swarm is None else swarm.points
         added = self._quietly(padding, count, around, state.pending, self._cache, context)
+        added = self._seeded(added, None) if context.is_seeded else added
         state.pending = state.pending.joined(added)
         context.pending = state.pending.cube
         return bool(added.ids)
 
     def _publish(self, reason: Stop | None) -> None:
         """Bring `batch` up to date, or end the run."""
-        if reason is not None:
+        if reason is not None and not (reason is Stop.EXHAUSTED and self._tests_at_the_end()):
             return self._end(reason)
         points, context = self._state.pending.points, self.context
         count = self._budget - context.nfev
@@ -360,10 +411,12 @@ class Engine:
         results = self.history.add(points, values, constraints)
         results.points, results.ids = cube, told.ids
         results.residuals, results.exact = residuals, repaired
-        best = self.history.latest
+        best, evaluated = self.history.latest, results
         if results.constraints is not None:
-            self._apply_penalty(results)
+            results = self._as_searched(results)
             best = results.score(results.scores.argmin())
+        if state.detection.out:
+            self._judge_tests(results, points, keys)
         if self._first_swarm is None:
             self._first_swarm = Population(points, results.scores)
         if self._has_cache and not context.landscape.is_noisy:
@@ -371,13 +424,20 @@ class Engine:
         state.pending, context.pending, self.handed = rest, rest.cube, still_out
 
         context.record(results)
-        if best <= context.leaders.second_score:
+        if self._noisy is not None:
+            results = dataclasses.replace(evaluated, exact=points, seeds=told.seeds)
+            self.history.add_tally(Tally.of(points, results))
+        elif best <= context.leaders.second_score:
             context.leaders = (
                 self._led(results) if self.is_piecewise else context.leaders.after(results)
             )
         if state.duplicates.ids:
             results = self._with_duplicates(results, told, repaired is not None)
-        self._tell_searcher(results)
+        if self._noisy is None:
+            self._tell_searcher(results)
+        else:
+            self._quietly(self._noisy.tell, results, context)
+            self._believe()
         if context.has_iteration_ended:
             self._close_iteration()
         if self.batch is None:  # a point that was still out when the run ended
@@ -390,15 +450,10 @@ class Engine:
         if (searcher := self._polisher or self.searcher) is not None:
             self._quietly(searcher.tell, results, self.context)
 
-    def _apply_penalty(self, results: Results) -> None:
-        """Under a penalty, the searcher sees a problem without constraints."""
-        penalty = self.settings.penalty
-        assert results.constraints is not None
-        if penalty.kind == "feasibility":
+    def _as_searched(self, results: Results) -> Results:
+        if (penalty := self.settings.penalty).kind == "feasibility":
             self.context.constrained = bool(self.history.constraint_count)
-        else:
-            results.scores = penalty.scores(results.objectives[:, 0], results.constraints)
-            results.constraints = None
+        return results.under(penalty)
 
     def _led(self, results: Results) -> Leaders:
         """The leaders after results in any order: of equal points, the first proposed leads."""
@@ -426,7 +481,7 @@ class Engine:
         context, results = self.context, self.history.add_known(known)
         results.points = context.space.encode(known.points)
         if results.constraints is not None:
-            self._apply_penalty(results)
+            results = self._as_searched(results)
         self._cache.pin(keys_of(known.points), results)
         context.leaders = context.leaders.after(results)
         if context.window.size:
@@ -434,6 +489,106 @@ class Engine:
             context.window = context.window.after_many(results)
         context.known, context.guided = max(context.known, len(known)), True
         return Population(known.points, results.scores)
+
+    # Noise
+
+    def _as_test(self, proposal: Proposal) -> Proposal:
+        """A searcher's repeats are its tests for noise, which the engine may not need."""
+        settings, made = self.settings, self._state.detection
+        if settings.noisy is False or (settings.method.adapts_to_noise and made.tried):
+            return proposal._replace(replicates=())
+        return proposal
+
+    def _test_for_noise(self, is_last_chance: bool = False) -> None:
+        """Evaluate a point again, if one is suspect."""
+        state, context = self._state, self.context
+        point = self._quietly(state.detection.suspect, is_last_chance, context)
+        state.detection = state.detection.considered(context)
+        if point is None:
+            return
+        test = self._as_pending(context.space.decode(point))
+        if self._cache.rows.get(test.keys[0], -1) >= self._cache.pinned:
+            test.cube, state.detection = point, state.detection.handing_out(tuple(test.ids))
+            state.pending = state.pending.joined(test)
+            context.pending = state.pending.cube
+
+    def _tests_at_the_end(self) -> bool:
+        """Whether a space that has been searched has yet to show that its values stay the same."""
+        state = self._state
+        if state.detection.is_open and self.nfev + len(state.pending.ids) < self._budget:
+            self._test_for_noise(is_last_chance=True)
+        return bool(state.detection.out) and self.nfev < self._budget
+
+    def _judge_tests(self, results: Results, points: Points, keys: list[int]) -> None:
+        state, context, cache = self._state, self.context, self._cache
+        for row, one in enumerate(results.ids or ()):
+            if one not in state.detection.out:
+                continue
+            out, differs = tuple(other for other in state.detection.out if other != one), None
+            if keys[row] in cache.rows:
+                first = cache.recall(points[row : row + 1], [cache.rows[keys[row]]])
+                again = results.subset(slice(row, row + 1))
+                differs = self._quietly(detection.differs, first, again, context)
+            passed = state.detection.passed + (differs is False)
+            state.detection = state.detection._replace(out=out, passed=passed)
+            if differs:
+                return self._notice_noise(first, keys[row])
+
+    def _notice_noise(self, first: Results | None = None, key: int | None = None) -> None:
+        """Tally what has been evaluated, with the ``first`` value of the point that showed it."""
+        context, history = self.context, self.history
+        recent = context.recent()
+        points = context.space.decode(recent.points)
+        history.tallies = (Tally.of(points, recent),) if len(recent) else ()
+        if first is not None and key not in keys_of(points):
+            history.add_tally(Tally.of(first.points, first))
+        self._begin_noisy_search()
+
+    def _begin_noisy_search(self, saved: Any = None) -> None:
+        state, settings, history = self._state, self.settings, self.history
+        assert self.searcher is not None
+        state.detection, state.reserve, state.polish, self._polisher = Detection(), 0, None, None
+        history.tallies = history.tallies or ()
+        self.context.learn(is_noisy=True)
+        may_replace = settings.method.adapts_to_noise
+        run = Run(self.searcher, may_replace, history, settings.limits, settings.penalty)
+        self._noisy = self._quietly(NoisySearch, run, self.context, saved)
+        if saved is None:
+            self._believe()
+
+    def _believe(self) -> None:
+        assert self._noisy is not None
+        if (belief := self._quietly(self._noisy.belief, self.context)) is not None:
+            self.history.believe(belief)
+
+    def _begin_noisy_iteration(self, reason: Stop | None) -> Stop | None:
+        """A stopping rule ends only the search, after which the answer is chosen."""
+        if self._noisy is None:  # the searcher has found the noise by itself
+            self._notice_noise()
+        noisy, context = self._noisy, self.context
+        assert noisy is not None
+        if reason is None and self._state.has_opened and not noisy.is_selecting:
+            reason = self._stopping_rule()
+            if reason is not None and self._quietly(noisy.conclude, reason, context):
+                return None
+        if reason is None:
+            schedule.set_clock(self.settings, self.history, context, self.elapsed)
+        return reason
+
+    def _noisy_limit_reached(self, noisy: NoisySearch) -> Stop | None:
+        limits, context, history = self.settings.limits, self.context, self.history
+        reason = noisy.ending(context)
+        if reason is Stop.TARGET and not limits.is_reached(history.score):
+            noisy.resume()
+            reason = None
+        if reason is not None or context.nfev >= self._budget:
+            return Stop.BUDGET if reason is None else reason
+        seconds = math.inf if limits.max_time is None or not self.nfev else limits.max_time
+        if self.elapsed >= seconds:
+            return Stop.TIME
+        if not noisy.is_selecting:
+            self._quietly(noisy.look_ahead, self.elapsed / seconds if seconds else 1.0, context)
+        return None
 
     # Iterations, the polish and the end
 
@@ -444,6 +599,8 @@ class Engine:
             if state.has_opened or not history.curve:  # a fresh start is no new iteration
                 history.close_iteration(context.nfev)
             state.has_opened = True
+            if self._noisy is not None:
+                self._quietly(self._noisy.end_iteration, context)
         if context.width > 1:
             context.width = max(context.batch_size or 1, state.most_out, context.width // 2)
         state.most_out = self.handed
@@ -452,6 +609,8 @@ class Engine:
         """Polish when the search ends, or when another iteration would eat the polish's reserve."""
         state, context, settings, history = self._state, self.context, self.settings, self.history
         state.is_between_iterations = False
+        if context.landscape.is_noisy:
+            return self._begin_noisy_iteration(reason)
         if state.polish is None or reason is not None:
             if reason is None and state.has_opened:  # a fresh start is made in any case
                 reason = self._stopping_rule()
@@ -466,6 +625,8 @@ class Engine:
             return None
         if reason is None:
             schedule.set_clock(settings, history, context, self.elapsed)
+            if context.nfev >= state.detection.due:
+                self._test_for_noise()
         return reason
 
     def _is_at_reserve(self) -> bool:
@@ -490,13 +651,15 @@ class Engine:
 
     def _limit_reached(self) -> Stop | None:
         """The limits that are checked after every batch."""
+        if self._noisy is not None:
+            return self._noisy_limit_reached(self._noisy)
         if not self._may_end_early:
             return None if self.context.nfev < self._budget else Stop.BUDGET
         limits, context, cache = self.settings.limits, self.context, self._cache
         if limits.target is not None and limits.is_reached(self.history.score):
             return Stop.TARGET
         space = context.space
-        if space.is_point and not self._is_hosted:
+        if self._is_once and not self._is_hosted:
             return None if self.history.x is None else Stop.BUDGET
         is_caching = (
             cache.count >= space.count and self._has_cache and not context.landscape.is_noisy
@@ -513,7 +676,8 @@ class Engine:
         polish, history, nfev = self._state.polish, self.history, self.nfev
         if polish is not None and polish.then is not None and reason != Stop.TARGET:
             reason = polish.then
-        is_midway = polish is None and self._state.has_opened
+        is_concluded = self._noisy is not None and self._noisy.is_selecting
+        is_midway = polish is None and self._state.has_opened and not is_concluded
         if history.curve and (not is_midway or history.curve[-2] == nfev):
             history.amend_iteration(nfev)
         else:  # an iteration that the budget cut short still counts
@@ -524,6 +688,9 @@ class Engine:
     def _interrupt(self) -> bool:
         """Break off the polish, or the searcher's iteration. True if the queue goes with it."""
         state = self._state
+        if self._noisy is not None:  # it keeps what it has proposed, in case the run goes on
+            state.is_between_iterations = True
+            return False
         is_dropped = self.searcher is None or self.searcher.abandon() or state.polish is not None
         state.polish, self._polisher, state.is_between_iterations = None, None, True
         if is_dropped:
@@ -550,6 +717,7 @@ class Engine:
             context.known,
             self.searcher and self.searcher.saved(),
             None if self._polisher is None else self._polisher.saved(),
+            self._noisy and self._noisy.saved(),
         )
         return Snapshot(
             self.settings,
@@ -584,6 +752,8 @@ class Engine:
                 engine.searcher = engine._quietly(method.searcher, start, context, search.searcher)
             if search.polisher is not None:
                 engine._polisher = engine._quietly(local.polisher, search.polisher, context)
+            if search.noisy is not None:
+                engine._begin_noisy_search(search.noisy)
         if saved.stop == Stop.RUNNING:
             engine._publish(engine._refill())
         return engine
@@ -628,13 +798,16 @@ class Engine:
         if not (self.stop is Stop.RUNNING or (self.stop in (Stop.BUDGET, Stop.TIME) and has_room)):
             return self.restored(self.snapshot()._replace(settings=settings))
 
+        if self._noisy is not None:
+            self._noisy.resume()
+            self._state.is_between_iterations = True
         is_resized = settings.size != self.settings.size
         is_ending = self.done or (state.polish is not None and state.polish.then is not None)
         is_dropped = (is_resized or is_ending) and self._interrupt()
         if is_dropped:
             self.handed = 0
             self._drop_queue()
-        state.reserve = schedule.polish_reserve(settings, self.context)
+        state.reserve = 0 if self._noisy else schedule.polish_reserve(settings, self.context)
         saved = self.snapshot()._replace(settings=settings, stop=Stop.RUNNING)
         if (swarm := self._swarm()) is None:
             is_worn_out = is_dropped and self.nfev > 0

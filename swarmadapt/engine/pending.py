@@ -14,6 +14,7 @@ from swarmadapt.searchers.protocol import Context
 # Draws for each point seen, before a space counts as searched. The last of n equally likely
 # points is then missed with a chance of e^-200, and the rarest on a log scale with about e^-15.
 _PERSISTENCE = 200
+_SEEDS = 2**31 - 1
 _MOST_COORDINATES = 1_000_000  # in one round of draws
 _SHORTEST_STEP = 0.05  # as a share of the distance between two agents
 
@@ -27,17 +28,20 @@ class Pending:
     cube: Points  # in the searcher's coordinates
     points: Points  # in the user's
     keys: list[int]  # in the cache; none at all in a run that has no use for one
+    seeds: Rows | None = None  # for an objective that takes one
 
     @classmethod
     def empty(cls, context: Context) -> "Pending":
         return cls((), np.empty((0, context.dim)), np.empty((0, context.space.dim)), [])
 
     def part(self, rows: slice) -> "Pending":
-        return Pending(self.ids[rows], self.cube[rows], self.points[rows], self.keys[rows])
+        seeds = None if self.seeds is None else self.seeds[rows]
+        return Pending(self.ids[rows], self.cube[rows], self.points[rows], self.keys[rows], seeds)
 
     def take(self, rows: list[int]) -> "Pending":
         ids, keys = [self.ids[row] for row in rows], self.keys and [self.keys[row] for row in rows]
-        return Pending(ids, self.cube.take(rows, 0), self.points.take(rows, 0), keys)
+        seeds = None if self.seeds is None else self.seeds[rows]
+        return Pending(ids, self.cube.take(rows, 0), self.points.take(rows, 0), keys, seeds)
 
     def without(self, rows: list[int]) -> "Pending":
         gone = set(rows)
@@ -51,7 +55,21 @@ class Pending:
             np.concatenate([self.cube, other.cube]),
             np.concatenate([self.points, other.points]),
             self.keys + other.keys,
+            None if other.seeds is None else np.append(self.seeds, other.seeds),  # type: ignore[arg-type]
         )
+
+    def tasks(self, count: int) -> Points:
+        """The first points as they are evaluated: with their seeds, if any, as a last column."""
+        points = self.points[:count]
+        return points if self.seeds is None else np.column_stack([points, self.seeds[:count]])
+
+
+def seeds_for(numbers: Rows, first: int) -> Rows:
+    """A different seed below 2**31 for each number, and unrelated ones for neighbours."""
+    seeds = (numbers.astype(np.int64) + first) & _SEEDS
+    for factor in (0x2C1B3C6D, 0x297A2D39):  # each step can be undone, so none merges two seeds
+        seeds = ((seeds ^ seeds >> 15) * factor) & _SEEDS
+    return seeds ^ seeds >> 15
 
 
 def locate(points: Points, among: Points) -> Rows:

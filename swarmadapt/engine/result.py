@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from swarmadapt.core.estimates import with_error
+from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.ranking import WORST
 from swarmadapt.engine.engine import Engine
@@ -25,6 +27,14 @@ _MESSAGES = {
 _SUCCESSES = (Stop.BUDGET, Stop.TARGET, Stop.CONVERGED, Stop.STALLED, Stop.TIME, Stop.EXHAUSTED)
 
 
+def _on_noise(history: History) -> str:
+    estimate = f"The objective is noisy: fun is {with_error(history.score.value, history.error)}"
+    if history.fresh:
+        evaluations = f"{history.fresh:,} fresh evaluation{'s' * (history.fresh > 1)}"
+        return f"{estimate}, the mean of {evaluations} at x."
+    return f"{estimate} by the evaluations that chose x, and so may be too hopeful."
+
+
 def result_of(engine: Engine, traced: bool = False) -> OptimizeResult:
     history, stop, space = engine.history, engine.stop, engine.settings.space
     swarm = history.best_first(engine.population())
@@ -36,6 +46,7 @@ def result_of(engine: Engine, traced: bool = False) -> OptimizeResult:
     result = OptimizeResult(
         x=space.variables.point(swarm.points[0].copy()),
         fun=history.score.value,
+        fun_se=history.error,
         success=stop in _SUCCESSES,
         status=int(stop),
         message=_MESSAGES[stop],
@@ -52,7 +63,11 @@ def result_of(engine: Engine, traced: bool = False) -> OptimizeResult:
         result.maxcv = math.inf if math.isnan(worst) else worst
         if stop is Stop.INFEASIBLE:
             result.message += f" MAXCV = {result.maxcv:g}"
+    if history.is_noisy and result.fun < math.inf and stop is not Stop.CALLBACK:
+        result.message += f" {_on_noise(history)}"
     if traced:  # an attribute and no key, so that printing or storing the fields leaves it out
         bounds = {"bounds": stored_bounds(space), "integrality": space.integer.copy()}
         vars(result)["trace"] = {**history.trace.columns(space.dim), **bounds}
+        if history.is_noisy:
+            vars(result)["trace"]["answer"] = swarm.points[0].copy()
     return result

@@ -50,6 +50,8 @@ class Arguments:
     batch_size: int | None = None
     values_everywhere: bool | None = None
     has_equalities: bool | None = None
+    noisy: bool | None = None
+    seeded: bool = False
 
     @property
     def either_seed(self) -> Any:
@@ -72,13 +74,20 @@ class Settings(NamedTuple):
     batch_size: int | None
     values_everywhere: bool  # whether the values told for infeasible points are real
     chosen: frozenset[str]  # the arguments and options that were not left to their defaults
+    noisy: bool | None = None  # None leaves it to the method to find out
+    seeded: bool = False
 
     def new_context(self, rng: np.random.Generator) -> Context:
         context = Context(self.space, rng, self.method.window(len(self.space.free)))
         context.size, context.frame, context.guided = self.size, self.frame, self.x0 is not None
         context.batch_size, context.width = self.batch_size, self.batch_size or 1
-        context.values_everywhere = self.values_everywhere
+        context.values_everywhere, context.is_seeded = self.values_everywhere, self.seeded
         return context
+
+    @property
+    def is_noisy(self) -> bool:
+        """From the start. An objective that takes a seed is, unless the user says otherwise."""
+        return self.seeded if self.noisy is None else self.noisy
 
     def start(self, known: Population | None = None) -> Start:
         """``x0``, the rest of an ``init`` and the best known points lead the first swarm."""
@@ -104,6 +113,8 @@ class Settings(NamedTuple):
             "rng": self.seed,
             "batch_size": self.batch_size,
             "values_everywhere": self.values_everywhere,
+            "noisy": self.noisy,
+            "seeded": self.seeded,
         }
 
     def as_given(self) -> dict[str, Any]:
@@ -193,6 +204,8 @@ def read_settings(given: Arguments) -> Settings:
     names = (field.name for field in dataclasses.fields(Arguments))
     chosen = {_SYNONYMS.get(name, name) for name in names if getattr(given, name) is not None}
     chosen |= {"bounds", "options", *(f"options.{key}" for key in options)}
+    if not (seeded := flag("seeded", given.seeded)):
+        chosen.discard("seeded")
     handling = options.pop("constraint_handling", Penalty().kind)
     penalty = Penalty(
         one_of("options['constraint_handling']", handling, CONSTRAINT_HANDLING),
@@ -235,4 +248,6 @@ def read_settings(given: Arguments) -> Settings:
         values_everywhere=flag("values_everywhere", given.values_everywhere or False),
         seed=seed_label(given.either_seed),
         chosen=frozenset(chosen),
+        noisy=None if given.noisy is None else flag("noisy", given.noisy),
+        seeded=seeded,
     )

@@ -9,6 +9,7 @@ from swarmadapt.core.history import FrozenHistory, Window
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.results import Population
 from swarmadapt.core.stored import stored
+from swarmadapt.engine.detection import Detection
 from swarmadapt.engine.pending import Pending
 from swarmadapt.engine.schedule import Polish
 from swarmadapt.engine.settings import Settings
@@ -33,6 +34,8 @@ class EngineState:
     most_out: int = 0  # in this iteration
     leader_ids: tuple[int, int] = (-1, -1)
     restarted_at: int = -1  # the count of evaluations at a fresh start
+    detection: Detection = Detection()  # noqa: RUF009
+    first_seed: int = 0  # from which the objective's seeds are made
 
 
 @stored("search/1")
@@ -46,6 +49,7 @@ class SearchState(NamedTuple):
     known: int
     searcher: Any  # None in a run that has ended, if its method's state was lost
     polisher: Replay | None
+    noisy: Any = None
 
 
 class Snapshot(NamedTuple):

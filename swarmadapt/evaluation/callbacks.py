@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 
+from swarmadapt.core.estimates import with_error
 from swarmadapt.engine.engine import Engine
 from swarmadapt.evaluation.custom_polish import Polishing
 from swarmadapt.evaluation.evaluator import Failures
@@ -46,6 +47,8 @@ class Progress:
         history = self.engine.history
         violation, value = history.score.violation, history.score.value
         best = f"violation {violation:.6g}" if 0 < violation < math.inf else f"best {value:.8g}"
+        if history.is_noisy and not violation:
+            best = f"best {with_error(value, history.error)} (noisy)"
         return f"{best}, {history.nfail} failed" if history.nfail else best
 
     def update(self) -> None:

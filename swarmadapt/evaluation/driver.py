@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import itertools
 import math
 import os
@@ -14,6 +15,7 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
+from swarmadapt.core.estimates import with_error
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
@@ -86,6 +88,21 @@ def _check_files(call: Call) -> None:
                 raise ValueError(f"{name} and checkpoint both name {path}. Give each its own file.")
 
 
+def _check_takes_a_seed(fun: Callable[..., Any], args: tuple[Any, ...]) -> None:
+    """Under ``on_error="skip"``, the slip would pass for a hundred failed points."""
+    try:
+        signature = inspect.signature(fun, follow_wrapped=False)
+    except (TypeError, ValueError):  # a compiled function may have none
+        return
+    try:
+        signature.bind_partial(None, *args, seed=0)
+    except TypeError:
+        raise TypeError(
+            f"seeded=True calls fun with the keyword seed, which fun{signature} cannot take. "
+            "Define it as fun(x, seed), with seed after any args."
+        ) from None
+
+
 def _adopt_logged(engine: Engine, evaluator: Evaluator) -> None:
     """Tell the engine all that is left of the log, whether it has proposed those points or not."""
     if evaluator.log is not None and (rest := evaluator.log.take_rest()):
@@ -132,7 +149,10 @@ class Driver:
             returns_constraints=returns_constraints,
             vectorized=vectorized and self._is_serial,
             everywhere=settings.penalty.kind == "static",
+            seed_column=settings.space.dim if settings.seeded else None,
         )
+        if settings.seeded:
+            _check_takes_a_seed(call.fun, call.args)
         starts = len(settings.init) if isinstance(settings.init, np.ndarray) else 0
         self._measured = Measured(None if tolerance is None else self._tolerance, starts)
         # The paper's frame keeps the absolute default, so that a seed repeats in every release.
@@ -237,6 +257,7 @@ class Driver:
         return pool
 
     def _open_log(self, pool: Pool, saver: Saver | None, stack: ExitStack) -> Log:
+        is_unrepeatable = self.engine.history.is_noisy and not self.engine.settings.seeded
         opened = open_log(
             self._call.log,
             VariableColumns(self.engine.settings.space),
@@ -246,8 +267,9 @@ class Driver:
             retry_failures=not self._skips,
             known=self._call.known,
             equality_tol=self._tolerance,
+            is_seeded=self.engine.settings.seeded,
             mark=None if saver is None else saver.kept.log,
-            verify=functools.partial(self._verify, pool, 0.0),
+            verify=None if is_unrepeatable else functools.partial(self._verify, pool, 0.0),
         )
         return stack.enter_context(opened)
 
@@ -272,7 +294,12 @@ class Driver:
         failures = Failures(self._skips, has_worked=self.engine.nfev > history.nfail)
         is_fine = self._skips or log is not None or self._limit is not None
         return Evaluator(
-            pool, self._objective, failures, self._measured, log, history.consider, is_fine
+            pool, self._objective, failures, self._measured, log, self._salvage, is_fine
+        )
+
+    def _salvage(self, tasks: Points, values: Floats, constraints: Floats | None) -> None:
+        self.engine.history.consider(
+            tasks[:, : self.engine.settings.space.dim], values, constraints
         )
 
     def _search(
@@ -281,16 +308,19 @@ class Driver:
         engine, objective, history = self.engine, self._objective, self.engine.history
         evaluate: Evaluate = evaluator
         if not (evaluator.is_fine or objective.returns_constraints):
-            evaluate = evaluator.pool.shortcut(objective, history.consider) or evaluator
+            evaluate = evaluator.pool.shortcut(objective, self._salvage) or evaluator
         callbacks.catch_up()
         if self._is_asynchronous and not self._is_serial:
             Scheduler(engine, evaluator, self._call.batch_size).run(callbacks)
         self._retrace(evaluator, callbacks)
-        while engine.batch is not None:
-            engine.tell(*evaluate(engine.batch))
+        is_seeded = engine.settings.seeded
+        while (batch := engine.batch) is not None:
+            engine.tell(*evaluate(engine.tasks(len(batch)) if is_seeded else batch))
             if callbacks.is_needed:
                 callbacks.after_batch()
         polished = {}
+        if history.is_noisy:  # a local search would follow the noise, and spoil the estimate
+            polisher = None
         if polisher and (
             callbacks.polishing or (engine.stop != Stop.TARGET and history.score != WORST)
         ):
@@ -316,10 +346,11 @@ class Driver:
         """
         engine, log = self.engine, evaluator.log
         while log is not None and log.holds and engine.batch is not None:
-            if engine.settings.method.is_asynchronous and log.has_led_astray(engine.batch):
+            tasks = engine.tasks(len(engine.batch))
+            if engine.settings.method.is_asynchronous and log.has_led_astray(tasks):
                 _adopt_logged(engine, evaluator)
             else:
-                engine.tell(*evaluator(engine.batch))
+                engine.tell(*evaluator(tasks))
             if callbacks.is_needed:
                 callbacks.after_batch()
 
@@ -329,7 +360,9 @@ class Driver:
             return note(error, "there is no best point so far.")
         x, violation = shown(history.x, self._objective.named), history.score.violation
         broken = f", violation {violation}" if 0 < violation < math.inf else ""
-        note(error, f"the best so far is x = {x} with value {history.score.value}{broken}.")
+        value: Any = history.score.value
+        value = with_error(value, history.error) if history.is_noisy else value
+        note(error, f"the best so far is x = {x} with value {value}{broken}.")
 
 
 class Scheduler:
@@ -355,7 +388,7 @@ class Scheduler:
             if evaluator.pool.size() is None:  # it might start them all at once
                 queued = 0
             room = workers + queued - len(self._flying)
-            if room > 0 and not engine.done and self._launch(engine.ask(room)):
+            if room > 0 and not engine.done and self._launch(self._ask(room)):
                 callbacks.after_batch()
             elif self._flying:
                 flying, since = len(self._flying), time.perf_counter()
@@ -367,6 +400,11 @@ class Scheduler:
                     callbacks.after_batch()
             else:
                 assert engine.done, "the engine has no point to give, and none is out"
+
+    def _ask(self, count: int) -> Points:
+        before = self.engine.handed
+        self.engine.ask(count)
+        return self.engine.tasks(self.engine.handed)[before:]
 
     def _workers(self) -> int:
         return self._evaluator.pool.size() or self._width
@@ -380,7 +418,7 @@ class Scheduler:
         if engine.settings.method.is_asynchronous and not engine.done:
             _adopt_logged(engine, self._evaluator)
         if not engine.done:
-            self._launch(engine.out)
+            self._launch(engine.tasks(engine.handed))
 
     def _launch(self, points: Points) -> bool:
         """Send points off, or tell at once what the log holds for them. True if it held any."""

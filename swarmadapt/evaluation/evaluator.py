@@ -18,7 +18,6 @@ from swarmadapt.evaluation.objective import (
     Trial,
     failed,
     note,
-    shown,
 )
 from swarmadapt.evaluation.pools import Pool
 from swarmadapt.evaluation.returns import ShapeError
@@ -206,7 +205,7 @@ class Evaluator:
             if failure is not None and trials[-1].status != "error":  # no worker was left to say it
                 where = "the point x = " if len(points) == 1 else "one of the points\n"
                 culprits = points[0] if len(points) == 1 else points
-                note(failure.error, f"raised at {where}{shown(culprits, self._objective.named)}.")
+                note(failure.error, f"raised at {where}{self._objective.shown(culprits)}.")
             failure = failure if len(points) > 1 else None
             if failure is not None and self.failures.can_skip(failure.error):
                 # A vectorized call does not tell which of its points is to blame.

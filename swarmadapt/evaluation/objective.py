@@ -5,12 +5,12 @@ import functools
 import math
 import reprlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.checks import has_truth_values, truth_values_notice
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraints
@@ -47,6 +47,9 @@ Evaluate: TypeAlias = Callable[[Points], Outcomes]
 Salvage: TypeAlias = Callable[[Points, Floats, Floats | None], None]
 
 
+_NO_KEYWORDS: dict[str, int] = {}
+
+
 class Notices:
     """Warns once a run of each thing. A copy in another process holds them for the caller."""
 
@@ -66,13 +69,16 @@ class Notices:
         return held
 
 
-def _zero(x: Floats) -> Floats:
+def _zero(x: Floats, seed: int = 0) -> Floats:
     return np.zeros(x.shape[1:])
 
 
 @dataclasses.dataclass
 class Objective:
-    """The user's functions. Each gets its own copy of a point, so may overwrite it."""
+    """The user's functions. Each gets its own copy of a point, so may overwrite it.
+
+    If `fun` takes a seed, a point comes with that as a further column, or else gets 0.
+    """
 
     fun: Callable[..., Any]
     args: tuple[Any, ...]
@@ -82,6 +88,7 @@ class Objective:
     vectorized: bool
     everywhere: bool  # whether fun is called at infeasible points too, as a static penalty needs
     notices: Notices = dataclasses.field(default_factory=Notices)
+    seed_column: int | None = None  # the number of variables, if `fun` takes a seed
 
     def __post_init__(self) -> None:
         self._lands_on_limits = self.returns_constraints and lands_on_limits(self.named)
@@ -97,17 +104,31 @@ class Objective:
         """Its value is finite just where `fun` would be called."""
         return dataclasses.replace(self, fun=_zero, args=(), named=None)
 
-    def __call__(self, x: Point) -> Outcome:
+    def _split(self, x: Floats) -> tuple[Floats, dict[str, int]]:
+        """A point, or points with one seed, and the keywords for `fun`."""
+        if (column := self.seed_column) is None:
+            return x, {}
+        return x[..., :column], {"seed": int(x.item(column)) if x.shape[-1] > column else 0}
+
+    def shown(self, points: Floats) -> str:
+        x, keywords = self._split(points)
+        return shown(x, self.named) + "".join(
+            f" with seed={n}" for n in keywords.values() if x.ndim == 1
+        )
+
+    def __call__(self, task: Point) -> Outcome:
+        x, keywords = (task, _NO_KEYWORDS) if self.seed_column is None else self._split(task)
         try:
             signed = None if self.constraints is None else self.constraints.at(x, self.notices.add)
             if signed is not None and not self.everywhere and not (signed <= 0).all():
                 return math.inf, signed, None
-            value = self.fun(x.copy() if self.named is None else self.named.point(x), *self.args)
+            given = x.copy() if self.named is None else self.named.point(x)
+            value = self.fun(given, *self.args, **keywords)
             if self.returns_constraints:
                 return self._checked(one_outcome(value), value)
             return (value if isinstance(value, float) else one_value(value)), signed, None
         except Exception as error:
-            note(error, f"raised at the point x = {shown(x, self.named)}.")
+            note(error, f"raised at the point x = {self.shown(task)}.")
             raise
 
     def _checked(self, outcome: Outcome, returned: Any) -> Outcome:
@@ -120,14 +141,14 @@ class Objective:
 
     def directly(self, salvage: Salvage) -> Evaluate:
         """The hot path, for a run with no workers, no log and no failures to skip."""
-        if self.vectorized and self.constraints is None and self.named is None:
+        is_plain = self.constraints is None and self.seed_column is None
+        if self.vectorized and is_plain and self.named is None:
             return self._by_columns
         if self.vectorized:
             return lambda points: self.at_once(points)[:2]
-        one_by_one = self._unconstrained if self.constraints is None else self._constrained
-        return functools.partial(one_by_one, salvage)
+        return functools.partial(self._plainly if is_plain else self._one_by_one, salvage)
 
-    def _constrained(self, salvage: Salvage, points: Points) -> Outcomes:
+    def _one_by_one(self, salvage: Salvage, points: Points) -> Outcomes:
         outcomes: list[Outcome] = []
         try:
             for x in points:
@@ -138,7 +159,7 @@ class Objective:
             raise
         return stacked(outcomes)
 
-    def _unconstrained(self, salvage: Salvage, points: Points) -> Outcomes:
+    def _plainly(self, salvage: Salvage, points: Points) -> Outcomes:
         """A call of `__call__` for each point would double the overhead."""
         fun, args = self.fun, self.args
         values: list[float] = []
@@ -164,29 +185,50 @@ class Objective:
         note(error, f"raised in the batch whose points are\n{shown(points, self.named)}")
 
     def at_once(self, points: Points) -> Outcome:
-        """One vectorized call of each function."""
+        """One vectorized call of each function, or one for each seed."""
+        if self.seed_column is None or points.shape[1] == self.seed_column:
+            return self._with_one_seed(*self._split(points))
+        seeds = points[:, -1]
+        groups = [np.flatnonzero(seeds == seed) for seed in dict.fromkeys(seeds.tolist())]
+        outcomes = [self._with_one_seed(*self._split(points[rows])) for rows in groups]
+        order = np.concatenate(groups).argsort()
+        values, g, h = (_in_order(column, groups, order) for column in zip(*outcomes, strict=True))
+        return values, g, h
+
+    def _with_one_seed(self, points: Points, keywords: dict[str, int]) -> Outcome:
         try:
             if self.returns_constraints:
-                returned = self._batch(points.copy())
+                returned = self._batch(points.copy(), keywords)
                 return self._checked(batch_outcome(returned, points), returned)
             if self.constraints is None:
-                return batch_values(self._batch(points.copy()), points), None, None
+                return batch_values(self._batch(points.copy(), keywords), points), None, None
             signed = self.constraints.over(points, self.notices.add)
             wanted = (signed <= 0).all(axis=1) | self.everywhere
             values = np.full(len(points), math.inf)
             if wanted.any():
                 feasible = points[wanted]
-                values[wanted] = batch_values(self._batch(feasible), feasible)
+                values[wanted] = batch_values(self._batch(feasible, keywords), feasible)
             return values, signed, None
         except Exception as error:
             self._note_batch(error, points)
             raise
 
-    def _batch(self, points: Points) -> Any:
+    def _batch(self, points: Points, keywords: dict[str, int]) -> Any:
         # The transpose keeps each point contiguous, so that sums round as they do one by one.
-        return self.fun(
-            points.T if self.named is None else self.named.by_column(points), *self.args
-        )
+        columns = points.T if self.named is None else self.named.by_column(points)
+        return self.fun(columns, *self.args, **keywords)
+
+
+def _in_order(parts: tuple[Any, ...], groups: Sequence[Rows], order: Rows) -> Any:
+    """One column of the outcomes of several calls. A call that failed may give no constraints."""
+    shapes = {part.shape[1:] for part in parts if part is not None}
+    if len(shapes) > 1:
+        raise ShapeError("fun gave another number of constraints for each seed. Return the same.")
+    for shape in shapes:
+        blanks = (np.full((len(rows), *shape), math.nan) for rows in groups)
+        pairs = zip(parts, blanks, strict=True)
+        return np.concatenate([blank if part is None else part for part, blank in pairs])[order]
+    return None
 
 
 def stacked(outcomes: list[Outcome]) -> Outcomes:

@@ -9,6 +9,7 @@ import reprlib
 import time
 import types
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,10 @@ from swarmadapt.storage.files import read_path, remove_partials
 from swarmadapt.storage.log import LogMark, Verify
 
 _ROUNDING = 1e-9  # relative; another processor may sum in another order
+
+_RETRIES = 8  # before a difference counts as one; rounded noise often gives the same value again
+_FAR, _FAR_TIMES = 10.0, 3  # deviations of known noise, and the evaluations that must all be so far
+_REPEATED = 5  # evaluations of a point, for its noise to be known
 
 _INTERVAL = 0.5  # seconds; half of what a kill may cost, as the next batch's time is a guess
 _CAPS = Limits._fields[:3]
@@ -88,6 +93,8 @@ def disagreement(evaluate: Evaluate, points: list[History], slack: float = 0.0) 
         record.consider(x[None], *evaluate(x[None]))
         return _numbers(record)
 
+    if points[-1].is_noisy:
+        return _disagreement_under_noise(scored_again, points[-1])
     # Near a minimum of zero, rounding is relative to the function's size at the start.
     floor = np.nan_to_num(abs(_numbers(points[0])), posinf=0.0) * _ROUNDING**1.5
     floor[1:] += slack
@@ -101,12 +108,33 @@ def disagreement(evaluate: Evaluate, points: list[History], slack: float = 0.0) 
         if slack and (np.fmax(then, now)[1:] > 0).any():
             differs[0] = False  # a record may keep no value for an infeasible point
         if differs.any():
-            if not np.array_equal(now, scored_again(saved.x), equal_nan=True):
+            again = (scored_again(saved.x) for _ in range(_RETRIES))
+            if not all(np.array_equal(now, one, equal_nan=True) for one in again):
                 return None  # noise: values cannot tell problems apart
             column = differs.nonzero()[0][-1]
             what = "a constraint" if column else "fun"
             return f"at one of its points {what} gave {then[column]} then, and {now[column]} now"
     return None
+
+
+def _disagreement_under_noise(
+    scored_again: Callable[[Floats], Floats], saved: History
+) -> str | None:
+    """Only a value that stays far to one side of the noise shows another objective."""
+    tally = saved.tally()
+    if tally is None or tally.counts[row := int(tally.counts[:, 0].argmax()), 0] < 2:
+        return None
+    own, then = tally.take(slice(row, row + 1)), tally.means[row, 0]
+    noise = own.deviations()[0]
+    if own.counts[0, 0] < _REPEATED:
+        noise = max(noise, tally.deviations()[0]) * _REPEATED
+    values: list[float] = []
+    while len(values) < _FAR_TIMES:
+        values.append(scored_again(own.points[0])[0])
+        gap = values[-1] - then
+        if not (0 < _FAR * noise < abs(gap) < math.inf and gap * (values[0] - then) > 0):
+            return None
+    return f"at one of its points fun gave about {then:.6g} then, and {np.mean(values):.6g} now"
 
 
 def _show(value: Any) -> str:
@@ -232,6 +260,7 @@ class Saver:
         elif not self._is_known:
             histories = (self._first, self.engine.history)
             to_verify = [history for history in histories if history and self._can_verify(history)]
+            to_verify = [self.engine.history] if self.engine.history.is_noisy else to_verify
             if to_verify and (difference := verify(to_verify)):
                 raise container.refusal(self.path, f"is from another problem: {difference}")
         if self._saved is not None:

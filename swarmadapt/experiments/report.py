@@ -269,7 +269,7 @@ def run_page(run: Evaluations, name: str) -> str:
     picture = image(lambda: run_plot.draw(run), "The value by evaluation and by variable")
     sections = [("Progress", picture)]
     if len(run.ranking()):
-        sections.append(("Best points", _best_points(run)))
+        sections.append(("Best points" if run.error is None else "The answer", _best_points(run)))
     if run.causes:
         sections.append(("Failures", _failures(run)))
     return document(f"The run in {name}", text(top), sections)

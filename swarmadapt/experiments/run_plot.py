@@ -12,6 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
+from swarmadapt.core.estimates import with_error
 from swarmadapt.experiments.plots import as_label, say
 from swarmadapt.storage.evaluations import Evaluations, Variable, from_log, from_result
 
@@ -42,7 +43,8 @@ def plot_run(source: Any) -> Figure:
     -------
     matplotlib.figure.Figure
         Save it with ``savefig``. The first 24 variables get a panel. Of a long run it shows
-        a regular sample, and the improvements.
+        a regular sample, and the improvements. Of a noisy one it shows the answer's estimate,
+        with its error, in place of the lowest value.
     """
     if isinstance(source, str | os.PathLike):
         return draw(from_log(source))
@@ -121,12 +123,17 @@ def _values(ax: Axes, x: Floats, run: Evaluations, scale: _ValueAxis) -> None:
 
 
 def _progress(ax: Axes, run: Evaluations, scale: _ValueAxis) -> None:
-    best = np.fmin.accumulate(np.where(run.feasible, scale.values, np.nan))
-    numbers, best = np.append(run.numbers, run.count), np.append(best, best[-1])
-    shown = best <= scale.top
-    ax.step(
-        numbers[shown], best[shown], where="post", color="#222222", label="best so far", zorder=3
-    )
+    line: dict[str, Any] = {"color": "#222222", "zorder": 3}
+    if run.error is None:
+        best = np.fmin.accumulate(np.where(run.feasible, scale.values, np.nan))
+        numbers, best = np.append(run.numbers, run.count), np.append(best, best[-1])
+        shown = best <= scale.top
+        ax.step(numbers[shown], best[shown], where="post", label="best so far", **line)
+    else:  # the lowest value so far is only the luckiest
+        value, reach = scale.values[-1], 1.96 * run.error
+        ax.axhline(value, label="estimate, with its 95% interval", linewidth=1, **line)
+        if reach < _LARGEST:
+            ax.axhspan(value - reach, value + reach, color="#e69f00", alpha=0.35, linewidth=0)
     _values(ax, run.numbers.astype(float), run, scale)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(xlabel="evaluations", ylabel="value")
@@ -176,6 +183,9 @@ def _failure_map(ax: Axes, run: Evaluations) -> None:
 def summary(run: Evaluations) -> str:
     words = f"{run.count:,} evaluation{'s' * (run.count != 1)}"
     words += f", {run.failures:,} failed" * (run.failures > 0)
+    if run.error is not None:
+        estimate = f"{words}; noisy, with an estimate of {with_error(run.values[-1], run.error)}"
+        return estimate + ", infeasible" * (not run.feasible[-1])
     if run.feasible.any():
         return f"{words}; best value {run.values[run.feasible].min():.8g}"
     return words + "; no feasible point" * (run.count > run.failures)

@@ -58,6 +58,7 @@ class Method:
     caches: ClassVar[bool] = False  # whether it evaluates no point twice
     scales_ranges: ClassVar[bool] = False  # whether open, huge and wide ones get a scale to suit
     is_asynchronous: ClassVar[bool] = False  # whether it gives points while others are out
+    adapts_to_noise: ClassVar[bool] = False  # whether it is tested for, and changes the search
     revision: ClassVar[int] = 1  # raise it when a seed gives another run: tables keep them apart
 
     @classmethod

@@ -216,7 +216,7 @@ class Portfolio:
         proposal, slot.queue = slot.queue or slot.member.ask(n, context), None
         if proposal is not None:
             if context.width > 1 and len(proposal.ids) > n:
-                proposal, slot.queue = _split(proposal, n)
+                proposal, slot.queue = proposal.split(n)
             slot.out = frozenset((*slot.out, *proposal.ids)) if slot.out else proposal.ids
         return proposal
 
@@ -292,15 +292,6 @@ class Portfolio:
             else:
                 break
         return given
-
-
-def _split(proposal: Proposal, count: int) -> tuple[Proposal, Proposal]:
-    ids, points, replicates, exact = proposal
-    first, rest = (
-        Proposal(ids[rows], points[rows], replicates, None if exact is None else exact[rows])
-        for rows in (slice(count), slice(count, None))
-    )
-    return first, rest
 
 
 def _joined(parts: list[Proposal]) -> Proposal:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points, compact
+from swarmadapt.core.arrays import Floats, Point, Points, Rows, compact
 from swarmadapt.core.history import Window
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Leaders, Population, Results
@@ -17,6 +17,7 @@ from swarmadapt.space.space import Space
 _ROUNDING = 1e-11  # of the value
 _NEGLIGIBLE = 1e-20  # of the spread of the first values
 _LESS_VIOLATION = 0.99
+COMMON_SEEDS = 2**30  # the first number of the seeds that all of a method's own points get
 
 
 @stored("proposal/1")
@@ -27,6 +28,21 @@ class Proposal(NamedTuple):
     points: Points
     replicates: Sequence[int] = ()  # the ids to evaluate even if that was done before
     exact: Points | None = None  # the first rows as the user gave them, free of any rounding
+    seeds: Rows | None = None  # equal numbers get the same seed; by default, `COMMON_SEEDS`
+
+    def split(self, count: int) -> tuple["Proposal", "Proposal"]:
+        ids, points, replicates, exact, seeds = self
+        first, rest = (
+            Proposal(
+                ids[rows],
+                points[rows],
+                replicates,
+                None if exact is None else exact[rows],
+                None if seeds is None else seeds[rows],
+            )
+            for rows in (slice(count), slice(count, None))
+        )
+        return first, rest
 
 
 class Searcher(Protocol):
@@ -67,8 +83,8 @@ class Landscape(NamedTuple):
     first_swarm: Population | None = None  # best first
     spread: float = 0.0  # of its values: the scale against which a gain is nothing
     curvature: float = math.inf  # that its points show, across the cube
-    is_probed: bool = False  # for the next two
-    is_noisy: bool = False  # then no point is answered from the cache
+    is_probed: bool = False  # for separability
+    is_noisy: bool = False  # then the cache is off, and a `NoisySearch` stands before the method
     is_separable: bool = False
     is_rippled: bool = False  # whether the first local search met far more curvature
     has_settled: bool = False  # whether that search has ended
@@ -118,6 +134,7 @@ class Context:
         self.guided = False  # whether the user gave a starting point
         self.known = 0  # points that were evaluated before the searcher began
         self.values_everywhere = False  # whether an infeasible point's score has its value
+        self.is_seeded = False  # whether points can be compared on the same random numbers
         self.is_copied = True  # whether a searcher may be asked for `saved`
 
         self.window = Window.empty(window, self.dim)

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
-from swarmadapt.core.ranking import make_scores, total_violation
+from swarmadapt.core.estimates import Estimate, Tally
+from swarmadapt.core.limits import Stop
+from swarmadapt.core.ranking import WORST, make_scores, total_violation
+from swarmadapt.core.results import Results
 from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
 from swarmadapt.space.stored import revived
 from swarmadapt.space.variables import NamedVariables, Variables
@@ -23,6 +27,8 @@ from swarmadapt.storage.sheets import fault, open_sheet, plain, restore
 
 _KEPT_CELLS = 200_000  # of a long log's variables; every improvement is kept besides
 _KEPT_ROWS = 10_000
+_FRESH = 5  # evaluations of one point in a row, which no search makes
+_SCALE = 1e-3  # of a column's usual size: rounding near zero is relative to that
 _OF_RESULTS = re.compile(
     r"(method|algo|algorithm|optimi[sz]er|solver|problem|function|benchmark|statistic)s?(name)?|"
     r"mean|median|std|best|worst"
@@ -41,7 +47,10 @@ class Variable(NamedTuple):
 
 @dataclass
 class Evaluations:
-    """A long run's rows are a sample, with all its improvements. The counts are of the whole."""
+    """A long run's rows are a sample, with all its improvements. The counts are of the whole.
+
+    A noisy run has an ``error``, and one row more: its answer, with the estimate for a value.
+    """
 
     numbers: Rows
     values: Floats  # NaN where the evaluation failed
@@ -51,6 +60,7 @@ class Evaluations:
     variables: list[Variable] = field(default_factory=list)
     seconds: float = 0.0
     causes: list[tuple[str, int, str]] = field(default_factory=list)  # status, count, an error
+    error: float | None = None
 
     @property
     def failed(self) -> Mask:
@@ -61,9 +71,16 @@ class Evaluations:
         return np.isfinite(self.values) & (self.violations <= 0)
 
     def ranking(self) -> Rows:
-        """The rows that did not fail, best first."""
+        """The rows that did not fail, best first. Under noise, only the answer has a rank."""
+        if self.error is not None:
+            return np.array([len(self.values) - 1])
         order = make_scores(self.values, self.violations).argsort(kind="stable")
         return order[~self.failed[order]]
+
+    def add_answer(self, value: float, violation: float, error: float) -> None:
+        self.numbers, self.error = np.append(self.numbers, self.count), error
+        self.values = np.append(self.values, value)
+        self.violations = np.append(self.violations, violation)
 
 
 def _sequences(name: str, cells: list[str], best: int) -> Variable:
@@ -132,6 +149,11 @@ def from_result(result: Any) -> Evaluations:
     else:
         variables = Variables(bounds[:, 0], bounds[:, 1], np.zeros(len(bounds), bool))
     texts = [variables.texts(point) for point in trace["points"]]
+    if "answer" in trace and texts and result.fun < math.inf:
+        run.add_answer(
+            result.fun, result.maxcv if result.status == Stop.INFEASIBLE else 0.0, result.fun_se
+        )
+        texts.append(variables.texts(trace["answer"]))
     for place, (name, parts) in enumerate(variables.by_name.items() if texts else ()):
         read = partial(_declared, dimension=parts[0].dimension)
         if any(part.dimension != parts[0].dimension for part in parts):
@@ -149,7 +171,11 @@ def _sample(whole: Evaluations, width: int) -> Rows:
     return np.flatnonzero(kept)
 
 
-def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluations, ValueColumns]:
+def _outcomes(
+    path: Path, header: Header, encoding: str | None
+) -> tuple[Evaluations, ValueColumns, "array[int]"]:
+    """With a hash of each row's point."""
+    hashes = array("q")
     counts, errors, seconds = Counter[str](), dict[str, str](), 0.0
     with open_sheet(path, header.kind(), encoding) as sheet:
         outcomes = ValueColumns(sheet, header)
@@ -161,6 +187,7 @@ def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluat
                 seconds += outcomes.number(cells.get("seconds", "0"))
             except ValueError as error:
                 raise fault(line, f"{error}.") from None
+            hashes.append(hash(tuple(map(cells.get, header.others))))
             if meaning(status := cells.get("status", "")) == "failed":
                 counts[status] += 1
                 errors.setdefault(status, restore(cells.get("error", "")))
@@ -169,7 +196,27 @@ def _outcomes(path: Path, header: Header, encoding: str | None) -> tuple[Evaluat
     whole = Evaluations(np.arange(len(values)), values, violations, len(values), 0, [], seconds)
     whole.failures = int(whole.failed.sum())
     whole.causes = [(status, count, errors[status]) for status, count in counts.most_common(10)]
-    return whole, outcomes
+    return whole, outcomes, hashes
+
+
+def _answer(
+    points: Rows, values: Floats, constraints: Floats | None
+) -> tuple[int, Estimate] | None:
+    """A row of a noisy run's answer, and its estimate. Equal ``points`` have equal numbers."""
+    column = points[:, None].astype(float)
+    evaluations = Tally.of(column, Results.of(column, values, constraints))
+    tally = evaluations.pooled(points)
+    if not len(tally.varies(_SCALE * np.median(abs(evaluations.means), axis=0))):
+        return None
+    # A run that has ended did so with fresh evaluations of its answer.
+    others, deviations = np.flatnonzero(points != points[-1]), tally.deviations()
+    last = evaluations.take(slice(others[-1] + 1 if len(others) else 0, None))
+    if last.size >= min(_FRESH, max(len(points) // 3, 2)):
+        last = last.by_point()
+        return len(points) - 1, last.estimate(0, last.deviations(), True)
+    repeated = tally.take(np.flatnonzero(tally.draws > 1))
+    best = repeated.take(repeated.scores(deviations).argsort(kind="stable")[:_FRESH])
+    return int((points == best.points[0, 0]).argmax()), best.estimate(0, best.deviations(), True)
 
 
 def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Evaluations:
@@ -177,12 +224,18 @@ def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Eva
     path, header = Path(source).expanduser(), Header(None)
     if path.is_file() and not path.stat().st_size:  # the first evaluation is still running
         return Evaluations(np.empty(0, int), np.empty(0), np.empty(0), 0, 0)
-    run, outcomes = _outcomes(path, header, encoding)
+    run, outcomes, hashes = _outcomes(path, header, encoding)
     rows = _sample(run, len(header.others))
+    points = np.unique(hashes, return_inverse=True)[1]
+    answer = _answer(points, *outcomes.finish(EQUALITY_TOL)) if run.count else None
     run.numbers, run.values, run.violations = rows + 1, run.values[rows], run.violations[rows]
+    if answer is not None and answer[1].score != WORST:
+        rows, (violation, value) = np.append(rows, answer[0]), answer[1].score
+        run.add_answer(value, violation, answer[1].error)
     with open_sheet(path, header.kind(), encoding) as sheet:
         wanted, whole = set(rows.tolist()), (row.cells for row in sheet if not row.torn)
-        kept = [cells for index, cells in enumerate(whole) if index in wanted]
+        found = {index: cells for index, cells in enumerate(whole) if index in wanted}
+    kept = [found[index] for index in rows.tolist()]
     read = partial(_guess, number=outcomes.number)
     for key, name in header.others.items() if kept else ():
         column = [cells.get(key, "") for cells in kept]

@@ -20,10 +20,11 @@ from swarmadapt.core.results import Results
 from swarmadapt.space.space import Space, inside
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
-    FORMAT,
+    SEED,
     Stamp,
     UnknownOptionError,
     VariableColumns,
+    format_with,
     is_blank,
     is_reserved,
     name_in,
@@ -108,7 +109,9 @@ class Header:
         self.value = free[values[0]]
         for index, title in spelt.items():
             match = _CONSTRAINT_TITLE.fullmatch(title)
-            if self._columns is None and not (index in values or is_reserved(free[index])):
+            if title == SEED and index > values[0] and "format" in spelt.values():
+                key = SEED  # a log's own column; a variable of that name stands before the value
+            elif self._columns is None and not (index in values or is_reserved(free[index])):
                 key = str(len(self.others))
                 self.others[key] = name_in(free[index])
             elif match:
@@ -211,7 +214,7 @@ def meaning(status: str) -> str | None:
 
 def _check_format(cells: dict[str, str]) -> None:
     if "problem" in cells:
-        check_format(cells.get("format", ""), FORMAT)
+        check_format(cells.get("format", ""), format_with(SEED in cells))
 
 
 class ValueColumns:

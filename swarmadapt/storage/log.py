@@ -20,7 +20,7 @@ from swarmadapt.core.notices import warn
 from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
 from swarmadapt.storage.known import EQUALITY_TOL, Tolerance, signed
 from swarmadapt.storage.log_format import (
-    FORMAT,
+    SEED,
     TRAILING,
     Entry,
     Stamp,
@@ -28,6 +28,7 @@ from swarmadapt.storage.log_format import (
     VariableColumns,
     as_cell,
     constraint_titles,
+    format_with,
     is_blank,
 )
 from swarmadapt.storage.sheets import (
@@ -165,11 +166,19 @@ class Log:
     """Rows are numbered as the run counts its evaluations, and so on from ``counted``.
 
     A resumed run thus knows which rows its checkpoint lacks, even where a point came twice.
+    If the run ``is_seeded``, the points that it takes and gives have their seed as a last column.
     """
 
     def __init__(
-        self, file: Appender, columns: VariableColumns, counted: int, code: str, constrained: bool
+        self,
+        file: Appender,
+        columns: VariableColumns,
+        counted: int,
+        code: str,
+        constrained: bool,
+        is_seeded: bool = False,
     ) -> None:
+        self._further = [SEED] * is_seeded  # the columns between the constraints and the status
         self._file, self._columns, self._width = file, columns, len(columns.titles)
         self._count = counted
         self._counts = 0, 0  # of g and of h
@@ -179,7 +188,7 @@ class Log:
         self._read_point = self._columns.reader()
         bounds = hashlib.sha256(f"{self._columns.digest} {constrained}".encode()).hexdigest()
         self.stamp = Stamp(self._width, bounds[:8], code[:8])
-        self._ending = [str(self.stamp), str(FORMAT)]
+        self._ending = [str(self.stamp), str(format_with(is_seeded))]
         self._replay, self._has_warned = _Replay(), False
         self.last_number = 0  # the highest in the file
         self.last_stamp: Stamp | None = None
@@ -230,7 +239,8 @@ class Log:
         elif (len(g), len(h)) != self._counts:
             self._set_counts(len(g), len(h))
         self._count += 1
-        cells = [*self._columns.cells(point), value, *constraints, status]
+        point, further = (point[:-1], [f"{point[-1]:.0f}"]) if self._further else (point, [])
+        cells = [*self._columns.cells(point), value, *constraints, *further, status]
         cells += f"{entry.seconds:.6g}", error and _one_line(error), str(self._count)
         cells += self._ending
         plain = not (error or self._columns.named)  # nothing that could need quotes
@@ -241,7 +251,8 @@ class Log:
         self._file.add(line)
 
     def _header(self) -> list[str]:
-        return [*self._columns.titles, "value", *constraint_titles(*self._counts), *TRAILING]
+        outcomes = ["value", *constraint_titles(*self._counts), *self._further]
+        return [*self._columns.titles, *outcomes, *TRAILING]
 
     def _set_counts(self, g_count: int, h_count: int) -> None:
         """The failures so far get a cell for each constraint."""
@@ -255,7 +266,7 @@ class Log:
         rows = [line.cells for line in itertools.islice(self._lines(), 1, None)]
         for cells in rows:
             if len(cells) >= width:
-                cells[start : width - _TAIL] = ["nan"] * (g_count + h_count)
+                cells[start : width - _TAIL - len(self._further)] = ["nan"] * (g_count + h_count)
         self._counts = g_count, h_count
         if self._has_header:
             self._file.replace("".join(map(csv_line, [self._header(), *rows])))
@@ -301,6 +312,8 @@ class Log:
             return verify([_as_history(*row, equality_tol) for row in rows]) if rows else None
 
         stamp = self.last_stamp
+        if self._shows_noise():  # then values cannot tell problems apart
+            return
         if stamp and (not stamp.functions or stamp != self.stamp):
             if difference := differs(self._to_verify):
                 raise self._refusal(f"is from another problem: {difference}")
@@ -308,6 +321,14 @@ class Log:
         elif differs([row for row in self._earlier if math.isfinite(row[1].value)][:1]):
             for point, _ in self._earlier:
                 self._replay.take(point)
+
+    def _shows_noise(self) -> bool:
+        """Whether one run has logged different numbers for the same point and seed."""
+        repeated = (entries for entries in self._replay.entries.values() if len(entries) > 1)
+        return not self._earlier and any(
+            len({repr(entry[:3]) for entry in entries if not math.isnan(entry.value)}) > 1
+            for entries in repeated
+        )
 
     def _hold(self, cells: list[str], retry_failures: bool) -> None:
         point, entry = self._read(cells)
@@ -323,6 +344,9 @@ class Log:
 
     def _read(self, cells: list[str]) -> Evaluation:
         value, *numbers = map(_number, cells[self._width : -_TAIL])
+        seed = [numbers.pop()] if self._further else []
+        if seed and not (0 <= seed[0] < 2**31 and seed[0] % 1 == 0):
+            raise ValueError(f"in the column {SEED}, {cells[-_TAIL - 1]!r} is not a seed")
         status, seconds, error = cells[-_TAIL:][:3]
         status = status or "nan"  # which pandas writes back as an empty cell
         g, h = np.array(numbers[: self._counts[0]]), np.array(numbers[self._counts[0] :])
@@ -336,7 +360,7 @@ class Log:
             float(seconds),
             restore(error),
         )
-        return np.array(self._read_point(cells), float), entry
+        return np.array(self._read_point(cells) + seed, float), entry
 
     def _lines(self) -> Iterator[Line]:
         def watched(lines: Iterator[str]) -> Iterator[str]:
@@ -365,7 +389,7 @@ class Log:
                 raise self._damage(broken.number, "it is not a whole row")
             if is_whole:
                 try:
-                    check_format(cells[width - 1], FORMAT)
+                    check_format(cells[width - 1], format_with(bool(self._further)))
                 except ValueError as error:
                     raise self._refusal("cannot be read", str(error)[:-1].capitalize()) from None
                 yield number, cells[:width]
@@ -396,6 +420,11 @@ class Log:
         self._columns = self._columns.ordered_as(theirs)
         kinds = [title[:1] for title in header[self._width + 1 : -_TAIL]]
         self._counts = kinds.count("g"), kinds.count("h")
+        if (has_seeds := SEED in header[len(theirs) :]) != bool(self._further):
+            raise self._refusal(
+                f"is from a run {'with' if has_seeds else 'without'} seeded=True, and this one is "
+                f"{'not' if has_seeds else 'seeded'}"
+            )
         if header != self._header():
             raise self._refusal(
                 f"is from another problem: its variables are {reprlib.repr(theirs)}, "
@@ -442,6 +471,7 @@ def open_log(
     retry_failures: bool = False,
     known: Any = None,
     equality_tol: Tolerance = EQUALITY_TOL,
+    is_seeded: bool = False,
     mark: LogMark | None = None,
     verify: Verify | None = None,
 ) -> Iterator[Log]:
@@ -452,6 +482,10 @@ def open_log(
     and the code were then.
     """
     place = read_path("log", path)
+    if is_seeded and SEED in map(str.casefold, columns.titles):
+        raise ValueError(
+            f"The log of a seeded run has a column {SEED} of its own. Rename that variable."
+        )
     try:
         file = Appender(place, "log", key=("evaluation",))
     except InUseError:
@@ -460,7 +494,7 @@ def open_log(
         mark, is_known = mark or LogMark(), _is_same_file(known, path)
         if mark.ending is not None:
             file.restore(mark.ending)
-        log = Log(file, columns, counted, fingerprint or "", constrained)
+        log = Log(file, columns, counted, fingerprint or "", constrained, is_seeded)
         log.read_back(is_known, retry_failures)
         # With its own log, the checkpoint is checked against the functions in the log's place.
         is_own = counted and str(log.last_stamp) in mark.stamps.split()

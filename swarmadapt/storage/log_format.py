@@ -19,7 +19,7 @@ from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
 from swarmadapt.space.space import Space
 from swarmadapt.storage.sheets import MAX_LINE, defuse, restore
 
-FORMAT = 1
+SEED = "seed"  # a further column, between the constraints and the status
 # After the variables, `value` and the constraints. A row that has its format is whole.
 TRAILING = ("status", "seconds", "error", "evaluation", "problem", "format")
 FAILURES = ("nan", "error", "timeout", "died")
@@ -54,6 +54,11 @@ class Stamp(NamedTuple):
     def read(cls, cell: str) -> "Stamp | None":
         match = re.fullmatch(r"v(\d{1,9})-(\w{8})(?:-(\w{8}))?", cell.lower())
         return match and cls(int(match[1]), match[2], match[3] or "")
+
+
+def format_with(further: bool) -> int:
+    """Format 2 has further columns, known by name. Any but ours are a later release's."""
+    return 2 if further else 1
 
 
 def as_cell(text: str) -> str:

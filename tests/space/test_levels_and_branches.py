@@ -100,7 +100,8 @@ def test_fun_gets_each_level_itself_once_and_the_log_gives_it_back(values, expec
     fun = recorded(lambda x: -expected.index(x["v"]), seen)
     assert minimize(fun, bounds, rng=0, log=log).x == {"v": expected[-1]}
     assert minimize(fun, bounds, rng=1, known=log).x == {"v": expected[-1]}
-    assert sorted(seen) == sorted(repr({"v": value}) for value in expected)
+    again = expected[-1:] * (len(expected) > 1)  # to look for noise
+    assert sorted(seen) == sorted(repr({"v": value}) for value in [*expected, *again])
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,7 @@ def test_a_finite_tree_is_used_up_with_each_point_once(call):
     seen, count = [], 5 * (1 + 6 + 1 + 3 * 2)
     result = minimize(recorded(lambda x: x["step"], seen), FINITE, maxfev=900, rng=0, **call)
     assert len(set(seen)) == count and "whole space" in result.message
-    assert len(seen) <= count + 1  # `auto` repeats one point, to look for noise
+    assert len(seen) <= count + 3  # `auto` looks for noise, which so few values could hide
 
 
 def test_a_tree_lists_each_of_its_points():

@@ -64,6 +64,8 @@ class Documented(TypedDict, total=False):
     known: str | os.PathLike[str] | Sequence[Any] | None
     batch_size: Number
     asynchronous: bool
+    noisy: bool | None
+    seeded: bool
 
 
 class Unused(TypedDict, total=False):

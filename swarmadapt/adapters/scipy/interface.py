@@ -111,12 +111,21 @@ def minimize(
         Plan the search for that many evaluations at a time, usually the number of workers.
     asynchronous : bool, default False
         Give each worker a new point as soon as it is free. Such a run cannot be repeated exactly.
+    noisy : bool, optional
+        Whether `fun` or the constraints give other numbers each time. By default "auto" finds
+        out, and the other methods assume not. Under noise, points are evaluated repeatedly, and
+        the last evaluations choose the answer and estimate its value.
+    seeded : bool, default False
+        Call ``fun(x, *args, seed=n)``, with an int below 2**31, and compare points on the same
+        seeds. It implies noise, unless ``noisy=False`` asks for one seed throughout.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        ``x`` and ``fun`` are the best point scored. ``success`` is true when the run ended by
-        budget, target or tolerance with a finite, feasible point; ``status`` and ``message``
+        ``x`` and ``fun`` are the best point scored, and ``fun_se`` is 0. Under noise they are the
+        point believed best, an estimate of its mean, and the standard error of that.
+        ``success`` is true when the run ended by budget, target or tolerance with a finite,
+        feasible point; ``status`` and ``message``
         say how. ``nfev`` counts points, ``nfail`` those that failed or gave NaN, and ``nit``
         iterations. ``population`` and ``population_energies`` are the last swarm, best first.
         ``history`` has a row (evaluations so far, best value) for the start and for each

@@ -49,6 +49,7 @@ class Auto(_Retired, Method):
     caches: ClassVar[bool] = True
     scales_ranges: ClassVar[bool] = True
     is_asynchronous: ClassVar[bool] = True
+    adapts_to_noise: ClassVar[bool] = True
     revision: ClassVar[int] = 3
 
     model: bool = True

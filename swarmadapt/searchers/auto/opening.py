@@ -23,7 +23,6 @@ _STEEP = 0.75  # a quantile of directions; in a long valley, most say little of 
 
 _PROBE_FIRST = 50  # evaluations a variable, from which the findings can change the opening
 _REACH = 0.3  # of the way from the best point to a random one
-_NOISE = 1e-9  # relative; less may be the order of a parallel sum
 _INTERACTION = 1e-3  # of the changes in value; more than a printout's rounding
 
 
@@ -95,7 +94,8 @@ def _learn_scale(ranked: Population, context: Context) -> None:
 class Probing(NamedTuple):
     """Evaluates a point twice, and two pairs that swap coordinates between it and another.
 
-    The values of such a pair add up to those of its parents if the objective is separable.
+    The values of such a pair add up to those of its parents if the objective is separable. The
+    engine sees whether the two evaluations differ.
     """
 
     found: None = None
@@ -112,15 +112,11 @@ class Probing(NamedTuple):
         pairs = (best, other), (other, best)
         mixed = [np.where(half, *pair) for half in halves for pair in pairs]
         batch = yield Batch(np.array([other, *mixed, best]), replicates=1)
-        values, change = batch.values[:-1] - before, abs(batch.score(-1).value - before)
+        values = batch.values[:-1] - before
 
         interactions = abs(values[1::2] + values[2::2] - values[0])
         interactions = interactions[np.isfinite(interactions)]
         size = abs(values[np.isfinite(values)]).max(initial=0.0)
         is_additive = len(interactions) > 0 and interactions.max() < _INTERACTION * size
-        context.learn(
-            is_probed=True,
-            is_noisy=bool(math.inf > change > _NOISE * (abs(before) + 1e-3 * size)),
-            is_separable=bool(is_additive and not context.constrained),
-        )
+        context.learn(is_probed=True, is_separable=bool(is_additive and not context.constrained))
         return self

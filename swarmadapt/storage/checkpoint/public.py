@@ -9,6 +9,7 @@ import numpy as np
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.cache import Cache, CacheTable
 from swarmadapt.core.checks import flag, real_number, whole_number
+from swarmadapt.core.estimates import Tally
 from swarmadapt.core.history import History, Trace, TraceTable
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.ranking import Score, sort_keys
@@ -44,7 +45,30 @@ def describe_run(snapshot: Snapshot) -> dict[str, Any]:
         "piecewise": snapshot.is_piecewise,
         "memo": snapshot.cache.table()._asdict(),  # the cache, under its key in format 2
         "trace": history.trace.saved()._asdict(),
+        "noise": _describe_noise(history),
     }
+
+
+def _describe_noise(history: History) -> dict[str, Any] | None:
+    if history.tallies is None:
+        return None
+    tallies = [tally._asdict() for tally in history.tallies]
+    return {"version": 1, "error": history.error, "fresh": history.fresh, "tallies": tallies}
+
+
+def _read_noise(noise: Any, history: History, space: Space) -> None:
+    if noise["version"] != 1:
+        raise ValueError("its estimates are from a later release")
+    history.error, history.fresh = float(noise["error"]), whole_number("fresh", noise["fresh"], 0)
+    history.tallies = tuple(Tally(**tally) for tally in noise["tallies"])
+    for tally in history.tallies:
+        count, width = _array(tally.means, float, len(_points(tally.points, space)), None).shape
+        if not (history.error >= 0 and 1 <= width <= 1 + (history.constraint_count or 0)):
+            raise ValueError("the estimates do not fit the run")
+        _array(tally.squares, float, count, width)
+        _array(tally.counts, int, count, width)
+        for column in (tally.draws, tally.failures, tally.seeds):
+            _array(column, int, count)
 
 
 def describe_best(history: History) -> dict[str, Any]:
@@ -126,6 +150,8 @@ def _read_history(public: Any, space: Space, nfev: int) -> History:
         history.trace = Trace(_read_trace(TraceTable(**public["trace"]), space))
     elif history.x is not None:  # format 1 has none
         history.trace.add_best(0, history.x, history.score)
+    if public.get("noise") is not None:
+        _read_noise(public["noise"], history, space)
     return history
 
 

@@ -63,8 +63,10 @@ def test_all_kinds_are_searched_together():
 )
 def test_a_small_space_is_tried_whole_and_once(kind, count):
     seen = []
-    minimize(lambda x: seen.append(str(x)) or len(seen) % 3, {"x": kind}, maxfev=100, rng=0)
-    assert len(seen) == len(set(seen)) == count
+    minimize(
+        lambda x: seen.append(str(x)) or seen.index(str(x)) / 7, {"x": kind}, maxfev=100, rng=0
+    )
+    assert len(seen) - 1 == len(set(seen)) == count  # and one again, to test for noise
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf, 1e308])
