@@ -96,7 +96,7 @@ def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Cont
     if is_lucky and not is_best_tested:
         return int(usable[row])
     if len(context.continuous):
-        pairs = np.count_nonzero(best == best[:, None]) - len(best)
+        pairs = int(np.count_nonzero(best == best[:, None])) - len(best)
         is_coarse = pairs >= _TIES[int(best[0] == best[1])] * len(best) * (len(best) - 1)
     else:  # where exact values often tie too
         levels = len(np.unique(values))
