@@ -17,6 +17,7 @@ from pathlib import Path
 import pytest
 
 import swarmadapt
+from tests.preloaded import run_preloaded
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,15 +68,7 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     # As in a console: were the page a main file, Dask's workers would run its other blocks again.
     run = "import sys; exec(compile(open(sys.argv[1], 'rb').read(), sys.argv[1], 'exec'))"
-    process = subprocess.run(
-        [sys.executable, "-c", run, script],
-        cwd=folder,
-        env={**os.environ, "PATH": path},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
+    process = run_preloaded(run, script, cwd=folder, env={**os.environ, "PATH": path})
     assert process.returncode == 0, process.stderr
 
 

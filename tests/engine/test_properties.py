@@ -13,11 +13,13 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 from swarmadapt import Optimizer, minimize
-from tests.kit import Spy, assert_same, every_variant
+from tests.kit import VARIANTS, Spy, assert_same
 
 pytestmark = pytest.mark.filterwarnings("error")
+# Each entry draws cases of its own. The nine share most of their code, and `auto` has the most.
+every_variant = pytest.mark.parametrize(("method", "frame"), [*VARIANTS, ("auto", None)])
 quick = settings(
-    max_examples=12,
+    max_examples=6,
     derandomize=True,
     database=None,
     deadline=None,

@@ -2,7 +2,6 @@ import csv
 import functools
 import io
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 import pytest
 
 from swarmadapt import Comparison
+from tests.preloaded import run_file_preloaded
 
 SHORT = "method,problem,run,value\nao,P,1,1.5\nao,P,2,2.5\n"
 
@@ -182,8 +182,8 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 def test_damaged_files_are_read_or_refused_within_caps_on_memory_and_time(sample, tmp_path):
     text = Comparison(sample).table("paper", "csv", statistics=["best", "mean+-std"], digits=3)
     (printed := tmp_path / "printed.csv").write_text(text, "utf-8")
-    command = [sys.executable, Path(__file__).with_name("fuzz_reader.py"), sample, printed]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=600)
+    program = Path(__file__).with_name("fuzz_reader.py")
+    done = run_file_preloaded(program, sample, printed, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (opened, refused), (printed_opened, printed_refused) = (
         map(int, line.split()) for line in done.stdout.splitlines()

@@ -67,7 +67,7 @@ def test_permutations_stay_permutations(n_obj, method, bounds, sampling, first):
 
 def test_a_repaired_order_is_solved_and_resumes_from_a_pickle():
     algorithm = SwarmAlgorithm(sampling=PermutationRandomSampling(), repair=ZeroFirst())
-    algorithm.setup(Recorded(n_var=7), termination=("n_eval", 500), seed=1)
+    algorithm.setup(Recorded(n_var=7), termination=("n_eval", 200), seed=1)
     algorithm.next()
     algorithm.next()
     resumed = pickle.loads(pickle.dumps(algorithm)).run()

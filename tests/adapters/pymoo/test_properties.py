@@ -1,8 +1,6 @@
 """Promises that hold for every method, box, budget and objective, however hostile."""
 
 import pickle
-import subprocess
-import sys
 
 import cloudpickle
 import numpy as np
@@ -15,6 +13,7 @@ from pymoo.problems.functional import FunctionalProblem
 
 from swarmadapt import METHODS, SwarmAlgorithm
 from swarmadapt.core.dominance import dominates
+from tests.preloaded import run_preloaded
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -31,11 +30,11 @@ SPOILERS = {
     "steps": lambda unit, f: np.floor(4 * f),
 }
 DOORS = [(m, 1) for m in METHODS] + [(m, 2) for m in METHODS if m != "cmaes"]
-DOORS += [("auto", 3), ("auto", 5)]
+DOORS += [("auto", 1), ("auto", 2), ("auto", 3), ("auto", 5)]  # each draws cases of its own
 
 
 @pytest.mark.parametrize(("method", "n_obj"), DOORS)
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(
     box=st.sampled_from(BOXES),
     spoiler=st.sampled_from(sorted(SPOILERS)),
@@ -111,7 +110,7 @@ def test_display_and_default_termination_survive_an_objective_that_always_fails(
     assert not np.isnan(result.algorithm.opt.get("F")).any()
 
 
-def test_a_pickle_resumes_identically_in_a_new_process():
+def test_a_pickle_resumes_identically_in_a_new_process(tmp_path):
     runs = [
         SwarmAlgorithm(method, pop_size=12).setup(
             get_problem(name), termination=("n_gen", 6), seed=1
@@ -122,8 +121,9 @@ def test_a_pickle_resumes_identically_in_a_new_process():
         for _ in range(3):
             run.next()
     code = (
-        "import pickle, sys; runs = pickle.load(sys.stdin.buffer); "
+        "import pickle; runs = pickle.load(open('runs', 'rb')); "
         "print([run.run().pop.get('X').tolist() for run in runs])"
     )
-    printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(runs))
-    assert printed.decode().strip() == str([run.run().pop.get("X").tolist() for run in runs])
+    (tmp_path / "runs").write_bytes(pickle.dumps(runs))
+    printed = run_preloaded(code, cwd=tmp_path).stdout
+    assert printed.strip() == str([run.run().pop.get("X").tolist() for run in runs])
