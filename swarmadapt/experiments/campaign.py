@@ -17,10 +17,11 @@ from swarmadapt import __version__
 from swarmadapt.core.arrays import Mask
 from swarmadapt.core.checks import whole_number
 from swarmadapt.experiments.code_hash import CodeHasher
-from swarmadapt.experiments.collectors import FORMAT, Collector, version_in, write_curve
+from swarmadapt.experiments.collectors import FORMAT, Collector, version_in
 from swarmadapt.experiments.comparison import Comparison
 from swarmadapt.experiments.results import COLUMNS, MAX_CELLS, MAX_RUNS, RESULTS, Task
 from swarmadapt.experiments.solvers import (
+    MAX_STORED_DIM,
     Budget,
     ExternalSolver,
     Pairing,
@@ -30,11 +31,12 @@ from swarmadapt.experiments.solvers import (
     describe,
     digest,
     read_methods,
+    run_row,
     run_seed,
 )
 from swarmadapt.experiments.tables import on_centring
 from swarmadapt.problems.catalog import get_suite, is_centred
-from swarmadapt.problems.problem import Problem, label_of, snapped
+from swarmadapt.problems.problem import Problem, label_of
 from swarmadapt.storage.files import Appender, InUseError, read_path, results_path
 from swarmadapt.storage.sheets import (
     MAX_BYTES,
@@ -50,7 +52,6 @@ from swarmadapt.storage.sheets import (
 
 DEFAULT_MAXFEV = 15_000  # the papers' 30 agents for 500 iterations
 _OWN_BUDGET_BY_DEFAULT = ("cec2020", "cec2022")
-_MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters
 _MAX_TRACES = 200  # of about 20 kB each
 
 Key: TypeAlias = tuple[str, Task]  # a method on a problem
@@ -150,7 +151,7 @@ class Campaign:
         self.done = np.zeros((runs, len(self.entries)), bool)
 
     def check_size(self, stored: bool) -> None:
-        dims = [dim * (dim <= _MAX_STORED_DIM) for _, (_, dim) in self.entries]
+        dims = [dim * (dim <= MAX_STORED_DIM) for _, (_, dim) in self.entries]
         if stored and self.runs * sum(1500 + 24 * dim for dim in dims) > MAX_BYTES:
             raise ValueError(
                 f"With runs={self.runs} the results file could pass {MAX_BYTES // 10**6} MB, the "
@@ -171,6 +172,7 @@ class Campaign:
                     "problem": defuse(name),
                     "dim": str(dim),
                     "run": str(run),
+                    "format": str(FORMAT),
                     "settings": self.settings(key),
                     "campaign": f"rng={self.seed} method={column + 1}/{len(self.methods)} "
                     f"problem={row + 1}/{len(self.tasks)} runs={self.runs} "
@@ -184,29 +186,6 @@ class Campaign:
     def settings(self, key: Key) -> str:
         pairing = self.entries[key]
         return f"{pairing.solver.description} {describe(pairing.budget._asdict())}"
-
-
-def run_row(pairing: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
-    counter, seconds = pairing.run(seed, traced)
-    value, f_opt = counter.best.value, pairing.problem.f_opt
-    cells = cells | {
-        "value": repr(value),
-        "violation": repr(counter.best.violation),
-        "nfev": str(counter.nfev),
-        "seconds": f"{seconds:.6f}",
-        "seed": str(seed),
-        "curve": write_curve(counter.curve),
-        "format": str(FORMAT),
-    }
-    if f_opt is not None:
-        cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
-    if counter.x is not None and len(counter.x) <= _MAX_STORED_DIM:
-        cells["x"] = (
-            "[" + " ".join(map(repr, snapped(pairing.problem, counter.x)[0].tolist())) + "]"
-        )
-    if counter.x is not None and counter.trace is not None:
-        cells["search"] = counter.trace.finish(counter.x).text()
-    return cells
 
 
 _WITHOUT_SEARCH = tuple(name for name in COLUMNS if name != "search")  # as release 0.1.0 wrote it

@@ -229,10 +229,6 @@ def version_in(campaign: str) -> int:
     return int(found[1]) if found else 1
 
 
-def write_curve(curve: list[tuple[int, float]]) -> str:
-    return "[" + " ".join(f"{nfev}:{value!r}" for nfev, value in curve) + "]"
-
-
 def _read_curve(text: str) -> Floats:
     try:
         numbers = text.strip("[]").replace(",", ".").replace(":", " ").split()

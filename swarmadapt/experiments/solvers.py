@@ -31,7 +31,7 @@ from swarmadapt.evaluation.pools.payload import Payload, Shipment, received
 from swarmadapt.experiments.counting import BudgetSpent, CountedObjective, RunCounter, SwarmTrace
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.definition import ShiftedFormula, UniformNoise
-from swarmadapt.problems.problem import Problem, label_of
+from swarmadapt.problems.problem import Problem, label_of, snapped
 from swarmadapt.searchers import METHODS, get_method, read_options
 from swarmadapt.space.kinds import Permutation
 from swarmadapt.storage.sheets import check_name
@@ -242,6 +242,7 @@ def read_methods(given: Any) -> dict[str, Solver]:
     return solvers
 
 
+MAX_STORED_DIM = 1200  # a spreadsheet's cell holds 32,767 characters
 _USUAL_SWARM = 30
 _GLOBAL_GENERATORS = threading.RLock()
 
@@ -273,6 +274,29 @@ class Pairing(NamedTuple):
             )
             raise
         return counter, time.perf_counter() - began
+
+
+def run_row(pairing: Pairing, seed: int, cells: dict[str, str], traced: bool) -> dict[str, str]:
+    """It is here so that a worker need import neither pandas nor SciPy's statistics."""
+    counter, seconds = pairing.run(seed, traced)
+    value, f_opt = counter.best.value, pairing.problem.f_opt
+    cells = cells | {
+        "value": repr(value),
+        "violation": repr(counter.best.violation),
+        "nfev": str(counter.nfev),
+        "seconds": f"{seconds:.6f}",
+        "seed": str(seed),
+        "curve": "[" + " ".join(f"{nfev}:{best!r}" for nfev, best in counter.curve) + "]",
+    }
+    if f_opt is not None:
+        cells |= {"f_opt": repr(f_opt), "error": repr(value - f_opt)}
+    if counter.x is not None and len(counter.x) <= MAX_STORED_DIM:
+        cells["x"] = (
+            "[" + " ".join(map(repr, snapped(pairing.problem, counter.x)[0].tolist())) + "]"
+        )
+    if counter.x is not None and counter.trace is not None:
+        cells["search"] = counter.trace.finish(counter.x).text()
+    return cells
 
 
 @contextlib.contextmanager

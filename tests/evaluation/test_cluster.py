@@ -29,7 +29,7 @@ def cluster():
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     # Forks of a process that has done the imports, since each test has its workers start again.
     hosts = ["distributed", "sklearn.linear_model", "swarmadapt.adapters.sklearn.search"]
-    ours = ["swarmadapt.evaluation.pools.cluster", "swarmadapt.experiments.campaign"]
+    ours = ["swarmadapt.evaluation.pools.cluster", "swarmadapt.experiments.solvers"]
     multiprocessing.set_forkserver_preload([*hosts, *ours])
     multiprocessing.forkserver.ensure_running()
     # By default Dask gives up a killed worker that takes 15 seconds to restart, as under load.

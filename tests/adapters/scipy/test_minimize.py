@@ -133,7 +133,7 @@ def test_functions_may_overwrite_their_argument(how, constrained):
         limits = [{"type": "ineq", "fun": wrapped(lambda x: 2 - x[0])}] * constrained
         callback = lambda x: spoil(x)  # noqa: E731
         return minimize(
-            wrapped(bumpy), BOX, constraints=limits, maxfev=60, rng=0, callback=callback, **how
+            wrapped(bumpy), BOX, constraints=limits, maxfev=200, rng=0, callback=callback, **how
         )
 
     assert_same(run(lambda x: x.fill(99)), run(lambda x: None))
