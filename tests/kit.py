@@ -88,5 +88,6 @@ def finish(optimizer, fun=sphere, g=None):
 
 
 def run_python(code, *arguments, **options):
+    """In a fresh interpreter. `run_preloaded` is quicker, where imports are not the point."""
     command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 LIBRARIES = [
@@ -54,6 +55,7 @@ def _server():
 
 def run_preloaded(code, *arguments, cwd=".", env=os.environ):
     """As ``python -c code arguments``, with its output captured."""
+    code = textwrap.dedent(code)
     command = [sys.executable, "-c", code, *map(str, arguments)]
     if sys.platform != "linux":  # elsewhere a fork is not safe
         options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True}

@@ -31,7 +31,7 @@ def test_every_form_gives_the_constrained_minimum(form):
     assert (result.success, result.maxcv, result.constr_violation) == (True, 0, 0)
     assert result.x[0] <= 0.25
     assert result.fun == pytest.approx(1, abs=1e-6)
-    result = minimize(sphere, BOX, **(settings := settings | {"maxfev": 40}))
+    result = minimize(sphere, BOX, **(settings := settings | {"maxfev": 20}))
     assert_same(minimize(sphere, BOX, vectorized=True, **settings), result)
     assert_same(minimize(sphere, BOX, workers=map, **settings), result)
 

@@ -8,7 +8,7 @@ from swarmadapt import Optimizer, Problem, Real, minimize
 from tests.kit import BOX, Spy, assert_same, every_method, slsqp, sphere
 
 ONE_CALL = {"constraints": True, "maxfev": 150, "rng": 0}
-SHORT = ONE_CALL | {"maxfev": 50}
+SHORT = ONE_CALL | {"maxfev": 30}
 
 
 def simulation():

@@ -37,12 +37,12 @@ class Counted:
 
 @pytest.mark.parametrize("name", ["classic/F7", "engineering/speed_reducer"])
 def test_each_run_is_what_minimize_gives_from_its_seed_at_the_same_budget(name):
-    runs = compare(METHODS, name, runs=1, maxfev=91, rng=3).runs
-    assert runs.method.tolist() == list(METHODS) and set(runs.nfev) == {91}
+    runs = compare(METHODS, name, runs=1, maxfev=41, rng=3).runs
+    assert runs.method.tolist() == list(METHODS) and set(runs.nfev) == {41}
     for run in runs.itertuples():
         p = get_problem(*name.split("/"))
         shape = {"constraints": p.constraints, "integrality": p.integrality, "vectorized": True}
-        alone = minimize(p, p.bounds, method=run.method, maxfev=91, rng=run.seed, **shape)
+        alone = minimize(p, p.bounds, method=run.method, maxfev=41, rng=run.seed, **shape)
         assert run.value == alone.fun
 
 

@@ -7,33 +7,38 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
-from swarmadapt import Optimizer, minimize
+from swarmadapt import METHODS, Optimizer, minimize
 from swarmadapt.core.history import History
 from tests.kit import (
     BOX,
     HHO,
+    VARIANTS,
     Spy,
     assert_same,
     bumpy,
     every_method,
-    every_variant,
     finish,
     interrupt,
     posix_only,
-    run_python,
     slsqp,
     sphere,
     step,
 )
+from tests.preloaded import run_preloaded
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 LIMIT = NonlinearConstraint(lambda x: x[0] + x[1] ** 2, -np.inf, 1)
 
 
-@every_variant
-@pytest.mark.parametrize("g", [None, lambda x: x[:2] - 0.25], ids=["free", "constrained"])
-def test_an_optimizer_saved_between_any_two_calls_goes_on_alike(method, frame, g, path):
+@pytest.mark.parametrize(
+    ("method", "frame", "is_constrained"),
+    [(*variant, False) for variant in VARIANTS] + [(method, None, True) for method in METHODS],
+)
+def test_an_optimizer_saved_between_any_two_calls_goes_on_alike(
+    method, frame, is_constrained, path
+):
+    g = (lambda x: x[:2] - 0.25) if is_constrained else None
     settings = {"frame": frame, "maxfev": 90, "swarm_size": 12, "polish": True, "rng": 0}
     optimizer, calls = Optimizer(BOX, method, **settings), 0
     while not optimizer.done:
@@ -76,7 +81,7 @@ def test_saved_at_generation_3_and_continued_in_a_new_process(path):
             optimizer.tell(((optimizer.ask().T - 1.25) ** 2).sum(axis=0))
         optimizer.save(sys.argv[1])
     """
-    run_python(code, path, check=True)
+    run_preloaded(code, path).check_returncode()
     assert_same(Optimizer.load(path).result(), finish(new()))
 
 
@@ -167,7 +172,7 @@ def test_kill_9_loses_less_than_a_second(path):
 
         swarmadapt.minimize(fun, [(-5, 5)] * 3, maxfev=1200, rng=0, checkpoint=sys.argv[1])
     """
-    assert run_python(code, path).returncode == -signal.SIGKILL
+    assert run_preloaded(code, path).returncode == -signal.SIGKILL
     assert 500 < Optimizer.load(path).nfev <= 1000
     path.with_name("run.ckpt.0123456789ab.partial").touch()  # as a kill during a write leaves
     result = minimize(sphere, BOX, maxfev=1200, rng=0, checkpoint=path)

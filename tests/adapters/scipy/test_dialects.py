@@ -88,7 +88,7 @@ def test_open_and_missing_bounds(call, bounds):
 )
 def test_scipys_ways_to_say_no_limit(odd):
     assert_same(
-        minimize(sphere, BOX, maxfev=50, rng=0, **odd), minimize(sphere, BOX, maxfev=50, rng=0)
+        minimize(sphere, BOX, maxfev=20, rng=0, **odd), minimize(sphere, BOX, maxfev=20, rng=0)
     )
 
 

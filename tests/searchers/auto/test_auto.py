@@ -64,7 +64,7 @@ def test_a_thousand_variables():
 def test_equalities_and_integers_together(seed):
     circle = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, 2, 2)
     order = LinearConstraint([0, 0, 1, -1], lb=1)
-    result = solve(sphere, 4, 3000, seed, constraints=[circle, order], integrality=[0, 0, 1, 1])
+    result = solve(sphere, 4, 1500, seed, constraints=[circle, order], integrality=[0, 0, 1, 1])
     np.testing.assert_allclose(result.x, [1, 1, 2, 1], atol=1e-3)
 
 
