@@ -18,6 +18,7 @@ PEERS = {
     "random": optuna.samplers.RandomSampler,
     "tpe": optuna.samplers.TPESampler,
     "cmaes": optuna.samplers.CmaEsSampler,
+    "gp": optuna.samplers.GPSampler,
     "nsga2": optuna.samplers.NSGAIISampler,
 }
 FIRST_INSTANCE = 11  # The defaults were chosen on lower instances and seeds.

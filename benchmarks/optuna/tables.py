@@ -4,6 +4,7 @@ Ordered values are integer indices and strings are categories. A look-up returns
 table's repeated trainings at random, so the scores are noisy.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -16,6 +17,7 @@ from benchmarks.common.tuning_runs import parser, print_table, run_all, share_hi
 from benchmarks.optuna.sampler import new_study
 
 FAMILIES = {"HPOBench": HPOBench, "HPOLib": HPOLib, "NAS-Bench-201": NASBench201}
+ALL = [(name, table) for name, one in FAMILIES.items() for table in one.available_dataset_names]
 LENGTHS = (30, 100)
 FIRST_SEED = 1000  # The defaults were chosen on lower seeds, and on HPOBench alone.
 
@@ -25,29 +27,39 @@ def _load(family: str, table: str) -> Any:
     return FAMILIES[family](table)
 
 
-def table_scores(name: str, family: str, table: str, seed: int) -> list[float]:
-    """The score of each trial of a study; higher is better."""
+def lookup(family: str, table: str, seed: int) -> tuple[dict[str, Any], Callable[..., float]]:
+    """Each parameter's categories or its number of levels, and the loss of a setting."""
     bench = _load(family, table)
     bench.reseed(seed)
     ((metric, direction),) = bench.directions.items()
+    values = bench.search_space
+    space = {key: v if bench.param_types[key] is str else len(v) for key, v in values.items()}
 
-    def suggest(trial: optuna.Trial, key: str, values: list[Any]) -> Any:
-        if bench.param_types[key] is str:
-            return trial.suggest_categorical(key, values)
-        return values[trial.suggest_int(key, 0, len(values) - 1)]
+    def loss(setting: dict[str, Any]) -> float:
+        named = {k: values[k][x] if isinstance(space[k], int) else x for k, x in setting.items()}
+        return float(bench(named)[metric]) * (-1 if direction == "maximize" else 1)
 
-    def loss(trial: optuna.Trial) -> float:
-        value = bench({key: suggest(trial, key, v) for key, v in bench.search_space.items()})
-        return float(-value[metric] if direction == "maximize" else value[metric])
+    return space, loss
+
+
+def table_scores(name: str, family: str, table: str, seed: int, trials: int) -> list[float]:
+    """The score of each trial of a study; higher is better."""
+    space, loss = lookup(family, table, seed)
+
+    def suggest(trial: optuna.Trial, key: str) -> Any:
+        if isinstance(space[key], int):
+            return trial.suggest_int(key, 0, space[key] - 1)
+        return trial.suggest_categorical(key, space[key])
 
     study = new_study(name, seed)
-    study.optimize(loss, n_trials=max(LENGTHS))
+    study.optimize(lambda trial: loss({key: suggest(trial, key) for key in space}), n_trials=trials)
     return [-trial.values[0] for trial in study.trials]
 
 
 def best_scores(name: str, family: str, seeds: range, workers: int) -> np.ndarray:
     """A row for each table and seed, and a column for each of `LENGTHS`."""
-    cases = list(product([name], [family], FAMILIES[family].available_dataset_names, seeds))
+    names = FAMILIES[family].available_dataset_names
+    cases = list(product([name], [family], names, seeds, [max(LENGTHS)]))
     scores = run_all(table_scores, cases, workers, cache=name == "tpe")
     return np.maximum.accumulate(scores, axis=1)[:, np.subtract(LENGTHS, 1)]
 
