@@ -31,7 +31,9 @@ def table_loss(name: str, family: str, table: str, seed: int) -> float:
         return -max(tables.table_scores(name, family, table, seed, EVALUATIONS))
     space, loss = tables.lookup(family, table, seed)
     variables = {
-        key: swarmadapt.Integer(0, levels - 1) if isinstance(levels, int) else swarmadapt.Choice(levels)
+        key: swarmadapt.Integer(0, levels - 1)
+        if isinstance(levels, int)
+        else swarmadapt.Choice(levels)
         for key, levels in space.items()
     }
     seen: list[float] = []

@@ -54,6 +54,20 @@ def fit(
     ``offsets @ axes`` are the user's variables, which more often bend than interact. Unless the
     noise is known, the likelihood finds its level, which takes ten times as long.
     """
+    return validated(offsets, values, noise, axes, is_noise_known)[0]
+
+
+def validated(
+    offsets: Points,
+    values: Floats,
+    noise: Floats,
+    axes: Floats | None = None,
+    is_noise_known: bool = False,
+) -> tuple[Quadratic, Floats | None]:
+    """`fit`, and each value less its prediction from the others.
+
+    There are none at known noise, or if a plane passes through all the points.
+    """
     weights = 1 / noise[:, None]
     products = offsets @ offsets.T
     kernel = products * products * (1 + _CUBIC * products)
@@ -64,25 +78,29 @@ def fit(
     sizes = np.maximum(abs(values).max(axis=0), 1e-300)
     linear = np.concatenate([weights, offsets * weights], axis=1)
     solve = _at_known_noise if is_noise_known else _at_likeliest_noise
-    plane, shares = solve(kernel, linear, values / sizes * weights)
+    plane, shares, errors = solve(kernel, linear, values / sizes * weights)
     hessian = 2 * (offsets.T * (shares * weights * sizes).T[:, None]) @ offsets
     if axes is not None:
         hessian += 2 * _AXIAL * (axes * ((shares * weights * sizes).T @ squares)[:, None]) @ axes.T
-    return Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)
+    model = Quadratic(plane[0] * sizes, (plane[1:] * sizes).T, hessian)
+    return model, None if errors is None else errors * sizes / weights
 
 
-def _at_known_noise(kernel: Floats, linear: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The plane's coefficients, and each point's share in the curvature."""
+# The plane's coefficients, each point's share in the curvature, and the leave-one-out errors.
+_Solution = tuple[Floats, Floats, Floats | None]
+
+
+def _at_known_noise(kernel: Floats, linear: Floats, targets: Floats) -> _Solution:
     kernel += _FREE * linear @ linear.T
     kernel.flat[:: len(kernel) + 1] += 1 + 1e-13 * kernel.diagonal()
     shares = np.linalg.solve(kernel, targets)
-    return _FREE * linear.T @ shares, shares
+    return _FREE * linear.T @ shares, shares, None
 
 
-def _at_likeliest_noise(kernel: Floats, linear: Floats, targets: Floats) -> tuple[Floats, Floats]:
+def _at_likeliest_noise(kernel: Floats, linear: Floats, targets: Floats) -> _Solution:
     left, singular, right = np.linalg.svd(linear)
     rank = np.count_nonzero(singular > 1e-10 * singular[0])
-    shares = np.zeros(targets.shape)
+    shares, errors = np.zeros(targets.shape), None
     if rank < len(linear):
         curved = left[:, rank:]  # the combinations of points to which a plane is blind
         variances, turn = np.linalg.eigh(curved.T @ kernel @ curved)
@@ -91,6 +109,8 @@ def _at_likeliest_noise(kernel: Floats, linear: Floats, targets: Floats) -> tupl
         seen = curved.T @ targets
         costs = len(seen) * np.log((1 / totals) @ (seen * seen) + 1e-300)
         costs += (np.log(totals).sum(axis=1) + _SMOOTH_BIAS)[:, None]
-        shares = curved @ (seen / totals[costs.argmin(axis=0)].T)
+        totals = totals[costs.argmin(axis=0)].T
+        shares = curved @ (seen / totals)
+        errors = shares / (curved * curved @ (1 / totals) + 1e-300)
     plane = right[:rank].T / singular[:rank] @ (left[:, :rank].T @ (targets - kernel @ shares))
-    return plane, shares
+    return plane, shares, errors

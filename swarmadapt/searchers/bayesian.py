@@ -10,7 +10,7 @@ import sys
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -28,11 +28,13 @@ from swarmadapt.models.acquisition import (
     violations,
     whole_strides,
 )
-from swarmadapt.models.gaussian_process import Prior
-from swarmadapt.searchers import METHODS, get_method
+from swarmadapt.models.gaussian_process import Prior, filled
 from swarmadapt.searchers.candidates import draw_step_size, gather, move, neighbours
+from swarmadapt.searchers.lshade import LSHADE
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
+from swarmadapt.searchers.published.ao import AO
+from swarmadapt.searchers.trust_region import step_from_results
 from swarmadapt.space.space import Space
 
 _START = 10  # space-filling points
@@ -44,8 +46,14 @@ _COARSE_LEVELS = 20  # an ordered parameter is coarse if it has no more
 _STALL_STRIDE = 20  # results between looks for a stall
 _LEAST_MOVE = 1e-4  # of the best point, as a share of a range, that counts as progress
 _LEAST_PATIENCE = 100  # results without a gain before a restart; more in a larger space
-
-_moves = cache(get_method)
+_LEAST_TRUST = 0.15  # the chance of a trust region's step even if its model predicts nothing
+_MOST_STEPPED = 20  # parameters; in more, a fit costs more than the rest of a trial
+_PLATEAU_WAIT = 3  # results a parameter, in which a search that gains little has stalled
+_STALLED = 0.25  # that gain, beside the rise to the far points
+_FAR = 0.05  # of the largest distance from the best point
+_FLAT = 0.4  # the slope of a plateau
+_ON_A_PLATEAU = 0.85  # the share of space-filling points there
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 
 
 class Hyperparameters(NamedTuple):
@@ -68,6 +76,20 @@ _CONTINUOUS = Hyperparameters(128, 0, 1.5, 0.4, ModelSettings(64, 0.3, 0.8, Prio
 _COARSE = Hyperparameters(
     128, 0.375, 2.0, 1.3, ModelSettings(100, 0.12, 1.4, Prior(1.2, -3.0, 2.0))
 )
+
+
+def start_size(budget: int | None) -> int:
+    return _START if budget is None else min(max(budget // 3, _LEAST_DESIGN), _START)
+
+
+def _is_coarse(space: Space) -> Mask:
+    is_coarse: Mask = space.is_label | (space.counts <= _COARSE_LEVELS)
+    return is_coarse
+
+
+def coarseness(space: Space) -> float:
+    """The share of the parameters that have few values, or none in between."""
+    return int(np.count_nonzero(_is_coarse(space))) / len(space.free)
 
 
 @lru_cache(maxsize=16)
@@ -95,18 +117,21 @@ class Bayesian(Method):
     caches: ClassVar[bool] = True
     is_asynchronous: ClassVar[bool] = True
 
-    moves: str = "auto"  # the method whose moves make the candidates
+    # The methods whose moves make the candidates. The differential move alone could never widen
+    # a swarm that has gathered.
+    moves: tuple[Method, ...] = (LSHADE(), AO())
     frame: str = "swarm"  # of those moves
     screen: bool = True  # without it there is no model, and each point is one plain move
     swarm_size: int | None = None  # None lets it grow
     start_size: int = _START  # space-filling points before the swarm moves
     seed: int = 0
     design_seed: int = 0  # of the cells that those points fill
+    steps: bool = True  # whether some points are steps of a trust region
 
     @classmethod
     def checked(
         cls,
-        method: str,
+        method: Method,
         frame: str,
         screen: bool,
         swarm_size: Any,
@@ -115,19 +140,20 @@ class Bayesian(Method):
         n_startup_trials: Any = None,
     ) -> Self:
         """From settings as a user gave them."""
-        if isinstance(method, str) and not get_method(method).can_propose:
+        if not method.can_propose:
             raise ValueError(
-                f"method={method!r} has no moves that work from a set of trials alone. "
+                f"method={method.name!r} has no moves that work from a set of trials alone. "
                 "Use 'auto' or a swarm method such as 'ao'."
             )
-        moves = get_method(one_of("method", method, METHODS))
-        frame = one_of(f"frame for method {moves.name!r}:", frame, moves.frames)
+        frame = one_of(f"frame for method {method.name!r}:", frame, method.frames)
         size = None if swarm_size is None else whole_number("swarm_size", swarm_size, 2)
         budget = None if n_trials is None else whole_number("n_trials", n_trials, 1)
-        start = _START if budget is None else min(max(budget // 3, _LEAST_DESIGN), _START)
+        start = start_size(budget)
         if n_startup_trials is not None:
             start = whole_number("n_startup_trials", n_startup_trials, 0)
-        return cls(moves.name, frame, flag("screen", screen), size, start, seed, seed)
+        moves = cls.moves if method.name == "auto" else (method,)
+        steps = getattr(method, "model", True)  # the option of auto that a sampler has a use for
+        return cls(moves, frame, flag("screen", screen), size, start, seed, seed, steps)
 
     @property
     def min_size(self) -> int:
@@ -146,7 +172,7 @@ class Bayesian(Method):
         return BayesianSearcher(self, start.leading)
 
     def design(self, space: Space, number: int) -> Point:
-        """Points of successive numbers form Latin hypercubes."""
+        """Points of successive numbers form Latin hypercubes. The first is near the middle."""
         size = max(self.start_size, _LEAST_DESIGN)
         block, row = divmod(number, size)
         names = [
@@ -155,9 +181,13 @@ class Bayesian(Method):
             for i in range(dimension.width)
         ]
         uniform = []
-        for j in space.free:  # each name has its own stream, as a study may know only some yet
+        for j, is_label in zip(space.free, space.is_label, strict=True):
+            # Each name has its own stream, as a study may know only some yet
             key = zlib.crc32(names[j].encode(errors="replace"))
             cells = np.random.default_rng([self.design_seed, block, key, 0, 1]).permutation(size)
+            if self.screen and not (block or is_label):
+                first = int((abs(2 * cells + 1 - size) <= 1).argmax())
+                cells[[0, first]] = cells[[first, 0]]
             place = np.random.default_rng([self.seed, number, key, 1, 1]).random()
             uniform.append((cells[row] + place) / size)
         return space.centred(np.array([uniform])).ravel()
@@ -209,7 +239,10 @@ class BayesianSearcher:
 
         Parameters whose condition fails have a coordinate too, in case the condition was wrong.
         """
-        seen, space = Observations.of(context), context.space
+        return self.propose(n, Observations.of(context), context)
+
+    def propose(self, n: int, seen: Observations, context: Context) -> Proposal | None:
+        space = context.space
         first = context.next_id if self.number is None else self.number
         points, exact = [], []
         for number in range(first, first + n):
@@ -263,15 +296,23 @@ class BayesianSearcher:
     def _next_point(self, seen: Observations, number: int) -> Point | None:
         method = self.method
         rng = np.random.default_rng([method.seed, number, len(self.fixed), self.attempt])
-        results, start_size = self._relevant(seen.results), method.start_size
+        results, least = self._relevant(seen.results), method.start_size
         is_last_stretch = 0.9 <= number / seen.budget < 1
         if method.screen and not is_last_stretch and (restart := _last_restart(results)):
-            results, start_size = results.subset(slice(restart, None)), min(start_size, _START)
+            results, least = results.subset(slice(restart, None)), min(least, _START)
         is_good = succeeded(results)
         good = results if is_good.all() else results.subset(is_good.nonzero()[0])
-        if len(good) < 2 or len(results) + len(seen.pending) < start_size:
+        is_starting = len(good) < 2 or len(results) + len(seen.pending) < least
+        if is_starting or (
+            method.screen
+            and not is_last_stretch
+            and is_on_plateau(good, seen.space)
+            and rng.random() < _ON_A_PLATEAU
+        ):
             candidates = self.completed(method.design(seen.space, number)[None])
             candidates = candidates[seen.is_new(candidates)]
+        elif (step := self._trust_region_step(seen, good, rng)) is not None:
+            return step
         else:
             candidates = self._ranked_candidates(seen, results, good, number, rng)
         # Workers that keep wanting the same point settle for ever less obvious ones.
@@ -293,6 +334,36 @@ class BayesianSearcher:
         agrees: Mask = np.all(np.abs(columns - list(self.fixed.values())) < 1e-12, axis=1)
         return agrees
 
+    def _trust_region_step(self, seen: Observations, good: Results, rng: Generator) -> Point | None:
+        """The better a quadratic predicts the points near the best, the more often it steps."""
+        space, method = seen.space, self.method
+        if not (method.screen and method.steps) or good.objectives.shape[1] > 1 or self.attempt:
+            return None
+        best = good.points[good.scores.argmin()]
+        is_free = ~(space.kinds.unordered | space.is_label | np.isnan(best))
+        is_free[list(self.fixed)] = False
+        if not (is_free & ~_is_coarse(space)).any() or np.count_nonzero(is_free) > _MOST_STEPPED:
+            return None
+        chance = rng.random()
+        # With more points out, the next model is better than a second step on this one.
+        if chance * (1 + len(seen.pending)) > 1:
+            return None
+        # A parameter that a point lacks is at a value that no other has.
+        present = replace(good, points=np.fmax(good.points, -1.0))
+        try:
+            with np.errstate(all="ignore"):
+                grid = space.grid_at(filled(best))
+                step = step_from_results(present, np.flatnonzero(is_free), grid, rng)
+        except np.linalg.LinAlgError:  # values or distances that overflow
+            return None
+        if step is None or not np.isfinite(step.point).all():
+            return None
+        if chance > _LEAST_TRUST + (1 - _LEAST_TRUST) * step.trust:
+            return None
+        point = np.where(np.isnan(best), rng.random(len(best)), step.point)
+        points = self.completed(space.centred(point[None]))
+        return points[0] if seen.is_new(np.where(np.isnan(best), np.nan, points))[0] else None
+
     def _ranked_candidates(
         self, seen: Observations, results: Results, good: Results, number: int, rng: Generator
     ) -> Points:
@@ -304,9 +375,12 @@ class BayesianSearcher:
         # The papers' t / T needs no T, but runs faster if the budget is short.
         age = earlier + len(results)
         progress = max(age / (age + _HALF_WAY), 0.7 * min(number / seen.budget, 1))
-        coarse = int(np.count_nonzero(space.is_label | (space.counts <= _COARSE_LEVELS))) / dim
+        coarse = coarseness(space)
         chosen, ranks = hyperparameters(coarse, dim), ranked(good)
         step = draw_step_size(earlier + len(good), progress, method.screen, coarse < 1, rng)
+        # The moves of every phase get turns, unless a plain swarm follows the planned schedule.
+        is_planned = not method.screen and number < seen.budget < math.inf
+        step = step._replace(progress=number / seen.budget if is_planned else number * _GOLDEN % 1)
 
         acquisition = None
         is_unknown = is_outside and len(results) == len(seen.results) > method.start_size
@@ -320,8 +394,7 @@ class BayesianSearcher:
         size = method.swarm_size or min(max(_SWARM, len(good) // 12), _SWARM + 2 * dim)
         nearby = int(chosen.neighbours * chosen.candidates) if acquisition else 0
         elite = gather(space, good, ranks, size, chosen.candidates - nearby, step, rng)
-        # Auto's differential move alone could never widen a swarm that has gathered.
-        moves = _moves("ao" if method.moves == "auto" and rng.random() < 0.5 else method.moves)
+        moves = method.moves[int(rng.random() * len(method.moves))]
         candidates, absent = move(space, elite, moves, method.frame, step, rng), elite.absent
         if nearby:
             candidates = np.vstack([candidates, neighbours(space, elite.points, nearby, rng)])
@@ -347,6 +420,30 @@ class BayesianSearcher:
             points = self.completed(space.centred(np.where(np.isnan(listed), points[0], listed)))
         points = points[seen.is_new(points)]
         return points[0] if len(points) else None
+
+
+def is_on_plateau(good: Results, space: Space) -> bool:
+    """Whether the search has stalled in a dip, from which the values do not rise with distance.
+
+    Nothing near then leads anywhere. The logarithm of the rise has a slope of 2 against that of
+    the distance in a bowl, and of 1 in a cone.
+    """
+    wait = _PLATEAU_WAIT * max(good.points.shape[1], 3)
+    if len(good) < 2 * wait or good.objectives.shape[1] > 1 or coarseness(space) == 1:
+        return False
+    values = np.where(good.violations == 0, good.values, np.inf)
+    best = int(values.argmin())
+    with np.errstate(all="ignore"):
+        rises, distances = values - values[best], ((good.points - good.points[best]) ** 2).sum(1)
+        is_far = np.isfinite(rises) & (distances > _FAR**2 * np.fmax.reduce(distances))
+        if np.count_nonzero(is_far) < wait:
+            return False
+        if not rises[:-wait].min() <= _STALLED * (usual := np.median(rises[is_far])):
+            return False
+        x, y = np.log(distances[is_far]) / 2, np.log(rises[is_far] + 0.01 * usual + 1e-300)
+        x, y = x - x.mean(), y - y.mean()
+        slope = x @ y / (x @ x)
+        return bool(slope + np.sqrt(np.mean((y - slope * x) ** 2) / (x @ x)) < _FLAT)
 
 
 def _last_restart(results: Results) -> int:

@@ -91,6 +91,7 @@ class Landscape(NamedTuple):
     noise: Noise | None = None  # as it found it
     basin: Basin | None = None
     explored: Score = WORST  # the best score found without refining another searcher's point
+    trust: float = 1.0  # in the trust region's latest model, from 0 to 1
 
     def is_gain(self, score: Score, before: Score) -> bool:
         """Whether a score is better by more than rounding."""

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows
+from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Results
 from swarmadapt.core.stored import stored
 from swarmadapt.models import quadratic
 from swarmadapt.models.linearized import Linearised
+from swarmadapt.models.sample_set import COVERED, SampleSet, failure_mark, shape_for, usual_size
 from swarmadapt.models.subproblem import ConstraintModels, Ellipsoid, best_point
 from swarmadapt.searchers.portfolio import OUT, URGENT, Member, Weight
 from swarmadapt.searchers.protocol import Context, Proposal
@@ -35,26 +36,20 @@ _LEAST_FEASIBLE = 0.1  # of recent points; with fewer, as under equalities, it h
 _OFF_CENTRE = 0.05  # so that an optimum in the very middle is not simply guessed
 
 # The model
-_POINTS_A_VARIABLE = 8  # in a fit; more help less than they cost
-_MOST_POINTS = 120
-_NOISE_POWER = 3.5  # what a quadratic leaves out grows with the distance to this power
-_NOISE_AT_CENTRE = 2.0  # as much as at the rim, since the best point is often a lucky one
-_STEEPNESS_POWER = 0.3  # a point on a steep wall says little of the valley
-_MARK = 1e25  # times the best value
 _CARRIED = 0.7  # of the last Hessian; all of it would count the same points again and again
 _EXACT = 0.02  # the error in a predicted gain, within which all of it is carried
 
 # The region
-_FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.15, 0.3, 1e-14
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.15, 0.3
 _POOR, _GOOD = 0.1, 0.7  # the shares of a predicted gain that was made
 _SHRINK = 0.7  # slowly, since a wide region sees past small ripples
 _WIDE_PART = 0.5  # of the opening, in which the region stays wide enough to span ripples
 _NARROWING = 0.5  # of the first radius, by the end of that part
-_NEAR = 2.0  # radii within which a point tells of the slope
-_COVERED = 0.3  # radii that the near points must span in every direction
-_SHAPE_POWER = 0.4  # 0.5 would make the curvature round, and take its errors for the truth
+_ELSEWHERE = 10.0  # radii beyond which another member's best point begins a new search
 _SHAPE_RATE = 0.3
-_LONGEST_SHAPE = 1e3
+_FIRST_MARGIN = 0.02  # in radii: how far inside the constraints a step aims
+_FITS = 3  # that restore a region's shape
+_LEAST_OF_SPACING = 0.25  # a restored radius, beside the distance to as many points as variables
 
 # With several workers
 _POINTS_A_COEFFICIENT, _MOST_PARALLEL_POINTS = 2.2, 250  # in a fit
@@ -80,9 +75,6 @@ _NEAR_RADII, _WIDE_RADII = (-2.0, -0.5), (-1.0, -0.3)  # of later searches, as p
 _SAMPLING_PAYS = 300  # evaluations a variable; in fewer, CMA-ES and restarts gain little
 _REFLECTIONS = 6
 _LEAST_NEW = 0.5  # points for each variable, before the next step
-# A point's variance grows with its distance and its height, in units of the usual ones.
-_ERROR, _ERROR_AT_CENTRE, _DISTANCE_POWER, _HEIGHT_POWER = 0.02, 0.2, 1.3, 0.8
-_WILD, _BEYOND_WILD = 20.0, 1e9  # heights that hardly count, and that would overflow
 _PARALLEL_CARRIED = 0.9
 _LEAST_OF_MEDIAN, _LEAST_OF_NEGATIVE, _LEAST_OF_SLOPE = 0.02, 0.85, 0.006  # for a curvature
 _STRETCH_POWER, _MOST_STRETCH = 0.33, 4.0  # by which a round reshapes the region
@@ -135,95 +127,6 @@ def _star(x: Point, steps: Points) -> Points:
     return np.concatenate(pairs).clip(0, 1)
 
 
-def _failure_mark(best: float) -> float:
-    """The value from which a number only stands for a failure, as the largest float often does."""
-    return _MARK * max(abs(float(best)), 1.0)
-
-
-class _SampleSet(NamedTuple):
-    """The evaluated points near the centre, in units of the region."""
-
-    moving: Mask  # of the ordered axes
-    axes: Rows
-    ellipsoid: Ellipsoid
-    inverse: Floats
-    offsets: Points
-    distances: Floats
-    results: Results
-
-    def noise(self) -> Floats:
-        return _NOISE_AT_CENTRE + self.distances**_NOISE_POWER
-
-    def _has_value(self) -> Mask:
-        values = self.results.values
-        has_value: Mask = values < _failure_mark(values.min(initial=math.inf))
-        return has_value
-
-    def _variables(self) -> Floats:
-        """The directions of the user's variables, as columns."""
-        directions: Floats = self.ellipsoid.shape / np.sqrt((self.ellipsoid.shape**2).sum(axis=0))
-        return directions
-
-    def objective(self, prior: Floats) -> tuple[Point, Floats]:
-        """The gradient, and the Hessian that departs least from ``prior``."""
-        known = self._has_value()
-        if np.count_nonzero(known) < 2:
-            return np.zeros(len(prior)), prior
-        offsets, distances, rises = (
-            self.offsets[known],
-            self.distances[known],
-            self.results.values[known],
-        )
-        rises = (rises - rises[0]).clip(-1e150, 1e150)
-        steepness = abs(rises) / (distances + 0.3) ** 2
-        usual = np.sort(steepness)[len(rises) // 2] or 1.0
-        noise = self.noise()[known] * (1 + steepness / usual) ** _STEEPNESS_POWER
-        unexplained = rises - (offsets @ prior * offsets).sum(axis=1) / 2
-        model = quadratic.fit(offsets, unexplained[:, None], noise, self._variables())
-        return model.gradient[0], prior + model.hessian[0]
-
-    def smoothed(self, prior: Floats, recent: int) -> tuple[Point, Floats]:
-        """`objective` for many points a round, which average out rounding, noise and ripples."""
-        known = self._has_value()
-        if np.count_nonzero(known) < 2:
-            return np.zeros(len(prior)), prior
-        offsets, distances, values = (
-            self.offsets[known],
-            self.distances[known],
-            self.results.values[known],
-        )
-        heights = values - values.min()
-        nearest = np.sort(heights[: max(2 * len(prior), recent)])
-        usual = nearest[len(nearest) // 2] or nearest[-1] or 1.0
-        heights = np.minimum(heights / usual, _BEYOND_WILD)
-        unit = max(distances[min(len(distances) - 1, 2 * len(prior))], 1e-5)
-        errors = _ERROR * (0.1 + heights) ** _HEIGHT_POWER + (heights / _WILD) ** 4
-        noise = np.sqrt(errors * (_ERROR_AT_CENTRE + (distances / unit) ** _DISTANCE_POWER))
-        unexplained = usual * heights - (offsets @ prior * offsets).sum(axis=1) / 2
-        model = quadratic.fit(
-            offsets / unit, unexplained[:, None], noise, self._variables(), is_noise_known=True
-        )
-        return model.gradient[0] / unit, prior + model.hessian[0] / unit**2
-
-    def constraints(self, margin: float) -> ConstraintModels | None:
-        values = self.results.constraints
-        if values is None or not (finite := np.isfinite(values).all(axis=1)).any():
-            return None
-        values = values[finite]
-        model = quadratic.fit(self.offsets[finite], values - values[0], self.noise()[finite])
-        return ConstraintModels(model._replace(constant=values[0] + model.constant), margin)
-
-    def unexplored(self, needs_values: bool) -> Points:
-        """The directions in which no near point tells of the slope, the worst first."""
-        weights = 1 / np.maximum(self.distances / _NEAR, 1) ** 2
-        if needs_values:
-            weights *= self._has_value()
-        offsets = self.offsets * weights[:, None]
-        spans, directions = np.linalg.eigh(offsets.T @ offsets)
-        unexplored: Points = directions.T[spans < _COVERED**2]
-        return unexplored
-
-
 @stored("trust-step/1")
 class _Step(NamedTuple):
     """The best step on the models, in units of the region in which they were fitted."""
@@ -255,7 +158,7 @@ class TrustRegion(Member):
     radius: float = _FIRST_RADIUS
     shape: Floats = field(default_factory=lambda: np.eye(0))  # symmetric, and of determinant 1
     hessian: Floats = field(default_factory=lambda: np.eye(0))  # what the next fit departs from
-    margin: float = 0.02  # in radii: how far inside the constraints it aims
+    margin: float = _FIRST_MARGIN
     carried: float = 1.0  # the part of that Hessian that it trusts
     idle: float = 0  # iterations since the last gain
     age: int = 0
@@ -327,42 +230,26 @@ class TrustRegion(Member):
         self.x, self.refined = None, min(self.refined, self.score)
         context.end_iteration()
 
-    def _sample_set(self, context: Context) -> _SampleSet | None:
-        """None once the region has vanished. An integer stands still once its step is too long."""
-        assert self.x is not None
-        x, ordered, grid = self.x, np.flatnonzero(~context.kinds.unordered), context.grid_at(self.x)
-        moving = grid[ordered] <= 2 * self.radius * np.sqrt((self.shape**2).sum(axis=0))
-        if not moving.any() or self.radius < _SMALLEST_RADIUS:
-            return None
-        axes, recent = ordered[moving], context.recent()
-        offsets, usable = recent.points - x, recent.violations < math.inf
-        if context.has_integers:
-            top = 1 - grid / 2
-            cells = np.minimum(recent.points, top) // grid - np.minimum(x, top) // grid
-            offsets = np.where(grid > 0, cells * grid, offsets)
-            usable &= ~np.delete(offsets, axes, axis=1).any(axis=1)
-        shape = self.radius * self.shape[np.ix_(moving, moving)]
-        inverse = np.linalg.inv(shape)
-        offsets = offsets[:, axes] @ inverse
-        distances = np.where(usable, np.sqrt(np.einsum("ij,ij->i", offsets, offsets)), np.inf)
-        most = max(min(_POINTS_A_VARIABLE * max(len(axes), 3), _MOST_POINTS), 3 * len(axes))
-        if context.width > 1:
-            ample = int(_POINTS_A_COEFFICIENT * quadratic.coefficients(len(axes)))
-            most = max(most, min(ample, _MOST_PARALLEL_POINTS))
-        rows = distances.argsort(kind="stable")[: min(most, np.count_nonzero(usable))]
-        ellipsoid = Ellipsoid(x[axes], shape, grid[axes])
-        near = offsets[rows], distances[rows], recent.subset(rows)
-        return _SampleSet(moving, axes, ellipsoid, inverse, *near)
+    def _sample_set(self, context: Context) -> SampleSet | None:
+        def most(dim: int) -> int:
+            ample = int(_POINTS_A_COEFFICIENT * quadratic.coefficients(dim))
+            return max(usual_size(dim), min(ample, _MOST_PARALLEL_POINTS) * (context.width > 1))
 
-    def _best_step(self, samples: _SampleSet, longest: float) -> _Step:
+        assert self.x is not None
+        ordered, grid = np.flatnonzero(~context.kinds.unordered), context.grid_at(self.x)
+        region = self.radius, self.shape
+        return SampleSet.around(self.x, context.recent(), ordered, grid, *region, most)
+
+    def _best_step(self, samples: SampleSet, context: Context) -> _Step:
         """Fit the models, and give the region their shape."""
         shape, block = samples.ellipsoid.shape, np.ix_(samples.moving, samples.moving)
-        gradient, hessian = samples.objective(self.carried * shape @ self.hessian[block] @ shape)
-        self._reshape(block, samples.inverse @ hessian @ samples.inverse)
-        return self._step_on(samples, gradient, hessian, longest)
+        fit = samples.objective(self.carried * shape @ self.hessian[block] @ shape)
+        self._reshape(block, samples.inverse @ fit.hessian @ samples.inverse)
+        context.learn(trust=fit.trust())
+        return self._step_on(samples, fit.gradient, fit.hessian, 1.0)
 
     def _step_on(
-        self, samples: _SampleSet, gradient: Point, hessian: Floats, longest: float
+        self, samples: SampleSet, gradient: Point, hessian: Floats, longest: float
     ) -> _Step:
         x, constraints = samples.ellipsoid.x, samples.constraints(self.margin)
         point = best_point(gradient, hessian, constraints, samples.ellipsoid, longest)
@@ -380,11 +267,8 @@ class TrustRegion(Member):
     def _reshape(self, block: tuple[np.ndarray, ...], hessian: Floats) -> None:
         self.hessian = self.hessian.copy()
         self.hessian[block] = hessian
-        curvatures, axes = np.linalg.eigh(hessian)
-        if (steepest := abs(curvatures).max()) > 0:
-            lengths = np.minimum((abs(curvatures) / steepest) ** -_SHAPE_POWER, _LONGEST_SHAPE)
-            lengths /= np.exp(np.log(lengths).mean())
-            mixed = (1 - _SHAPE_RATE) * self.shape[block] + _SHAPE_RATE * (axes * lengths) @ axes.T
+        if (wanted := shape_for(hessian)) is not None:
+            mixed = (1 - _SHAPE_RATE) * self.shape[block] + _SHAPE_RATE * wanted
             self.shape = np.diag(self.shape.diagonal())
             self.shape[block] = mixed / np.exp(np.linalg.slogdet(mixed)[1] / len(mixed))
 
@@ -402,6 +286,8 @@ class TrustRegion(Member):
             best, score, *_ = context.leaders
             if self.x is None:
                 self._start(best, score, _FIRST_RADIUS, context)
+            elif score < self.score and (gap := math.dist(best, self.x)) > _ELSEWHERE * self.radius:
+                self._start(best, score, min(gap / 2, _FIRST_RADIUS), context)
             elif score < self.score:
                 self.x, self.score = best, score
             self._plan_one(context)
@@ -417,7 +303,7 @@ class TrustRegion(Member):
         if is_bare and self.idle == 1 and len(directions := samples.unexplored(False)):
             x, shape, _ = samples.ellipsoid
             self.planned = self._along(samples.axes, _star(x, directions @ shape))
-        elif (step := self._best_step(samples, 1.0)).expected > 0 and step.length > 1e-3:
+        elif (step := self._best_step(samples, context)).expected > 0 and step.length > 1e-3:
             self.step, self.planned = step, self._along(step.axes, step.point[None])
         else:
             self._after_a_poor_step(step, context)
@@ -428,7 +314,7 @@ class TrustRegion(Member):
         if self.score < self.refined:
             self.idle, self.refined = 0, self.score
         if step is None:  # a point for the model's sake
-            if self.reach < _COVERED or (self.reach < math.inf and found.value == math.inf):
+            if self.reach < COVERED or (self.reach < math.inf and found.value == math.inf):
                 self.radius *= _SHRINK
             self.reach = math.inf
             return self._end_iteration(context)
@@ -437,7 +323,7 @@ class TrustRegion(Member):
         share = gained / step.expected
         self.carried = 1.0 if abs(share - 1) < _EXACT else _CARRIED
         if (
-            found == WORST or _failure_mark(before.value) <= found.value < math.inf
+            found == WORST or failure_mark(before.value) <= found.value < math.inf
         ):  # no model tells where the objective fails
             self.radius *= min(length, 1) * _SHRINK
         elif 0 < self._adapt_margin(step, results) < 0.1 * length and self.idle <= 1:
@@ -599,6 +485,55 @@ class TrustRegion(Member):
                 inside = _reflected(moves[:, moving] @ step.inverse, linear.normals, room)
                 moves[:, moving] = inside @ step.ellipsoid.shape
         return self._along(axes, (centre + moves).clip(0, 1))
+
+
+class Restored(NamedTuple):
+    """The step of a region that was restored from results, and the trust in its model."""
+
+    point: Point
+    trust: float
+
+
+def step_from_results(
+    results: Results, ordered: Rows, grid: Floats, rng: np.random.Generator
+) -> Restored | None:
+    """The step of a search that keeps no state, from results in the order of their arrival.
+
+    The step that led to the best point, and the points that failed to beat it, give the radius.
+    A few fits in a row give the shape.
+    """
+    best = int(results.scores.argmin())
+    x, moves = results.points[best], (results.points - results.points[best])[:, ordered]
+    is_alike = ~np.delete(results.points - x, ordered, axis=1).any(axis=1)
+    is_alike[best] = False
+    earlier, later = np.split(np.flatnonzero(is_alike), [np.count_nonzero(is_alike[:best])])
+    if len(earlier) + len(later) <= len(ordered):
+        return None
+    before = earlier[results.scores[earlier].argmin()] if len(earlier) else later[0]
+    shape, hessian = np.eye(len(ordered)), np.zeros((len(ordered),) * 2)
+    for left in reversed(range(_FITS)):
+        distances = np.sqrt(((moves @ np.linalg.inv(shape)) ** 2).sum(axis=1))
+        spacing = np.partition(distances[is_alike], len(ordered) - 1)[len(ordered) - 1]
+        radius = min(max(2 * distances[before], _LEAST_OF_SPACING * spacing), _LARGEST_RADIUS)
+        radius = min(radius, _SHRINK * distances[later].min(initial=math.inf))
+        samples = SampleSet.around(x, results, ordered, grid, radius, shape)
+        if samples is None or len(samples.offsets) < len(samples.axes) + 2:
+            return None
+        region, block = samples.ellipsoid, np.ix_(samples.moving, samples.moving)
+        fit = samples.objective(_CARRIED * region.shape @ hessian[block] @ region.shape)
+        hessian[block] = samples.inverse @ fit.hessian @ samples.inverse
+        if not left or (wanted := shape_for(hessian[block])) is None:
+            break
+        shape = np.eye(len(ordered))
+        shape[block] = wanted
+    point = x.copy()
+    if len(later) and len(lacking := samples.unexplored(True)) and rng.random() < 0.5:
+        downhill = lacking[0] * (-1 if lacking[0] @ fit.gradient > 0 else 1)
+        point[samples.axes] = (region.x + downhill @ region.shape).clip(0, 1)
+    else:
+        constraints = samples.constraints(_FIRST_MARGIN)
+        point[samples.axes] = best_point(fit.gradient, fit.hessian, constraints, region)
+    return Restored(point, fit.trust())
 
 
 def _convex(hessian: Floats, slope: float) -> tuple[Point, Floats]:

@@ -5,7 +5,7 @@ import hashlib
 import math
 import secrets
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from optuna.distributions import BaseDistribution
@@ -19,6 +19,7 @@ from swarmadapt.adapters.optuna.trials import TrialCache, all_trials
 from swarmadapt.core.checks import whole_number
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.migrations.states import SAMPLER_UPGRADES
+from swarmadapt.searchers import get_method, read_options
 from swarmadapt.searchers.bayesian import Bayesian, BayesianSearcher, Observations
 
 Constraints = Callable[[FrozenTrial], Sequence[float]]
@@ -36,6 +37,7 @@ class _SamplerArguments(NamedTuple):
     swarm_size: int | None = None
     n_startup_trials: int | None = None
     constraints_func: Constraints | None = None
+    options: Mapping[str, Any] | None = None
 
 
 @public
@@ -89,19 +91,20 @@ class SwarmSampler(BaseSampler):
         swarm_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: Constraints | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(f"constraints_func must be a function, but got {constraints_func!r}.")
-        self._settings = _SamplerArguments(
-            method, n_trials, seed, frame, screen, swarm_size, n_startup_trials, constraints_func
-        )
+        given = method, n_trials, seed, frame, screen, swarm_size, n_startup_trials
+        own = read_options(options) or None
+        self._settings = _SamplerArguments(*given, constraints_func, own)
         self._entropy = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._start()
 
     def _start(self) -> None:
         given = self._settings
         self._method = Bayesian.checked(
-            given.method,
+            get_method(given.method, given.options),
             given.frame,
             given.screen,
             given.swarm_size,
@@ -253,6 +256,7 @@ class AOSampler(SwarmSampler):
         swarm_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: Constraints | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(
             "ao",
@@ -263,4 +267,5 @@ class AOSampler(SwarmSampler):
             swarm_size=swarm_size,
             n_startup_trials=n_startup_trials,
             constraints_func=constraints_func,
+            options=options,
         )

@@ -30,6 +30,7 @@ from swarmadapt.core.checks import unknown
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.evaluation.pools.hosts import durable_scatter
 from swarmadapt.migrations.states import SEARCH_CV_UPGRADES
+from swarmadapt.searchers import get_method
 
 
 def _optional(kind: Any, expected: str) -> Rule:
@@ -245,7 +246,8 @@ refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
         self._publish_with(known, batches, len(folds or ()))
 
     def _method(self, seed: int) -> FromInitial:
-        return FromInitial.checked(self.method, self.frame, self.screen, None, self.n_iter, seed)
+        moves = get_method(self.method)
+        return FromInitial.checked(moves, self.frame, self.screen, None, self.n_iter, seed)
 
     def _initial(self) -> list[Params]:
         given = self.initial_params or []

@@ -9,6 +9,7 @@ from swarmadapt.core.stored import stored
 from swarmadapt.moves.frames import Frame
 from swarmadapt.searchers import trust_region
 from swarmadapt.searchers.auto.evolution import Evolution
+from swarmadapt.searchers.auto.global_model import GlobalModel
 from swarmadapt.searchers.auto.local_searches import Refinement
 from swarmadapt.searchers.auto.multistart import Multistart
 from swarmadapt.searchers.auto.opening import FEWEST_AGENTS, Opening, Probing
@@ -59,6 +60,7 @@ class Auto(_Retired, Method):
     hops: bool = True
     swarm: bool = True
     discrete: bool = True
+    bayesian: bool = True
 
     @property
     def min_size(self) -> int:
@@ -88,6 +90,7 @@ class Auto(_Retired, Method):
         is_discrete = self.discrete and bool(context.kinds.unordered.any())
         members: list[tuple[bool, Member | Stepping]] = [
             (True, Opening(start, self.model)),
+            (self.bayesian, GlobalModel()),
             (is_discrete, IteratedLocalSearch()),
             (is_discrete, Mutation()),
             (True, Probing()),

@@ -1,0 +1,78 @@
+"""Bayesian optimization as `auto` runs it: in short runs, where a quadratic cannot lead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmadapt.core.results import Results
+from swarmadapt.core.stored import stored
+from swarmadapt.searchers.bayesian import (
+    Bayesian,
+    BayesianSearcher,
+    Observations,
+    coarseness,
+    is_on_plateau,
+    start_size,
+)
+from swarmadapt.searchers.portfolio import OUT, Member, Weight
+from swarmadapt.searchers.protocol import Context, Proposal
+
+_LONGEST_RUN = 250  # evaluations; a point costs milliseconds, which a cheap objective would feel
+_MOST_A_VARIABLE = 100
+_LARGEST_DIM = 20
+_COARSE = 0.15  # the share of coarse variables from which it leads
+_MOST_SHARE = 0.5  # of the evaluations, beside a trust region whose model predicts nothing
+_ON_A_PLATEAU = 0.8
+
+
+@stored("global-model/1")
+@dataclass
+class GlobalModel(Member):
+    seed: int | None = None  # drawn with its first point, so that other runs keep their stream
+
+    def weight(self, context: Context) -> Weight:
+        dim = context.dim
+        if context.budget > min(_LONGEST_RUN, _MOST_A_VARIABLE * dim) or dim > _LARGEST_DIM:
+            return OUT
+        if context.kinds.permutations:
+            return OUT
+        if coarseness(context.space) >= _COARSE:
+            return Weight(1.0, urgency=3)
+        share = _MOST_SHARE * (1 - context.landscape.trust)
+        if is_on_plateau(context.recent(), context.space):
+            share = _ON_A_PLATEAU
+        return (
+            Weight(1.0, share=share, is_steady=True) if share and not context.constrained else OUT
+        )
+
+    def ask(self, n: int, context: Context) -> Proposal | None:
+        if self.seed is None:
+            self.seed = int(context.rng.integers(2**63))
+        method = Bayesian(
+            start_size=start_size(int(context.budget)),
+            seed=self.seed,
+            design_seed=self.seed,
+            steps=coarseness(context.space) >= _COARSE,
+        )
+        proposal = BayesianSearcher(method).propose(n, _observations(context), context)
+        if proposal is None:
+            context.end_iteration()
+        return proposal
+
+    def tell(self, results: Results, context: Context) -> None:
+        context.end_iteration()
+
+
+def _observations(context: Context) -> Observations:
+    """The other members' points at the centres of their cells, with the values that rank them."""
+    recent, space = context.recent(), context.space
+    values, constraints = recent.values, recent.constraints
+    if constraints is not None:
+        # The objective was not called at an infeasible point, which is no failure.
+        is_skipped = np.isinf(values) & np.isfinite(recent.violations)
+        known = values[np.isfinite(values)]
+        values = np.where(is_skipped, np.median(known) if len(known) else 0.0, values)
+    points = space.masked(space.centred(recent.points))
+    results = Results(points, recent.scores, values[:, None], constraints)
+    pending = space.masked(space.centred(context.pending))
+    return Observations(space, results, pending, context.budget)
