@@ -1,6 +1,9 @@
-"""AOSampler beside TPE under a pruner, tuning a neural network on the digits, epoch by epoch."""
+"""AOSampler beside TPE under a pruner, on learning curves that are reported epoch by epoch.
 
-from collections.abc import Iterator
+The curves are those of a neural network on the digits, or generated ones that cross.
+"""
+
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -10,11 +13,13 @@ from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
 
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
+from benchmarks.optuna.problems import bbob_error
 from benchmarks.optuna.sampler import new_study
 
 EPOCHS = 18
 TRIALS = 60
 FIRST_SEED = 100  # The defaults were chosen on lower seeds.
+_FUNCTIONS, _PARAMETERS = (1, 2, 6, 7, 8, 10, 13, 14, 15, 17, 20, 21), 5
 PRUNERS = {
     "MedianPruner": optuna.pruners.MedianPruner,
     "HyperbandPruner": lambda: optuna.pruners.HyperbandPruner(2, EPOCHS),
@@ -64,18 +69,51 @@ def training(trial: optuna.Trial, *data: np.ndarray) -> Iterator[float]:
         yield float(-forward(X_valid)[1][np.arange(len(y_valid)), y_valid].mean())
 
 
-def pruned_study(name: str, pruner: str, seed: int, most_epochs: int) -> list[tuple[int, float]]:
+Curves = Callable[[optuna.Trial], Iterator[float]]
+
+
+def digits(seed: int) -> Curves:
+    X, y = load_digits(return_X_y=True)
+    data = train_test_split(X / 16, y, train_size=400, test_size=400, random_state=seed)
+    return lambda trial: training(trial, *data)
+
+
+def crossing(seed: int) -> Curves:
+    """A curve falls to a BBOB function's log error, at a pace that other directions set.
+
+    A quick starter may end poorly. Every other seed makes a good end slow as well.
+    """
+    rng = np.random.default_rng([seed, 1])
+    error = bbob_error(_FUNCTIONS[seed // 2 % len(_FUNCTIONS)], _PARAMETERS, seed + 1)
+    sample = np.log1p([error(x) for x in rng.uniform(-5, 5, (200, _PARAMETERS))])
+    direction = rng.normal(size=_PARAMETERS)
+    direction /= 3 * np.linalg.norm(direction)
+
+    def curve(trial: optuna.Trial) -> Iterator[float]:
+        x = [trial.suggest_float(f"x{i}", -5, 5) for i in range(_PARAMETERS)]
+        end = np.log1p(error(x)) / np.median(sample)
+        pace = 0.3 * np.exp(0.6 * np.tanh(direction @ x) + 0.5 * (seed % 2) * (end - 1))
+        noise = np.random.default_rng([seed, trial.number]).normal(0, 0.003, EPOCHS)
+        yield from end + 2 * np.exp(-pace * np.arange(1, EPOCHS + 1)) + noise
+
+    return curve
+
+
+TASKS = {"digits": digits, "crossing": crossing}
+
+
+def pruned_study(
+    name: str, task: str, pruner: str, seed: int, most_epochs: int
+) -> list[tuple[int, float]]:
     """The epochs trained so far and the validation loss, at the end of each complete trial.
 
     It runs `TRIALS` trials or, if ``most_epochs`` is above 0, for that many epochs.
     """
-    X, y = load_digits(return_X_y=True)
-    data = train_test_split(X / 16, y, train_size=400, test_size=400, random_state=seed)
-    epochs, progress = 0, []
+    curves, epochs, progress = TASKS[task](seed), 0, []
 
     def objective(trial: optuna.Trial) -> float:
         nonlocal epochs
-        for epoch, loss in zip(range(1, EPOCHS + 1), training(trial, *data), strict=False):
+        for epoch, loss in zip(range(1, EPOCHS + 1), curves(trial), strict=False):
             epochs += 1
             trial.report(loss, epoch)
             if epoch < EPOCHS and trial.should_prune():
@@ -84,43 +122,37 @@ def pruned_study(name: str, pruner: str, seed: int, most_epochs: int) -> list[tu
         return loss
 
     # Hyperband draws a trial's bracket from the study's name.
-    study = new_study(name, seed, pruner=PRUNERS[pruner](), study_name=f"digits {seed}")
+    study = new_study(name, seed, pruner=PRUNERS[pruner](), study_name=f"{task} {seed}")
     with np.errstate(all="ignore"):
         while epochs < most_epochs if most_epochs else len(study.trials) < TRIALS:
             study.optimize(objective, n_trials=1)
     return [*progress, (epochs, np.inf)]
 
 
-def compare(pruner: str, seeds: range, workers: int) -> list[str]:
-    theirs = run_all(pruned_study, list(product(["tpe"], [pruner], seeds, [0])), workers, True)
+def compare(task: str, pruner: str, seeds: range, workers: int) -> list[str]:
+    cases = list(product(["tpe"], [task], [pruner], seeds, [0]))
+    theirs = run_all(pruned_study, cases, workers, cache=True)
     budgets = [run[-1][0] for run in theirs]
-    cases = [("ao", pruner, seed, budget) for seed, budget in zip(seeds, budgets, strict=True)]
+    cases = [("ao", task, pruner, *pair) for pair in zip(seeds, budgets, strict=True)]
     ours = run_all(pruned_study, cases, workers, cache=False)
     goals = [min(loss for _, loss in run) for run in theirs]
-    needed, needed_by_tpe = (
-        [
-            next((epochs for epochs, loss in run if loss <= goal), np.inf)
-            for run, goal in zip(runs, goals, strict=True)
-        ]
-        for runs in (ours, theirs)
-    )
     reached = [
         min(loss for epochs, loss in run if epochs <= budget)
         for run, budget in zip(ours, budgets, strict=True)
     ]
-    epochs = (f"{np.median(counts):.0f}" for counts in (budgets, needed_by_tpe, needed))
     losses = f"{np.mean(reached):.3f} / {np.mean(goals):.3f}"
-    return [pruner, *epochs, losses, f"{share_higher(goals, reached):.0%}"]
+    return [task, pruner, f"{np.median(budgets):.0f}", losses, f"{share_higher(goals, reached):.0%}"]
 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=48, help="pairs for each pruner")
+    options.add_argument("--seeds", type=int, default=72, help="pairs for each pruner")
+    options.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
-    header = ["Pruner", "TPE's epochs in all", "TPE's to its final loss", "Ours to that loss"]
-    header += ["Loss at equal epochs: ours / TPE", "Wins"]
-    print_table(header, [compare(pruner, seeds, args.workers) for pruner in PRUNERS])
+    header = ["Curves", "Pruner", "Epochs, median", "Mean loss: ours / TPE", "Wins"]
+    cases = product(args.tasks, PRUNERS)
+    print_table(header, [compare(*case, seeds, args.workers) for case in cases])
 
 
 if __name__ == "__main__":
