@@ -22,8 +22,12 @@ SWARM_METHODS = [method for method in METHODS if method != "cmaes"]
 
 
 def test_every_method_finds_the_bowl_by_its_own_moves():
-    studies = [run(bowl, 40, SwarmSampler(method.upper(), seed=0)) for method in SWARM_METHODS]
-    assert max(study.best_value for study in studies) < 0.5  # random search: about 3
+    def stepped_bowl(trial):  # so coarse that no trial is a trust region's step
+        return sum((trial.suggest_int(name, -9, 9) - 2) ** 2 for name in "xyz")
+
+    samplers = [SwarmSampler(method.upper(), seed=0) for method in SWARM_METHODS]
+    studies = [run(stepped_bowl, 30, sampler) for sampler in samplers]
+    assert max(study.best_value for study in studies) <= 2  # random search: about 12
     assert len({str(params(study)) for study in studies}) == len(SWARM_METHODS)
 
 
