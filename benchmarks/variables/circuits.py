@@ -84,8 +84,8 @@ def misfit_for(circuit: Circuit, seed: int) -> Callable[[Any], float]:
     """The squared relative errors, against the figures of a design with parts of any value."""
     shares = np.random.default_rng(seed).uniform(0.2, 0.8, len(circuit.parts))
     ideal = [one[0] * (one[-1] / one[0]) ** s for one, s in zip(circuit.parts, shares, strict=True)]
-    wanted = np.log(circuit.figures(*ideal))
-    return lambda values: float(((np.log(circuit.figures(*values)) - wanted) ** 2).sum())
+    wanted = np.array(circuit.figures(*ideal))
+    return lambda values: float(((circuit.figures(*values) / wanted - 1) ** 2).sum())
 
 
 def error(way: str, name: str, budget: int, seed: int, **settings: Any) -> float:

@@ -15,7 +15,7 @@ from swarmadapt.searchers.auto.multistart import Multistart
 from swarmadapt.searchers.auto.opening import FEWEST_AGENTS, Opening, Probing
 from swarmadapt.searchers.auto.restarts import RestartingCMA
 from swarmadapt.searchers.auto.sweep import Sweep
-from swarmadapt.searchers.discrete import IteratedLocalSearch, LatticeSearch, Mutation
+from swarmadapt.searchers.discrete import IteratedLocalSearch, LatticeSearch, Mutation, OptionRace
 from swarmadapt.searchers.lshade import LSHADE
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.portfolio import Member, Portfolio, Slot, Stepping, Weight
@@ -93,6 +93,7 @@ class Auto(_Retired, Method):
             (self.bayesian, GlobalModel()),
             (is_discrete, IteratedLocalSearch()),
             (is_discrete, Mutation()),
+            (self.discrete and OptionRace.suits(context), OptionRace()),
             (True, Probing()),
             (self.discrete and LatticeSearch.suits(context), LatticeSearch()),
             (self.sweep, Sweep()),
