@@ -31,8 +31,8 @@ from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeRegressor
 
 import swarmadapt
-from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
-from benchmarks.sklearn.search import FIRST_SEED, suggest
+from benchmarks.common.tuning_runs import parser, print_table, run_all
+from benchmarks.sklearn.search import FIRST_SEED, lead, suggest
 from benchmarks.sklearn.tasks import FOLDS, TREE, Task
 
 HALVING_CANDIDATES = 54
@@ -150,13 +150,13 @@ def runs_of(searcher: str, name: str, seeds: range, workers: int) -> list[dict[s
 def summary(label: str, runs: dict[str, list[dict[str, float]]]) -> list[str]:
     scores = {who: [run["held_out"] for run in runs[who]] for who in runs}
     candidates = np.median([run["candidates"] for run in runs["swarm"]])
-    wins = " / ".join(f"{share_higher(scores['swarm'], scores[peer]):.0%}" for peer in PEERS)
-    return [label, f"{candidates:.0f}", *(f"{np.mean(scores[who]):.4f}" for who in runs), wins]
+    leads = (lead(scores["swarm"], scores[peer]) for peer in PEERS)
+    return [label, f"{candidates:.0f}", f"{np.mean(scores['swarm']):.4f}", *leads]
 
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=4, help="pairings for each task")
+    options.add_argument("--seeds", type=int, default=16, help="pairings for each task")
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     rows = []
@@ -167,8 +167,9 @@ def main() -> None:
         rows.append(summary(f"{name}, {task.data}, {measure}", runs))
         for who in pooled:
             pooled[who] += runs[who]
-    header = ["Model, data, score", "Our candidates", "Ours", "Random", "Halving", "TPE"]
-    print_table([*header, "Wins over each"], [*rows, summary("all", pooled)])
+    header = ["Model, data, score", "Our candidates", "Our score"]
+    header += ["Lead over random", "Over halving", "Over TPE"]
+    print_table(header, [*rows, summary("all", pooled)])
 
 
 if __name__ == "__main__":

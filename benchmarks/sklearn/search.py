@@ -60,6 +60,13 @@ def search(searcher: str, name: str, seed: int) -> dict[str, Any]:
     return {"scores": scores.tolist(), "held_out": float(held_out)}
 
 
+def lead(ours: Any, theirs: Any) -> str:
+    """The mean of the paired differences in points, its standard error, and the share of wins."""
+    points = 100 * np.subtract(ours, theirs)
+    error = points.std(ddof=1) / np.sqrt(len(points)) if len(points) > 1 else np.nan
+    return f"{points.mean():+.2f} ± {error:.2f} ({share_higher(ours, theirs):.0%})"
+
+
 def summary(label: str, runs: dict[str, list[dict[str, Any]]]) -> list[str]:
     curves = {who: np.fmax.accumulate([r["scores"] for r in runs[who]], axis=1) for who in runs}
     best = {who: curves[who][:, -1] for who in runs}
@@ -68,9 +75,8 @@ def summary(label: str, runs: dict[str, list[dict[str, Any]]]) -> list[str]:
     needed = np.median(np.where(matched.any(axis=1), matched.argmax(axis=1) + 1, np.inf))
     cells = [label]
     for scores in (best, held_out):
-        cells.append(" / ".join(f"{np.mean(scores[who]):.4f}" for who in runs))
-        wins = (share_higher(scores["swarm"], scores[peer]) for peer in ("random", "tpe"))
-        cells.append(" / ".join(f"{share:.0%}" for share in wins))
+        cells.append(f"{np.mean(scores['swarm']):.4f}")
+        cells += [lead(scores["swarm"], scores[peer]) for peer in ("random", "tpe")]
     return [*cells, f"{needed:.0f}" if np.isfinite(needed) else f"over {CANDIDATES}"]
 
 
@@ -99,7 +105,7 @@ def own_cost(name: str, candidates: int) -> float:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=12, help="pairings for each task")
+    options.add_argument("--seeds", type=int, default=8, help="pairings for each task")
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     rows = []
@@ -112,8 +118,8 @@ def main() -> None:
         rows.append(summary(f"{name}, {task.data}, {len(task.space)}", runs))
         for who in pooled:
             pooled[who] += runs[who]
-    header = ["Task, data, parameters", "CV score: ours / random / TPE", "Wins over random / TPE"]
-    header += ["Held-out score", "Held-out wins", "Candidates to match random's 50"]
+    header = ["Task, data, parameters", "CV score", "Lead over random", "Over TPE"]
+    header += ["Held-out score", "Lead over random", "Over TPE", "Candidates to match random's 50"]
     print_table(header, [*rows, summary("all", pooled)])
     for candidates in (50,) if args.quick else (50, 500):
         costs = run_all(own_cost, [(name, candidates) for name in TASKS], 1, cache=False)

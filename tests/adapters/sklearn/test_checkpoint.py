@@ -224,7 +224,7 @@ def test_a_kill_loses_only_the_fit_that_a_worker_process_was_making(tmp_path, mo
     forks = "import joblib; joblib.parallel_config('multiprocessing')" * (sys.platform == "linux")
     monkeypatch.setenv("JOBLIB_START_METHOD", "fork" * bool(forks))  # which spares two imports
     subprocess.run([sys.executable, "-c", forks + KILLED, "2"], timeout=120, check=False)
-    assert (tmp_path / "fits").read_text() == "xxx"
+    assert (tmp_path / "fits").read_text() == "xxx" and (tmp_path / "killed").exists()
     monkeypatch.setattr(sys, "argv", ["", "1"])
     exec(KILLED, {})
     assert (tmp_path / "fits").read_text() == "xxxx"
