@@ -150,7 +150,8 @@ def best_point(
         outside = abs(point - wished) > (0 if constraints is None else 1e-9)
         if outside.any():
             reach = np.where(outside, (point - x) / (wished - x), np.inf)
-            fixed = fixed | (reach <= 2 * reach.min())
+            # A centre outside the cube, from a range that has since changed, has a negative reach.
+            fixed = fixed | (reach <= 2 * max(reach.min(), 0))
         elif (integer := (grid > 0) & ~fixed).any():
             point = np.where(integer, x + np.rint((point - x) / grid) * grid, point).clip(0, 1)
             fixed = fixed | integer
