@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Points
-from swarmadapt.core.cache import first_occurrences
 from swarmadapt.core.estimates import Tally, joined
+from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Results
 from swarmadapt.core.stored import stored
 from swarmadapt.searchers.protocol import Context
 
 _MOST_TESTS, _FEW_TESTS = 6, 3  # the second in a discrete space, unless its values are of two kinds
-_LATER = 1.5  # times as many evaluations, after which the values are looked at again
+_LATER = 1.7  # times as many evaluations, after which the values are looked at again
 _LATEST = 0.9  # of the budget, after which too little would be left to make use of a finding
 _STALL = 4  # evaluations beyond the number of variables without a gain, before the first test
 _SCALE = 1e-3  # of a column's usual size: rounding near zero is relative to that
@@ -37,6 +37,7 @@ class Detection(NamedTuple):
     tried: int = 0
     passed: int = 0  # tests that gave the same numbers again
     out: tuple[int, ...] = ()  # the ids of their points
+    best: Score = WORST  # of the points that were tested
 
     @property
     def is_open(self) -> bool:
@@ -45,7 +46,11 @@ class Detection(NamedTuple):
     def handing_out(self, ids: tuple[int, ...]) -> "Detection":
         tried = self.tried + len(ids)
         due = self.due if tried < _MOST_TESTS else math.inf
-        return Detection(due, tried, self.passed, self.out + ids)
+        return self._replace(due=due, tried=tried, out=self.out + ids)
+
+    def after(self, one: int, score: Score, has_passed: bool) -> "Detection":
+        out, best = tuple(other for other in self.out if other != one), min(self.best, score)
+        return self._replace(out=out, passed=self.passed + has_passed, best=best)
 
     def considered(self, context: Context) -> "Detection":
         due = _LATER * context.nfev if self.passed else context.nfev + 2
@@ -57,16 +62,14 @@ class Detection(NamedTuple):
             return None
         recent = context.recent()
         if self.passed:
-            points = context.space.decode(recent.points)
-            is_best_tested = (points == points[recent.scores.argmin()]).all(axis=1).sum() > 1
-            recent = recent.subset(first_occurrences(points))
-            row = _suspicious(recent, self.tried, is_best_tested, context)
+            row = _suspicious(recent, self.tried, context.leaders.best_score == self.best, context)
             return None if row is None else recent.points[row : row + 1]
         # Known points are not evaluated, so the test takes the best of the run's own.
         own = recent.subset(slice(max(len(recent) - context.nfev, 0), None))
         if not len(own) or own.violations[best := int(own.scores.argmin())] == math.inf:
             return None
-        has_stalled = len(own) - best > context.dim + _STALL
+        first = context.size + 2 * context.dim  # after which a longer run's method makes the test
+        has_stalled = min(len(own) - best - context.dim, context.nfev - first) > _STALL
         is_left_to_the_method = not context.landscape.is_probed and not has_stalled
         if is_left_to_the_method and not is_last_chance:
             return None

@@ -415,15 +415,17 @@ class Engine:
         if results.constraints is not None:
             results = self._as_searched(results)
             best = results.score(results.scores.argmin())
-        if state.detection.out:
-            self._judge_tests(results, points, keys)
+        is_no_news = bool(state.detection.out) and self._judge_tests(results, points, keys)
         if self._first_swarm is None:
             self._first_swarm = Population(points, results.scores)
         if self._has_cache and not context.landscape.is_noisy:
             self._cache.add(keys, results)
         state.pending, context.pending, self.handed = rest, rest.cube, still_out
 
-        context.record(results)
+        if is_no_news:  # models are kept from it, so that the search goes on as it would have
+            context.nfev += len(results)
+        else:
+            context.record(results)
         if self._noisy is not None:
             results = dataclasses.replace(evaluated, exact=points, seeds=told.seeds)
             self.history.add_tally(Tally.of(points, results))
@@ -519,20 +521,23 @@ class Engine:
             self._test_for_noise(is_last_chance=True)
         return bool(state.detection.out) and self.nfev < self._budget
 
-    def _judge_tests(self, results: Results, points: Points, keys: list[int]) -> None:
+    def _judge_tests(self, results: Results, points: Points, keys: list[int]) -> bool:
+        """True if all of the results are tests, and show no noise."""
         state, context, cache = self._state, self.context, self._cache
-        for row, one in enumerate(results.ids or ()):
-            if one not in state.detection.out:
-                continue
-            out, differs = tuple(other for other in state.detection.out if other != one), None
+        tests = [
+            (row, one) for row, one in enumerate(results.ids or ()) if one in state.detection.out
+        ]
+        for row, one in tests:
+            differs = None
             if keys[row] in cache.rows:
                 first = cache.recall(points[row : row + 1], [cache.rows[keys[row]]])
                 again = results.subset(slice(row, row + 1))
                 differs = self._quietly(detection.differs, first, again, context)
-            passed = state.detection.passed + (differs is False)
-            state.detection = state.detection._replace(out=out, passed=passed)
+            state.detection = state.detection.after(one, results.score(row), differs is False)
             if differs:
-                return self._notice_noise(first, keys[row])
+                self._notice_noise(first, keys[row])
+                return False
+        return len(tests) == len(results)
 
     def _notice_noise(self, first: Results | None = None, key: int | None = None) -> None:
         """Tally what has been evaluated, with the ``first`` value of the point that showed it."""
