@@ -18,7 +18,7 @@ from swarmadapt.searchers.protocol import Context
 _FIRST_WIDTH, _WIDEST = 0.22, 0.35
 _GUESSED_WIDTH = 0.08  # on a guessed scale, whose outer parts are orders of magnitude away
 _LEAST_CHANGES = 0.5  # of integers and options, in one sample
-_RATE, _PATH_RATE, _PATH_MEMORY = 0.9, 0.15, 0.7
+_RATE, _PATH_RATE, _PATH_MEMORY = 1.0, 0.15, 0.7
 
 
 @stored("distribution/1")

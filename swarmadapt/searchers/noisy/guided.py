@@ -32,11 +32,13 @@ _LONG_RUN = 700  # evaluations a variable, from which there are several runs
 _SHARES = 0.06, 0.12, 0.18, 0.24, 0.6, 1.0  # at which they end; the last goes on from the best
 _MOST_STEPS = 30  # on one set of points
 _REPLICATED = 12  # one point in so many is evaluated twice, while the noise matters
+_POINTS_A_SEED = 3  # with more, the answer would rest on fewer seeds
 _FITTED, _KEPT = 1000, 6000  # points in a step's regression, and in the one that finds the answer
 _MOST_COORDINATES = 300_000
 
 # The distribution. A signal is the spread of its values over that of the noise.
 _SIGNAL = 2.0, 0.4  # the least, at a run's start and at its end
+_SEEDED_SIGNAL = 2.0  # times those, as the noise that seeds do not share shrinks with the width
 _CLEAR = 3.0  # from which no point is repeated
 _MOST_WIDENING, _RIPPLE_NARROWING = math.log(1.15), 0.03  # in one step
 _STRIDES = 2.0  # of another search, as the first width after it
@@ -80,7 +82,7 @@ class Run:
         return Outlook(self.data, self.distribution, axes, most, self.purity, self.lead, compares)
 
     def stepped(self, axes: Axes, size: int, length: float) -> tuple["Run", bool]:
-        """One step, in a run of that ``length``. True if there were points enough for another."""
+        """One step, in a run of that ``length``. True if the same points would do for another."""
         context, distribution = axes.context, self.distribution
         outlook = self.outlook(axes, _FITTED, compares=self.steps < 10 or not self.steps % 2)
         outlook.measure_purity(8 * (1 + size // _REPLICATED))
@@ -99,7 +101,8 @@ class Run:
             distribution = _kept_wide(step, outlook, ranked, rate, progress).applied(distribution)
         learnt = ranked.signal, outlook.purity, outlook.lead, self.steps + 1, outlook.belief()
         run = Run(axes.bounded(distribution), self.data, self.began, *learnt)
-        return run, outlook.near_count > 2 * context.dim + 2
+        # More steps on a faint signal would only follow the noise of the same points further.
+        return run, outlook.near_count > 2 * context.dim + 2 and ranked.signal > _CLEAR
 
     def lowest(self, outlook: Outlook, axes: Axes, fresh: int) -> Point:
         """The models' minimum near the centre, from ever narrower samples."""
@@ -123,6 +126,7 @@ class Run:
 def _kept_wide(step: Step, outlook: Outlook, ranked: Ranked, rate: float, progress: float) -> Step:
     """The step, with no more narrowing than leaves a signal. Less of one will do as a run ages."""
     wanted = _SIGNAL[0] * (_SIGNAL[1] / _SIGNAL[0]) ** progress
+    wanted *= _SEEDED_SIGNAL if outlook.is_seeded else 1.0
 
     def least(signal: float) -> float:
         return min(math.log(wanted / max(signal, 1e-9)) / 4, _MOST_WIDENING)
@@ -195,7 +199,7 @@ class GuidedSearch:
             points[count - twins :] = points[:twins]
             if count == 1 and context.rng.random() < share:
                 points = run.data.points[-1:]
-        return Proposal(ids, points, ids, None, np.array(ids) // max(context.dim + 2, 6))
+        return Proposal(ids, points, ids, None, np.array(ids) // _POINTS_A_SEED)
 
     def note(self, results: Results, context: Context) -> None:
         """Take in points, and do not move."""
@@ -212,8 +216,8 @@ class GuidedSearch:
         run = replace(self.run, data=data.take(slice(-_most_kept(context), None)))
         try:
             for _ in range(min(self.arrived // size, _MOST_STEPS)):
-                run, is_covered = run.stepped(axes, size, length)
-                if not is_covered:
+                run, may_go_on = run.stepped(axes, size, length)
+                if not may_go_on:
                     break
         except np.linalg.LinAlgError:  # values that overflow; it samples on as it did
             pass

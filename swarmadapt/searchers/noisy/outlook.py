@@ -19,7 +19,7 @@ from swarmadapt.searchers.cmaes import fold
 from swarmadapt.searchers.noisy.distribution import Axes, Distribution
 
 PURE = 0.6  # of the residuals; with less noise than this in them, they are ripples or misfit
-_REACH = 8.0  # deviations of the distribution, within which a point is fitted
+_REACH = 10.0  # deviations of the distribution, within which a point is fitted
 _NEAR = 2.5  # the squared distance within which a point could be one of its samples
 _FLAG = math.sqrt(3)  # what another option counts for, in deviations
 _MEMORY = 0.6  # of the two scales' skills
@@ -71,7 +71,7 @@ class Outlook:
             rows = np.sort(distances.argsort(kind="stable")[:fewest])
         self.data = data.take(rows)
         self._basis = Basis(offsets[rows], distances[rows], ordered, context.dim)
-        self.purity, self.lead = purity, lead
+        self.purity, self.lead, self.is_seeded = purity, lead, context.is_seeded
         self.value: ValueModel | None = None
         self.limits: LimitModels | None = None
         self.failure: LimitModels | None = None

@@ -20,6 +20,7 @@ _CAUTION = 1.5  # standard errors that count against a point, when it is to lead
 _RETESTED = 0.1  # of the evaluations, for the points that look best
 _CLEAR = 1.5  # times their standard error, by which the better means should differ
 _GROWTH = 1.3  # of the repeats, in one iteration
+_AMPLE = 0.1  # of the repeats; if so few would do, they fall again
 _REMEASURED = 1.25  # times as many evaluations, after which slight noise is measured again
 _SLIGHT, _NEGLIGIBLE = 1e-3, 1e-7  # of the first values' spread; the first, of the value too
 _GAIN = 5.0  # deviations of the noise
@@ -146,10 +147,13 @@ class Replication:
         )
         if self.deviations is None or self.elite is None:
             return
-        if len(values) > 3:
+        if len(values) > 3 and self.deviations[0] > 0:
             spread = values[len(values) // 2] - values[len(values) // 10]
-            if spread < _CLEAR * self.deviations[0] / math.sqrt(int(self.repeats)):
-                self.repeats = max(min(_GROWTH * self.repeats, most_repeats(budget, context)), 1.0)
+            wanted = (_CLEAR * self.deviations[0] / spread) ** 2
+            if wanted > int(self.repeats):
+                self.repeats = min(_GROWTH * self.repeats, most_repeats(budget, context))
+            elif wanted < _AMPLE * self.repeats:  # the close values were those of a local search
+                self.repeats = max(self.repeats / _GROWTH**2, 1.0)
         leading = self.elite.take(self._cautious(self.elite)[:2])
         points = context.space.encode(leading.points)
         ranked = Results.of(points, *leading.shifted(), context.values_everywhere)
