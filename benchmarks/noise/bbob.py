@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.common.contest import Solver, cached_for_peers, print_row, suite_problem
-from benchmarks.noise.contest import solve
+from benchmarks.noise.contest import PEERS, solve
 
 FUNCTIONS = (1, 2, 6, 7, 8, 10, 12, 14, 15, 17, 20, 21)
 DIMENSIONS = (3, 6)
@@ -74,7 +74,7 @@ def main() -> None:
     parser.add_argument("--per-variable", type=int, default=100)
     parser.add_argument("--instances", type=int, nargs="+", default=INSTANCES)
     parser.add_argument("--noises", nargs="+", default=USUAL, choices=NOISES)
-    parser.add_argument("--peers", nargs="*", default=["pycma", "PyBADS"])
+    parser.add_argument("--peers", nargs="*", default=["pycma"], choices=PEERS)
     parser.add_argument("--batch-size", type=int)
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
