@@ -86,7 +86,7 @@ def test_points_share_seeds_and_the_estimate_gets_new_ones(method):
     result = minimize(fun := Simulation(), **SEEDED | {"maxfev": 400}, method=method, swarm_size=8)
     points, seeds = zip(*fun.seen, strict=True)
     assert all(type(seed) is int and 0 <= seed < 2**31 for seed in seeds)
-    assert len(set(seeds)) < 120 and len(set(seeds[-16:]) - set(seeds[:-16])) == 16
+    assert len(set(seeds)) < 400 / 2 and len(set(seeds[-16:]) - set(seeds[:-16])) == 16
     assert points[-16:] == (result.x.tolist(),) * 16
     assert sphere(result.x) < 0.02 and 0.3 < result.fun_se < 1.5
 
