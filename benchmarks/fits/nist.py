@@ -29,7 +29,9 @@ def _enso(x: np.ndarray, *b: float) -> np.ndarray:
 
 
 def _gauss(x: np.ndarray, *b: float) -> np.ndarray:
-    return b[0] * exp(-b[1] * x) + sum(a * exp(-(((x - m) / w) ** 2)) for a, m, w in (b[2:5], b[5:]))
+    return b[0] * exp(-b[1] * x) + sum(
+        a * exp(-(((x - m) / w) ** 2)) for a, m, w in (b[2:5], b[5:])
+    )
 
 
 MODELS: dict[str, Callable[..., np.ndarray]] = {
@@ -89,7 +91,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     cases = {path.stem: read(path) for path in sorted(parser.parse_args().folder.glob("*.dat"))}
     print_row(["curve_fit", f"Solved, of {2 * len(cases)}", "Missed (start)"], header=True)
-    for label, curve_fit in {"swarmadapt": swarmadapt.curve_fit, "SciPy": optimize.curve_fit}.items():
+    for label, curve_fit in {
+        "swarmadapt": swarmadapt.curve_fit,
+        "SciPy": optimize.curve_fit,
+    }.items():
         missed = [
             f"{name} ({number})"
             for name, case in cases.items()

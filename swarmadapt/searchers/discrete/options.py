@@ -143,7 +143,7 @@ class OptionRace(NamedTuple):
     @staticmethod
     def suits(context: Context) -> bool:
         """A `Branch` says that options have their own variables. Of a choice it must find out."""
-        space, ordered = context.space, np.count_nonzero(~context.kinds.unordered)
+        space, ordered = context.space, int(np.count_nonzero(~context.kinds.unordered))
         if space.conditions:
             return bool(ordered)
         return len(context.continuous) > 0 and ordered <= _LARGEST_DIM and len(_switches(space)) > 0
