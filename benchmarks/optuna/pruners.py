@@ -141,7 +141,13 @@ def compare(task: str, pruner: str, seeds: range, workers: int) -> list[str]:
         for run, budget in zip(ours, budgets, strict=True)
     ]
     losses = f"{np.mean(reached):.3f} / {np.mean(goals):.3f}"
-    return [task, pruner, f"{np.median(budgets):.0f}", losses, f"{share_higher(goals, reached):.0%}"]
+    return [
+        task,
+        pruner,
+        f"{np.median(budgets):.0f}",
+        losses,
+        f"{share_higher(goals, reached):.0%}",
+    ]
 
 
 def main() -> None:

@@ -27,8 +27,8 @@ class Moved(Problem):
     whole box moves away from the origin.
     """
 
-    def __init__(self, name: str, shift: int) -> None:
-        self.kind, self.original = name, make_problem(name)
+    def __init__(self, name: str, shift: int, original: Problem | None = None) -> None:
+        self.kind, self.original = name, original or make_problem(name)
         lower, upper = self.original.bounds()
         self.places = np.random.default_rng(shift).uniform(0.2, 0.8, len(lower))
         self.offset = 10 * self.places * (upper - lower) * (name in ("bnh", "welded_beam"))
