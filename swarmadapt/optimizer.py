@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from swarmadapt.core.arrays import Named
 from swarmadapt.core.checks import (
     has_truth_values,
     read_values,
@@ -24,12 +25,32 @@ from swarmadapt.engine.pending import locate
 from swarmadapt.engine.result import result_of
 from swarmadapt.engine.settings import Arguments
 from swarmadapt.migrations.optimizer import UPGRADES
+from swarmadapt.space.outputs import Outputs
 from swarmadapt.space.rounding import lands_on_limits, without_residues
 from swarmadapt.space.space import read_points
 from swarmadapt.space.stored import unstored
 from swarmadapt.storage.checkpoint import runs
 from swarmadapt.storage.files import read_path
 from swarmadapt.storage.known import read_known
+
+
+def _read_outputs(told: Any, outputs: Outputs, count: int | None) -> tuple[list[Named], bool]:
+    """Those of each point, and whether one came without its list. ``count`` are expected."""
+    try:
+        is_one = outputs.is_one_point(told)
+        named = outputs.read_all([told] if is_one else told)
+        if (
+            is_one
+            and count == outputs.count > 1
+            and np.ndim(told)
+            and all(one != one for one in named[0].values())
+        ):
+            return outputs.read_all(told), False  # so many failures, and not one
+    except ValueError as error:
+        raise ValueError(f"tell() got values that do not fit objectives: {error}.") from None
+    for lack in dict.fromkeys(filter(None, map(outputs.lacking, named))):
+        warn(f"A point has failed, because {lack}.")
+    return named, is_one
 
 
 @public
@@ -61,6 +82,8 @@ class Optimizer:
     noisy : bool, optional
         As in `minimize`. Under noise, `ask` may give a point several times, even in one batch.
         Evaluate it afresh each time.
+    objectives, require, reference : optional
+        As in `minimize`. `tell` then takes a dict of outputs, or m values, for each point.
 
     Examples
     --------
@@ -96,11 +119,15 @@ class Optimizer:
         known: Any = None,
         batch_size: int | None = None,
         noisy: bool | None = None,
+        objectives: int | Mapping[str, str] | None = None,
+        require: Mapping[str, Sequence[float | None]] | None = None,
+        reference: ArrayLike | Mapping[str, float | None] | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "known")}
-        self._engine = Engine.start(Arguments(**given))
+        self._engine = Engine.start(Arguments(**given, values_everywhere=bool(require) or None))
         if known is not None:
-            self._engine.know(read_known(known, self._engine.settings.space))
+            settings = self._engine.settings
+            self._engine.know(read_known(known, settings.space, outputs=settings.outputs))
 
     @property
     def done(self) -> bool:
@@ -141,7 +168,7 @@ class Optimizer:
 
     def tell(
         self,
-        values: ArrayLike,
+        values: Any,
         violations: ArrayLike | None = None,
         *,
         points: Any = None,
@@ -153,7 +180,8 @@ class Optimizer:
         values : array_like of shape (n,)
             The objective's values. NaN and infinities rank last. The value of an infeasible
             point is ignored, except under the static penalty. One number reports on one point,
-            with that point's own `violations` and `points`.
+            with that point's own `violations` and `points`. With `objectives`, a point has a dict
+            of outputs or m values in place of its number, and a dict of columns serves too.
         violations : array_like of shape (n,) or (n, M), optional
             How far each point breaks the constraints; zero or less is feasible. Signed values
             for each constraint let ``"auto"`` and the polish follow the boundary.
@@ -166,11 +194,14 @@ class Optimizer:
         engine, out = self._engine, self._engine.out
         if not len(out) and (points is None or not engine.is_piecewise):
             raise RuntimeError("tell() has no points to report on. Call ask() before each tell().")
-        told, space, width = (
-            told_floats("values", values),
-            engine.settings.space,
-            engine.history.constraint_count,
-        )
+        space, outputs, named = engine.settings.space, engine.settings.outputs, None
+        width = engine.history.constraint_count
+        if outputs is None:
+            told = told_floats("values", values)
+        else:
+            named, is_one = _read_outputs(values, outputs, len(out) if points is None else None)
+            told = np.reshape(list(map(outputs.value, named)), () if is_one else -1)
+            width = width and width - outputs.width
         if has_truth_values(violations):
             warn(truth_values_notice("tell() got"))
         if told.ndim == 0:  # one point, which may come without its list
@@ -192,13 +223,18 @@ class Optimizer:
             constraints = read_violations(violations, count, width or None)
             if space.variables.named and lands_on_limits(space.variables):
                 constraints = without_residues(constraints)
+        if outputs is not None and named is not None:
+            is_uncounted = constraints is None and width is None and np.isnan(checked).all()
+            checked, constraints = outputs.columns(named, constraints)
+            constraints = None if is_uncounted else constraints
+            named = named if outputs.is_named else None
         if rows is not None and is_whole and engine.settings.batch_size:
             is_whole = bool((locate(rows, out) < 0).any())  # if not, they are in another order
         if is_whole and not engine.done:
-            self._all_or_nothing(engine.tell, checked, constraints, rows)
+            self._all_or_nothing(engine.tell, checked, constraints, named, rows)
         else:
             self._all_or_nothing(
-                engine.tell_any, out if rows is None else rows, checked, constraints
+                engine.tell_any, out if rows is None else rows, checked, constraints, named
             )
 
     def _all_or_nothing(self, action: Callable[..., Any], *arguments: Any) -> Any:

@@ -91,3 +91,8 @@ def run_python(code, *arguments, **options):
     """In a fresh interpreter. `run_preloaded` is quicker, where imports are not the point."""
     command = [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def dominates(first, second):
+    """By the definition, and not by the library that the package uses. Leading axes broadcast."""
+    return (first <= second).all(axis=-1) & (first < second).any(axis=-1)

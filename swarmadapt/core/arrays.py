@@ -12,6 +12,7 @@ Column: TypeAlias = Floats  # (n, 1), or (n, d) where each coordinate has its ow
 Scores: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # (n,) sort keys; see `ranking`
 Rows: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
+Named: TypeAlias = dict[str, Any]  # the outputs of one point
 
 
 def compact(row: Floats) -> Floats:

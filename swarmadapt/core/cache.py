@@ -51,6 +51,7 @@ class CacheTable(NamedTuple):
     scores: Scores = np.empty(0, complex)
     constraints: Floats | None = None
     pinned: int = 0
+    objectives: Floats | None = None  # if there are several
 
 
 class Cache:
@@ -66,6 +67,10 @@ class Cache:
         self._width = None if table.constraints is None else table.constraints.shape[1]
         self._constraints = bytearray(
             b"" if table.constraints is None else table.constraints.tobytes()
+        )
+        self._several = 0 if table.objectives is None else table.objectives.shape[1]
+        self._objectives = bytearray(
+            b"" if table.objectives is None else table.objectives.tobytes()
         )
         self._is_shared = False
         self._rows: dict[int, int] | None = None
@@ -108,11 +113,16 @@ class Cache:
         count, self._is_shared = self.count, False
         self._keys, self._scores = self._keys[:count], self._scores[: 16 * count]
         self._constraints = self._constraints[: 8 * count * (self._width or 0)]
+        self._objectives = self._objectives[: 8 * count * self._several]
 
     def table(self) -> CacheTable:
         twin = self.fork()
         twin._unshare()
-        return CacheTable(np.array(twin._keys, np.uint64), *twin._columns(), self.pinned)
+        keys = np.array(twin._keys, np.uint64)
+        return CacheTable(keys, *twin._columns(), self.pinned, twin._all_objectives())
+
+    def _all_objectives(self) -> Floats | None:
+        return np.frombuffer(self._objectives).reshape(-1, self._several) if self._several else None
 
     def _columns(self) -> tuple[Scores, Floats | None]:
         """Views of the scores and the constraints, which cannot grow while these exist."""
@@ -127,6 +137,8 @@ class Cache:
             self._unshare()
         scores, constraints = self._columns()
         constraints = None if constraints is None else constraints.take(rows, 0)
+        if (objectives := self._all_objectives()) is not None:
+            return Results(points, scores.take(rows), objectives.take(rows, 0), constraints)
         return Results.of_scores(points, scores.take(rows), constraints)
 
     def add(self, keys: list[int], batch: Results) -> None:
@@ -143,6 +155,9 @@ class Cache:
                 earlier = constraints_of(self._columns()[0], None, width)
                 self._width, self._constraints = width, bytearray(earlier.tobytes())
             self._constraints += np.asarray(batch.constraints, float).tobytes()
+        if batch.objectives.size > len(keys):
+            self._several = batch.objectives.shape[1]
+            self._objectives += batch.objectives.tobytes()
         self._keys += keys
         self._scores += batch.scores.tobytes()
         self.count += len(keys)
@@ -157,6 +172,7 @@ class Cache:
         self._keep(np.r_[start : self.count, :start], earlier + len(keys))
 
     def _keep(self, rows: Rows, pinned: int) -> None:
-        keys, scores, constraints, _ = self.table()
+        keys, scores, constraints, _, objectives = self.table()
+        objectives = None if objectives is None else objectives[rows]
         constraints = None if constraints is None else constraints[rows]
-        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned))
+        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned, objectives))

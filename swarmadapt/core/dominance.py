@@ -1,13 +1,18 @@
-"""Pareto ranks, a feasibility-first order and the choice of leaders, for any host.
+"""A feasibility-first order of points with several objectives, and measures of their front.
 
-``values`` is always ``(n, m)``: n points and m objectives, all minimized.
+``values`` is always ``(n, m)``: n points and m objectives, all minimized. Dominance and hypervolume
+are moocore's, which is imported on first use, as runs with one objective need none of it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
+
+_MOST_EXACT, _FEW = {4: 20_000, 5: 3000, 6: 400, 7: 100}, 12  # points, by the number of objectives
+_DIRECTIONS = 8192  # of an estimate
 
 
 class Ranks(NamedTuple):
@@ -18,29 +23,53 @@ class Ranks(NamedTuple):
     crowding: Floats  # larger is lonelier; inf at the ends of a front, 0 if infeasible or failed
 
 
-def dominates(first: Floats, second: Floats) -> Mask:
-    """Whether ``first`` is nowhere worse and somewhere better; leading axes broadcast."""
-    nowhere_worse = first[..., 0] <= second[..., 0]
-    somewhere_better = first[..., 0] < second[..., 0]
-    # A loop over the few objectives is much faster than reducing a short last axis.
-    for objective in range(1, first.shape[-1]):
-        nowhere_worse &= first[..., objective] <= second[..., objective]
-        somewhere_better |= first[..., objective] < second[..., objective]
-    return nowhere_worse & somewhere_better
+def is_nondominated(values: Floats) -> Mask:
+    """Of equal rows, only the first is."""
+    import moocore
+
+    return np.asarray(moocore.is_nondominated(values), bool)
 
 
 def front_ranks(values: Floats) -> Rows:
-    """Each point's non-dominated front, counted from 0. Time and memory are quadratic in n."""
-    beats = dominates(values[:, None], values[None])
-    beaten_by = beats.sum(axis=0)
-    ranks = np.zeros(len(values), dtype=np.intp)
-    rank = 0
-    while (front := np.flatnonzero(beaten_by == 0)).size:
-        ranks[front] = rank
-        beaten_by -= beats[front].sum(axis=0)
-        beaten_by[front] = -1
-        rank += 1
-    return ranks
+    """Each point's non-dominated front, counted from 0."""
+    import moocore
+
+    return np.asarray(moocore.pareto_rank(values) if len(values) else (), np.intp)
+
+
+def hypervolume(values: Floats, reference: Floats) -> float:
+    """Exact, unless that would take seconds: then an estimate, which is the same every time."""
+    import moocore
+
+    inside = values[(values < reference).all(axis=1)]
+    if not len(inside):
+        return 0.0
+    if len(inside) <= _MOST_EXACT.get(values.shape[1], _FEW if values.shape[1] > 3 else math.inf):
+        return float(moocore.hypervolume(inside, ref=reference))
+    best = inside.min(axis=0)
+    places = (inside - best) / (spans := reference - best)
+    share = moocore.hv_approx(places, ref=1.0, nsamples=_DIRECTIONS, method="DZ2019-HW")
+    return float(share * spans.prod())
+
+
+def pushed_out(values: Floats) -> Floats:
+    """The worst of finite values plus a tenth of their range, or else of their size."""
+    best, worst = values.min(axis=0), values.max(axis=0)
+    margin = np.where(worst > best, 0.1 * worst - 0.1 * best, 0.1 * np.maximum(abs(worst), 1))
+    with np.errstate(over="ignore"):
+        return np.asarray(np.minimum(worst + margin, np.finfo(float).max))
+
+
+def knee(values: Floats, reference: Floats) -> int:
+    """The row of a front that gives up least of any objective, in units of their ranges.
+
+    Only the rows inside ``reference`` count, if there are any.
+    """
+    rows = np.flatnonzero((values <= reference).all(axis=1))
+    rows = rows if len(rows) else np.arange(len(values))
+    places = normalized(np.nan_to_num(values[rows]))
+    # The largest regret leads, or on a concave front an end could win.
+    return int(rows[(places.max(axis=1) + places.mean(axis=1) / 2).argmin()])
 
 
 def normalized(values: Floats) -> Floats:

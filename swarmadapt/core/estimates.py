@@ -29,7 +29,10 @@ class Estimate(NamedTuple):
 
 @stored("tally/1")
 class Tally(NamedTuple):
-    """A row for each point. Column 0 is the value, and the constraints follow."""
+    """A row for each point. The objectives come first, and the constraints follow.
+
+    What ranks its rows is for one objective.
+    """
 
     points: Points
     draws: Rows  # its evaluations
@@ -42,7 +45,7 @@ class Tally(NamedTuple):
     @classmethod
     def of(cls, points: Points, results: Results) -> "Tally":
         """A row for each evaluation."""
-        numbers, count = results.objectives[:, :1], len(points)
+        numbers, count = results.objectives, len(points)
         if results.constraints is not None:
             numbers = np.concatenate([numbers, results.constraints], axis=1)
         finite = np.isfinite(numbers)
@@ -113,12 +116,15 @@ class Tally(NamedTuple):
             rounding = _ROUNDING * (abs(self.means) + scale)
             return np.flatnonzero((np.sqrt(2 * self.squares) > rounding).any(axis=0))
 
-    def shifted(self, shifts: Floats | float = 0.0) -> tuple[Floats, Floats | None]:
+    def shifted(
+        self, shifts: Floats | float = 0.0, objectives: int = 1
+    ) -> tuple[Floats, Floats | None]:
         """The values and constraints, each mean moved by a shift over the root of its count."""
         with np.errstate(all="ignore"):
             means = self.means + np.nan_to_num(shifts) / np.sqrt(self.counts)
         means[(self.counts == 0) | (2 * self.failures > self.draws)[:, None]] = math.nan
-        return means[:, 0], means[:, 1:] if means.shape[1] > 1 else None
+        values = means[:, 0] if objectives == 1 else means[:, :objectives]
+        return values, means[:, objectives:] if means.shape[1] > objectives else None
 
     def scores(self, shifts: Floats | float = 0.0, everywhere: bool = False) -> Scores:
         """Sort keys of the `shifted` means. A point that fails more often than not has failed."""

@@ -2,12 +2,16 @@
 
 import math
 from array import array
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points, Rows, Scores
+from swarmadapt.core.arrays import Floats, Named, Point, Points, Rows, Scores
+from swarmadapt.core.cache import keys_of
 from swarmadapt.core.estimates import Estimate, Tally, joined
+from swarmadapt.core.front import Front
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Population, Results, stacked
 from swarmadapt.core.stored import shallow_copy, stored
@@ -18,6 +22,7 @@ _MOST_COORDINATES = 16_000  # more would slow a cheap objective, and every check
 
 _MOST_TALLIED, _MOST_TALLIED_NUMBERS = 20_000, 1_000_000  # points of a noisy run
 _MOST_UNPOOLED = 64  # batches
+_MOST_OUTPUTS = 2000  # the latest evaluations of a noisy run, whose outputs are kept
 
 
 def _most_rows(points: Points) -> int:
@@ -117,14 +122,20 @@ class History:
     """In the user's coordinates: the best point, the best value by iteration, and a sample.
 
     Under noise it also keeps a tally for each point, and the best is what it is told to `believe`.
+    With several objectives it has a `front`, and the best point is the best by the first. The
+    curve then has minus the hypervolume, and the sample has the objectives after each point.
     """
 
-    def __init__(self, values_everywhere: bool = False) -> None:
+    def __init__(self, values_everywhere: bool = False, front: Front | None = None) -> None:
         self.values_everywhere = values_everywhere  # at infeasible points too
         self.x: Point | None = None  # exactly as it was evaluated
         self.score = WORST
         self.latest: tuple[float, float] = WORST  # the best score of the last batch
         self.constraints: Floats | None = None  # their values at x
+        self.objectives: Floats | None = None  # at x, if there are several
+        self.outputs: Named | None = None  # at x, if they have names
+        self.latest_outputs: tuple[tuple[int, Named], ...] = ()  # under noise, by the point's key
+        self.front = front
         self.constraint_count: int | None = None  # until the first are told
         self.nfail = 0
         self.curve = array("d")  # evaluations so far and best value, for each iteration
@@ -154,12 +165,39 @@ class History:
     def believe(self, estimate: Estimate) -> None:
         self.x, self.score, self.constraints, self.error, self.fresh = estimate
 
+    def believe_front(self, means: Results) -> None:
+        assert self.front is not None
+        self.front, row = self.front.believing(means), int(means.scores.argmin())
+        self.x, self.score, self.objectives = (
+            means.points[row],
+            means.score(row),
+            means.objectives[row],
+        )
+        self.constraints = None if means.constraints is None else means.constraints[row]
+
+    def mean_outputs(self, x: Point) -> Named:
+        """Of a point's latest evaluations under noise: the means of numbers, and the last text."""
+        (key,) = keys_of(x[None])
+        found = [named for other, named in self.latest_outputs if other == key]
+        means = {name: output for named in found for name, output in named.items()}
+        for name, last in means.items():
+            numbers = [named[name] for named in found if type(named.get(name)) in (float, int)]
+            if type(last) in (float, int) and len(set(numbers)) > 1:
+                means[name] = sum(numbers) / len(numbers)
+        return means
+
     @property
     def completed(self) -> int:
         """The iterations that have ended, the starting swarm included."""
         return len(self.curve) // 2
 
-    def add(self, points: Points, values: Floats, constraints: Floats | None) -> Results:
+    def add(
+        self,
+        points: Points,
+        values: Floats,
+        constraints: Floats | None,
+        outputs: Sequence[Named | None] | None = None,
+    ) -> Results:
         """Take evaluations. The results have constraints whenever the run has any."""
         row = values.argmin()  # which finds a NaN first
         least = values.item(row)
@@ -179,16 +217,39 @@ class History:
             self.nfail += self._count_failures(results)
             self.latest = results.score(row := results.scores.argmin())
         if self.x is None or (self.latest < self.score and self.tallies is None):
-            self._take_best(results, int(row), int(row) + 1)
+            self._take_best(results, int(row), int(row) + 1, outputs)
+        if outputs is not None or self.front is not None:
+            points = self._note(results, outputs)
         self.trace.add(points, results.scores)
         return results
 
-    def consider(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+    def _note(self, results: Results, outputs: Sequence[Named | None] | None) -> Points:
+        """See to the front and the outputs. Gives the rows for the trace."""
+        if self.tallies is not None and outputs is not None:
+            self.note_outputs(results.points, outputs)
+        if self.front is None:
+            return results.points
+        if self.tallies is None or not self.front.batches:
+            self.front = self.front.after(replace(results, outputs=outputs))
+        return np.hstack([results.points, results.objectives])
+
+    def note_outputs(self, points: Points, outputs: Sequence[Named | None]) -> None:
+        new = (pair for pair in zip(keys_of(points), outputs, strict=True) if pair[1] is not None)
+        self.latest_outputs = (*self.latest_outputs, *new)[-_MOST_OUTPUTS:]  # type: ignore[assignment]
+
+    def consider(
+        self,
+        points: Points,
+        values: Floats,
+        constraints: Floats | None,
+        outputs: Sequence[Named | None] | None = None,
+    ) -> None:
         """`add` values that no searcher is shown; they belong to the first rows."""
-        self.add(points[: len(values)], values, constraints)
+        self.add(points[: len(values)], values, constraints, outputs)
 
     def add_known(self, known: Results) -> Results:
         """Take points that this run did not evaluate. Gives them as this run ranks them."""
+        outputs = known.outputs
         known = Results.of(
             known.points, known.objectives, known.constraints, self.values_everywhere
         )
@@ -197,7 +258,8 @@ class History:
         elif np.isfinite(known.objectives).any() and not self.constraint_count:
             self.constraint_count = 0  # or they would pass for feasible under any constraints
         if known.score(row := int(known.scores.argmin())) < self.score or self.x is None:
-            self._take_best(known, row, 0)
+            self._take_best(known, row, 0, outputs)
+        self._note(known, outputs)
         return known
 
     def _count_failures(self, results: Results) -> int:
@@ -219,21 +281,31 @@ class History:
         self.constraint_count = constraints.shape[1]
         return constraints
 
-    def _take_best(self, results: Results, row: int, ahead: int) -> None:
+    def _take_best(
+        self, results: Results, row: int, ahead: int, outputs: Sequence[Named | None] | None
+    ) -> None:
         """The row is so many evaluations past the trace."""
         self.x, self.score = results.points[row].copy(), Score.at(results.scores, row)
         constraints = results.constraints
         self.constraints = None if constraints is None else constraints[row].copy()
-        self.trace.add_best(ahead, self.x, self.score)
+        if outputs is not None:
+            self.outputs = outputs[row]
+        if results.objectives.shape[1] == 1:
+            self.trace.add_best(ahead, self.x, self.score)
+        else:
+            self.objectives = results.objectives[row].copy()
 
-    def close_iteration(self, nfev: int) -> None:
+    def close_iteration(self, nfev: int, is_last: bool = False) -> None:
         violation, value = self.score
+        if self.front is not None:
+            self.front = self.front.measured(nfev, is_last)
+            value = -self.front.volume or math.inf
         self.curve.fromlist([nfev, math.inf if violation else value])
 
     def amend_iteration(self, nfev: int) -> None:
         """Count work done after the last iteration, such as polish, as part of it."""
         del self.curve[-2:]
-        self.close_iteration(nfev)
+        self.close_iteration(nfev, is_last=True)
 
     def best_first(self, population: Population) -> Population:
         """``population``, in the user's coordinates, ranked and headed by the best point."""
@@ -287,7 +359,7 @@ class Window(NamedTuple):
 
     def after_many(self, batch: Results) -> "Window":
         """Of more points than it holds, take the best and those nearest to the very best."""
-        order = batch.scores.argsort(kind="stable")
+        order = batch.order()[: self.size if batch.objectives.shape[1] > 1 else None]
         if len(order) > self.size:
             best, rest = order[: self.size // 2], order[self.size // 2 :]
             distances = ((batch.points[rest] - batch.points[order[0]]) ** 2).sum(axis=1)

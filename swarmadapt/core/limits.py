@@ -44,12 +44,15 @@ class Limits(NamedTuple):
         """Whether a score meets the target."""
         return self.target is not None and best.violation == 0 and best.value <= self.target
 
-    def settled(self, curve: Sequence[float], values: Floats, dim: int) -> Stop | None:
-        """Apply the tolerances. ``curve`` alternates evaluations so far and best value."""
+    def settled(self, curve: Sequence[float], values: Floats | None, dim: int) -> Stop | None:
+        """Apply the tolerances. ``curve`` alternates evaluations so far and best value.
+
+        A front has no ``values`` that could come to agree.
+        """
         if not self._is_flat(curve, _SETTLED_ITERATIONS):
             return None
         with np.errstate(all="ignore"):
-            if values.std() <= self.atol + self.tol * abs(values.mean()):
+            if values is not None and values.std() <= self.atol + self.tol * abs(values.mean()):
                 return Stop.CONVERGED
         cost = max(curve[-2] / (len(curve) // 2), 1.0)
         window = max(_STALL_ITERATIONS, math.ceil(_STALL_EVALUATIONS_PER_VARIABLE * dim / cost))

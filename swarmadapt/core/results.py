@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from operator import attrgetter
 from types import NoneType
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Mask, Point, Points, Rows, Scores
+from swarmadapt.core.arrays import Floats, Mask, Named, Point, Points, Rows, Scores
+from swarmadapt.core.dominance import rank_points
 from swarmadapt.core.ranking import WORST, Penalty, Score, make_scores, total_violation
 from swarmadapt.core.stored import stored
 
@@ -90,6 +91,8 @@ class Results(Population):
     variances: Floats | None = None  # (n, m), among those
     exact: Points | None = None  # in the user's coordinates, if they stood in for the proposed ones
     seeds: Rows | None = None  # that the objective was given
+    # For the history alone. Being a keyword, it is no part of a searcher's saved state.
+    outputs: Sequence[Named | None] | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -113,21 +116,27 @@ class Results(Population):
         return cls(points, scores, scores.imag[:, None], constraints)
 
     def subset(self, rows: Rows | slice) -> "Results":
-        ids = self.ids
-        if ids is not None:
-            ids = ids[rows] if isinstance(rows, slice) else [ids[row] for row in rows.tolist()]
-        return Results(
+        subset = Results(
             self.points[rows],
             self.scores[rows],
             self.objectives[rows],
             None if self.constraints is None else self.constraints[rows],
-            ids,
+            None if self.ids is None else _items(self.ids, rows),
             None if self.residuals is None else self.residuals[rows],
             None if self.counts is None else self.counts[rows],
             None if self.variances is None else self.variances[rows],
             None if self.exact is None else self.exact[rows],
             None if self.seeds is None else self.seeds[rows],
         )
+        if self.outputs is not None:
+            subset.outputs = _items(self.outputs, rows)
+        return subset
+
+    def order(self) -> Rows:
+        """The rows from best to worst; with several objectives, by fronts."""
+        if self.objectives.shape[1] == 1:
+            return self.scores.argsort(kind="stable")
+        return rank_points(self.objectives, self.violations).order
 
     def under(self, penalty: Penalty) -> "Results":
         """As a searcher sees them: under a penalty, as those of a problem without constraints."""
@@ -135,6 +144,10 @@ class Results(Population):
             return self
         scores = penalty.scores(self.objectives[:, 0], self.constraints)
         return replace(self, scores=scores, constraints=None)
+
+
+def _items(items: Sequence[Any], rows: Rows | slice) -> Sequence[Any]:
+    return items[rows] if isinstance(rows, slice) else [items[row] for row in rows.tolist()]
 
 
 def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Floats:
@@ -162,6 +175,8 @@ def stacked(batches: Sequence[Results], with_ids: bool = True) -> Results:
         for width in {b.constraints.shape[1] for b in batches if b.constraints is not None}:
             parts = [constraints_of(b.scores, b.constraints, width) for b in batches]
             joined.constraints = np.concatenate(parts)
+    if batches[-1].outputs is not None:
+        joined.outputs = [one for b in batches for one in b.outputs or [None] * len(b)]
     return joined
 
 

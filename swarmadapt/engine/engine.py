@@ -1,33 +1,33 @@
 """Hands out a searcher's points, records their values, and ends the run."""
 
 import contextvars
-import dataclasses
 import hashlib
 import math
 import time
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Points, Rows
+from swarmadapt.core.arrays import Floats, Named, Points
 from swarmadapt.core.cache import Cache, first_occurrences, keys_of
 from swarmadapt.core.designs import own_generator
-from swarmadapt.core.estimates import Tally
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Limits, Stop
 from swarmadapt.core.ranking import WORST
-from swarmadapt.core.results import Leaders, Population, Results, stacked
+from swarmadapt.core.results import Leaders, Population, Results
 from swarmadapt.core.stored import shallow_copy
 from swarmadapt.engine import detection, schedule
 from swarmadapt.engine.detection import Detection
-from swarmadapt.engine.pending import Pending, locate, padding, seeds_for
+from swarmadapt.engine.dispatch import Dispatch
+from swarmadapt.engine.noise import NoiseControl
+from swarmadapt.engine.pending import Pending, locate
 from swarmadapt.engine.settings import Arguments, Settings, check_width, read_settings
 from swarmadapt.engine.snapshot import EngineState, SearchState, Snapshot
 from swarmadapt.searchers import local
 from swarmadapt.searchers.generators import GeneratorAdapter, Replay
 from swarmadapt.searchers.method import Start
-from swarmadapt.searchers.noisy import NoisySearch, Run
-from swarmadapt.searchers.protocol import COMMON_SEEDS, Context, Proposal, Searcher
+from swarmadapt.searchers.protocol import Context, Proposal, Searcher
 
 # A search that has settled on a grid makes a few proposals in a row with nothing new before it
 # notices. After more than that it is stuck, and every few further ones get unseen points added.
@@ -39,7 +39,8 @@ class Engine:
     """Tell it all of `batch` at a time, or `ask` for some points and `tell_any` of them.
 
     It takes arrays that have been checked, in the user's coordinates, and keeps them. Where it
-    is told which points, and the objective takes a seed, they are rows of `tasks`.
+    is told which points, and the objective takes a seed, they are rows of `tasks`. Several
+    objectives have values of shape (n, m). Named ``outputs`` are only kept for the result.
     """
 
     def __init__(
@@ -52,14 +53,13 @@ class Engine:
         self.is_piecewise = False  # whether they were last asked or told in parts
         self.searcher: Searcher | None = None  # only a run that has ended can lack one
         self._polisher: GeneratorAdapter[local.Local | None] | None = None
-        self._noisy: NoisySearch | None = None  # asked and told in the searcher's place
         self._none = Pending.empty(context)
         self._state = EngineState(settings.start(), self._none, self._none, 0)
         self._first_swarm: Population | None = None  # stands in until the searcher has one
-        self._has_cache = settings.method.caches or settings.batch_size is not None
+        has_cache = settings.method.caches or settings.batch_size is not None
+        self._has_cache = has_cache and not context.is_hosted
         self._is_once = settings.space.is_point and not settings.is_noisy
         self._budget = 1 if self._is_once else settings.limits.maxfev or math.inf
-        self._is_hosted = False
         self._is_asynchronous, limits = settings.method.is_asynchronous, settings.limits
         self._may_end_early = (
             limits.target is not None
@@ -70,6 +70,8 @@ class Engine:
         # Moves may overflow silently in here; ``errstate`` would cost more on every entry.
         self._quietly = contextvars.Context().run
         self._quietly(np.seterr, all="ignore")
+        self._dispatch = Dispatch(self._state, context, cache, self._has_cache)
+        self._noise = NoiseControl(settings, context, history, self._dispatch, self._quietly)
 
     @classmethod
     def start(cls, arguments: Arguments, is_copied: bool = True) -> Self:
@@ -77,7 +79,7 @@ class Engine:
         settings = read_settings(arguments)
         context = settings.new_context(own_generator(arguments.either_seed))
         context.is_copied = is_copied
-        engine = cls(settings, context, History(settings.values_everywhere), Cache(), 0.0)
+        engine = cls(settings, context, settings.new_history(), Cache(), 0.0)
         engine._open(settings.start())
         return engine
 
@@ -88,9 +90,11 @@ class Engine:
         So a host may share its random stream. Points that a `tell` leaves out are dropped.
         It goes on from what a searcher has ``saved``; the points ``out`` get the ids from 0 up.
         """
-        settings = settings._replace(limits=Limits(None, None, None, None, 0.0, 0.0))
-        engine = cls(settings, settings.new_context(own_generator(0)), History(), Cache(), 0.0)
-        engine._is_hosted, engine._budget = True, math.inf
+        settings = settings._replace(limits=Limits(None, None, None, None, 0.0, 0.0), noisy=False)
+        context = settings.new_context(own_generator(0))
+        context.is_hosted = True
+        engine = cls(settings, context, History(), Cache(), 0.0)
+        engine._budget = math.inf
         engine._open(settings.start(), out, saved)
         return engine
 
@@ -141,12 +145,7 @@ class Engine:
     def know(self, known: Results) -> None:
         """Start from points that cost nothing, before any are asked."""
         if len(known):
-            if self.history.is_noisy or (
-                self._state.detection.is_open and detection.shows_noise(known)
-            ):
-                self.history.add_tally(tally := Tally.of(known.points, known).by_point())
-                known = Results.of(tally.points, *tally.shifted())
-            self._first_swarm = self._pin(known).best(self.settings.size)
+            self._first_swarm = self._pin(self._noise.averaged(known))
             self._open(self.settings.start(self._first_swarm))
 
     def ask_all(self) -> Points:
@@ -174,6 +173,7 @@ class Engine:
         self,
         values: Floats,
         constraints: Floats | None,
+        outputs: Sequence[Named | None] | None = None,
         points: Points | None = None,
         residuals: Floats | None = None,
     ) -> None:
@@ -181,9 +181,15 @@ class Engine:
         told, rest = self._state.pending, self._none
         if len(values) < len(told.ids):
             told, rest = told.part(slice(len(values))), told.part(slice(len(values), None))
-        self._record(told, rest, 0, values, constraints, points, residuals)
+        self._record(told, rest, 0, values, constraints, outputs, points, residuals)
 
-    def tell_any(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+    def tell_any(
+        self,
+        points: Points,
+        values: Floats,
+        constraints: Floats | None,
+        outputs: Sequence[Named | None] | None = None,
+    ) -> None:
         """Take the values of any points that are out. It changes nothing if one is not."""
         rows = locate(points, self.tasks(self.handed))
         if (rows < 0).any():
@@ -192,25 +198,31 @@ class Engine:
                 "ask() never gave it. Nothing was changed. Tell each point once, with all its "
                 "digits, and pass evaluations from elsewhere as known= when the run starts."
             )
-        self._tell_rows(rows.tolist(), values, constraints)
+        self._tell_rows(rows.tolist(), values, constraints, outputs)
 
-    def adopt(self, points: Points, values: Floats, constraints: Floats | None) -> None:
+    def adopt(
+        self,
+        points: Points,
+        values: Floats,
+        constraints: Floats | None,
+        outputs: Sequence[Named | None] | None = None,
+    ) -> None:
         """Take what a run had evaluated after it was saved, proposed again or not."""
         state = self._state
         rows = locate(points, self.tasks(count := len(state.pending.ids)))
         if state.detection.is_open and detection.shows_noise(
             Results.of(points, values, constraints)
         ):
-            self._notice_noise()
+            self._noise.notice(self.searcher)
         room = self._budget - self.nfev - self.handed
         is_out = (rows >= 0) & (rows < self.handed)
         taken = np.flatnonzero(is_out | (np.cumsum(~is_out) <= room))
         rows = rows[taken]
-        state.pending = state.pending.joined(self._as_pending(points[taken][rows < 0]))
+        state.pending = state.pending.joined(self._dispatch.as_pending(points[taken][rows < 0]))
         rows[rows < 0] = range(count, len(state.pending.ids))
-        self._tell_rows(
-            rows.tolist(), values[taken], None if constraints is None else constraints[taken]
-        )
+        constraints = None if constraints is None else constraints[taken]
+        outputs = outputs and [outputs[row] for row in taken.tolist()]
+        self._tell_rows(rows.tolist(), values[taken], constraints, outputs)
 
     def halt(self) -> None:
         """End the run at a callback's request. As in SciPy, a polish that was asked for runs."""
@@ -220,7 +232,7 @@ class Engine:
             self._publish(Stop.CALLBACK)
         else:
             self._interrupt()
-            self._drop_queue()
+            self._dispatch.drop_queue(self.handed)
             self._publish(self._fill(1, Stop.CALLBACK))
 
     # From the searcher to the user
@@ -228,40 +240,25 @@ class Engine:
     def _open(self, start: Start, out: Points | None = None, saved: Any = None) -> None:
         """Begin the search. The points that are ``out`` will be told, whatever the limits say."""
         settings, context = self.settings, self.context
-        pending = self._none if out is None else self._as_pending(out)
+        pending = self._none if out is None else self._dispatch.as_pending(out)
         reserve = schedule.polish_reserve(settings, context)
-        self._state = EngineState(start, pending, self._none, reserve)
+        self._state = self._dispatch.state = EngineState(start, pending, self._none, reserve)
         self.handed, context.pending = len(pending.ids), pending.cube
         self.searcher = settings.method.searcher(start, context, saved)
         if settings.seeded:
             self._state.first_seed = int(context.rng.integers(2**31))
-            self._state.pending = self._seeded(pending, None)
+            self._state.pending = self._dispatch.seeded(pending, None)
         if settings.is_noisy or self.history.is_noisy:
-            self._begin_noisy_search()
-        elif settings.noisy is None and settings.method.adapts_to_noise:
+            self._noise.begin(self.searcher)
+        elif settings.noisy is None and settings.named_method.adapts_to_noise:
             self._state.detection = Detection(due=1)
         reason = None if self.handed else self._limit_reached()
         self._publish(self._refill() if reason is None else reason)
 
-    def _as_pending(self, points: Points) -> Pending:
-        """The user's points, which no searcher has proposed."""
-        dim = self.settings.space.dim
-        points, seeds = (
-            points[:, :dim],
-            points[:, dim].astype(int) if points.shape[1] > dim else None,
-        )
-        keys = keys_of(points) if self._has_cache or self._cache.pinned else []
-        ids = self.context.new_ids(len(points))
-        return Pending(ids, self.settings.space.encode(points), points, keys, seeds)
-
-    def _seeded(self, new: Pending, numbers: Rows | None) -> Pending:
-        numbers = np.full(len(new.ids), COMMON_SEEDS) if numbers is None else numbers
-        return dataclasses.replace(new, seeds=seeds_for(numbers, self._state.first_seed))
-
     def _refill(self) -> Stop | None:
         """With nothing out, the next batch must be ready, as only that shows if there is one."""
-        if self._is_hosted:
-            self._drop_queue()
+        if self.context.is_hosted:
+            self._dispatch.drop_queue(self.handed)
             return None
         width, room = self.context.width, self._budget - self.context.nfev
         return self._fill(self.handed or (width if width < room else int(room)))
@@ -269,13 +266,13 @@ class Engine:
     def _fill(self, count: int, reason: Stop | None = None) -> Stop | None:
         """Ask the searcher until ``count`` points are pending, or give why the run ends."""
         state, context = self._state, self.context
-        searcher, proposal = self._noisy or self._polisher or self.searcher, None
+        searcher, proposal = self._noise.search or self._polisher or self.searcher, None
         wanted = short = count - len(state.pending.ids)
         can_go_on = True
         while can_go_on:
             if state.is_between_iterations:
                 reason = self._begin_iteration(reason)
-                searcher = self._noisy or self._polisher or self.searcher
+                searcher = self._noise.search or self._polisher or self.searcher
                 short = count - len(state.pending.ids)
             if reason is not None:
                 return reason
@@ -297,85 +294,36 @@ class Engine:
 
     def _enqueue(self, proposal: Proposal) -> bool:
         """Make its new points pending, and answer the others. False once the space has run out."""
-        state, context = self._state, self.context
-        ids, proposed, replicates, exact, seeds = proposal
-        points = cube = context.clip(proposed)
-        if not (space := context.space).is_identity:
-            cube = space.within_reach(cube, context.leaders, context.nfev)
-            points = space.decode(cube)
-        if exact is not None:
-            points = points.copy()
-            cube[: len(exact)], points[: len(exact)] = proposed[: len(exact)], exact
-        new, pending, recalled = Pending(ids, cube, points, []), state.pending, None
-        if context.is_seeded:
-            new = self._seeded(new, seeds)
-        if replicates and self._noisy is None:
-            proposal = self._as_test(proposal)
-        if self._has_cache or self._cache.pinned:
-            new.keys = keys = keys_of(points)
-            if (pending.keys and not set(keys).isdisjoint(pending.keys)) or not self._cache.reserve(
-                keys
-            ):
-                new, recalled = self._sift(new, proposal)
+        state, is_noisy = self._state, self._noise.search is not None
+        if proposal.replicates and not is_noisy:
+            proposal = self._noise.as_test(proposal)
+        new, recalled = self._dispatch.admit(proposal, is_noisy)
         has_room = True
-        if new.ids:
-            state.pending = pending = pending.joined(new) if pending.ids else new
-            state.idle, context.pending = 0, pending.cube
-        else:
+        if not new.ids:
             state.idle += 1
             if state.idle >= _PATIENCE and not state.idle % _PAD_EVERY:
-                has_room = self._pad(len(cube) or 1, proposal)
-        if replicates and state.detection.is_open:
+                has_room = self._pad(len(proposal.points) or 1, proposal)
+        if proposal.replicates and state.detection.is_open:
             tests = tuple(one for one in proposal.replicates if one in new.ids)
             state.detection = state.detection.handing_out(tests)
         if recalled is not None:
             self._tell_searcher(recalled)
         return has_room
 
-    def _sift(self, proposed: Pending, proposal: Proposal) -> tuple[Pending, Results | None]:
-        """The points to evaluate, and those that the cache answers. The rest are duplicates."""
-        state, cache = self._state, self._cache
-        is_caching = self._has_cache and not self.context.landscape.is_noisy
-        new: list[int] = []
-        doubled: list[int] = []
-        cached: dict[int, int] = {}
-        rows, waiting = cache.rows, set(state.pending.keys)
-        for row, (one, key) in enumerate(zip(proposed.ids, proposed.keys, strict=True)):
-            is_once = is_caching and one not in proposal.replicates
-            answered = cache.count if is_once else cache.pinned
-            if self._noisy is not None and one in proposal.replicates:
-                answered = 0
-            if rows.get(key, cache.count) < answered:
-                cached[row] = rows[key]
-            else:
-                (doubled if is_once and key in waiting else new).append(row)
-                waiting.add(key)
-        if doubled:
-            state.duplicates = state.duplicates.joined(proposed.take(doubled))
-        recalled = None
-        if cached:
-            old = proposed.take(list(cached))
-            recalled = cache.recall(old.cube, list(cached.values()))
-            recalled.ids = old.ids
-        return proposed.take(new), recalled
-
     def _pad(self, count: int, proposal: Proposal | None) -> bool:
-        """Add unseen points near the searcher's. False if the space has none left."""
-        state, context, swarm = self._state, self.context, self._swarm()
-        if self._noisy is not None and self.history.x is not None:
-            repeats = self._quietly(self._noisy.fill, count, context)
+        """Add points that the searcher has not proposed. False if the space has none left."""
+        context, swarm, noisy = self.context, self._swarm(), self._noise.search
+        if noisy is not None and self.history.x is not None:
+            repeats = self._quietly(noisy.fill, count, context)
             return repeats is not None and self._enqueue(repeats)
         around = context.leaders.best[None] if proposal is None else context.clip(proposal.points)
-        around = around if swarm is None else swarm.points
-        added = self._quietly(padding, count, around, state.pending, self._cache, context)
-        added = self._seeded(added, None) if context.is_seeded else added
-        state.pending = state.pending.joined(added)
-        context.pending = state.pending.cube
-        return bool(added.ids)
+        return self._quietly(self._dispatch.pad, count, around if swarm is None else swarm.points)
 
     def _publish(self, reason: Stop | None) -> None:
         """Bring `batch` up to date, or end the run."""
-        if reason is not None and not (reason is Stop.EXHAUSTED and self._tests_at_the_end()):
+        if reason is Stop.EXHAUSTED and self._noise.tests_at_the_end(self._budget):
+            reason = None
+        if reason is not None:
             return self._end(reason)
         points, context = self._state.pending.points, self.context
         count = self._budget - context.nfev
@@ -388,11 +336,18 @@ class Engine:
 
     # From the user to the searcher
 
-    def _tell_rows(self, rows: list[int], values: Floats, constraints: Floats | None) -> None:
+    def _tell_rows(
+        self,
+        rows: list[int],
+        values: Floats,
+        constraints: Floats | None,
+        outputs: Sequence[Named | None] | None,
+    ) -> None:
         if rows:
             pending, self.is_piecewise = self._state.pending, True
             still_out = self.handed - sum(row < self.handed for row in rows)
-            self._record(pending.take(rows), pending.without(rows), still_out, values, constraints)
+            told, rest = pending.take(rows), pending.without(rows)
+            self._record(told, rest, still_out, values, constraints, outputs)
 
     def _record(
         self,
@@ -401,21 +356,22 @@ class Engine:
         still_out: int,
         values: Floats,
         constraints: Floats | None,
+        outputs: Sequence[Named | None] | None,
         repaired: Points | None = None,
         residuals: Floats | None = None,
     ) -> None:
-        state, context = self._state, self.context
+        state, context, noise = self._state, self.context, self._noise
         cube, points, keys = told.cube, told.points, told.keys
         if repaired is not None:
             cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
-        results = self.history.add(points, values, constraints)
+        results = self.history.add(points, values, constraints, outputs)
         results.points, results.ids = cube, told.ids
         results.residuals, results.exact = residuals, repaired
         best, evaluated = self.history.latest, results
         if results.constraints is not None:
             results = self._as_searched(results)
             best = results.score(results.scores.argmin())
-        is_no_news = bool(state.detection.out) and self._judge_tests(results, points, keys)
+        is_no_news = bool(state.detection.out) and noise.judge(results, points, keys, self.searcher)
         if self._first_swarm is None:
             self._first_swarm = Population(points, results.scores)
         if self._has_cache and not context.landscape.is_noisy:
@@ -426,20 +382,17 @@ class Engine:
             context.nfev += len(results)
         else:
             context.record(results)
-        if self._noisy is not None:
-            results = dataclasses.replace(evaluated, exact=points, seeds=told.seeds)
-            self.history.add_tally(Tally.of(points, results))
-        elif best <= context.leaders.second_score:
-            context.leaders = (
-                self._led(results) if self.is_piecewise else context.leaders.after(results)
-            )
-        if state.duplicates.ids:
-            results = self._with_duplicates(results, told, repaired is not None)
-        if self._noisy is None:
-            self._tell_searcher(results)
+        if noise.search is not None:
+            self._polisher = None
+            noise.tell(evaluated, told, points, repaired is not None)
         else:
-            self._quietly(self._noisy.tell, results, context)
-            self._believe()
+            if best <= context.leaders.second_score:
+                context.leaders = (
+                    self._led(results) if self.is_piecewise else context.leaders.after(results)
+                )
+            if state.duplicates.ids:
+                results = self._dispatch.with_duplicates(results, told, repaired is not None)
+            self._tell_searcher(results)
         if context.has_iteration_ended:
             self._close_iteration()
         if self.batch is None:  # a point that was still out when the run ended
@@ -469,17 +422,8 @@ class Engine:
         state.leader_ids = first, second
         return leaders
 
-    def _with_duplicates(self, results: Results, told: Pending, is_repaired: bool) -> Results:
-        state, row_of = self._state, {key: row for row, key in enumerate(told.keys)}
-        if not (rows := [row for row, key in enumerate(state.duplicates.keys) if key in row_of]):
-            return results
-        twins, state.duplicates = state.duplicates.take(rows), state.duplicates.without(rows)
-        copies = results.subset(np.array([row_of[key] for key in twins.keys]))
-        copies.ids, copies.points = twins.ids, copies.points if is_repaired else twins.cube
-        return stacked([results, copies])
-
     def _pin(self, known: Results) -> Population:
-        """Take in points that cost nothing. Gives them ranked, in the user's coordinates."""
+        """Take in points that cost nothing. Gives a swarm of them, in the user's coordinates."""
         context, results = self.context, self.history.add_known(known)
         results.points = context.space.encode(known.points)
         if results.constraints is not None:
@@ -490,110 +434,7 @@ class Engine:
             context.recent()  # so that these come last
             context.window = context.window.after_many(results)
         context.known, context.guided = max(context.known, len(known)), True
-        return Population(known.points, results.scores)
-
-    # Noise
-
-    def _as_test(self, proposal: Proposal) -> Proposal:
-        """A searcher's repeats are its tests for noise, which the engine may not need."""
-        settings, made = self.settings, self._state.detection
-        if settings.noisy is False or (settings.method.adapts_to_noise and made.tried):
-            return proposal._replace(replicates=())
-        return proposal
-
-    def _test_for_noise(self, is_last_chance: bool = False) -> None:
-        """Evaluate a point again, if one is suspect."""
-        state, context = self._state, self.context
-        point = self._quietly(state.detection.suspect, is_last_chance, context)
-        state.detection = state.detection.considered(context)
-        if point is None:
-            return
-        test = self._as_pending(context.space.decode(point))
-        if self._cache.rows.get(test.keys[0], -1) >= self._cache.pinned:
-            test.cube, state.detection = point, state.detection.handing_out(tuple(test.ids))
-            state.pending = state.pending.joined(test)
-            context.pending = state.pending.cube
-
-    def _tests_at_the_end(self) -> bool:
-        """Whether a space that has been searched has yet to show that its values stay the same."""
-        state = self._state
-        if state.detection.is_open and self.nfev + len(state.pending.ids) < self._budget:
-            self._test_for_noise(is_last_chance=True)
-        return bool(state.detection.out) and self.nfev < self._budget
-
-    def _judge_tests(self, results: Results, points: Points, keys: list[int]) -> bool:
-        """True if all of the results are tests, and show no noise."""
-        state, context, cache = self._state, self.context, self._cache
-        tests = [
-            (row, one) for row, one in enumerate(results.ids or ()) if one in state.detection.out
-        ]
-        for row, one in tests:
-            differs = None
-            if keys[row] in cache.rows:
-                first = cache.recall(points[row : row + 1], [cache.rows[keys[row]]])
-                again = results.subset(slice(row, row + 1))
-                differs = self._quietly(detection.differs, first, again, context)
-            state.detection = state.detection.after(one, results.score(row), differs is False)
-            if differs:
-                self._notice_noise(first, keys[row])
-                return False
-        return len(tests) == len(results)
-
-    def _notice_noise(self, first: Results | None = None, key: int | None = None) -> None:
-        """Tally what has been evaluated, with the ``first`` value of the point that showed it."""
-        context, history = self.context, self.history
-        recent = context.recent()
-        points = context.space.decode(recent.points)
-        history.tallies = (Tally.of(points, recent),) if len(recent) else ()
-        if first is not None and key not in keys_of(points):
-            history.add_tally(Tally.of(first.points, first))
-        self._begin_noisy_search()
-
-    def _begin_noisy_search(self, saved: Any = None) -> None:
-        state, settings, history = self._state, self.settings, self.history
-        assert self.searcher is not None
-        state.detection, state.reserve, state.polish, self._polisher = Detection(), 0, None, None
-        history.tallies = history.tallies or ()
-        self.context.learn(is_noisy=True)
-        may_replace = settings.method.adapts_to_noise
-        run = Run(self.searcher, may_replace, history, settings.limits, settings.penalty)
-        self._noisy = self._quietly(NoisySearch, run, self.context, saved)
-        if saved is None:
-            self._believe()
-
-    def _believe(self) -> None:
-        assert self._noisy is not None
-        if (belief := self._quietly(self._noisy.belief, self.context)) is not None:
-            self.history.believe(belief)
-
-    def _begin_noisy_iteration(self, reason: Stop | None) -> Stop | None:
-        """A stopping rule ends only the search, after which the answer is chosen."""
-        if self._noisy is None:  # the searcher has found the noise by itself
-            self._notice_noise()
-        noisy, context = self._noisy, self.context
-        assert noisy is not None
-        if reason is None and self._state.has_opened and not noisy.is_selecting:
-            reason = self._stopping_rule()
-            if reason is not None and self._quietly(noisy.conclude, reason, context):
-                return None
-        if reason is None:
-            schedule.set_clock(self.settings, self.history, context, self.elapsed)
-        return reason
-
-    def _noisy_limit_reached(self, noisy: NoisySearch) -> Stop | None:
-        limits, context, history = self.settings.limits, self.context, self.history
-        reason = noisy.ending(context)
-        if reason is Stop.TARGET and not limits.is_reached(history.score):
-            noisy.resume()
-            reason = None
-        if reason is not None or context.nfev >= self._budget:
-            return Stop.BUDGET if reason is None else reason
-        seconds = math.inf if limits.max_time is None or not self.nfev else limits.max_time
-        if self.elapsed >= seconds:
-            return Stop.TIME
-        if not noisy.is_selecting:
-            self._quietly(noisy.look_ahead, self.elapsed / seconds if seconds else 1.0, context)
-        return None
+        return Population(known.points, results.scores).take(results.order()[: self.settings.size])
 
     # Iterations, the polish and the end
 
@@ -604,8 +445,8 @@ class Engine:
             if state.has_opened or not history.curve:  # a fresh start is no new iteration
                 history.close_iteration(context.nfev)
             state.has_opened = True
-            if self._noisy is not None:
-                self._quietly(self._noisy.end_iteration, context)
+            if self._noise.search is not None:
+                self._quietly(self._noise.search.end_iteration, context)
         if context.width > 1:
             context.width = max(context.batch_size or 1, state.most_out, context.width // 2)
         state.most_out = self.handed
@@ -631,7 +472,21 @@ class Engine:
         if reason is None:
             schedule.set_clock(settings, history, context, self.elapsed)
             if context.nfev >= state.detection.due:
-                self._test_for_noise()
+                self._noise.test()
+        return reason
+
+    def _begin_noisy_iteration(self, reason: Stop | None) -> Stop | None:
+        """A stopping rule ends only the search, after which the answer is chosen."""
+        if self._noise.search is None:  # the searcher has found the noise by itself
+            self._noise.notice(self.searcher)
+        noisy, context, self._polisher = self._noise.search, self.context, None
+        assert noisy is not None
+        if reason is None and self._state.has_opened and not noisy.is_selecting:
+            reason = self._stopping_rule()
+            if reason is not None and self._quietly(noisy.conclude, reason, context):
+                return None
+        if reason is None:
+            schedule.set_clock(self.settings, self.history, context, self.elapsed)
         return reason
 
     def _is_at_reserve(self) -> bool:
@@ -645,26 +500,22 @@ class Engine:
         limits, history = self.settings.limits, self.history
         if limits.maxiter is not None and history.completed > limits.maxiter:
             return Stop.BUDGET
-        if limits.tol or limits.atol:
-            swarm = self._swarm()
-            return (
-                None
-                if swarm is None
-                else limits.settled(history.curve, swarm.values, self.context.dim)
-            )
+        if (limits.tol or limits.atol) and (swarm := self._swarm()) is not None:
+            values = swarm.values if history.front is None else None
+            return limits.settled(history.curve, values, self.context.dim)
         return None
 
     def _limit_reached(self) -> Stop | None:
         """The limits that are checked after every batch."""
-        if self._noisy is not None:
-            return self._noisy_limit_reached(self._noisy)
+        if self._noise.search is not None:
+            return self._noise.limit_reached(self._budget, self.elapsed)
         if not self._may_end_early:
             return None if self.context.nfev < self._budget else Stop.BUDGET
         limits, context, cache = self.settings.limits, self.context, self._cache
         if limits.target is not None and limits.is_reached(self.history.score):
             return Stop.TARGET
         space = context.space
-        if self._is_once and not self._is_hosted:
+        if self._is_once and not context.is_hosted:
             return None if self.history.x is None else Stop.BUDGET
         is_caching = (
             cache.count >= space.count and self._has_cache and not context.landscape.is_noisy
@@ -681,31 +532,26 @@ class Engine:
         polish, history, nfev = self._state.polish, self.history, self.nfev
         if polish is not None and polish.then is not None and reason != Stop.TARGET:
             reason = polish.then
-        is_concluded = self._noisy is not None and self._noisy.is_selecting
+        is_concluded = self._noise.search is not None and self._noise.search.is_selecting
         is_midway = polish is None and self._state.has_opened and not is_concluded
         if history.curve and (not is_midway or history.curve[-2] == nfev):
             history.amend_iteration(nfev)
         else:  # an iteration that the budget cut short still counts
-            history.close_iteration(nfev)
+            history.close_iteration(nfev, is_last=True)
         self.stop, self.batch = reason, None
         self._interrupt()
 
     def _interrupt(self) -> bool:
         """Break off the polish, or the searcher's iteration. True if the queue goes with it."""
         state = self._state
-        if self._noisy is not None:  # it keeps what it has proposed, in case the run goes on
+        if self._noise.search is not None:  # it keeps what it has proposed, in case the run goes on
             state.is_between_iterations = True
             return False
         is_dropped = self.searcher is None or self.searcher.abandon() or state.polish is not None
         state.polish, self._polisher, state.is_between_iterations = None, None, True
         if is_dropped:
-            self._drop_queue()
+            self._dispatch.drop_queue(self.handed)
         return is_dropped
-
-    def _drop_queue(self) -> None:
-        state = self._state
-        state.pending, state.duplicates = state.pending.part(slice(self.handed)), self._none
-        self.context.pending = state.pending.cube
 
     # Copies
 
@@ -722,7 +568,7 @@ class Engine:
             context.known,
             self.searcher and self.searcher.saved(),
             None if self._polisher is None else self._polisher.saved(),
-            self._noisy and self._noisy.saved(),
+            self._noise.search and self._noise.search.saved(),
         )
         return Snapshot(
             self.settings,
@@ -747,7 +593,8 @@ class Engine:
         engine, search = cls._without_search(saved), saved.search
         engine.stop, context = saved.stop, engine.context
         if search is not None:
-            engine._state, engine.handed = shallow_copy(search.engine), saved.handed
+            engine._state = engine._dispatch.state = shallow_copy(search.engine)
+            engine.handed = saved.handed
             context.restore(search.context)
             context.window, context.pending = search.window, search.engine.pending.cube
             context.next_id, context.known = search.next_id, search.known
@@ -758,7 +605,7 @@ class Engine:
             if search.polisher is not None:
                 engine._polisher = engine._quietly(local.polisher, search.polisher, context)
             if search.noisy is not None:
-                engine._begin_noisy_search(search.noisy)
+                engine._noise.begin(engine.searcher, search.noisy)
         if saved.stop == Stop.RUNNING:
             engine._publish(engine._refill())
         return engine
@@ -768,7 +615,9 @@ class Engine:
         """The run with its searcher started again, from the saved best point and population."""
         engine, start = cls._without_search(saved), saved.settings.start()
         history = engine.history
-        if saved.swarm is not None:
+        if saved.swarm is not None and history.front is not None:
+            start = start._replace(leading=engine._pin(history.front.results()).points)
+        elif saved.swarm is not None:
             swarm = history.best_first(saved.swarm)
             if history.constraints is None:
                 engine._pin(Results.of(swarm.points, swarm.values))
@@ -803,16 +652,16 @@ class Engine:
         if not (self.stop is Stop.RUNNING or (self.stop in (Stop.BUDGET, Stop.TIME) and has_room)):
             return self.restored(self.snapshot()._replace(settings=settings))
 
-        if self._noisy is not None:
-            self._noisy.resume()
+        if self._noise.search is not None:
+            self._noise.search.resume()
             self._state.is_between_iterations = True
         is_resized = settings.size != self.settings.size
         is_ending = self.done or (state.polish is not None and state.polish.then is not None)
         is_dropped = (is_resized or is_ending) and self._interrupt()
         if is_dropped:
             self.handed = 0
-            self._drop_queue()
-        state.reserve = 0 if self._noisy else schedule.polish_reserve(settings, self.context)
+            self._dispatch.drop_queue(self.handed)
+        state.reserve = 0 if self._noise.search else schedule.polish_reserve(settings, self.context)
         saved = self.snapshot()._replace(settings=settings, stop=Stop.RUNNING)
         if (swarm := self._swarm()) is None:
             is_worn_out = is_dropped and self.nfev > 0

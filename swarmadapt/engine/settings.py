@@ -9,13 +9,18 @@ import numpy as np
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.designs import DESIGNS, seed_label
+from swarmadapt.core.front import Front
+from swarmadapt.core.history import History
 from swarmadapt.core.limits import Limits
 from swarmadapt.core.ranking import CONSTRAINT_HANDLING, Penalty
 from swarmadapt.core.results import Population
 from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method, read_options
 from swarmadapt.searchers.method import Method, Start
+from swarmadapt.searchers.pareto import Pareto
 from swarmadapt.searchers.protocol import Context
+from swarmadapt.space.outputs import Outputs, read_outputs
+from swarmadapt.space.rounding import lands_on_limits
 from swarmadapt.space.space import Space, read_init, read_x0
 from swarmadapt.space.stored import stored_bounds
 
@@ -23,6 +28,7 @@ MAX_COORDINATES = 50_000_000
 MAX_BATCH = 1_000_000  # points that are out at once
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
 _SYNONYMS = {"popsize": "swarm_size", "seed": "rng"}
+_OF_OUTPUTS = ("objectives", "reference")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +58,9 @@ class Arguments:
     has_equalities: bool | None = None
     noisy: bool | None = None
     seeded: bool = False
+    objectives: Any = None
+    require: Any = None
+    reference: Any = None
 
     @property
     def either_seed(self) -> Any:
@@ -76,12 +85,34 @@ class Settings(NamedTuple):
     chosen: frozenset[str]  # the arguments and options that were not left to their defaults
     noisy: bool | None = None  # None leaves it to the method to find out
     seeded: bool = False
+    outputs: Outputs | None = None  # None for an objective that gives one number
+
+    @property
+    def named_method(self) -> Method:
+        """The one that the user named. With several objectives it supplies the moves."""
+        return self.method.moves if isinstance(self.method, Pareto) else self.method
+
+    @property
+    def objective_count(self) -> int:
+        return 1 if self.outputs is None else self.outputs.count
+
+    @property
+    def sign(self) -> float:
+        """What turns the first objective, as it is minimized, into the user's."""
+        return 1.0 if self.outputs is None else self.outputs.signs[0]
+
+    def new_history(self) -> History:
+        if self.outputs is None or self.outputs.count == 1:
+            return History(self.values_everywhere)
+        return History(self.values_everywhere, Front.empty(self.outputs.minimized_reference()))
 
     def new_context(self, rng: np.random.Generator) -> Context:
         context = Context(self.space, rng, self.method.window(len(self.space.free)))
         context.size, context.frame, context.guided = self.size, self.frame, self.x0 is not None
         context.batch_size, context.width = self.batch_size, self.batch_size or 1
         context.values_everywhere, context.is_seeded = self.values_everywhere, self.seeded
+        if self.outputs is not None and self.outputs.reference is not None:
+            context.reference = self.outputs.minimized_reference()
         return context
 
     @property
@@ -99,13 +130,17 @@ class Settings(NamedTuple):
     def as_used(self) -> dict[str, Any]:
         """Plain values for `Optimizer`'s arguments that leave nothing to a default."""
         penalty = dict(zip(PENALTY_OPTIONS, self.penalty, strict=True))
+        method, target = self.named_method, self.limits.target
+        outputs = dict.fromkeys(_OF_OUTPUTS) if self.outputs is None else self.outputs.arguments()
         return {
+            **outputs,
             "bounds": stored_bounds(self.space),
             "integrality": self.space.integer,
-            "method": self.method.name,
+            "method": method.name,
             "frame": self.frame,
-            "options": {**dataclasses.asdict(self.method), **penalty},
+            "options": {**dataclasses.asdict(method), **penalty},
             **self.limits._asdict(),
+            "target": None if target is None else self.sign * target,
             "x0": self.x0,
             "init": self.init,
             "swarm_size": self.size,
@@ -136,7 +171,17 @@ def read_frame(frame: Any, method: Method) -> str:
     return chosen
 
 
-def _read_limits(given: Arguments, method: Method, dim: int) -> Limits:
+def _check_for_several(given: Arguments, penalty: Penalty) -> None:
+    for name, is_given, cure in (
+        ("target", given.target is not None, "End the run by maxfev, max_time or tol"),
+        ("polish", bool(given.polish), "Leave it out"),
+        ("a penalty", penalty.kind != "feasibility", "Leave constraint_handling out"),
+    ):
+        if is_given:
+            raise ValueError(f"{name} is for one objective, and this run has several. {cure}.")
+
+
+def _read_limits(given: Arguments, method: Method, dim: int, sign: float) -> Limits:
     def optional(name: str, check: Any, *bounds: float) -> Any:
         value = getattr(given, name)
         return None if value is None else check(name, value, *bounds)
@@ -146,7 +191,8 @@ def _read_limits(given: Arguments, method: Method, dim: int) -> Limits:
     if maxfev is None and maxiter is None and max_time is None:
         maxfev, maxiter = method.default_limits(dim)
     tol, atol = (optional(name, real_number, 0) or 0.0 for name in ("tol", "atol"))
-    return Limits(maxfev, maxiter, max_time, optional("target", real_number), tol, atol)
+    target = optional("target", real_number)
+    return Limits(maxfev, maxiter, max_time, None if target is None else sign * target, tol, atol)
 
 
 def check_width(count: int, dim: int, cure: str) -> None:
@@ -214,7 +260,9 @@ def read_settings(given: Arguments) -> Settings:
     method, space = given.method, given.bounds
     if not isinstance(method, Method):
         method = get_method(method, options, PENALTY_OPTIONS)
-    frame = read_frame(given.frame, method)
+    outputs = read_outputs(given.objectives, given.require, given.reference)
+    has_several = outputs is not None and outputs.count > 1
+    frame = read_frame("swarm" if has_several and given.frame is None else given.frame, method)
     if not isinstance(space, Space):
         space = Space(
             given.bounds,
@@ -222,10 +270,16 @@ def read_settings(given: Arguments) -> Settings:
             normalised=frame != "paper",
             x0=given.x0,
             warped=method.scales_ranges,
-            has_equalities=bool(given.has_equalities),
+            has_equalities=bool(given.has_equalities or (outputs and outputs.has_equalities)),
         )
+    if outputs is not None and space.variables.named and lands_on_limits(space.variables):
+        outputs = dataclasses.replace(outputs, lands_on_limits=True)
+    if has_several:
+        _check_for_several(given, penalty)
+        method = Pareto(method)
     dim = len(space.free)
-    limits, batch_size = _read_limits(given, method, dim), given.batch_size
+    limits = _read_limits(given, method, dim, 1.0 if outputs is None else outputs.signs[0])
+    batch_size = given.batch_size
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1)
         check_width(batch_size, dim, "Use a smaller batch_size")
@@ -250,4 +304,5 @@ def read_settings(given: Arguments) -> Settings:
         chosen=frozenset(chosen),
         noisy=None if given.noisy is None else flag("noisy", given.noisy),
         seeded=seeded,
+        outputs=outputs,
     )

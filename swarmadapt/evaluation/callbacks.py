@@ -28,7 +28,7 @@ class Progress:
         from tqdm.auto import tqdm
 
         self.engine, limits = engine, engine.settings.limits
-        self._name, self._by_points = engine.settings.method.name, limits.maxfev is not None
+        self._name, self._by_points = engine.settings.named_method.name, limits.maxfev is not None
         self._total = (maxfev or limits.maxfev) if self._by_points else limits.maxiter
         self._unit = " points" if self._by_points else " iterations"
         self._began = self._due = time.monotonic()
@@ -45,10 +45,12 @@ class Progress:
 
     def _standing(self) -> str:
         history = self.engine.history
-        violation, value = history.score.violation, history.score.value
+        violation, value = history.score.violation, self.engine.settings.sign * history.score.value
         best = f"violation {violation:.6g}" if 0 < violation < math.inf else f"best {value:.8g}"
         if history.is_noisy and not violation:
             best = f"best {with_error(value, history.error)} (noisy)"
+        if history.front is not None and not violation:
+            best = f"hypervolume {history.front.volume:.6g}{' (noisy)' * history.is_noisy}"
         return f"{best}, {history.nfail} failed" if history.nfail else best
 
     def update(self) -> None:

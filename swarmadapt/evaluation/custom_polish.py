@@ -103,9 +103,9 @@ class Counted:
         is_late = limits.max_time is not None and engine.elapsed >= limits.max_time
         if is_spent or is_late or engine.stop == Stop.TARGET:
             raise _Finished
-        values, signed = self.evaluate(points)
+        values, signed, outputs = self.evaluate(points)
         context.nfev += 1
-        history.consider(points, values, signed)
+        history.consider(points, values, signed, outputs)
         history.amend_iteration(context.nfev)
         if limits.is_reached(history.score):
             engine.stop = Stop.TARGET

@@ -20,7 +20,6 @@ from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
 from swarmadapt.core.ranking import WORST
-from swarmadapt.core.results import Results
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import PENALTY_OPTIONS, Arguments
 from swarmadapt.evaluation.callbacks import Callbacks, Progress
@@ -40,6 +39,7 @@ from swarmadapt.evaluation.objective import (
 from swarmadapt.evaluation.pools import Inline, Pool
 from swarmadapt.evaluation.saving import Saver, disagreement, fingerprint
 from swarmadapt.searchers import get_method, read_options
+from swarmadapt.space.outputs import read_outputs
 from swarmadapt.storage.checkpoint import runs
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.known import read_known
@@ -131,8 +131,12 @@ class Driver:
         self._maxfev = maxfev
 
         returns_constraints = call.constraints is True
-        given = dataclasses.replace(call, options=options, values_everywhere=returns_constraints)
-        if callable(call.polish):
+        outputs = read_outputs(call.objectives, call.require, call.reference)
+        self._required = 0 if outputs is None else outputs.width  # the last of the constraints
+        # Only a constraint with a function of its own keeps `fun` from being called.
+        is_told_all = returns_constraints or (self._required > 0 and not call.constraints)
+        given = dataclasses.replace(call, options=options, values_everywhere=is_told_all)
+        if callable(call.polish) and (outputs is None or outputs.count == 1):
             left = maxfev and maxfev - int(SHARE * maxfev)
             given = dataclasses.replace(given, polish=False, maxfev=left)
         # A checkpoint's engine may take its place.
@@ -141,6 +145,8 @@ class Driver:
         settings, vectorized = self.engine.settings, flag("vectorized", call.vectorized)
         if vectorized and not self._is_serial:
             warn("workers overrides vectorized: fun gets one point at a time.")
+        if (outputs := settings.outputs) is not None and tolerance is not None:
+            outputs = dataclasses.replace(outputs, tolerance=self._tolerance)
         self._objective = Objective(
             call.fun,
             call.args,
@@ -150,6 +156,7 @@ class Driver:
             vectorized=vectorized and self._is_serial,
             everywhere=settings.penalty.kind == "static",
             seed_column=settings.space.dim if settings.seeded else None,
+            outputs=outputs,
         )
         if settings.seeded:
             _check_takes_a_seed(call.fun, call.args)
@@ -179,7 +186,7 @@ class Driver:
             pool = self._open_pool(stack)
             log = None if call.log is None else self._open_log(pool, saver, stack)
             if saver is not None:
-                slack = TOLERANCE * objective.returns_constraints
+                slack = TOLERANCE * (objective.returns_constraints or self._required > 0)
                 saver.begin(functools.partial(self._verify, pool, slack))
                 stack.callback(saver.flush)
             progress = Progress(self.engine, self._maxfev) if call.disp else None
@@ -194,13 +201,21 @@ class Driver:
                 raise
 
     def excess(self) -> list[Floats] | None:
-        """By how much the best point breaks each component of each constraint, or of g and h."""
+        """By how much the best point breaks each component of each constraint, or of g and h.
+
+        The limits on outputs come last.
+        """
         history, objective = self.engine.history, self._objective
         if history.x is None or history.constraints is None:
             return None
-        if objective.constraints is None:
-            return self._measured.excess(history.constraints)
-        return objective.constraints.excess(history.constraints, history.x, objective.vectorized)
+        own, excess = history.constraints[: len(history.constraints) - self._required], []
+        if objective.constraints is not None:
+            excess = objective.constraints.excess(own, history.x, objective.vectorized)
+        elif len(own) or not self._required:
+            excess = self._measured.excess(own)
+        if objective.outputs is not None and self._required:
+            excess.append(objective.outputs.excess(history.constraints))
+        return excess
 
     def _set_tolerances(self, tolerances: list[Any]) -> None:
         objective = self._objective
@@ -211,13 +226,18 @@ class Driver:
 
     def _take_known(self, given: Any) -> None:
         objective = self._objective
-        known = read_known(given, self.engine.settings.space, self._measured.of_known)
-        if objective.constraints is not None and known.constraints is None and len(known):
-            pool = Inline(functools.partial(attempt, objective.without_fun()))
-            known = Results.of(
-                known.points, known.objectives, self._verifier(pool)(known.points)[1]
-            )
-        elif known.constraints is not None and not objective.is_constrained:
+        space, tolerances = self.engine.settings.space, self._measured.of_known
+        known = read_known(given, space, tolerances, objective.outputs)
+        has_own = known.constraints is not None and known.constraints.shape[1] > self._required
+        if objective.constraints is not None and not has_own and len(known):
+            screen = objective.without_fun()
+            own = self._verifier(Inline(functools.partial(attempt, screen)), screen)(known.points)[
+                1
+            ]
+            if own is not None and known.constraints is not None:
+                own = np.hstack([own, known.constraints])
+            known.constraints = own
+        elif has_own and not objective.is_constrained:
             raise ValueError(
                 "known holds constraints, but this call has none. Pass constraints=True if fun "
                 "returns them too, or leave them out of known."
@@ -268,6 +288,7 @@ class Driver:
             known=self._call.known,
             equality_tol=self._tolerance,
             is_seeded=self.engine.settings.seeded,
+            outputs=self._objective.outputs,
             mark=None if saver is None else saver.kept.log,
             verify=None if is_unrepeatable else functools.partial(self._verify, pool, 0.0),
         )
@@ -275,19 +296,19 @@ class Driver:
 
     def _verify(self, pool: Pool, slack: float, points: list[History]) -> str | None:
         """How the functions now differ at points that were saved, if they do."""
-        evaluate = self._verifier(pool)
+        evaluate = self._verifier(pool, self._objective)
 
         def evaluate_patiently(x: Points) -> Outcomes:
-            values, constraints = evaluate(x)  # a simulator may fail once, and give no constraints
-            return evaluate(x) if np.isnan(values).any() else (values, constraints)
+            outcomes = evaluate(x)  # a simulator may fail once, and give no constraints
+            return evaluate(x) if np.isnan(outcomes[0]).any() else outcomes
 
         return disagreement(evaluate_patiently, points, slack)
 
-    def _verifier(self, pool: Pool) -> Evaluate:
+    def _verifier(self, pool: Pool, objective: Objective) -> Evaluate:
         """Scores points that are no part of the search."""
         failures = Failures(self._skips, has_worked=True)
         tolerances = Measured(self._tolerance, 0)
-        return Evaluator(pool, self._objective, failures, tolerances, None, None, is_fine=True)
+        return Evaluator(pool, objective, failures, tolerances, None, None, is_fine=True)
 
     def _evaluator(self, pool: Pool, log: Log | None) -> Evaluator:
         history = self.engine.history
@@ -297,17 +318,15 @@ class Driver:
             pool, self._objective, failures, self._measured, log, self._salvage, is_fine
         )
 
-    def _salvage(self, tasks: Points, values: Floats, constraints: Floats | None) -> None:
-        self.engine.history.consider(
-            tasks[:, : self.engine.settings.space.dim], values, constraints
-        )
+    def _salvage(self, tasks: Points, outcomes: Outcomes) -> None:
+        self.engine.history.consider(tasks[:, : self.engine.settings.space.dim], *outcomes)
 
     def _search(
         self, evaluator: Evaluator, callbacks: Callbacks, polisher: Polisher | None
     ) -> dict[str, Any]:
         engine, objective, history = self.engine, self._objective, self.engine.history
         evaluate: Evaluate = evaluator
-        if not (evaluator.is_fine or objective.returns_constraints):
+        if not (evaluator.is_fine or objective.returns_constraints or objective.outputs):
             evaluate = evaluator.pool.shortcut(objective, self._salvage) or evaluator
         callbacks.catch_up()
         if self._is_asynchronous and not self._is_serial:
@@ -332,7 +351,7 @@ class Driver:
                 self._maxfev,
                 callbacks.polishing,
                 callbacks.polished,
-                objective.returns_constraints,
+                objective.returns_constraints or self._required > 0,
             )
         evaluator.failures.conclude(history.nfail, engine.nfev)
         evaluator.idleness.conclude()
@@ -358,9 +377,11 @@ class Driver:
         history = self.engine.history
         if history.x is None or history.score == WORST:
             return note(error, "there is no best point so far.")
+        if history.front is not None and not history.score.violation:
+            return note(error, f"the front so far has {len(history.front.results())} points.")
         x, violation = shown(history.x, self._objective.named), history.score.violation
         broken = f", violation {violation}" if 0 < violation < math.inf else ""
-        value: Any = history.score.value
+        value: Any = self.engine.settings.sign * history.score.value
         value = with_error(value, history.error) if history.is_noisy else value
         note(error, f"the best so far is x = {x} with value {value}{broken}.")
 

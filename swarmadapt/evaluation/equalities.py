@@ -16,11 +16,11 @@ from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraint, Constraints
 from swarmadapt.evaluation.objective import Objective
 from swarmadapt.evaluation.pools import within
+from swarmadapt.space.outputs import EQUALITY_TOL, SMALL_LIMIT
 from swarmadapt.space.space import Space
 
-TOLERANCE = 1e-4
+TOLERANCE = EQUALITY_TOL
 _ORDINARY = 0.03  # from this size on the tolerance is absolute; CEC 2006's equalities all reach it
-_SMALL_LIMIT = 0.01  # a limit below it sets the size, since the absolute tolerance is 1% of it
 _NEGLIGIBLE = 1e-8  # a limit this small beside the quantity's range stands for zero
 _ROUNDING = 1e-14  # a residual that stays below it may be no more than rounding
 _PROBES = 8
@@ -30,7 +30,7 @@ _MEASURING_POINTS = 20
 def tolerance_for(reach: Floats, limit: Floats | float = 0.0) -> Floats:
     """For quantities that must equal ``limit``, and have been seen as large as ``reach``."""
     limit = np.abs(limit)
-    is_size = (limit < _SMALL_LIMIT) & (limit > _NEGLIGIBLE * reach)
+    is_size = (limit < SMALL_LIMIT) & (limit > _NEGLIGIBLE * reach)
     size = np.where(is_size, limit, np.maximum(reach, limit))
     size = np.where((size >= _ORDINARY) | (~is_size & (size < _ROUNDING)), 1.0, size)
     tolerances: Floats = TOLERANCE * 10.0 ** np.floor(np.log10(size) + 1e-9)
@@ -81,7 +81,7 @@ def warn_if_loose(objective: Objective, space: Space, seconds: float | None, x: 
     for part, tolerances in zip(
         objective.constraints.parts, probed(objective, space, seconds), strict=True
     ):
-        is_small = tolerances < _SMALL_LIMIT * TOLERANCE
+        is_small = tolerances < SMALL_LIMIT * TOLERANCE
         values = _caller(objective, seconds)(part, x[None]) if is_small.any() else None
         if values is not None and (is_small & (abs(values[0] - part.lower) > tolerances)).any():
             warn(

@@ -7,7 +7,7 @@ from operator import le
 
 import numpy as np
 
-from swarmadapt.core.arrays import Points
+from swarmadapt.core.arrays import Floats, Points
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.equalities import Measured
 from swarmadapt.evaluation.objective import (
@@ -21,6 +21,7 @@ from swarmadapt.evaluation.objective import (
 )
 from swarmadapt.evaluation.pools import Pool
 from swarmadapt.evaluation.returns import ShapeError
+from swarmadapt.space.outputs import Outputs
 from swarmadapt.storage.known import signed
 from swarmadapt.storage.log import Log
 from swarmadapt.storage.log_format import Entry
@@ -37,6 +38,7 @@ class Failures:
         self._skips, self._has_worked = skips, has_worked
         self._first: BaseException | None = None
         self._count = 0
+        self.has_named_all = has_worked  # whether some point has had all the outputs that it needs
 
     @property
     def suspects_a_bug(self) -> bool:
@@ -127,7 +129,7 @@ _MOST_TASKS_A_WORKER = 32
 
 
 def from_log(entry: Entry) -> Trial:
-    return Trial(*entry[:5])
+    return Trial(*entry[:5], None, entry.outputs)
 
 
 def _counts_of(trial: Trial) -> list[int]:
@@ -170,7 +172,7 @@ class Evaluator:
                 trials.append(found[row])
         except Exception:
             if trials and self._salvage is not None:
-                self._salvage(points, *self.outcomes(trials))
+                self._salvage(points, self.outcomes(trials))
             raise
         seconds = [trial.seconds for trial in trials]
         self._pace = sum(seconds) / len(points)
@@ -212,11 +214,24 @@ class Evaluator:
                 self.submit({first + row: points[row : row + 1] for row in range(len(points))})
                 continue
             for row, trial in enumerate(trials):
-                trial = self._counted(trial)
+                trial, error = self._counted(trial), ""
+                if self._objective.outputs is not None:
+                    trial, error = self._checked(trial, self._objective.outputs)
                 if self.log is not None and failure is None:
-                    error = "" if trial.failure is None else summary(trial.failure.error)
-                    self.log.write(points[row], Entry(*trial[:5], error))
+                    error = error if trial.failure is None else summary(trial.failure.error)
+                    self.log.write(points[row], Entry(*trial[:5], error, trial.outputs))
                 yield first + row, trial
+
+    def _checked(self, trial: Trial, outputs: Outputs) -> tuple[Trial, str]:
+        """The trial, and what its outputs lack. That is said at once, as a name may be misspelt."""
+        if trial.outputs is None:
+            is_skipped = trial.value == math.inf
+            return trial._replace(outputs=outputs.skipped()) if is_skipped else trial, ""
+        lack = outputs.lacking(trial.outputs) if math.isnan(trial.value) else None
+        if lack is not None and not self.failures.has_named_all:
+            self._objective.notices.add(f"A point has failed, because {lack}.")
+        self.failures.has_named_all |= not math.isnan(trial.value)
+        return trial, lack or ""
 
     def _learn_counts(self, trials: Iterable[Trial]) -> None:
         if not self._counts:
@@ -241,16 +256,25 @@ class Evaluator:
         return failed(error, "error", trial.seconds)
 
     def outcomes(self, trials: list[Trial]) -> Outcomes:
-        """A point that failed has NaN for each constraint, once their number is known."""
-        values = np.array([trial.value for trial in trials])
+        constraints, outputs = self._constraints(trials), self._objective.outputs
+        if outputs is None:
+            return np.array([trial.value for trial in trials]), constraints, None
+        rows = [None if math.isnan(trial.value) else trial.outputs for trial in trials]
+        values, signed = outputs.columns(rows, constraints)
+        is_countable = not self._objective.is_constrained or bool(self._counts)
+        named = [trial.outputs for trial in trials] if outputs.is_named else None
+        return values, signed if is_countable else None, named
+
+    def _constraints(self, trials: list[Trial]) -> Floats | None:
+        """A point that failed has NaN for each, once their number is known."""
         if not self._objective.is_constrained:
-            return values, None
+            return None
         self._learn_counts(trials)
         if not self._counts:
-            return values, None
+            return None
         no_g, no_h = (np.full(count, math.nan) for count in self._counts)
         g = np.array([no_g if trial.g is None else trial.g for trial in trials])
         if not self._objective.returns_constraints:
-            return values, g
+            return g
         h = np.array([no_h if trial.h is None else trial.h for trial in trials])
-        return values, signed(g, h, self._tolerances)
+        return signed(g, h, self._tolerances)

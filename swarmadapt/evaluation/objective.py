@@ -10,19 +10,23 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points, Rows
+from swarmadapt.core.arrays import Floats, Named, Point, Points, Rows
 from swarmadapt.core.checks import has_truth_values, truth_values_notice
 from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraints
 from swarmadapt.evaluation.pickling import Failure
 from swarmadapt.evaluation.returns import (
+    Numbers,
     Outcome,
     ShapeError,
     batch_outcome,
+    batch_outputs,
     batch_values,
     one_outcome,
+    one_output,
     one_value,
 )
+from swarmadapt.space.outputs import Outputs
 from swarmadapt.space.rounding import lands_on_limits, without_residues
 from swarmadapt.space.variables import Variables
 
@@ -41,10 +45,11 @@ def shown(points: Floats, named: Variables | None) -> str:
     return np.array2string(points, threshold=100, separator=", ")
 
 
-Outcomes: TypeAlias = tuple[Floats, Floats | None]  # values, and constraints feasible at <= 0
+# Values, constraints that are feasible at <= 0, and outputs: as the engine is told them.
+Outcomes: TypeAlias = tuple[Floats, Floats | None, Sequence[Named | None] | None]
 Evaluate: TypeAlias = Callable[[Points], Outcomes]
 # Is given a batch that failed, with the outcomes of the points before the failure.
-Salvage: TypeAlias = Callable[[Points, Floats, Floats | None], None]
+Salvage: TypeAlias = Callable[[Points, Outcomes], None]
 
 
 _NO_KEYWORDS: dict[str, int] = {}
@@ -89,6 +94,7 @@ class Objective:
     everywhere: bool  # whether fun is called at infeasible points too, as a static penalty needs
     notices: Notices = dataclasses.field(default_factory=Notices)
     seed_column: int | None = None  # the number of variables, if `fun` takes a seed
+    outputs: Outputs | None = None  # if `fun` gives several values or a dict
 
     def __post_init__(self) -> None:
         self._lands_on_limits = self.returns_constraints and lands_on_limits(self.named)
@@ -102,7 +108,7 @@ class Objective:
 
     def without_fun(self) -> "Objective":
         """Its value is finite just where `fun` would be called."""
-        return dataclasses.replace(self, fun=_zero, args=(), named=None)
+        return dataclasses.replace(self, fun=_zero, args=(), named=None, outputs=None)
 
     def _split(self, x: Floats) -> tuple[Floats, dict[str, int]]:
         """A point, or points with one seed, and the keywords for `fun`."""
@@ -121,17 +127,19 @@ class Objective:
         try:
             signed = None if self.constraints is None else self.constraints.at(x, self.notices.add)
             if signed is not None and not self.everywhere and not (signed <= 0).all():
-                return math.inf, signed, None
+                return math.inf, signed, None, None
             given = x.copy() if self.named is None else self.named.point(x)
-            value = self.fun(given, *self.args, **keywords)
+            value, named = self.fun(given, *self.args, **keywords), None
+            if self.outputs is not None:
+                value, named = one_output(value, self.outputs, self.returns_constraints)
             if self.returns_constraints:
-                return self._checked(one_outcome(value), value)
-            return (value if isinstance(value, float) else one_value(value)), signed, None
+                return *self._checked(one_outcome(value), value), named
+            return (value if isinstance(value, float) else one_value(value)), signed, None, named
         except Exception as error:
             note(error, f"raised at the point x = {self.shown(task)}.")
             raise
 
-    def _checked(self, outcome: Outcome, returned: Any) -> Outcome:
+    def _checked(self, outcome: Numbers, returned: Any) -> Numbers:
         value, g, h = outcome
         if g is None:
             return outcome
@@ -140,12 +148,12 @@ class Objective:
         return (value, without_residues(g), h) if self._lands_on_limits else outcome
 
     def directly(self, salvage: Salvage) -> Evaluate:
-        """The hot path, for a run with no workers, no log and no failures to skip."""
+        """The hot path, for a run with no workers, no log, no failures to skip and no outputs."""
         is_plain = self.constraints is None and self.seed_column is None
         if self.vectorized and is_plain and self.named is None:
             return self._by_columns
         if self.vectorized:
-            return lambda points: self.at_once(points)[:2]
+            return lambda points: (*self.at_once(points)[:2], None)
         return functools.partial(self._plainly if is_plain else self._one_by_one, salvage)
 
     def _one_by_one(self, salvage: Salvage, points: Points) -> Outcomes:
@@ -155,7 +163,7 @@ class Objective:
                 outcomes.append(self(x))
         except Exception:
             if outcomes:
-                salvage(points, *stacked(outcomes))
+                salvage(points, stacked(outcomes))
             raise
         return stacked(outcomes)
 
@@ -170,13 +178,13 @@ class Objective:
         except Exception as error:
             note(error, f"raised at the point x = {shown(points[len(values)], self.named)}.")
             if values:
-                salvage(points, np.array(values), None)
+                salvage(points, (np.array(values), None, None))
             raise
-        return np.fromiter(values, float, len(values)), None
+        return np.fromiter(values, float, len(values)), None, None
 
     def _by_columns(self, points: Points) -> Outcomes:
         try:
-            return batch_values(self.fun(points.copy().T, *self.args), points), None
+            return batch_values(self.fun(points.copy().T, *self.args), points), None, None
         except Exception as error:
             self._note_batch(error, points)
             raise
@@ -192,31 +200,41 @@ class Objective:
         groups = [np.flatnonzero(seeds == seed) for seed in dict.fromkeys(seeds.tolist())]
         outcomes = [self._with_one_seed(*self._split(points[rows])) for rows in groups]
         order = np.concatenate(groups).argsort()
-        values, g, h = (_in_order(column, groups, order) for column in zip(*outcomes, strict=True))
-        return values, g, h
+        return tuple(_in_order(column, groups, order) for column in zip(*outcomes, strict=True))
 
     def _with_one_seed(self, points: Points, keywords: dict[str, int]) -> Outcome:
+        named = None if self.outputs is None else np.full(len(points), None)
         try:
             if self.returns_constraints:
-                returned = self._batch(points.copy(), keywords)
-                return self._checked(batch_outcome(returned, points), returned)
+                returned = self._batch(points.copy(), keywords, named)
+                return *self._checked(batch_outcome(returned, points), returned), named
             if self.constraints is None:
-                return batch_values(self._batch(points.copy(), keywords), points), None, None
+                values = batch_values(self._batch(points.copy(), keywords, named), points)
+                return values, None, None, named
             signed = self.constraints.over(points, self.notices.add)
             wanted = (signed <= 0).all(axis=1) | self.everywhere
             values = np.full(len(points), math.inf)
             if wanted.any():
                 feasible = points[wanted]
-                values[wanted] = batch_values(self._batch(feasible, keywords), feasible)
-            return values, signed, None
+                returned = self._batch(feasible, keywords, named, wanted)
+                values[wanted] = batch_values(returned, feasible)
+            return values, signed, None, named
         except Exception as error:
             self._note_batch(error, points)
             raise
 
-    def _batch(self, points: Points, keywords: dict[str, int]) -> Any:
+    def _batch(
+        self, points: Points, keywords: dict[str, int], named: Any, rows: Any = slice(None)
+    ) -> Any:
+        """It puts any outputs into those ``rows`` of ``named``, and gives values in their place."""
         # The transpose keeps each point contiguous, so that sums round as they do one by one.
         columns = points.T if self.named is None else self.named.by_column(points)
-        return self.fun(columns, *self.args, **keywords)
+        returned = self.fun(columns, *self.args, **keywords)
+        if self.outputs is not None:
+            returned, named[rows] = batch_outputs(
+                returned, self.outputs, self.returns_constraints, len(points)
+            )
+        return returned
 
 
 def _in_order(parts: tuple[Any, ...], groups: Sequence[Rows], order: Rows) -> Any:
@@ -232,14 +250,14 @@ def _in_order(parts: tuple[Any, ...], groups: Sequence[Rows], order: Rows) -> An
 
 
 def stacked(outcomes: list[Outcome]) -> Outcomes:
-    values, signed, _ = zip(*outcomes, strict=True)
+    values, signed, _, _ = zip(*outcomes, strict=True)
     if signed[0] is None:
-        return np.array(values), None
+        return np.array(values), None, None
     if len(counts := set(map(len, signed))) > 1:  # workers' copies cannot see each other's
         raise ShapeError(
             f"constraints gave {sorted(counts)} values. Return the same number at every point."
         )
-    return np.array(values), np.array(signed)
+    return np.array(values), np.array(signed), None
 
 
 class Task(NamedTuple):
@@ -249,7 +267,7 @@ class Task(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """What came of one point. ``g`` and ``h`` are as in `Outcome`."""
+    """What came of one point. Its value, ``g``, ``h`` and outputs are as in `Outcome`."""
 
     value: float
     g: Floats | None = None
@@ -257,6 +275,7 @@ class Trial(NamedTuple):
     status: str = "ok"  # or "error", "timeout" or "died"
     seconds: float = 0.0
     failure: Failure | None = None
+    outputs: Named | None = None
 
 
 # Gives a trial for each point, or stops after one that failed.
@@ -281,10 +300,12 @@ def attempt(objective: Objective, task: Task) -> list[Trial]:
             columns = objective.at_once(task.points)
             seconds, count = (clock() - began) / len(task.points), len(task.points)
             rows = zip(*([None] * count if one is None else one for one in columns), strict=True)
-            return [Trial(float(value), g, h, "ok", seconds) for value, g, h in rows]
+            return [
+                Trial(float(value), g, h, "ok", seconds, None, out) for value, g, h, out in rows
+            ]
         for x in task.points:
-            value, g, h = objective(x)
-            trials.append(Trial(float(value), g, h, "ok", (now := clock()) - began))
+            value, g, h, named = objective(x)
+            trials.append(Trial(float(value), g, h, "ok", (now := clock()) - began, None, named))
             began = now
     except Exception as error:
         trials.append(failed(error, "error", clock() - began))

@@ -2,19 +2,23 @@
 
 import math
 import reprlib
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Points
+from swarmadapt.core.arrays import Floats, Named, Points
 from swarmadapt.core.checks import real_array
+from swarmadapt.space.outputs import Outputs
 
 # The value, inequalities g <= 0 and equalities h == 0, of a point or with a row for each point.
 # Constraints that have functions of their own are all in g, as `Constraints` lays them out.
-Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None]
+Numbers: TypeAlias = tuple[Any, Floats | None, Floats | None]
+# Those and the outputs, if the run has `Outputs`. The value is then the first objective, minimized.
+Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None, Any]
 
 _FLOAT = np.dtype(float)
-_SEVERAL = "For several objectives, use SwarmAlgorithm with pymoo or SwarmSampler with Optuna"
+_SEVERAL = "If they are several objectives, pass their number as objectives"
 
 
 class ShapeError(ValueError, RuntimeError):
@@ -27,6 +31,8 @@ def one_value(returned: Any) -> float:
         cure = ""
         if isinstance(returned, tuple):
             cure = f"; pass constraints=True if it returns (value, g). {_SEVERAL}"
+        elif isinstance(returned, Mapping):
+            cure = '; for a dict of outputs, name the objective, as in objectives={"mass": "min"}'
         elif returned is None:
             cure = "; a path through fun may lack its return statement"
         elif value is not None:
@@ -79,7 +85,42 @@ def _parts(returned: Any) -> tuple[Any, Any, Any]:
     return value, () if g is None else g, () if h is None else h
 
 
-def one_outcome(returned: Any) -> Outcome:
+def one_output(returned: Any, outputs: Outputs, has_constraints: bool) -> tuple[Any, Named]:
+    """What fun returned with one value in the place of its outputs, and those."""
+    has_parts = has_constraints and not isinstance(returned, float | np.floating)
+    first, *rest = _parts(returned) if has_parts else (returned,)
+    try:
+        named = outputs.read(first)
+    except ValueError as error:
+        cure = "Return nan for a point that fails"
+        if isinstance(first, tuple) and not has_constraints:
+            cure = "Pass constraints=True if fun returns g too"
+        raise ShapeError(f"fun does not fit objectives: {error}. {cure}.") from None
+    return (outputs.value(named), *rest) if has_parts else outputs.value(named), named
+
+
+def batch_outputs(
+    returned: Any, outputs: Outputs, has_constraints: bool, count: int
+) -> tuple[Any, list[Named]]:
+    """The same from a vectorized call, which gives a row for each objective or output."""
+    first, *rest = _parts(returned) if has_constraints else (returned,)
+    try:
+        if not outputs.is_named:
+            first = batch_components(first, count, "what fun returns for its objectives")
+        elif not hasattr(first, "keys"):
+            raise ValueError(f"it must return a dict of arrays, not {reprlib.repr(first)}")
+        else:  # one value stands for all the points
+            columns = ((name, first[name]) for name in first.keys())  # noqa: SIM118
+            first = {k: [v] * count if v is None or np.isscalar(v) else v for k, v in columns}
+        if len(rows := outputs.read_all(first)) != count:
+            raise ValueError(f"it got {count} points, but gave outputs for {len(rows)}")
+    except ValueError as error:
+        raise ShapeError(f"fun does not fit objectives: {str(error).rstrip('.')}.") from None
+    values = np.array(list(map(outputs.value, rows)))
+    return (values, *rest) if has_constraints else values, rows
+
+
+def one_outcome(returned: Any) -> Numbers:
     """From ``(value, g)`` or ``(value, g, h)``. A point that failed need give no more than NaN."""
     if isinstance(returned, float | np.floating) and not math.isfinite(returned):
         return math.nan, None, None
@@ -96,7 +137,7 @@ def one_outcome(returned: Any) -> Outcome:
     return value, g.reshape(-1), h.reshape(-1)
 
 
-def batch_outcome(returned: Any, points: Points) -> Outcome:
+def batch_outcome(returned: Any, points: Points) -> Numbers:
     (values, g, h), count = _parts(returned), len(points)
     return (
         batch_values(values, points),

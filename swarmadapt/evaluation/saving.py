@@ -79,7 +79,12 @@ def _contents(fun: Any) -> tuple[Any, ...]:
 
 
 def _numbers(record: History) -> Floats:
-    return np.append(record.score.value, [] if record.constraints is None else record.constraints)
+    """The value, the constraints, and any further objectives."""
+    others = np.empty(0) if record.objectives is None else record.objectives[1:]
+    if record.score.violation:  # then they may not have been evaluated
+        others = np.zeros(len(others))
+    constraints = np.empty(0) if record.constraints is None else record.constraints
+    return np.concatenate([[record.score.value], constraints, others])
 
 
 def disagreement(evaluate: Evaluate, points: list[History], slack: float = 0.0) -> str | None:
@@ -112,7 +117,8 @@ def disagreement(evaluate: Evaluate, points: list[History], slack: float = 0.0) 
             if not all(np.array_equal(now, one, equal_nan=True) for one in again):
                 return None  # noise: values cannot tell problems apart
             column = differs.nonzero()[0][-1]
-            what = "a constraint" if column else "fun"
+            count = 0 if saved.constraints is None else len(saved.constraints)
+            what = "a constraint" if 0 < column <= count else "fun"
             return f"at one of its points {what} gave {then[column]} then, and {now[column]} now"
     return None
 
@@ -138,6 +144,8 @@ def _disagreement_under_noise(
 
 
 def _show(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value[:200])
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
 
 

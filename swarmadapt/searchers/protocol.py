@@ -136,6 +136,8 @@ class Context:
         self.known = 0  # points that were evaluated before the searcher began
         self.values_everywhere = False  # whether an infeasible point's score has its value
         self.is_seeded = False  # whether points can be compared on the same random numbers
+        self.is_hosted = False  # whether a host's every batch is a generation, of its own size
+        self.reference: Floats | None = None  # the worst values of interest, of several objectives
         self.is_copied = True  # whether a searcher may be asked for `saved`
 
         self.window = Window.empty(window, self.dim)

@@ -19,9 +19,10 @@ from swarmadapt.core.limits import Stop
 from swarmadapt.core.ranking import WORST, make_scores, total_violation
 from swarmadapt.core.results import Results
 from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
+from swarmadapt.space.outputs import EQUALITY_TOL
 from swarmadapt.space.stored import revived
 from swarmadapt.space.variables import NamedVariables, Variables
-from swarmadapt.storage.known import EQUALITY_TOL, Header, ValueColumns, meaning
+from swarmadapt.storage.known import Header, ValueColumns, meaning
 from swarmadapt.storage.log_format import is_blank
 from swarmadapt.storage.sheets import fault, open_sheet, plain, restore
 

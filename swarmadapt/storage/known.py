@@ -1,6 +1,7 @@
 """Points that were evaluated before the run: from arrays, a log or any table like one."""
 
 import functools
+import itertools
 import math
 import re
 import reprlib
@@ -13,14 +14,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.arrays import Floats, Named, Point, Points
 from swarmadapt.core.checks import told_floats
 from swarmadapt.core.notices import warn
 from swarmadapt.core.results import Results
+from swarmadapt.space.outputs import EQUALITY_TOL, MAX_OUTPUTS, Outputs
 from swarmadapt.space.space import Space, inside
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
+    CONSTRAINT,
+    OBJECTIVES,
     SEED,
+    TRAILING,
     Stamp,
     UnknownOptionError,
     VariableColumns,
@@ -28,6 +33,9 @@ from swarmadapt.storage.log_format import (
     is_blank,
     is_reserved,
     name_in,
+    output_in,
+    output_name,
+    output_title,
 )
 from swarmadapt.storage.sheets import (
     MAX_LINE,
@@ -47,7 +55,6 @@ _CONSTRAINT_TITLE = re.compile(r"(g|h|constraint)(\d{0,6})")
 _STATUS = re.compile(r".*status|state|outcome|success|successful|succeeded|converged")
 _COUNTER = re.compile(r"n|no|id|index|number|run|trial|step|iter(ation)?|eval(uation)?|date|time")
 Tolerance: TypeAlias = float | Callable[[Floats], Floats]  # or one for each column of h
-EQUALITY_TOL = 1e-4
 _FORTRAN = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
 # What a status says. The first that matches counts.
 _STATUSES = {
@@ -68,10 +75,14 @@ def _plain(title: str) -> str:
 
 
 class Header:
-    """A variable's key is its place, as text. Without ``columns``, any unknown title is one."""
+    """A variable's key is its place, as text. Without ``columns``, any unknown title is one.
 
-    def __init__(self, columns: VariableColumns | None) -> None:
-        self._columns = columns
+    With ``outputs``, the first objective has the key of the value.
+    """
+
+    def __init__(self, columns: VariableColumns | None, outputs: Outputs | None = None) -> None:
+        self._columns, self.outputs = columns, outputs
+        self.names: dict[str, str] = {}  # of the outputs, by key
         self.g: list[str] = []  # the keys of the constraints, in order
         self.h: list[str] = []
         self.others: dict[str, str] = {}  # titles by key, if no variables are looked for
@@ -82,9 +93,9 @@ class Header:
     def kind(self) -> TableKind:
         numeric = [] if self._columns is None else self._columns.numeric[:20]
         return TableKind(
-            self.find,
+            self.find if self.outputs is None else functools.partial(self._find_all, self.outputs),
             required=("value",),
-            measures=("value", "seconds", "g0", "g1", *map(str, numeric)),
+            measures=("value", "seconds", "g0", "g1", "output 1", "output 2", *map(str, numeric)),
             ours="problem",
             too_large="Pass a copy with the rows that matter, such as the best",
             recode="Save it as CSV UTF-8",
@@ -96,9 +107,11 @@ class Header:
         free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
         found = {} if self._columns is None else self._variables(free, self._columns)
         spelt = {index: _plain(title) for index, title in free.items()}
+        if has_outputs(header):
+            raise ValueError("it is the log of a run with objectives=. Pass those to this one too.")
         values = [i for i in spelt if spelt[i] == "value"]
         values = values or [i for i in spelt if spelt[i] in _VALUE_NAMES]
-        if not self._is_whole(found, values, header):
+        if not self._is_whole(found, values, header, [] if values else ["value"]):
             return {}
         if len(values) > 1:
             raise ValueError(
@@ -136,12 +149,47 @@ class Header:
                 continue
             if found.setdefault(key, index) != index and match:
                 raise ValueError(f"two columns are called {key!r}. Rename one of them.")
+        return self._with_constraints(found)
+
+    def _with_constraints(self, found: dict[str, int]) -> dict[str, int]:
         keys = sorted((key for key in found if key[0] in "gh"), key=lambda key: int(key[1:] or -1))
         self.g, self.h = ([key for key in keys if key[0] == kind] for kind in "gh")
         return found
 
+    def _find_all(self, outputs: Outputs, header: list[str]) -> dict[str, int]:
+        """Any column that is no variable, constraint or part of a log's own is an output."""
+        assert self._columns is not None
+        free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
+        found, is_log = self._variables(free, self._columns), has_outputs(header)
+        names, spelt = list(outputs.needed), set(map(_plain, free.values()))
+        if not (outputs.is_named or "f0" in spelt) and "f1" in spelt:
+            names = [f"f{i + 1}" for i in range(outputs.count)]
+        titles = [output_title(name, self._columns.titles) for name in names]
+        places = _matched(free, titles, names)
+        lacking = [name for key, name in enumerate(names) if key not in places]
+        if not self._is_whole(found, list(places), header, lacking):
+            return {}
+        keys = ["value", *(f"output {i}" for i in range(1, len(names)))]
+        found |= {keys[key]: index for key, index in places.items()}
+        self.names = dict(zip(keys, outputs.needed, strict=True))
+        for index, title in free.items():
+            spelling, key = title if is_log else _plain(title), f"output {len(self.names)}"
+            if match := (CONSTRAINT if is_log else _CONSTRAINT_TITLE).fullmatch(spelling):
+                key = ("h" if match[1] == "h" else "g") + match[2]
+            elif spelling in (*TRAILING, SEED, OBJECTIVES) and (is_log or spelling == "status"):
+                key = spelling
+            elif not is_log and "status" not in spelt and _STATUS.fullmatch(spelling):
+                key = "status"
+            elif len(self.names) < MAX_OUTPUTS and output_name(title) not in self.names.values():
+                self.names[key] = output_name(title)
+            else:
+                continue
+            if found.setdefault(key, index) != index and match:
+                raise ValueError(f"two columns are called {key!r}. Rename one of them.")
+        return self._with_constraints(found)
+
     def _variables(self, free: dict[int, str], columns: VariableColumns) -> dict[str, int]:
-        """Their columns leave ``free``. An exact title goes before another spelling."""
+        """Their columns leave ``free``."""
         names = columns.names
         if not columns.named:
             spelt = set(map(_plain, free.values()))
@@ -153,31 +201,21 @@ class Header:
                     f"{len(names)} variables. It is from another problem."
                 )
             names = ["x"] if names == ["x1"] and "x1" not in spelt else names
-        found: dict[str, int] = {}
-        for wanted, spell in (
-            (columns.titles if columns.named else names, str),
-            (names, restore),
-            ([_plain(name) for name in names], _plain),
-        ):
-            places: dict[str, list[int]] = {}
-            for index, title in free.items():
-                if title.casefold() != "value":
-                    places.setdefault(spell(title), []).append(index)
-            for key, title in enumerate(wanted):
-                if title and str(key) not in found and (indices := places.pop(title, None)):
-                    if len(indices) > 1:
-                        raise ValueError(f"two columns are called {title!r}. Rename one of them.")
-                    found[str(key)] = indices[0]
-                    del free[indices[0]]
-        return found
+        eligible = {index: title for index, title in free.items() if title.casefold() != "value"}
+        found = _matched(eligible, columns.titles if columns.named else names, names)
+        for index in found.values():
+            del free[index]
+        return {str(key): index for key, index in found.items()}
 
-    def _is_whole(self, found: dict[str, int], values: list[int], header: list[str]) -> bool:
+    def _is_whole(
+        self, found: dict[str, int], values: list[int], header: list[str], absent: list[str]
+    ) -> bool:
         """If the line is nearly a header, remember what it lacks."""
         if self._columns is None:
             return bool(values) and len(header) > 1
         titles = self._columns.titles
         lacking = [titles[key] for key in self._columns.always_active if str(key) not in found]
-        lacking += [] if values else ["value"]
+        lacking += absent
         if len(header) > 1 and (found or values) and len(lacking) < self._nearest[0]:
             self._nearest = len(lacking), header, lacking
         return not lacking
@@ -187,14 +225,37 @@ class Header:
             return "it has no header with a column for each variable and one called value."
         _, header, lacking = self._nearest
         titles = self._columns.titles
+        results = ("value",) if self.outputs is None else self.outputs.needed
         cure = (
-            "Name the columns after the variables and the value, as in "
-            f"{','.join(titles[:4])}{',...' * (len(titles) > 4)},value."
+            f"Name the columns after the variables and the {'outputs' if self.outputs else 'value'}"
+            f", as in {','.join(titles[:4])}{',...' * (len(titles) > 4)},{','.join(results)}."
         )
         if not header:
             return f"it has no header. {cure}"
         names = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
         return f"the header {reprlib.repr(header)} has no column {names}. {cure}"
+
+
+def has_outputs(header: list[str]) -> bool:
+    """Whether it is that of a log with outputs in place of the value."""
+    titles = [title.strip() for title in header]
+    return "format" in titles and (OBJECTIVES, TRAILING[0]) in itertools.pairwise(titles)
+
+
+def _matched(free: dict[int, str], titles: list[str], names: list[str]) -> dict[int, int]:
+    """The column of each name, which leaves ``free``. An exact title goes before other ones."""
+    found: dict[int, int] = {}
+    for wanted, spell in ((titles, str), (names, restore), (list(map(_plain, names)), _plain)):
+        places: dict[str, list[int]] = {}
+        for index, title in free.items():
+            places.setdefault(spell(title), []).append(index)
+        for key, title in enumerate(wanted):
+            if title and key not in found and (indices := places.pop(title, None)):
+                if len(indices) > 1:
+                    raise ValueError(f"two columns are called {title!r}. Rename one of them.")
+                found[key] = indices[0]
+                del free[indices[0]]
+    return found
 
 
 def signed(g: Floats, h: Floats, equality_tol: Tolerance) -> Floats | None:
@@ -214,7 +275,7 @@ def meaning(status: str) -> str | None:
 
 def _check_format(cells: dict[str, str]) -> None:
     if "problem" in cells:
-        check_format(cells.get("format", ""), format_with(SEED in cells))
+        check_format(cells.get("format", ""), format_with(SEED in cells, OBJECTIVES in cells))
 
 
 class ValueColumns:
@@ -224,6 +285,8 @@ class ValueColumns:
         self._mark, self._g_count = sheet.mark, len(header.g)
         self._keys = ["value", *header.g, *header.h]
         self._numbers = array("d")
+        self._header = header
+        self.outputs: list[Named | None] = []  # if the header has any
 
     def number(self, text: str, whole: bool = False) -> float:
         try:
@@ -237,16 +300,33 @@ class ValueColumns:
         _check_format(cells)
         failed = meaning(cells.get("status", "")) == "failed"
         for key in self._keys:
-            text = cells.get(key, "")
-            try:
-                blank = failed or is_blank(text)
-                self._numbers.append(math.nan if blank else self.number(text))
-            except ValueError as error:
-                raise ValueError(f"in the column {key}, {error}") from None
+            self._numbers.append(math.nan if failed else self._read(key, cells))
+        if (outputs := self._header.outputs) is not None:
+            self.outputs.append(None if failed else self._named(cells, outputs))
+
+    def _read(self, key: str, cells: dict[str, str]) -> float:
+        text = cells.get(key, "")
+        try:
+            return math.nan if is_blank(text) else self.number(text)
+        except ValueError as error:
+            if self._header.outputs is not None and text.casefold() in ("true", "false"):
+                return float(text.casefold() == "true")
+            raise ValueError(f"in the column {self._header.names.get(key, key)}, {error}") from None
+
+    def _named(self, cells: dict[str, str], outputs: Outputs) -> Named:
+        return {
+            name: self._read(key, cells)
+            if name in outputs.needed
+            else output_in(cells[key], self.number)
+            for key, name in self._header.names.items()
+            if key in cells
+        }
 
     def finish(self, equality_tol: Tolerance) -> tuple[Floats, Floats | None]:
         table = np.frombuffer(self._numbers).reshape(-1, len(self._keys))
         g, h = np.hsplit(table[:, 1:], [self._g_count])
+        if self._header.outputs is not None:
+            return self._header.outputs.columns(self.outputs, signed(g, h, equality_tol))
         return table[:, 0].copy(), signed(g, h, equality_tol)
 
 
@@ -322,15 +402,20 @@ def _read_rows(
 
 
 def read_table(
-    path: Any, columns: VariableColumns, equality_tol: Tolerance = EQUALITY_TOL
+    path: Any,
+    columns: VariableColumns,
+    equality_tol: Tolerance = EQUALITY_TOL,
+    outputs: Outputs | None = None,
 ) -> Results:
     """A failed point has NaN for its value and each constraint."""
-    path, header = read_path("known", path), Header(columns)
+    path, header = read_path("known", path), Header(columns, outputs)
     with open_sheet(path, header.kind()) as sheet:
         outcomes = ValueColumns(sheet, header)
         points = _read_rows(sheet, columns, outcomes, path)
     _warn_of_rivals(sheet, header, path)
-    return Results.of(points, *outcomes.finish(equality_tol))
+    known = Results.of(points, *outcomes.finish(equality_tol))
+    known.outputs = outcomes.outputs if outputs is not None and outputs.is_named else None
+    return known
 
 
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
@@ -369,24 +454,41 @@ def _check_form(given: Any) -> None:
     raise TypeError(f"known must be {_FORMS}, but got {got}.")
 
 
-def _read_arrays(given: Any, space: Space) -> Results:
+def _read_arrays(given: Any, space: Space, outputs: Outputs | None) -> Results:
     _check_form(given)
-    points, values = _read_points(given[0], space), _numbers("values", given[1])
+    points, g = _read_points(given[0], space), given[2] if len(given) == 3 else None
     count = len(points)
-    if values.shape not in ((count,), (count, 1)):
-        raise ValueError(
-            f"known needs one value for each of its {count} points, but got shape {values.shape}."
-        )
-    if len(given) == 2 or given[2] is None:
-        return Results.of(points, values.reshape(-1))
-    g = _numbers("g", given[2])
+    if outputs is None:
+        values = _numbers("values", given[1])
+        if values.shape not in ((count,), (count, 1)):
+            raise ValueError(
+                f"known needs one value for each of its {count} points, but got shape "
+                f"{values.shape}."
+            )
+        return Results.of(points, values.reshape(-1), _read_constraints(g, count))
+    try:
+        if len(named := outputs.read_all(given[1])) != count:
+            raise ValueError(f"it has {count} points, and outputs for {len(named)}")
+    except ValueError as error:
+        raise ValueError(f"known does not fit objectives: {error}.") from None
+    if lacks := list(filter(None, map(outputs.lacking, named))):
+        warn(f"{len(lacks)} of the known points count as failed. In the first, {lacks[0]}.")
+    known = Results.of(points, *outputs.columns(named, _read_constraints(g, count)))
+    known.outputs = named if outputs.is_named else None
+    return known
+
+
+def _read_constraints(given: Any, count: int) -> Floats | None:
+    if given is None:
+        return None
+    g = _numbers("g", given)
     if g.ndim not in (1, 2) or len(g) != count:
         raise ValueError(
             f"known needs g of shape ({count},) or ({count}, constraints), one row for each of its "
             f"points, but got shape {g.shape}."
         )
     g = g[:, None] if g.ndim == 1 else g
-    return Results.of(points, values.reshape(-1), g if g.size else None)
+    return g if g.size else None
 
 
 def _shown(number: float) -> str:
@@ -421,12 +523,14 @@ def _unrounded(points: Points, space: Space) -> Points:
     return points
 
 
-def read_known(given: Any, space: Space, equality_tol: Tolerance = EQUALITY_TOL) -> Results:
+def read_known(
+    given: Any, space: Space, equality_tol: Tolerance = EQUALITY_TOL, outputs: Outputs | None = None
+) -> Results:
     """The points of a `known` argument that the bounds allow."""
     if is_path(given):
-        known = read_table(given, VariableColumns(space), equality_tol)
+        known = read_table(given, VariableColumns(space), equality_tol, outputs)
     else:
-        known = _read_arrays(given, space)
+        known = _read_arrays(given, space, outputs)
     known.points = points = _unrounded(known.points, space)
     allowed = inside(points, space)
     if left_out := len(points) - np.count_nonzero(allowed):

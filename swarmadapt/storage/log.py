@@ -14,12 +14,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point, Points
+from swarmadapt.core.arrays import Floats, Named, Point, Points
 from swarmadapt.core.history import History
 from swarmadapt.core.notices import warn
+from swarmadapt.space.outputs import EQUALITY_TOL, MAX_OUTPUTS, Outputs
 from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
-from swarmadapt.storage.known import EQUALITY_TOL, Tolerance, signed
+from swarmadapt.storage.known import Tolerance, signed
 from swarmadapt.storage.log_format import (
+    CONSTRAINT,
+    OBJECTIVES,
     SEED,
     TRAILING,
     Entry,
@@ -30,6 +33,10 @@ from swarmadapt.storage.log_format import (
     constraint_titles,
     format_with,
     is_blank,
+    output_cell,
+    output_in,
+    output_name,
+    output_title,
 )
 from swarmadapt.storage.sheets import (
     MAX_LINE,
@@ -167,6 +174,7 @@ class Log:
 
     A resumed run thus knows which rows its checkpoint lacks, even where a point came twice.
     If the run ``is_seeded``, the points that it takes and gives have their seed as a last column.
+    If it has ``outputs``, they take the place of the value, and each row says which are objectives.
     """
 
     def __init__(
@@ -177,18 +185,27 @@ class Log:
         code: str,
         constrained: bool,
         is_seeded: bool = False,
+        outputs: Outputs | None = None,
     ) -> None:
-        self._further = [SEED] * is_seeded  # the columns between the constraints and the status
+        self._is_seeded, self._outputs = is_seeded, outputs
+        # The columns between the constraints and the status
+        self._further = [SEED] * is_seeded + [OBJECTIVES] * (outputs is not None)
+        self._aims = [] if outputs is None else [as_cell(str(outputs))]
+        # The titles of the columns between the variables and the constraints, by name
+        self._results = {"value": "value"}
+        if outputs is not None:
+            self._results = {name: output_title(name, columns.titles) for name in outputs.needed}
+        self._format = format_with(is_seeded, outputs is not None)
         self._file, self._columns, self._width = file, columns, len(columns.titles)
         self._count = counted
         self._counts = 0, 0  # of g and of h
-        self._is_utf8 = True
+        self._is_utf8, self._is_full = True, False
         self._has_worked = False  # until a point does, the number of constraints may change
         self._has_header = self._read_header()
         self._read_point = self._columns.reader()
         bounds = hashlib.sha256(f"{self._columns.digest} {constrained}".encode()).hexdigest()
         self.stamp = Stamp(self._width, bounds[:8], code[:8])
-        self._ending = [str(self.stamp), str(format_with(is_seeded))]
+        self._ending = [str(self.stamp), str(self._format)]
         self._replay, self._has_warned = _Replay(), False
         self.last_number = 0  # the highest in the file
         self.last_stamp: Stamp | None = None
@@ -238,20 +255,35 @@ class Log:
             constraints = ["nan"] * sum(self._counts)
         elif (len(g), len(h)) != self._counts:
             self._set_counts(len(g), len(h))
+        results = [value] if self._outputs is None else self._output_cells(entry, self._outputs)
         self._count += 1
-        point, further = (point[:-1], [f"{point[-1]:.0f}"]) if self._further else (point, [])
-        cells = [*self._columns.cells(point), value, *constraints, *further, status]
+        point, seed = (point[:-1], [f"{point[-1]:.0f}"]) if self._is_seeded else (point, [])
+        cells = [*self._columns.cells(point), *results, *constraints, *seed, *self._aims, status]
         cells += f"{entry.seconds:.6g}", error and _one_line(error), str(self._count)
         cells += self._ending
-        plain = not (error or self._columns.named)  # nothing that could need quotes
+        plain = not (error or self._columns.named or self._aims)  # nothing that could need quotes
         line = ",".join(cells) + "\n" if plain else csv_line(cells)
         line = line if self._has_header else csv_line(self._header()) + line
         self._has_header = True
         self._has_worked |= status == "ok"
         self._file.add(line)
 
+    def _output_cells(self, entry: Entry, outputs: Outputs) -> list[str]:
+        named = entry.outputs or dict.fromkeys(outputs.objectives, math.nan)
+        new = [
+            name for name in dict.fromkeys([*outputs.needed, *named]) if name not in self._results
+        ]
+        if len(new) > (room := max(MAX_OUTPUTS - len(self._results), 0)) and not self._is_full:
+            self._is_full = True
+            warn(f"The log has {MAX_OUTPUTS:,} columns of outputs, and leaves out {new[room]!r}.")
+        if new := new[:room]:
+            start, titles = self._width + len(self._results), self._columns.titles
+            results = self._results | {name: output_title(name, titles) for name in new}
+            self._rewrite(slice(start, start), [""] * len(new), results, self._counts)
+        return [output_cell(named.get(name), len(self._results)) for name in self._results]
+
     def _header(self) -> list[str]:
-        outcomes = ["value", *constraint_titles(*self._counts), *self._further]
+        outcomes = [*self._results.values(), *constraint_titles(*self._counts), *self._further]
         return [*self._columns.titles, *outcomes, *TRAILING]
 
     def _set_counts(self, g_count: int, h_count: int) -> None:
@@ -262,12 +294,20 @@ class Log:
                 f"and this run has {g_count} and {h_count}",
                 "Name another file",
             )
-        start, width = self._width + 1, len(self._header())
+        start, failed = self._width + len(self._results), ["nan"] * (g_count + h_count)
+        columns = slice(start, start + sum(self._counts))
+        self._rewrite(columns, failed, self._results, (g_count, h_count))
+
+    def _rewrite(
+        self, columns: slice, new: list[str], results: dict[str, str], counts: tuple[int, int]
+    ) -> None:
+        """Give the file other columns, with the same cells in each row that it has."""
+        width = len(self._header())
         rows = [line.cells for line in itertools.islice(self._lines(), 1, None)]
         for cells in rows:
             if len(cells) >= width:
-                cells[start : width - _TAIL - len(self._further)] = ["nan"] * (g_count + h_count)
-        self._counts = g_count, h_count
+                cells[columns] = new
+        self._results, self._counts = results, counts
         if self._has_header:
             self._file.replace("".join(map(csv_line, [self._header(), *rows])))
 
@@ -287,10 +327,7 @@ class Log:
                     self._hold(cells, retry_failures)
                 if cells[-_TAIL] == "ok":
                     self._has_worked = True
-                    if (
-                        not self._to_verify
-                        or _number(cells[self._width]) < self._to_verify[-1][1].value
-                    ):
+                    if not self._to_verify or self._value(cells) < self._to_verify[-1][1].value:
                         self._to_verify[1:] = [self._read(cells)]
             except (ValueError, OverflowError) as error:
                 has_other_bounds = stamp and stamp.bounds != self.stamp.bounds
@@ -301,6 +338,9 @@ class Log:
             self._replay = _Replay()
         elif stamp and not is_known and stamp.bounds != self.stamp.bounds:
             raise self._refusal("is from another problem: its bounds or constraints differ")
+        if self._outputs is not None and self._has_worked:
+            for name in set(self._outputs.needed).difference(self._results):
+                raise self._refusal(f"has no column for the output {name!r}", "Name another file")
         if not self._is_utf8:  # or the file would be in two encodings
             with warnings.catch_warnings(action="ignore"):
                 self._file.replace("".join(csv_line(line.cells) for line in self._lines()))
@@ -309,7 +349,8 @@ class Log:
         """Check the values against the functions, unless those are surely the same."""
 
         def differs(rows: list[Evaluation]) -> str | None:
-            return verify([_as_history(*row, equality_tol) for row in rows]) if rows else None
+            points = [_as_history(*row, equality_tol, self._outputs) for row in rows]
+            return verify(points) if points else None
 
         stamp = self.last_stamp
         if self._shows_noise():  # then values cannot tell problems apart
@@ -342,11 +383,20 @@ class Log:
             is_short = all(_digits(x) <= _SPREADSHEET_DIGITS for x in free)
             self._replay.add(point, entry, is_short and bool(free))
 
+    def _named(self, cells: list[str]) -> Named:
+        pairs = zip(self._results, cells[self._width :], strict=False)
+        return {name: output_in(cell) for name, cell in pairs if cell}
+
+    def _value(self, cells: list[str]) -> float:
+        outputs = self._outputs
+        return _number(cells[self._width]) if outputs is None else outputs.value(self._named(cells))
+
     def _read(self, cells: list[str]) -> Evaluation:
-        value, *numbers = map(_number, cells[self._width : -_TAIL])
-        seed = [numbers.pop()] if self._further else []
+        value, end = self._value(cells), -_TAIL - len(self._aims)
+        numbers = list(map(_number, cells[self._width + len(self._results) : end]))
+        seed = [numbers.pop()] if self._is_seeded else []
         if seed and not (0 <= seed[0] < 2**31 and seed[0] % 1 == 0):
-            raise ValueError(f"in the column {SEED}, {cells[-_TAIL - 1]!r} is not a seed")
+            raise ValueError(f"in the column {SEED}, {cells[end - 1]!r} is not a seed")
         status, seconds, error = cells[-_TAIL:][:3]
         status = status or "nan"  # which pandas writes back as an empty cell
         g, h = np.array(numbers[: self._counts[0]]), np.array(numbers[self._counts[0] :])
@@ -359,6 +409,7 @@ class Log:
             "ok" if status == "nan" else status,
             float(seconds),
             restore(error),
+            None if self._outputs is None else self._named(cells),
         )
         return np.array(self._read_point(cells) + seed, float), entry
 
@@ -389,7 +440,7 @@ class Log:
                 raise self._damage(broken.number, "it is not a whole row")
             if is_whole:
                 try:
-                    check_format(cells[width - 1], format_with(bool(self._further)))
+                    check_format(cells[width - 1], self._format)
                 except ValueError as error:
                     raise self._refusal("cannot be read", str(error)[:-1].capitalize()) from None
                 yield number, cells[:width]
@@ -406,21 +457,34 @@ class Log:
     def _read_header(self) -> bool:
         """False if there is none, or only the start of one."""
         text = next(self._file.lines(self._columns.longest_line + MAX_LINE), "")
-        start = csv_line([*self._columns.titles, "value", ""])[:-1].encode()
+        start = csv_line([*self._columns.titles, next(iter(self._results.values())), ""])[
+            :-1
+        ].encode()
         given = text.encode("utf-8", "surrogateescape")
         if not text.endswith(("\n", "\r")) and start.startswith(given[: len(start)]):
             self._file.drop_from(1)
             return False
         has_titles = all(title in text.replace("\0", "") for title in TRAILING)
         header = trimmed(next(self._lines()).cells) if has_titles and "\0" not in text else []
-        if "value" not in header or tuple(header[-_TAIL:]) != TRAILING:
+        has_outputs = header[-_TAIL - 1 : -_TAIL] == [OBJECTIVES]
+        if not ("value" in header or has_outputs) or tuple(header[-_TAIL:]) != TRAILING:
             how = ": it was saved with other columns, separators or encoding" * has_titles
             raise self._refusal(f"is not a log as swarmadapt writes it{how}")
-        theirs = header[: header.index("value")]
+        if has_outputs != (self._outputs is not None):
+            raise self._refusal(
+                f"is from a run {'with' if has_outputs else 'without'} objectives=, and this one "
+                f"has {'none' if has_outputs else 'them'}",
+                "Name another file",
+            )
+        theirs = header[: self._width if has_outputs else header.index("value")]
         self._columns = self._columns.ordered_as(theirs)
-        kinds = [title[:1] for title in header[self._width + 1 : -_TAIL]]
+        rest = header[self._width : -_TAIL]
+        if has_outputs:
+            own = (t for t in rest if not (CONSTRAINT.fullmatch(t) or t in (SEED, OBJECTIVES)))
+            self._results = {output_name(title): title for title in own}
+        kinds = [title[:1] for title in rest[len(self._results) :]]
         self._counts = kinds.count("g"), kinds.count("h")
-        if (has_seeds := SEED in header[len(theirs) :]) != bool(self._further):
+        if (has_seeds := SEED in header[len(theirs) :]) != self._is_seeded:
             raise self._refusal(
                 f"is from a run {'with' if has_seeds else 'without'} seeded=True, and this one is "
                 f"{'not' if has_seeds else 'seeded'}"
@@ -439,10 +503,14 @@ class Log:
         )
 
 
-def _as_history(point: Point, entry: Entry, equality_tol: Tolerance) -> History:
+def _as_history(
+    point: Point, entry: Entry, equality_tol: Tolerance, outputs: Outputs | None
+) -> History:
     g, h = (np.empty((1, 0)) if part is None else part[None] for part in (entry.g, entry.h))
-    history = History()
-    history.consider(point[None], np.array([entry.value]), signed(g, h, equality_tol))
+    history, values, constraints = History(), np.array([entry.value]), signed(g, h, equality_tol)
+    if outputs is not None:
+        values, constraints = outputs.columns([entry.outputs], constraints)
+    history.consider(point[None], values, constraints)
     return history
 
 
@@ -472,6 +540,7 @@ def open_log(
     known: Any = None,
     equality_tol: Tolerance = EQUALITY_TOL,
     is_seeded: bool = False,
+    outputs: Outputs | None = None,
     mark: LogMark | None = None,
     verify: Verify | None = None,
 ) -> Iterator[Log]:
@@ -486,6 +555,8 @@ def open_log(
         raise ValueError(
             f"The log of a seeded run has a column {SEED} of its own. Rename that variable."
         )
+    if outputs is not None and OBJECTIVES in map(str.casefold, columns.titles):
+        raise ValueError(f"This log has a column {OBJECTIVES} of its own. Rename that variable.")
     try:
         file = Appender(place, "log", key=("evaluation",))
     except InUseError:
@@ -494,7 +565,7 @@ def open_log(
         mark, is_known = mark or LogMark(), _is_same_file(known, path)
         if mark.ending is not None:
             file.restore(mark.ending)
-        log = Log(file, columns, counted, fingerprint or "", constrained, is_seeded)
+        log = Log(file, columns, counted, fingerprint or "", constrained, is_seeded, outputs)
         log.read_back(is_known, retry_failures)
         # With its own log, the checkpoint is checked against the functions in the log's place.
         is_own = counted and str(log.last_stamp) in mark.stamps.split()

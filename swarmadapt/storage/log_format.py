@@ -8,18 +8,19 @@ import re
 import reprlib
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmadapt.core.arrays import Floats, Point
+from swarmadapt.core.arrays import Floats, Named, Point
 from swarmadapt.space.branches import active_parts
 from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
 from swarmadapt.space.space import Space
 from swarmadapt.storage.sheets import MAX_LINE, defuse, restore
 
 SEED = "seed"  # a further column, between the constraints and the status
+OBJECTIVES = "objectives"  # another, in a log that has outputs in place of `value`
 # After the variables, `value` and the constraints. A row that has its format is whole.
 TRAILING = ("status", "seconds", "error", "evaluation", "problem", "format")
 FAILURES = ("nan", "error", "timeout", "died")
@@ -27,6 +28,9 @@ CONSTRAINT = re.compile(r"([gh])(\d+)")
 _NO_NUMBER = {"", "na", "n/a", "#n/a", "#num!", "#div/0!", "#name?", "null", "none", "-"}
 _NO_NUMBER |= {*FAILURES, "failed", "fail", "failure", "crashed"}
 _VARIABLE = "var:"  # before a variable's name that is also one of the log's own
+_OUTPUT = "out:"  # and before such an output's, or one that is also a variable's
+_LONGEST_OUTPUT, _LONGEST_OUTPUTS = 32_000, 400_000  # characters: a spreadsheet's cell, and a row
+_WHOLE = re.compile(r"-?\d{1,300}")
 
 
 class Entry(NamedTuple):
@@ -38,6 +42,7 @@ class Entry(NamedTuple):
     status: str = "ok"  # or one of FAILURES
     seconds: float = 0.0
     error: str = ""
+    outputs: Named | None = None  # if the log has them; the value is then `Outputs.value`
 
 
 class Stamp(NamedTuple):
@@ -56,9 +61,9 @@ class Stamp(NamedTuple):
         return match and cls(int(match[1]), match[2], match[3] or "")
 
 
-def format_with(further: bool) -> int:
-    """Format 2 has further columns, known by name. Any but ours are a later release's."""
-    return 2 if further else 1
+def format_with(seeds: bool, outputs: bool = False) -> int:
+    """Formats 2 and 3 have further columns, known by name. Any but ours are a later release's."""
+    return 3 if outputs else 2 if seeds else 1
 
 
 def as_cell(text: str) -> str:
@@ -84,6 +89,50 @@ def as_title(name: str) -> str:
 def name_in(title: str) -> str:
     """The variable's name as it is shown to a reader."""
     return restore(title).removeprefix(_VARIABLE)
+
+
+def output_title(name: str, variables: Container[str]) -> str:
+    """``variables`` are their titles."""
+    is_own = name.casefold() in (*TRAILING, SEED, OBJECTIVES) or CONSTRAINT.fullmatch(name)
+    clashes = is_own or as_cell(name) in variables or name.startswith(_OUTPUT)
+    return as_cell(_OUTPUT * bool(clashes) + name)
+
+
+def output_name(title: str) -> str:
+    return text_in(title).removeprefix(_OUTPUT)
+
+
+def text_in(cell: str) -> str:
+    """The reverse of `as_cell`."""
+    with contextlib.suppress(ValueError):
+        return str(json.loads(cell)) if cell.startswith('"') else restore(cell)
+    return cell
+
+
+def output_cell(output: Any, count: int) -> str:
+    """One of ``count`` outputs in a row. Long text is cut short."""
+    if output is None or isinstance(output, float | int):
+        return "" if output is None else repr(output)
+    if not isinstance(output, str):
+        output = json.dumps(output, default=np.ndarray.tolist, ensure_ascii=False)
+    longest = min(_LONGEST_OUTPUT, _LONGEST_OUTPUTS // count)
+    while len(cell := as_cell(output)) > longest:
+        output = output[: len(output) * (longest - 8) // len(cell)] + "..."
+    return cell
+
+
+def output_in(cell: str, number: Callable[[str], float] = float) -> Any:
+    """The reverse of `output_cell`, but that text which looks like a number or a list is one."""
+    if _WHOLE.fullmatch(cell) and cell == str(int(cell)):
+        return int(cell)
+    if cell.casefold() in ("true", "false"):
+        return cell.casefold() == "true"
+    with contextlib.suppress(ValueError, RecursionError):
+        if cell.startswith(("[", "{")):
+            return json.loads(cell)
+        if "_" not in cell and not _WHOLE.fullmatch(cell):
+            return number(cell)
+    return text_in(cell)
 
 
 def constraint_titles(g_count: int, h_count: int) -> list[str]:

@@ -1,3 +1,4 @@
+import moocore
 import numpy as np
 import pytest
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
@@ -6,6 +7,8 @@ from swarmadapt.core.dominance import (
     choose_leaders,
     crowding_distances,
     front_ranks,
+    hypervolume,
+    knee,
     rank_points,
     shifted_spacing,
 )
@@ -45,6 +48,23 @@ def test_leaders_come_from_the_best_front_and_favour_lonely_points():
 def test_the_least_violating_point_leads_when_none_is_feasible():
     standing = rank_points(np.zeros((3, 2)), np.array([NAN, 2, 1]))
     assert set(choose_leaders(standing, 9, np.random.default_rng(0))) == {2}
+
+
+def test_the_hypervolume_of_many_points_of_many_objectives_is_estimated_closely():
+    values = abs(np.random.default_rng(0).standard_normal((110, 7)))
+    values *= np.arange(1, 8) / np.linalg.norm(values, axis=1, keepdims=True)
+    reference = 1.1 * np.arange(1, 8)
+    exact = moocore.hypervolume(values, ref=reference)
+    assert hypervolume(values, reference) == pytest.approx(exact, rel=0.02)
+    assert hypervolume(values, np.zeros(7)) == 0
+
+
+@pytest.mark.parametrize("power", [0.3, 1, 4])
+def test_the_knee_is_in_the_middle_of_a_front_of_any_curvature_and_scale(power):
+    shares = np.linspace(0, 1, 21)
+    values = np.column_stack([shares**power * 1e6, (1 - shares) ** power])
+    assert knee(values, np.full(2, INF)) == 10
+    assert knee(values, np.array([values[6, 0], INF])) <= 6
 
 
 def test_no_points():

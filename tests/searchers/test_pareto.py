@@ -5,11 +5,11 @@ import copy
 import numpy as np
 import pytest
 
-from swarmadapt.core.dominance import dominates
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import Arguments, read_settings
 from swarmadapt.searchers import get_method
 from swarmadapt.searchers.pareto import Pareto
+from tests.kit import dominates
 
 
 def arguments(method="auto", **more):

@@ -201,7 +201,7 @@ class MultiObjectiveRun:
             return survivors
 
         self._searcher.survival = survival
-        self.engine.tell(batch.values, batch.constraints, batch.points, batch.residuals)
+        self.engine.tell(batch.values, batch.constraints, None, batch.points, batch.residuals)
         return True
 
     def population(self, best: Any) -> Population:

@@ -66,6 +66,9 @@ class Documented(TypedDict, total=False):
     asynchronous: bool
     noisy: bool | None
     seeded: bool
+    objectives: int | Mapping[str, str] | None
+    require: Mapping[str, Sequence[Number]] | None
+    reference: Sequence[Number] | Mapping[str, Number] | ArrayLike | None
 
 
 class Unused(TypedDict, total=False):
@@ -122,6 +125,8 @@ _NEAR_MISSES = {
     ("n_trials", "n_calls", "budget", "max_evals", "maxeval"): "maxfev",
     ("verbose", "progress"): "disp=True",
     ("random_state",): "rng",
+    ("n_obj", "directions", "maximize"): 'objectives, a number or a dict such as {"gain": "max"}',
+    ("ref_point",): "reference",
 }
 _ALIASES = {"func": "fun", "maxfun": "maxfev"}
 

@@ -118,6 +118,15 @@ def minimize(
     seeded : bool, default False
         Call ``fun(x, *args, seed=n)``, with an int below 2**31, and compare points on the same
         seeds. It implies noise, unless ``noisy=False`` asks for one seed throughout.
+    objectives : dict or int, optional
+        A dict such as ``{"mass": "min", "stiffness": "max"}``, and `fun` returns a dict of outputs;
+        or a number m, and `fun` returns m values to minimize. Either takes the place of the value
+        under ``constraints=True``. A point that lacks a needed output has failed.
+    require : dict, optional
+        Limits on named outputs, such as ``{"gain": (26, None)}``. Equal limits make an equality.
+    reference : sequence or dict, optional
+        For several objectives, the worst value of each that is of any interest. The search stays
+        inside them, and the hypervolume is measured from them.
 
     Returns
     -------
@@ -130,6 +139,11 @@ def minimize(
         iterations. ``population`` and ``population_energies`` are the last swarm, best first.
         ``history`` has a row (evaluations so far, best value) for the start and for each
         iteration. Under constraints there are also ``maxcv``, ``constr`` and ``constr_violation``.
+        Under names, ``outputs`` has those of the answer, and values keep the user's signs.
+
+        With several objectives, ``x`` has a row or a dict for each feasible non-dominated point,
+        and ``fun`` the shape (n, m). ``knee`` is the index of a balanced one. ``history`` has the
+        hypervolume in place of the best value, measured from ``reference``.
 
     Examples
     --------

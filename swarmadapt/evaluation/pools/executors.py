@@ -146,7 +146,8 @@ class Mapped(Pool):
     ) -> None:
         self._mapper, self._work = mapper, work
         self._shipment = Shipment(objective.notices, objective.fun)
-        self._raises, self._has_constraints = raises, objective.is_constrained
+        self._raises = raises
+        self._is_plain = not objective.is_constrained and objective.outputs is None
         self._waiting: deque[Task] = deque()
         self._results: Iterator[Any] = iter(())
 
@@ -182,10 +183,10 @@ class Mapped(Pool):
         task, value = self._waiting.popleft(), next(self._results)
         if isinstance(value, _Value):
             return [(task, [value.trial])]
-        if self._has_constraints:
+        if not self._is_plain:
             raise ValueError(
-                "Under constraints, workers must return the function's results as they are, but "
-                f"it made them {type(value).__name__}. Return them in a list."
+                "Under constraints or objectives, workers must return the function's results as "
+                f"they are, but it made them {type(value).__name__}. Return them in a list."
             )
         return [(task, [Trial(float(value))])]
 
@@ -198,10 +199,10 @@ class Mapped(Pool):
                 for result in self._map(function, list(points.copy())):
                     if isinstance(result, _NOT_FOR_MAPS):
                         raise result
-                    outcomes.append(result if objective.constraints else (result, None, None))
+                    outcomes.append(result if objective.constraints else (result, None, None, None))
             except Exception:
                 if outcomes:
-                    salvage(points, *stacked(outcomes))
+                    salvage(points, stacked(outcomes))
                 raise
             return stacked(outcomes)
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.designs import design
-from swarmadapt.core.dominance import Ranks, dominates, rank_points
+from swarmadapt.core.dominance import Ranks, rank_points
 from swarmadapt.core.ranking import make_scores
 from swarmadapt.core.results import Population, Results
 from swarmadapt.core.stored import stored
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.pareto.repair import EqualitySample
+from swarmadapt.searchers.pareto.survival import beyond, survivors
 from swarmadapt.searchers.pareto.variation import Parents, Variation
 from swarmadapt.searchers.protocol import Context, Proposal
 
 DEFAULT_SIZE = 100
 MIN_SIZE = 4
-_MAX_SIZE = 5000  # ranking is quadratic
+_MAX_SIZE = 5000  # selection is quadratic
+_LEAST_DEFAULT_SIZE, _GENERATIONS = 12, 40  # of a population that is sized from the budget
 
 # The columns of the table of pending trials. A trial without a parent or a move has -1 there.
 _ID, _PARENT, _MOVE, _NEWTON_STEPS = range(4)
@@ -44,6 +46,7 @@ class ParetoState(NamedTuple):
     trials: Rows
     credit: Floats
     equalities: EqualitySample
+    told: int = 0  # in this generation
 
     def renumbered(self) -> "ParetoState":
         """With the ids of its pending trials from 0 up."""
@@ -58,6 +61,8 @@ class Pareto(Method):
 
     name: ClassVar[str] = "pareto"
     frames: ClassVar[tuple[str, ...]] = ("swarm", "paper")
+    caches: ClassVar[bool] = True
+    is_asynchronous: ClassVar[bool] = True
 
     moves: Method
 
@@ -73,15 +78,26 @@ class Pareto(Method):
         return MIN_SIZE
 
     def default_size(self, dim: int, maxfev: int | None) -> int:
-        return DEFAULT_SIZE
+        if maxfev is None:
+            return DEFAULT_SIZE
+        return min(max(maxfev // _GENERATIONS, _LEAST_DEFAULT_SIZE), DEFAULT_SIZE)
+
+    def default_limits(self, dim: int) -> tuple[int | None, int | None]:
+        return self.moves.default_limits(dim)
+
+    def window(self, dim: int) -> int:
+        return self.moves.window(dim)
 
     def searcher(
         self, start: Start, context: Context, saved: ParetoState | None = None
     ) -> "ParetoSearcher":
         check_size(context.size)
         variation = Variation(self.moves, context.frame, context.space)
+        initial = start.leading if len(start.leading) else None
+        if saved is None and not context.is_hosted:
+            initial = _first_points(start, context)
         fresh = ParetoState(
-            start.leading if len(start.leading) else None,
+            initial,
             np.empty((0, context.space.dim)),
             np.empty((0, 0)),
             np.empty(0),
@@ -93,11 +109,11 @@ class Pareto(Method):
             trials = saved.trials.copy()
             trials[:, _MOVE] = -1
             saved = saved._replace(trials=trials, credit=fresh.credit)
-        return ParetoSearcher(variation, saved or fresh)
+        return ParetoSearcher(variation, saved or fresh, context.reference)
 
 
 class ParetoSearcher:
-    """Proposes a trial for each agent. Every `tell` is a generation, and ends in a selection.
+    """Proposes a trial for each agent. Every `tell` ends in a selection.
 
     The population is also the archive: no point leaves it but for a better or a less crowded one.
     It holds no point twice and none that failed, so it may be smaller than ``context.size``.
@@ -106,10 +122,10 @@ class ParetoSearcher:
     contention, counted through the population and then the results, and returns those that stay.
     """
 
-    def __init__(self, variation: Variation, state: ParetoState) -> None:
+    def __init__(self, variation: Variation, state: ParetoState, reference: Floats | None) -> None:
         self.survival: Callable[[Rows], Rows] | None = None
-        self._variation, self._state = variation, state
-        self._ranks = _ranks_of(state)
+        self._variation, self._state, self._reference = variation, state, reference
+        self._ranks = _ranks_of(state, reference)
 
     @property
     def front(self) -> Rows:
@@ -117,8 +133,12 @@ class ParetoSearcher:
         return np.flatnonzero((self._ranks.ranks == 0) & (self._state.violations == 0))
 
     def ask(self, n: int, context: Context) -> Proposal:
-        state, space, trials = self._state, context.space, _trials(ids := context.new_ids(n))
-        initial = state.initial
+        state, space, initial = self._state, context.space, self._state.initial
+        if initial is not None and len(initial) and not context.is_hosted:
+            n = len(initial) if context.width == 1 else min(n, len(initial))
+        elif context.width == 1 and not context.is_hosted:
+            n = context.size
+        trials = _trials(ids := context.new_ids(n))
         if initial is None:  # a whole one, or small batches would breed before the box is covered
             initial = space.decode(_latin_hypercube(context.size, context))
         if len(initial):
@@ -131,7 +151,7 @@ class ParetoSearcher:
             proposal = Proposal(ids, _latin_hypercube(n, context))
         else:
             proposal = Proposal(ids, self._offspring(trials, context))
-        if len(context.pending):
+        if len(context.pending) or not context.is_hosted:  # a host drops those it does not tell
             trials = np.concatenate([state.trials, trials])
         self._state = state._replace(initial=initial[n:], trials=trials)
         return proposal
@@ -146,23 +166,27 @@ class ParetoSearcher:
         objectives = np.concatenate([earlier, results.objectives])
         violations = np.concatenate([state.violations, results.violations])
         usable = np.isfinite(violations) & ~_repeats(points)
+        standing = beyond(objectives, violations, self._reference)
 
         # A trial first meets its own parent, so that one lucky family cannot take over.
         bred = np.flatnonzero(told[:, _PARENT] >= 0)
         parents, children = told[bred, _PARENT], count + bred
-        won = _beats(children, parents, objectives, violations) & usable[children]
+        won = _beats(children, parents, objectives, standing) & usable[children]
         contending = usable.copy()
         contending[parents[won]] = False
-        contending[children[_beats(parents, children, objectives, violations)]] = False
+        contending[children[_beats(parents, children, objectives, standing)]] = False
         kept: Rows = np.flatnonzero(contending if contending.sum() >= context.size else usable)
         if len(kept) and self.survival is not None:
             kept = self.survival(kept)
         elif len(kept):
-            kept = kept[rank_points(objectives[kept], violations[kept]).order[: context.size]]
+            kept = kept[
+                survivors(objectives[kept], violations[kept], context.size, self._reference)
+            ]
 
         places = np.full(len(points) + 1, -1)  # the last is for trials without a parent
         places[kept] = np.arange(len(kept))
         waiting[:, _PARENT] = places[waiting[:, _PARENT]]
+        has_ended = context.is_hosted or state.told + len(results) >= context.size
         self._state = ParetoState(
             state.initial,
             points[kept],
@@ -171,9 +195,11 @@ class ParetoSearcher:
             waiting,
             self._variation.credited(state.credit, told[bred, _MOVE], won, places[children] >= 0),
             state.equalities.after(results, told[:, _NEWTON_STEPS]),
+            0 if has_ended else state.told + len(results),
         )
-        self._ranks = _ranks_of(self._state)
-        context.end_iteration()
+        self._ranks = _ranks_of(self._state, self._reference)
+        if has_ended:
+            context.end_iteration()
 
     def population(self, context: Context) -> Population | None:
         state = self._state
@@ -228,10 +254,19 @@ def _split(trials: Rows, ids: Rows) -> tuple[Rows, Rows]:
     return told, np.delete(trials, rows, axis=0)
 
 
-def _ranks_of(state: ParetoState) -> Ranks:
+def _ranks_of(state: ParetoState, reference: Floats | None) -> Ranks:
     if not len(state.points):
         return Ranks(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
-    return rank_points(state.objectives, state.violations)
+    return rank_points(state.objectives, beyond(state.objectives, state.violations, reference))
+
+
+def _first_points(start: Start, context: Context) -> Points:
+    """In the user's coordinates."""
+    cube, _, exact = start.batch(lambda _: _latin_hypercube(context.size, context), context)
+    points = context.space.decode(context.space.within_reach(cube, context.leaders, context.nfev))
+    if exact is not None:
+        points[: len(exact)] = exact
+    return points
 
 
 def _latin_hypercube(count: int, context: Context) -> Points:
@@ -240,8 +275,10 @@ def _latin_hypercube(count: int, context: Context) -> Points:
 
 
 def _beats(first: Rows, second: Rows, objectives: Floats, violations: Floats) -> Mask:
+    """Row by row."""
     feasible = (violations[first] == 0) & (violations[second] == 0)
-    better = feasible & dominates(objectives[first], objectives[second])
+    own, other = objectives[first], objectives[second]
+    better = feasible & (own <= other).all(axis=1) & (own < other).any(axis=1)
     beats: Mask = better | (violations[first] < violations[second])
     return beats
 

@@ -20,6 +20,8 @@ _REMEMBERED = 400
 _MOST_NEIGHBOURS = 60
 _MOST_STEPS = 5  # from one trial
 _RIDGE = 1e-8
+_TELLING = 4  # points, from which equalities are told among the constraints
+_THIN = 0.03  # of a constraint's size
 
 
 @stored("equality-sample/1")
@@ -30,17 +32,27 @@ class EqualitySample(NamedTuple):
     residuals: Floats
     steps: Rows  # the Newton steps that led to each point of the latest batch
     waiting: Rows  # the rows of that batch that are off, and may take another
+    sides: Rows | None = None  # (2, equalities): their constraints, if they come with no residuals
 
     @classmethod
     def empty(cls, dim: int) -> "EqualitySample":
         return cls(np.empty((0, dim)), np.empty((0, 0)), *np.empty((2, 0), np.intp))
 
     def after(self, results: Results, steps: Rows) -> "EqualitySample":
-        residuals = results.residuals
-        if residuals is None or results.constraints is None or not residuals.size:
+        if results.constraints is None:
             return self
-        is_off = total_violation(results.constraints) > 0
-        is_off &= abs(residuals).max(axis=1) > _ON_EQUALITY
+        residuals, sides = results.residuals, self.sides
+        if residuals is None:
+            sides = _two_sides(results.constraints) if sides is None else sides
+            if sides is None or not sides.size:
+                return self._replace(sides=sides)
+            above, below = results.constraints.T[sides]
+            residuals, is_off = (above - below).T / 2, (np.maximum(above, below) > 0).any(axis=0)
+        elif residuals.size:
+            is_off = total_violation(results.constraints) > 0
+            is_off &= abs(residuals).max(axis=1) > _ON_EQUALITY
+        else:
+            return self
         finite, kept = np.isfinite(residuals).all(axis=1), max(_REMEMBERED, len(results))
         earlier = self.residuals.reshape(len(self.points), residuals.shape[1])
         return EqualitySample(
@@ -48,6 +60,7 @@ class EqualitySample(NamedTuple):
             np.concatenate([residuals[finite], earlier])[:kept],
             steps[finite],
             np.flatnonzero((is_off & (steps < _MOST_STEPS))[finite]),
+            sides,
         )
 
     def repaired(self, limit: int, space: Space, rng: np.random.Generator) -> tuple[Points, Rows]:
@@ -76,6 +89,16 @@ class EqualitySample(NamedTuple):
         slopes = slopes * (space.grid == 0)  # an integer cannot take a small step
         norms = np.maximum(np.linalg.norm(slopes, axis=2, keepdims=True), 1e-100)
         return _shortest_solutions(slopes / norms, -residuals[rows, :, None] / norms)[..., 0]
+
+
+def _two_sides(constraints: Floats) -> Rows | None:
+    """The pairs of columns that leave next to no room between them. None if no row can tell."""
+    rows = constraints[np.isfinite(constraints).all(axis=1)][:_TELLING]
+    if not len(rows):
+        return None
+    sizes, sums = abs(rows).max(axis=0), rows[:, :, None] + rows[:, None]
+    is_constant = np.ptp(sums, axis=0) <= 1e-9 * sizes
+    return np.array(np.triu(is_constant & (sums[0] <= 0) & (-sums[0] < _THIN * sizes), 1).nonzero())
 
 
 def _shortest_solutions(matrices: Floats, targets: Floats) -> Floats:

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.pymoo.constrained import ranks_of
 from benchmarks.pymoo.problems import make_problem, reference_front
-from swarmadapt.core.dominance import dominates
+from tests.kit import dominates
 
 PROGRAMS = Path(__file__).parents[3] / "integrations" / "pymoo"
 

@@ -12,7 +12,7 @@ from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 
 from swarmadapt import METHODS, SwarmAlgorithm
-from swarmadapt.core.dominance import dominates
+from tests.kit import dominates
 from tests.preloaded import run_preloaded
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

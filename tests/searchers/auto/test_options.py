@@ -22,7 +22,9 @@ def loss(x):
     return 0.7 + (x["p"] - 0.4) ** 2 if x["kind"] == "mild" else 0.6
 
 
-@pytest.mark.parametrize(("form", "batch_size"), [("choice", None), ("choice", 6), ("branch", None)])
+@pytest.mark.parametrize(
+    ("form", "batch_size"), [("choice", None), ("choice", 6), ("branch", None)]
+)
 def test_a_short_run_tunes_an_option_that_lags(form, batch_size):
     def counted(x):
         counts[x["kind"]] += 1
