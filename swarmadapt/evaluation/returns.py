@@ -18,7 +18,7 @@ Numbers: TypeAlias = tuple[Any, Floats | None, Floats | None]
 Outcome: TypeAlias = tuple[Any, Floats | None, Floats | None, Any]
 
 _FLOAT = np.dtype(float)
-_SEVERAL = "If they are several objectives, pass their number as objectives"
+_SEVERAL = "For several objectives, pass their number as objectives"
 
 
 class ShapeError(ValueError, RuntimeError):
