@@ -4,6 +4,7 @@ GPSampler needs torch, and takes some seconds a study, so its results are kept.
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,15 @@ FIRST_INSTANCE = 21  # The defaults were chosen on lower instances.
 CONTESTS = [("minimize", "gp"), ("ao", "gp"), ("minimize", "ao")]
 
 
-def bbob_loss(name: str, function: int, instance: int) -> float:
+def bbob_loss(name: str, function: int, instance: int, **settings: Any) -> float:
     if name != "minimize":
         return best_value(name, "bbob", DIM, function, instance, EVALUATIONS)
     error, seed = problems.bbob_error(function, DIM, instance), 100 * instance + function
-    return float(swarmadapt.minimize(error, [(-5, 5)] * DIM, maxfev=EVALUATIONS, rng=seed).fun)
+    bounds = [(-5, 5)] * DIM
+    return float(swarmadapt.minimize(error, bounds, maxfev=EVALUATIONS, rng=seed, **settings).fun)
 
 
-def table_loss(name: str, family: str, table: str, seed: int) -> float:
+def table_loss(name: str, family: str, table: str, seed: int, **settings: Any) -> float:
     """The lowest loss that was seen, which is what a study reports."""
     if name != "minimize":
         return -max(tables.table_scores(name, family, table, seed, EVALUATIONS))
@@ -42,7 +44,7 @@ def table_loss(name: str, family: str, table: str, seed: int) -> float:
         seen.append(loss(setting))
         return seen[-1]
 
-    swarmadapt.minimize(recorded, variables, maxfev=EVALUATIONS, rng=seed)
+    swarmadapt.minimize(recorded, variables, maxfev=EVALUATIONS, rng=seed, **settings)
     return min(seen)
 
 

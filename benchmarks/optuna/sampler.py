@@ -3,8 +3,9 @@
 import time
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import optuna
@@ -12,7 +13,10 @@ import optuna
 import swarmadapt
 from benchmarks.common.tuning_runs import parser, print_table, run_all, share_higher
 from benchmarks.optuna import problems
+from swarmadapt.core.arrays import Points
 from swarmadapt.models import acquisition
+from swarmadapt.moves.frames import Frame
+from swarmadapt.searchers.published.base import Memoryless
 
 PEERS = {
     "random": optuna.samplers.RandomSampler,
@@ -25,12 +29,31 @@ FIRST_INSTANCE = 11  # The defaults were chosen on lower instances and seeds.
 SUITES = [("bbob", 5), ("bbob", 10), ("mixed", 6), ("mixed", 10), ("conditional", 3)]
 
 
+@dataclass(frozen=True)
+class GaussianNoise(Memoryless):
+    """In place of a method's moves: the leader, shaken by the swarm's spread."""
+
+    name: ClassVar[str] = "noise"
+
+    def propose(self, frame: Frame) -> Points:
+        return frame.apply(lambda view: view.best() + view.rng.standard_normal(view.shape))
+
+
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "ao": {},
+    "Gaussian noise for the moves": {"moves": (GaussianNoise(),)},
+    "no trust region": {"steps": False},
+    "no models": {"screen": False},
+}
+
+
 def new_study(name: str, seed: int, objectives: int = 1, **settings: Any) -> optuna.Study:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if name in PEERS:
         sampler = PEERS[name](seed=seed)
-    elif name == "ao":
+    elif name in ABLATIONS:
         sampler = swarmadapt.AOSampler(seed=seed)
+        sampler._method = replace(sampler._method, **ABLATIONS[name])
     elif name in ("plain", "paper"):
         frame = "paper" if name == "paper" else "swarm"
         sampler = swarmadapt.AOSampler(seed=seed, screen=False, frame=frame)

@@ -35,9 +35,9 @@ def _declared(problem: Mixed, real: Any, integer: Any, choice: Any) -> dict[str,
     return {f"x{index}": kind for index, kind in enumerate(kinds)}
 
 
-def _auto(tally: Tally, budget: int, seed: int) -> None:
+def _auto(tally: Tally, budget: int, seed: int, **settings: Any) -> None:
     space = _declared(tally.problem, swarmadapt.Real, swarmadapt.Integer, swarmadapt.Choice)
-    swarmadapt.minimize(lambda x: tally([*x.values()]), space, maxfev=budget, rng=seed)
+    swarmadapt.minimize(lambda x: tally([*x.values()]), space, maxfev=budget, rng=seed, **settings)
 
 
 def _mixed_variable_ga(tally: Tally, budget: int, seed: int) -> None:
@@ -88,10 +88,10 @@ SOLVERS = {"auto": _auto, "MixedVariableGA": _mixed_variable_ga, "pycma": _pycma
 PEERS = list(SOLVERS)[1:]
 
 
-def best_value(solver: str, name: str, instance: int, budget: int) -> float:
+def best_value(solver: str, name: str, instance: int, budget: int, **settings: Any) -> float:
     tally = Tally(mixed_problem(name, instance))
     with warnings.catch_warnings(action="ignore"):
-        SOLVERS[solver](tally, budget, instance)
+        SOLVERS[solver](tally, budget, instance, **settings)
     return min(tally.values[:budget])
 
 

@@ -93,14 +93,19 @@ def filled(points: Floats) -> Floats:
     return np.where(np.isnan(points), 0.5, points)
 
 
+def usual_weights(points: Floats, categorical: Mask) -> Floats:
+    """Length scales are expected in proportion to the spread, so a model follows a swarm in."""
+    spread = np.where(categorical, 0.5, np.maximum(points.std(axis=0), 1e-10))
+    weights: Floats = math.exp(_USUAL_WEIGHT) / (len(spread) * spread**2)
+    return weights
+
+
 def fit_kernel(points: Floats, targets: Floats, categorical: Mask, prior: Prior) -> Kernel:
     """The most probable kernel for standardized ``(n, m)`` targets."""
     gaps = points.T[:, :, None] - points.T[:, None, :]
     gaps[categorical] = gaps[categorical] != 0
     squares = (gaps * gaps).reshape(len(gaps), -1)
-    # Length scales are expected in proportion to the spread, so the model follows a swarm in.
-    spread = np.where(categorical, 0.5, np.maximum(points.std(axis=0), 1e-10))
-    usual = np.append(_USUAL_WEIGHT - np.log(len(gaps) * spread**2), prior.noise)
+    usual = np.append(np.log(usual_weights(points, categorical)), prior.noise)
     deviations = np.append(np.full(len(gaps), prior.weight_deviation), prior.noise_deviation)
     # Newton's steps, in deviations of the priors. One that does not help is halved.
     shift: Floats = np.zeros(len(usual))

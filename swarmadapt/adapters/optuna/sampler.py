@@ -42,10 +42,11 @@ class _SamplerArguments(NamedTuple):
 
 @public
 class SwarmSampler(BaseSampler):
-    """An Optuna sampler that moves the best trials as a swarm.
+    """An Optuna sampler in which models choose among the moves of a swarm.
 
-    For each trial the method's moves make candidates from the best trials so far, and a model of
-    the finished trials picks one. It handles every kind of parameter, conditional spaces,
+    The method's moves make candidates from the best trials so far, and a Gaussian process picks
+    one; or, where a quadratic fits, a trust region takes a step. The models do most of the work,
+    as `AOSampler` shows. It handles every kind of parameter, conditional spaces,
     constraints, pruning and several objectives. Its state is the study's trials, so any number
     of threads and processes can share a study, and a resumed study goes on as an unbroken one.
 
@@ -70,6 +71,9 @@ class SwarmSampler(BaseSampler):
     constraints_func : callable, optional
         As for Optuna's samplers: it takes a finished trial and returns numbers that are at most 0
         if the trial is feasible. Optuna 5's ``trial.set_constraint`` does the same.
+    options : dict, optional
+        The method's options, as in `minimize`. Of those of "auto" only ``model`` has an effect:
+        False leaves out the trust region's steps.
 
     Examples
     --------
@@ -237,7 +241,7 @@ class AOSampler(SwarmSampler):
 
     Parameters
     ----------
-    n_trials, seed, frame, screen, swarm_size, n_startup_trials, constraints_func
+    n_trials, seed, frame, screen, swarm_size, n_startup_trials, constraints_func, options
         As for `SwarmSampler`.
 
     Examples

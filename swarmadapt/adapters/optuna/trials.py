@@ -1,4 +1,4 @@
-"""A study's trials as a searcher's context, with estimates for those that were pruned."""
+"""A study's trials as a searcher's context."""
 
 import math
 import sys
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
-from scipy.spatial.distance import cdist
 
 from swarmadapt.adapters.optuna import host
 from swarmadapt.adapters.optuna.parameters import (
@@ -18,16 +17,15 @@ from swarmadapt.adapters.optuna.parameters import (
     StudyParameters,
     StudySpace,
 )
+from swarmadapt.adapters.optuna.pruned import final_constraints, final_values
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.history import Window
 from swarmadapt.core.results import Results
 from swarmadapt.core.stored import shallow_copy
-from swarmadapt.models.acquisition import labelled, succeeded, violations
-from swarmadapt.models.gaussian_process import filled
+from swarmadapt.models.acquisition import labelled
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.space.space import Space
 
-NEIGHBOURS = 64  # the newest trials, among which a nearest one is sought
 FORGOTTEN = 10  # a parameter has left the objective after this many whole trials without it
 _WHOLE, _REPORTED, _STEP, _VALUES = range(4)  # the columns of `_facts`
 
@@ -188,7 +186,7 @@ class TrialCache:
         constraints = None
         if names := sorted(self._constraints):
             table = self._table("constraints", lambda t: _limits(t, names), len(names), names)
-            constraints = _final_constraints(labelled(points, space), table[rows])
+            constraints = final_constraints(labelled(points, space), table[rows])
         values, steps = facts[:, _VALUES:], facts[:, _STEP]
 
         def reports(row: int) -> dict[int, float]:
@@ -197,7 +195,7 @@ class TrialCache:
 
         if not np.isnan(steps).all():
             so_far = Results.of(labelled(points, space), values, constraints)
-            values = _final_values(so_far, steps, facts[:, _REPORTED] > 0, reports)
+            values = final_values(so_far, space.is_label, steps, facts[:, _REPORTED] > 0, reports)
         return Results.of(points, values, constraints, everywhere=True)
 
 
@@ -242,69 +240,3 @@ def _forgotten(space: Space, points: Floats, whole: Mask) -> set[int]:
     absent = np.isnan(points[newest]).all(axis=0)
     ruled = {*space.conditions, *(condition.parent for condition in space.conditions.values())}
     return {*np.flatnonzero(absent).tolist()} - ruled
-
-
-# What pruned trials would have returned, had they run to the end
-
-
-def _final_values(
-    results: Results, steps: Floats, reported: Mask, reports: Callable[[int], Mapping[int, float]]
-) -> Floats:
-    """Put a pruned trial as far behind the best whole one as it was when it stopped.
-
-    ``steps`` holds the last step of each pruned trial, whose value in ``results`` is its last
-    report, and NaN for the others. ``reports`` gives the reports of a row that has ``reported``.
-    """
-    values, pruned = results.objectives[:, 0], ~np.isnan(steps) & succeeded(results)
-    whole = np.flatnonzero(np.isnan(steps) & np.isfinite(values))
-    if not len(whole):  # then the further a trial got, the better
-        return np.where(pruned, np.argsort(np.lexsort((values, -steps))), values)
-    ranked = whole[np.lexsort((values[whole], violations(results)[whole]))]
-    curves = ((row, _curve(reports(row))) for row in ranked[reported[ranked]])
-    with np.errstate(all="ignore"):
-        row, curve = next(((row, curve) for row, curve in curves if len(curve)), (0, None))
-        if curve is not None:
-            still_to_gain = np.interp(steps, *curve.T) - values[row]
-        elif pruned.any() and np.ptp(values[pruned]) > 0:
-            still_to_gain = _gains_by_neighbours(results, steps, np.flatnonzero(pruned), whole)
-        else:  # the reports say nothing, except that these trials were given up
-            return np.where(pruned, np.nan, values)
-        best = values[ranked[0]]
-        estimates = best + np.abs(values - still_to_gain - best)
-        return np.where(pruned, np.nextafter(estimates, np.inf), values)
-
-
-def _curve(reports: Mapping[int, float]) -> Floats:
-    return np.array([report for report in sorted(reports.items()) if math.isfinite(report[1])])
-
-
-def _gains_by_neighbours(results: Results, steps: Floats, pruned: Rows, whole: Rows) -> Floats:
-    """With no whole curve to go by, compare reports with the values of whole trials nearby."""
-    pruned, values = pruned[-NEIGHBOURS:], results.objectives[:, 0]
-    nearest, distances = _nearest(results.points, pruned, whole)
-    gains, known_steps = values[pruned] - values[nearest], np.unique(steps[pruned])
-    typical = []
-    for step in known_steps:
-        pairs = np.flatnonzero(steps[pruned] == step)
-        closer_half = pairs[distances[pairs].argsort()[: (len(pairs) + 1) // 2]]
-        # The lower quartile: a trial that is pruned is more often worse than its neighbour.
-        typical.append(np.sort(gains[closer_half])[len(closer_half) // 4])
-    return np.asarray(np.interp(steps, known_steps, typical))
-
-
-def _final_constraints(points: Floats, constraints: Floats) -> Floats:
-    """Replace NaN, a constraint that a trial stopped short of, by that of the nearest trial."""
-    for column in constraints.T:
-        is_unset = np.isnan(column)
-        if is_unset.all():
-            column[:] = 0
-        elif is_unset.any():
-            nearest, _ = _nearest(points, np.flatnonzero(is_unset), np.flatnonzero(~is_unset))
-            column[is_unset] = column[nearest]
-    return constraints
-
-
-def _nearest(points: Floats, rows: Rows, among: Rows) -> tuple[Rows, Floats]:
-    among = among[-NEIGHBOURS:]
-    distances = cdist(filled(points[rows]), filled(points[among]))
-    return among[distances.argmin(axis=1)], distances.min(axis=1)

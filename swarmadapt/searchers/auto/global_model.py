@@ -21,6 +21,7 @@ _LONGEST_RUN = 250  # evaluations; a point costs milliseconds, which a cheap obj
 _MOST_A_VARIABLE = 100
 _LARGEST_DIM = 20
 _COARSE = 0.15  # the share of coarse variables from which it leads
+_LEAD = 6  # evaluations a variable, after which the fine ones need the local searches
 _MOST_SHARE = 0.5  # of the evaluations, beside a trust region whose model predicts nothing
 _ON_A_PLATEAU = 0.8
 
@@ -34,9 +35,10 @@ class GlobalModel(Member):
         dim = context.dim
         if context.budget > min(_LONGEST_RUN, _MOST_A_VARIABLE * dim) or dim > _LARGEST_DIM:
             return OUT
-        if context.kinds.permutations:
-            return OUT
-        if coarseness(context.space) >= _COARSE:
+        if context.kinds.permutations or len(context.kinds.bits) == dim:
+            return OUT  # the iterated local search has moves and a model made for them
+        coarse = coarseness(context.space)
+        if coarse == 1 or (coarse >= _COARSE and context.nfev < _LEAD * max(dim, 10)):
             return Weight(1.0, urgency=3)
         share = _MOST_SHARE * (1 - context.landscape.trust)
         if is_on_plateau(context.recent(), context.space):

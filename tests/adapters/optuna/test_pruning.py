@@ -3,6 +3,8 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 
+from swarmadapt.adapters.optuna.pruned import final_values
+from swarmadapt.core.results import Results
 from tests.adapters.optuna.kit import bowl, constrain, params, run
 
 
@@ -66,3 +68,17 @@ def test_a_trial_pruned_before_its_constraints_is_not_taken_as_feasible():
         return x
 
     assert run(objective, 50).best_value < 0.62
+
+
+@pytest.mark.parametrize("wild", [None, 1e200])
+def test_a_slow_starter_is_expected_to_gain_as_its_neighbours_did(wild):
+    """Everywhere the first report lies 4 x above the final value, which is 1 - x."""
+    x = np.r_[np.linspace(0, 1, 11), 0.15, 0.85]
+    finals, firsts = 1 - x, 1 + 3 * x
+    steps = np.r_[[np.nan] * 11, 0, 0]
+    results = Results.of(x[:, None], np.where(np.isnan(steps), finals, firsts)[:, None], None)
+    firsts[5] = wild or firsts[5]
+    reports = lambda row: {0: firsts[row], 9: finals[row]}  # noqa: E731
+    found = final_values(results, np.array([False]), steps, np.ones(13, bool), reports)
+    assert found[-1] < found[-2] and found[:11] == pytest.approx(finals[:11])
+    assert found[11:] == pytest.approx(finals[11:], abs=0.1 if wild is None else 1)

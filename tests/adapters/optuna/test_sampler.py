@@ -15,6 +15,7 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
 from swarmadapt import METHODS, AOSampler, SwarmSampler
+from swarmadapt.moves import aquila
 from tests.adapters.optuna.kit import bowl, constrain, distinct, mixed, params, run
 from tests.kit import SAMPLES
 
@@ -42,6 +43,27 @@ def test_the_screen_and_the_frame_each_help():
         )
 
     assert 10 * best() < best(screen=False) != best(screen=False, frame="paper")
+
+
+def test_a_trust_region_finishes_a_bowl_unless_it_is_switched_off():
+    without = SwarmSampler(seed=0, options={"model": False})
+    assert run(bowl, 35).best_value < 1e-8 < run(bowl, 35, without).best_value
+
+
+@pytest.mark.parametrize("settings", [{}, {"n_trials": 30}, {"screen": False}])
+def test_a_short_study_uses_all_four_moves_of_the_aquila(settings, monkeypatch):
+    moves, used = ("high_soar", "contour_flight", "low_flight", "walk_and_grab"), set()
+    for name in moves:
+        move = getattr(aquila, name)
+        monkeypatch.setattr(aquila, name, lambda *a, n=name, m=move: used.add(n) or m(*a))
+    run(mixed, 30, AOSampler(seed=0, **settings))
+    assert used == {*moves}
+
+
+def test_options_reach_the_moves_and_survive_a_pickle():
+    sampler = pickle.loads(pickle.dumps(AOSampler(seed=0, screen=False, options={"alpha": 0.9})))
+    assert "options={'alpha': 0.9}" in repr(sampler)
+    assert params(run(bowl, 30, sampler)) != params(run(bowl, 30, AOSampler(seed=0, screen=False)))
 
 
 def test_mixed_space_is_solved_with_built_in_types():
@@ -226,6 +248,7 @@ def test_a_study_stored_by_release_0_1_goes_on(tmp_path):
         ({"screen": "no"}, "screen must be True or False"),
         ({"n_startup_trials": -1}, "n_startup_trials must be"),
         ({"swarm_size": 1}, "swarm_size must be"),
+        ({"method": "ao", "options": {"alfa": 1}}, "alfa"),
     ],
 )
 def test_bad_settings_fail_in_the_constructor(settings, message):
