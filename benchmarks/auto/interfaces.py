@@ -60,7 +60,7 @@ def losses(name: str, suite: str, runs: range, workers: int = 1) -> np.ndarray:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--runs", type=int, default=8, help="instances or seeds of each problem")
+    options.add_argument("--runs", type=int, default=6, help="instances or seeds of each problem")
     args = options.parse_args()
     rows, count = [], 1 if args.quick else args.runs
     for suite in ("smooth", "rugged", "tables"):

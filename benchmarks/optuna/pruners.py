@@ -152,7 +152,7 @@ def compare(task: str, pruner: str, seeds: range, workers: int) -> list[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=72, help="pairs for each pruner")
+    options.add_argument("--seeds", type=int, default=60, help="pairs for each pruner")
     options.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))

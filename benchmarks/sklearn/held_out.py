@@ -156,7 +156,7 @@ def summary(label: str, runs: dict[str, list[dict[str, float]]]) -> list[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--seeds", type=int, default=16, help="pairings for each task")
+    options.add_argument("--seeds", type=int, default=8, help="pairings for each task")
     args = options.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + (1 if args.quick else args.seeds))
     rows = []
