@@ -209,7 +209,7 @@ def _variances(
     return robust
 
 
-class LimitModels:
+class ConstraintModels:
     """Fits to ``(n, c)`` means of constraints, each on a scale that keeps its sign."""
 
     def __init__(self, basis: Basis, constraints: Floats, counts: Floats) -> None:

@@ -17,10 +17,10 @@ from swarmadapt.core.limits import Limits, Stop
 from swarmadapt.core.ranking import WORST, Penalty, Score
 from swarmadapt.core.results import Results
 from swarmadapt.core.stored import shallow_copy, stored
-from swarmadapt.searchers.noisy import guided
-from swarmadapt.searchers.noisy.guided import GuidedSearch
+from swarmadapt.searchers.noisy import strategy
 from swarmadapt.searchers.noisy.replication import Replication, most_repeats
 from swarmadapt.searchers.noisy.selection import Selection, Shortlist
+from swarmadapt.searchers.noisy.strategy import EvolutionStrategy
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
 
 # Each of these times the root of the budget
@@ -34,7 +34,7 @@ _ROUNDS_FOR_A_RACE = 8  # of all workers
 _RACE_ALL, _RACE_ALL_UNORDERED, _FEW_POINTS, _MOST_RACED = 30, 4, 32, 5000
 _SURE = 1.0  # standard errors by which an estimate must pass the target, to be put to the test
 _RETRY = 1.3  # times as many evaluations, before that is done again
-_HASTE = 1.5  # times the time that the conclusion is expected to take
+_TIME_MARGIN = 1.5  # times the time that the conclusion is expected to take
 _PATIENCE, _PATIENT_SHARE = 10, 0.15  # evaluations a variable, and of the budget, without a gain
 
 
@@ -42,7 +42,7 @@ _PATIENCE, _PATIENT_SHARE = 10, 0.15  # evaluations a variable, and of the budge
 @dataclass
 class NoisyState:
     replication: Replication
-    guided: GuidedSearch | None = None
+    strategy: EvolutionStrategy | None = None
     selection: Selection | None = None
     then: Stop = Stop.BUDGET  # why the run ends after the selection
     queue: Proposal | None = None  # what the search proposed beyond its part of the budget
@@ -52,7 +52,7 @@ class NoisyState:
 
     def copy(self) -> "NoisyState":
         twin = shallow_copy(self)
-        for name in ("replication", "guided", "selection"):
+        for name in ("replication", "strategy", "selection"):
             if (part := getattr(self, name)) is not None:
                 setattr(twin, name, shallow_copy(part))
         return twin
@@ -72,9 +72,9 @@ class NoisySearch:
     """It is told results as they were evaluated: with the user's points, and under no penalty."""
 
     def __init__(self, run: Run, context: Context, saved: NoisyState | None = None) -> None:
-        self._run, self._may_guide = run, run.may_replace and guided.suits(context)
+        self._run, self._may_hand_over = run, run.may_replace and strategy.suits(context)
         self._state = NoisyState(Replication()) if saved is None else saved.copy()
-        if saved is None and context.is_seeded and not self._may_guide:
+        if saved is None and context.is_seeded and not self._may_hand_over:
             budget = run.limits.maxfev or (run.limits.maxiter or 0) * context.size
             self._state.replication.repeats = most_repeats(budget, context)
         if saved is None and (tally := run.history.tally()) is not None:
@@ -94,7 +94,7 @@ class NoisySearch:
         """The evaluations for the race and for the estimate, in a run of that budget."""
         root, width = math.sqrt(budget), context.width
         fresh = max(round(_FRESH * root), min(_FEWEST_FRESH, round(budget / 3)))
-        is_short = self._state.guided is not None and len(context.continuous) > 0
+        is_short = self._state.strategy is not None and len(context.continuous) > 0
         race = round(_SHORT_RACE * root if is_short else _LONG_RACE * budget)
         if width > 1:  # what goes out beside the first fresh evaluation comes too late to matter
             fresh = max(fresh, min(width, int(budget / 2)))
@@ -134,7 +134,7 @@ class NoisySearch:
             self.conclude(Stop.TARGET, context)
         elif share_of_time:
             needed = sum(self.reserve(nfev, context)) + len(context.pending) + context.width
-            if share_of_time * (1 + _HASTE * needed / nfev) >= 1:
+            if share_of_time * (1 + _TIME_MARGIN * needed / nfev) >= 1:
                 self.conclude(Stop.TIME, context)
 
     def resume(self) -> None:
@@ -148,9 +148,9 @@ class NoisySearch:
             return False
         race, shortlist = max(race_ends - position, 0), None
         count = max(int(race / max(math.log2(race + 1) - 1, 1) / 2), 1 + (race >= _CHECKED))
-        if state.guided is not None:
+        if state.strategy is not None:
             count = _CHECKED if len(context.continuous) else max(count, _CHECKED)
-            shortlist = state.guided.shortlist(count, ends - max(race_ends, position), context)
+            shortlist = state.strategy.shortlist(count, ends - max(race_ends, position), context)
         elif race:
             shortlist = state.replication.shortlist(count, context)
         if shortlist is None or (not race and (context.constrained or state.then is Stop.TARGET)):
@@ -180,7 +180,7 @@ class NoisySearch:
         room = math.inf
         has_opened = bool(self._run.history.completed)
         if state.selection is None and not (has_opened and self._races_all(context)):
-            self._consider_guiding(context)
+            self._consider_handover(context)
             if maxfev is not None:
                 search_ends, race_ends = self._stages(maxfev, context)
                 room = search_ends - context.nfev - len(context.pending)
@@ -195,17 +195,17 @@ class NoisySearch:
 
     def _search(self, n: int, context: Context) -> Proposal | None:
         state = self._state
-        if state.guided is not None:
-            return state.guided.ask(n, self._search_ends(context), context)
+        if state.strategy is not None:
+            return state.strategy.ask(n, self._search_ends(context), context)
         return state.replication.ask(n, self._run.searcher, context)
 
     def _search_ends(self, context: Context) -> int:
         return self._stages(int(self._budget(context)), context)[0]
 
-    def _consider_guiding(self, context: Context) -> None:
+    def _consider_handover(self, context: Context) -> None:
         """Slight noise is left to the method, for as long as that gains much more."""
         state, replication = self._state, self._state.replication
-        if state.guided is not None or not self._may_guide:
+        if state.strategy is not None or not self._may_hand_over:
             return
         if context.landscape.first_swarm is None or replication.deviations is None:
             return
@@ -214,10 +214,13 @@ class NoisySearch:
             return
         tally = self._run.history.tally()
         assert tally is not None
-        if not guided.has_equalities(tally):
+        if not strategy.has_equalities(tally):
             is_counted = self._run.limits.maxiter is not None
             slight = float(replication.deviations[0]) if replication.was_slight else 0.0
-            state.guided, state.queue = GuidedSearch.after(tally, slight, is_counted, context), None
+            state.strategy, state.queue = (
+                EvolutionStrategy.after(tally, slight, is_counted, context),
+                None,
+            )
 
     def fill(self, count: int, context: Context) -> Proposal | None:
         """Points for workers that the search leaves idle."""
@@ -226,12 +229,12 @@ class NoisySearch:
 
     def tell(self, results: Results, context: Context) -> None:
         state, run = self._state, self._run
-        if state.guided is None:
+        if state.strategy is None:
             state.replication.tell(results, run.searcher, run.penalty, context)
         elif state.selection is None:
-            state.guided.tell(results, self._search_ends(context), context)
+            state.strategy.tell(results, self._search_ends(context), context)
         else:
-            state.guided.note(results, context)
+            state.strategy.note(results, context)
         if state.selection is not None:
             state.selection.tell(results, context)
             is_due = context.nfev >= state.reported + max(context.size, context.width)
@@ -242,13 +245,13 @@ class NoisySearch:
 
     def end_iteration(self, context: Context) -> None:
         state = self._state
-        if state.guided is None and state.selection is None:
+        if state.strategy is None and state.selection is None:
             state.replication.end_iteration(self._budget(context), self._run.penalty, context)
 
     def belief(self, context: Context) -> Estimate | None:
         state, belief = self._state, None
         if state.selection is not None:
             belief = state.selection.belief(self._run.history, context)
-        if belief is None and state.guided is not None:
-            belief = state.guided.belief()
+        if belief is None and state.strategy is not None:
+            belief = state.strategy.belief()
         return belief or state.replication.belief(context)

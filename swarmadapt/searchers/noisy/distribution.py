@@ -23,11 +23,11 @@ _RATE, _PATH_RATE, _PATH_MEMORY = 1.0, 0.15, 0.7
 
 @stored("distribution/1")
 class Distribution(NamedTuple):
-    """A Gaussian on the ordered axes, yet to be folded into the cube, and chances on the others."""
+    """A Gaussian on the ordered axes, yet to be folded into the cube; categorical on the others."""
 
     mean: Point
     root: Floats  # normal draws times this are its steps
-    chances: Floats  # of each option of each unordered axis in turn
+    probabilities: Floats  # of each option of each unordered axis in turn
     path: Point
 
 
@@ -36,13 +36,13 @@ class Axes:
 
     def __init__(self, context: Context) -> None:
         self.context, unordered = context, context.kinds.unordered
-        self.ordered, self.labelled = np.flatnonzero(~unordered), np.flatnonzero(unordered)
+        self.ordered, self.unordered = np.flatnonzero(~unordered), np.flatnonzero(unordered)
         self.counts = context.space.counts[unordered].astype(int)
         self.starts = self.counts.cumsum() - self.counts
 
     def options(self, points: Points) -> Floats:
         """A flag for each option."""
-        chosen = np.minimum((points[:, self.labelled] * self.counts).astype(int), self.counts - 1)
+        chosen = np.minimum((points[:, self.unordered] * self.counts).astype(int), self.counts - 1)
         flags = np.zeros((len(points), self.counts.sum()))
         np.put_along_axis(flags, self.starts + chosen, 1.0, axis=1)
         return flags
@@ -63,18 +63,20 @@ class Axes:
     def sample(self, distribution: Distribution, normal: Points) -> Points:
         points = np.empty((len(normal), self.context.dim))
         points[:, self.ordered] = fold(distribution.mean + normal @ distribution.root)
-        if len(self.labelled):  # each axis's chances add up to 1
-            draws = self.context.rng.random((len(normal), len(self.labelled)))
-            places = distribution.chances.cumsum().searchsorted(draws + np.arange(draws.shape[1]))
+        if len(self.unordered):  # each axis's probabilities add up to 1
+            draws = self.context.rng.random((len(normal), len(self.unordered)))
+            places = distribution.probabilities.cumsum().searchsorted(
+                draws + np.arange(draws.shape[1])
+            )
             chosen = (places - self.starts).clip(0, self.counts - 1)
-            points[:, self.labelled] = (chosen + 0.5) / self.counts
+            points[:, self.unordered] = (chosen + 0.5) / self.counts
         return self.snapped(self.reached(points))
 
     def centre(self, distribution: Distribution) -> Point:
         point = np.empty(self.context.dim)
         point[self.ordered] = fold(distribution.mean[None])[0]
-        for axis, start, count in zip(self.labelled, self.starts, self.counts, strict=True):
-            point[axis] = (distribution.chances[start : start + count].argmax() + 0.5) / count
+        for axis, start, count in zip(self.unordered, self.starts, self.counts, strict=True):
+            point[axis] = (distribution.probabilities[start : start + count].argmax() + 0.5) / count
         return point
 
     def around(self, centre: Point) -> Distribution:
@@ -88,7 +90,7 @@ class Axes:
 
     def bounded(self, distribution: Distribution) -> Distribution:
         """No wider than the cube, and with some chance of every neighbour and option."""
-        mean, root, chances, path = distribution
+        mean, root, probabilities, path = distribution
         grid = self.context.grid_at(self.centre(distribution))[self.ordered]
         change = _LEAST_CHANGES / max(int(np.count_nonzero(self.context.grid)), 2)
         least = grid / 2 / -ndtri(change / 2)  # with which so many samples leave their cell
@@ -99,10 +101,10 @@ class Axes:
             )
             root = axes.T * widths.clip(1e-15, _WIDEST) @ axes
         even = 1 / self.counts.repeat(self.counts)
-        chances = np.maximum(chances, change * even)
-        if len(chances):
-            chances /= np.add.reduceat(chances, self.starts).repeat(self.counts)
-        return Distribution(mean.clip(*unfold(np.array([0.0, 1.0]))), root, chances, path)
+        probabilities = np.maximum(probabilities, change * even)
+        if len(probabilities):
+            probabilities /= np.add.reduceat(probabilities, self.starts).repeat(self.counts)
+        return Distribution(mean.clip(*unfold(np.array([0.0, 1.0]))), root, probabilities, path)
 
 
 @functools.lru_cache(maxsize=64)
@@ -147,7 +149,7 @@ class Step(NamedTuple):
         return self._replace(change=self.change + lacking * np.outer(direction, direction))
 
     def applied(self, distribution: Distribution) -> Distribution:
-        mean, root, chances, _ = distribution
+        mean, root, probabilities, _ = distribution
         logs, turn = np.linalg.eigh(self.change / 2)
         stretch = turn * np.exp(logs) @ turn.T
-        return Distribution(mean + self.shift @ root, stretch @ root, chances, self.path)
+        return Distribution(mean + self.shift @ root, stretch @ root, probabilities, self.path)

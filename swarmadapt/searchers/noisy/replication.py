@@ -11,7 +11,7 @@ from swarmadapt.core.estimates import Estimate, Tally, joined
 from swarmadapt.core.ranking import WORST, Penalty, Score
 from swarmadapt.core.results import Leaders, Results, stacked
 from swarmadapt.core.stored import stored
-from swarmadapt.searchers.noisy.gathering import Gathering
+from swarmadapt.searchers.noisy.barrier import Barrier
 from swarmadapt.searchers.noisy.selection import Shortlist, evaluations_of
 from swarmadapt.searchers.protocol import COMMON_SEEDS, Context, Proposal, Searcher
 
@@ -48,8 +48,8 @@ class Replication:
     gained: Score = WORST
     retested_at: int = 0
     is_retest_due: bool = False
-    retests: Gathering = Gathering()  # noqa: RUF009
-    gathering: Gathering = Gathering()  # noqa: RUF009
+    retests: Barrier = Barrier()  # noqa: RUF009
+    barrier: Barrier = Barrier()  # noqa: RUF009
     latest: tuple[float, ...] = ()  # the means of this iteration
 
     def ask(self, n: int, searcher: Searcher, context: Context) -> Proposal | None:
@@ -63,7 +63,7 @@ class Replication:
             return proposal
         owners = np.repeat(proposal.ids, repeats)
         ids = context.new_ids(len(owners))
-        self.gathering = self.gathering.expecting(ids, owners)
+        self.barrier = self.barrier.expecting(ids, owners)
         exact = None if proposal.exact is None else proposal.exact.repeat(repeats, axis=0)
         seeds = COMMON_SEEDS + np.arange(len(ids)) % repeats
         return Proposal(ids, proposal.points.repeat(repeats, axis=0), ids, exact, seeds)
@@ -84,7 +84,7 @@ class Replication:
     def tell(
         self, results: Results, searcher: Searcher, penalty: Penalty, context: Context
     ) -> None:
-        self.gathering, whole, owners, told = self.gathering.after(results)
+        self.barrier, whole, owners, told = self.barrier.after(results)
         self.retests, retested, _, single = self.retests.after(told)
         new = [_tally(single), _tally(whole)]
         if len(whole):

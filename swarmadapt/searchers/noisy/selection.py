@@ -16,7 +16,7 @@ from swarmadapt.core.estimates import Estimate, Tally, joined
 from swarmadapt.core.history import History
 from swarmadapt.core.results import Results
 from swarmadapt.core.stored import stored
-from swarmadapt.searchers.noisy.gathering import Gathering
+from swarmadapt.searchers.noisy.barrier import Barrier
 from swarmadapt.searchers.protocol import Context, Proposal
 
 _LEAD = 2.4  # standard errors of a mean, by which another point must beat a model's choice
@@ -50,17 +50,17 @@ class Selection:
     halvings: int
     halved: int = 0
     raced: Tally | None = None
-    rounds: Gathering = Gathering()  # noqa: RUF009
+    rounds: Barrier = Barrier()  # noqa: RUF009
     first_fresh: int | None = None  # the id from which evaluations have no part in the choice
     fresh: Tally | None = None
-    favourite: Points | None = None  # the model's choice, as one row
+    incumbent: Points | None = None  # the model's choice, as one row
 
     @classmethod
     def of(cls, shortlist: Shortlist, began: int, race_ends: int, ends: int) -> "Selection":
         points = shortlist.points[: max(race_ends - began, 1)]
         halvings = math.ceil(math.log2(len(points)))
-        favourite = None if shortlist.noise is None else points[:1]
-        return cls(points, shortlist.noise, began, race_ends, ends, halvings, favourite=favourite)
+        incumbent = None if shortlist.noise is None else points[:1]
+        return cls(points, shortlist.noise, began, race_ends, ends, halvings, incumbent=incumbent)
 
     def ask(self, n: int, context: Context) -> Proposal | None:
         position = context.nfev + len(context.pending)
@@ -103,11 +103,11 @@ class Selection:
     def _scores(self, raced: Tally) -> Scores:
         deviations = np.nan_to_num(raced.deviations())
         margin = _MARGIN * (2 * (self.halved + 1) / self.halvings - 1) if self.halved else -_MARGIN
-        margin = margin if self.favourite is None else _DOUBT
+        margin = margin if self.incumbent is None else _DOUBT
         shifts = np.tile(np.append(0.0, margin * deviations[1:]), (raced.size, 1))
-        if self.favourite is not None:
+        if self.incumbent is not None:
             lead = np.append(_LEAD * (self.noise or 0.0), _DOUBT * deviations[1:])
-            shifts[_among(raced.points, self.favourite)] = -lead
+            shifts[_among(raced.points, self.incumbent)] = -lead
         return raced.scores(shifts)
 
     def belief(self, history: History, context: Context) -> Estimate | None:

@@ -18,12 +18,17 @@ from swarmadapt.core.results import Leaders, Results
 from swarmadapt.core.stored import stored
 from swarmadapt.models.regression import WHOLE_QUADRATIC
 from swarmadapt.searchers.noisy.distribution import Axes, Distribution, Step, rank_weights
-from swarmadapt.searchers.noisy.outlook import PURE, Outlook, Ranked, learning_rate
 from swarmadapt.searchers.noisy.selection import Shortlist
+from swarmadapt.searchers.noisy.surrogates import (
+    MOSTLY_NOISE,
+    RankedSamples,
+    Surrogates,
+    learning_rate,
+)
 from swarmadapt.searchers.protocol import Context, Proposal
 
-_MOST_ORDERED, _MOST_FLAGS = 100, 300  # the columns of the regression
-_THIN = 0.01  # of a constraint's usual size
+_MOST_ORDERED, _MOST_OPTIONS = 100, 300  # the columns of the regression
+_EQUALITY_GAP = 0.01  # of a constraint's usual size
 
 # The budget
 _GENERATIONS = 60  # in 400 evaluations; they grow with the fourth root of the budget
@@ -41,7 +46,7 @@ _SIGNAL = 2.0, 0.4  # the least, at a run's start and at its end
 _SEEDED_SIGNAL = 2.0  # times those, as the noise that seeds do not share shrinks with the width
 _CLEAR = 3.0  # from which no point is repeated
 _MOST_WIDENING, _RIPPLE_NARROWING = math.log(1.15), 0.03  # in one step
-_STRIDES = 2.0  # of another search, as the first width after it
+_FIRST_STEPS = 2.0  # of another search, as the first width after it
 _MARGIN = 1.5  # standard errors of the fresh evaluations, by which the answer keeps a constraint
 
 
@@ -49,7 +54,7 @@ def suits(context: Context) -> bool:
     """Orders and equalities need moves of their own."""
     unordered = context.kinds.unordered
     is_small = np.count_nonzero(~unordered) <= _MOST_ORDERED
-    is_small &= context.space.counts[unordered].sum() <= _MOST_FLAGS
+    is_small &= context.space.counts[unordered].sum() <= _MOST_OPTIONS
     return bool(is_small and not (context.kinds.permutations or context.space.has_equalities))
 
 
@@ -60,86 +65,105 @@ def has_equalities(tally: Tally) -> bool:
         return False
     sizes, gaps = np.median(abs(limits), axis=0), abs(limits[0] + limits[0][:, None])
     return any(
-        abs(limits[:, i] + limits[:, j]).max() < _THIN * sizes[i]
-        for i, j in np.argwhere(gaps < _THIN * sizes[:, None])
+        abs(limits[:, i] + limits[:, j]).max() < _EQUALITY_GAP * sizes[i]
+        for i, j in np.argwhere(gaps < _EQUALITY_GAP * sizes[:, None])
         if i != j
     )
 
 
-@stored("guided-run/1")
+@stored("strategy-run/1")
 @dataclass(frozen=True)
-class Run:
+class StrategyRun:
     distribution: Distribution
     data: Tally  # in the cube
     began: int  # the count of evaluations
     signal: float = math.inf
-    purity: float = 1.0  # this and the next as in `Outlook`
-    lead: float = 0.0
+    noise_share: float = 1.0  # this and the next as in `Surrogates`
+    compression_gain: float = 0.0
     steps: int = 0
     belief: Estimate | None = None
 
-    def outlook(self, axes: Axes, most: int, compares: bool) -> Outlook:
-        return Outlook(self.data, self.distribution, axes, most, self.purity, self.lead, compares)
+    def fitted(self, axes: Axes, most: int, compares: bool) -> Surrogates:
+        return Surrogates(
+            self.data,
+            self.distribution,
+            axes,
+            most,
+            self.noise_share,
+            self.compression_gain,
+            compares,
+        )
 
-    def stepped(self, axes: Axes, size: int, length: float) -> tuple["Run", bool]:
+    def stepped(self, axes: Axes, size: int, length: float) -> tuple["StrategyRun", bool]:
         """One step, in a run of that ``length``. True if the same points would do for another."""
         context, distribution = axes.context, self.distribution
-        outlook = self.outlook(axes, _FITTED, compares=self.steps < 10 or not self.steps % 2)
-        outlook.measure_purity(8 * (1 + size // _REPLICATED))
-        ranked = outlook.ranked(distribution)
+        models = self.fitted(axes, _FITTED, compares=self.steps < 10 or not self.steps % 2)
+        models.measure_noise_share(8 * (1 + size // _REPLICATED))
+        ranked = models.ranked(distribution)
         pace = min(max((_GENERATIONS * size / length) ** 0.7, 0.2), 1.0)
-        rate = pace * max(learning_rate(ranked.signal), ranked.pressure)
-        if len(axes.labelled):
+        rate = pace * max(learning_rate(ranked.signal), ranked.infeasible_share)
+        if len(axes.unordered):
             favoured = rank_weights(len(ranked.points)) @ axes.options(ranked.points)
-            chances = distribution.chances + rate / 2 * (favoured - distribution.chances)
-            distribution = distribution._replace(chances=chances)
+            probabilities = distribution.probabilities + rate / 2 * (
+                favoured - distribution.probabilities
+            )
+            distribution = distribution._replace(probabilities=probabilities)
         if len(axes.ordered):
             step = Step.towards(ranked.normal, rate, distribution)
             if len(axes.ordered) > WHOLE_QUADRATIC:
                 step = step._replace(change=np.diag(step.change.diagonal()))
             progress = min((context.nfev - self.began) / length, 1.0)
-            distribution = _kept_wide(step, outlook, ranked, rate, progress).applied(distribution)
-        learnt = ranked.signal, outlook.purity, outlook.lead, self.steps + 1, outlook.belief()
-        run = Run(axes.bounded(distribution), self.data, self.began, *learnt)
+            distribution = _kept_wide(step, models, ranked, rate, progress).applied(distribution)
+        learnt = (
+            ranked.signal,
+            models.noise_share,
+            models.compression_gain,
+            self.steps + 1,
+            models.belief(),
+        )
+        run = StrategyRun(axes.bounded(distribution), self.data, self.began, *learnt)
         # More steps on a faint signal would only follow the noise of the same points further.
-        return run, outlook.near_count > 2 * context.dim + 2 and ranked.signal > _CLEAR
+        return run, models.near_count > 2 * context.dim + 2 and ranked.signal > _CLEAR
 
-    def lowest(self, outlook: Outlook, axes: Axes, fresh: int) -> Point:
+    def lowest(self, models: Surrogates, axes: Axes, fresh: int) -> Point:
         """The models' minimum near the centre, from ever narrower samples."""
-        is_limited = bool(outlook.limits or outlook.failure)
-        is_jagged, (mean, root, chances, path) = (
-            is_limited or axes.context.has_integers,
+        is_constrained = bool(models.constraints or models.failure)
+        is_sampled, (mean, root, probabilities, path) = (
+            is_constrained or axes.context.has_integers,
             self.distribution,
         )
-        for _ in range(10 if is_jagged else 3):
-            root = root * (0.75 if is_limited else 0.5)
-            narrowed = Distribution(mean, root, chances, path)
-            normal, points, *_ = outlook.ranked(narrowed, _MARGIN / math.sqrt(fresh))
+        for _ in range(10 if is_sampled else 3):
+            root = root * (0.75 if is_constrained else 0.5)
+            narrowed = Distribution(mean, root, probabilities, path)
+            normal, points, *_ = models.ranked(narrowed, _MARGIN / math.sqrt(fresh))
             weights = rank_weights(len(normal))
-            mean, chances = (
+            mean, probabilities = (
                 mean + weights @ normal @ root,
-                (chances + weights @ axes.options(points)) / 2,
+                (probabilities + weights @ axes.options(points)) / 2,
             )
-        return points[0] if is_jagged else axes.centre(narrowed._replace(mean=mean))
+        return points[0] if is_sampled else axes.centre(narrowed._replace(mean=mean))
 
 
-def _kept_wide(step: Step, outlook: Outlook, ranked: Ranked, rate: float, progress: float) -> Step:
+def _kept_wide(
+    step: Step, models: Surrogates, ranked: RankedSamples, rate: float, progress: float
+) -> Step:
     """The step, with no more narrowing than leaves a signal. Less of one will do as a run ages."""
     wanted = _SIGNAL[0] * (_SIGNAL[1] / _SIGNAL[0]) ** progress
-    wanted *= _SEEDED_SIGNAL if outlook.is_seeded else 1.0
+    wanted *= _SEEDED_SIGNAL if models.is_seeded else 1.0
 
     def least(signal: float) -> float:
         return min(math.log(wanted / max(signal, 1e-9)) / 4, _MOST_WIDENING)
 
-    widening, signal, purity = step.widening, ranked.signal, outlook.purity
+    widening, signal, noise_share = step.widening, ranked.signal, models.noise_share
     if ranked.boundaries:
-        purity = 1.0
-    elif purity < PURE:  # a narrower distribution will see through the ripples
+        noise_share = 1.0
+    elif noise_share < MOSTLY_NOISE:  # a narrower distribution will see through the ripples
         widening = min(widening, -_RIPPLE_NARROWING * (1 - rate))
-        signal = math.sqrt(signal**2 + 1 - purity**2)
-    if outlook.value is not None:
+        signal = math.sqrt(signal**2 + 1 - noise_share**2)
+    if models.value is not None:
         widening = max(
-            widening, min(least(signal / purity), _MOST_WIDENING * (1 - ranked.pressure))
+            widening,
+            min(least(signal / noise_share), _MOST_WIDENING * (1 - ranked.infeasible_share)),
         )
     step = step.widened(widening)
     for normal, signal in ranked.boundaries:
@@ -147,22 +171,22 @@ def _kept_wide(step: Step, outlook: Outlook, ranked: Ranked, rate: float, progre
     return step
 
 
-@stored("guided-search/1")
+@stored("evolution-strategy/1")
 @dataclass
-class GuidedSearch:
+class EvolutionStrategy:
     """It waits for no point. Its fields are replaced, and never changed in place."""
 
-    run: Run
+    run: StrategyRun
     began: int  # counts of evaluations
     arrived: int  # since the last step
     largest: int  # generation
     number: int = 0  # of the run
-    best: Run | None = None  # of those that have ended
+    best: StrategyRun | None = None  # of those that have ended
 
     @classmethod
     def after(
         cls, tally: Tally, slight: float, is_counted: bool, context: Context
-    ) -> "GuidedSearch":
+    ) -> "EvolutionStrategy":
         """It starts from all that was evaluated, and narrowly if noise was ``slight`` for a while.
 
         That is its deviation, or else 0. If a run ``is_counted`` in iterations, they stay short.
@@ -171,12 +195,12 @@ class GuidedSearch:
         data = tally._replace(points=axes.snapped(context.space.encode(tally.points)))
         distribution = axes.around(best if context.guided or slight else (best + 0.5) / 2)
         if slight:
-            root = np.minimum(distribution.root, _last_strides(data, slight, axes))
+            root = np.minimum(distribution.root, _last_steps(data, slight, axes))
             distribution = distribution._replace(root=root)
         data = data.take(np.sort(data.scores().argsort(kind="stable")[: _most_kept(context)]))
         distribution = axes.bounded(distribution)
         largest = max(context.size, _SMALLEST) if is_counted else _LARGEST
-        return cls(Run(distribution, data, context.nfev), context.nfev, data.size, largest)
+        return cls(StrategyRun(distribution, data, context.nfev), context.nfev, data.size, largest)
 
     def _plan(self, ends: float, context: Context) -> tuple[int, float, bool]:
         """The size of a generation, the length of this run, and whether it is the last."""
@@ -195,8 +219,8 @@ class GuidedSearch:
         points, ids = axes.sample(run.distribution, axes.normal(count)), context.new_ids(count)
         if run.signal < _CLEAR and not context.is_seeded:
             share = max(1 / _REPLICATED, 1 / max(size, 6))
-            twins = min(int(share * count + context.rng.random()), count // 2)
-            points[count - twins :] = points[:twins]
+            repeats = min(int(share * count + context.rng.random()), count // 2)
+            points[count - repeats :] = points[:repeats]
             if count == 1 and context.rng.random() < share:
                 points = run.data.points[-1:]
         return Proposal(ids, points, ids, None, np.array(ids) // _POINTS_A_SEED)
@@ -239,10 +263,10 @@ class GuidedSearch:
             np.full(context.dim, 0.5) if is_long else context.rng.uniform(0.1, 0.9, context.dim)
         )
         distribution = axes.bounded(axes.around(centre))
-        self.run = Run(distribution, self.run.data.take(slice(0)), context.nfev)
+        self.run = StrategyRun(distribution, self.run.data.take(slice(0)), context.nfev)
 
-    def _leading(self) -> Run:
-        def bound(run: Run) -> Score:
+    def _leading(self) -> StrategyRun:
+        def bound(run: StrategyRun) -> Score:
             if run.belief is None:
                 return WORST
             return Score(run.belief.score.violation, run.belief.score.value + run.belief.error)
@@ -259,24 +283,26 @@ class GuidedSearch:
         if not run.data.size:
             return None
         try:
-            outlook = run.outlook(axes, _KEPT, compares=True)
-            lowest = run.lowest(outlook, axes, fresh)
+            models = run.fitted(axes, _KEPT, compares=True)
+            lowest = run.lowest(models, axes, fresh)
         except np.linalg.LinAlgError:
             return None
-        rows, data = outlook.best_rows(), outlook.data
+        rows, data = models.best_rows(), models.data
         luckiest = data.points[data.scores().argmin()]
         cube = [lowest, axes.centre(run.distribution), data.points[rows[0]], luckiest]
         found = context.space.decode(axes.snapped(np.vstack([cube, data.points[rows[1:count]]])))
-        noise = None if outlook.value is None else run.purity * outlook.value.noise(rows[:1]).item()
+        noise = (
+            None if models.value is None else run.noise_share * models.value.noise(rows[:1]).item()
+        )
         return Shortlist(found[first_occurrences(found)][:count], noise)
 
 
-def _last_strides(data: Tally, noise: float, axes: Axes) -> float:
+def _last_steps(data: Tally, noise: float, axes: Axes) -> float:
     """How far from the best point the later ones lay, of those that were clearly worse."""
     best, later = axes.context.leaders, data.take(slice(data.size // 2, None))
     is_worse = later.scores().imag > best.best_score.value + _CLEAR * noise
     squares = (later.points[is_worse] - best.best)[:, axes.ordered] ** 2
-    return _STRIDES * math.sqrt(np.median(squares.mean(axis=1))) if squares.size else math.inf
+    return _FIRST_STEPS * math.sqrt(np.median(squares.mean(axis=1))) if squares.size else math.inf
 
 
 def _most_kept(context: Context) -> int:
