@@ -25,6 +25,7 @@ NOISES: dict[str, Callable[[float, np.random.Generator], float]] = {
     "growing": lambda error, rng: (0.1 + 0.3 * error) * rng.standard_normal(),
     "heavy tails": lambda error, rng: rng.standard_t(2.5),
     "slight": lambda error, rng: 1e-4 * error * rng.standard_normal(),
+    "rare": lambda error, rng: 3 * rng.standard_normal() * (rng.random() < 0.05),
 }
 USUAL = ("constant", "growing")
 
@@ -73,24 +74,34 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--per-variable", type=int, default=100)
     parser.add_argument("--instances", type=int, nargs="+", default=INSTANCES)
+    parser.add_argument("--functions", type=int, nargs="+", default=FUNCTIONS)
     parser.add_argument("--noises", nargs="+", default=USUAL, choices=NOISES)
     parser.add_argument("--peers", nargs="*", default=["pycma"], choices=PEERS)
+    parser.add_argument("--denied", action="store_true", help="add a row for noisy=False")
     parser.add_argument("--batch-size", type=int)
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
     titles = ["Score", "Behind `auto`", "Too hopeful", "Within 1.96 `fun_se`", "ms a point"]
     print_row(["", *titles], header=True)
     ours = None
-    for solver in ({"batch_size": given.batch_size}, *given.peers):
+    solvers: dict[str, Solver] = {"`auto`": (auto := {"batch_size": given.batch_size})}
+    if given.denied:
+        solvers["`noisy=False`"] = auto | {"noisy": False}
+    for title, solver in (solvers | {peer: peer for peer in given.peers}).items():
         errors, claimed, fun_se, seconds = runs(
-            solver, given.per_variable, given.instances, given.noises, workers=given.workers
+            solver,
+            given.per_variable,
+            given.instances,
+            given.noises,
+            given.functions,
+            given.workers,
         )
         ours = scores(errors) if ours is None else ours
         gaps = ours - scores(errors)
         honesty = [(claimed < errors).mean(), (abs(claimed - errors) <= 1.96 * fun_se).mean()]
         print_row(
             [
-                solver if isinstance(solver, str) else "`auto`",
+                title,
                 f"{scores(errors).mean():.3f}",
                 f"{gaps.mean():.3f} ± {gaps.std() / gaps.size**0.5:.3f}" if gaps.any() else "",
                 *("" if np.isnan(claimed).all() else f"{share:.0%}" for share in honesty),

@@ -18,15 +18,16 @@ from swarmadapt.searchers.protocol import Context
 
 _MOST_TESTS, _FEW_TESTS = 6, 3  # the second in a discrete space, unless its values are of two kinds
 _LATER = 1.7  # times as many evaluations, after which the values are looked at again
-_LATEST = 0.9  # of the budget, after which too little would be left to make use of a finding
+_LAST_LOOK, _LATEST = 0.85, 0.95  # of the budget; later, too little is left to use a finding
 _STALL = 4  # evaluations beyond the number of variables without a gain, before the first test
+_SHORTEST_RUN, _LEFT = 15, 10  # evaluations: of a run that is always tested, and after the test
 _SCALE = 1e-3  # of a column's usual size: rounding near zero is relative to that
 
 _BEST = 12  # values, among which ties and an outlier are looked for
 _TIES = 0.3, 0.15  # of their pairs; the second if the very best is one of them
 _FEW_LEVELS = 6  # among all values of a discrete space, as counts or successes have
-_OUTLIER = 3.0  # times the spread of the others
-_CLOSE = 1e-5  # in the cube
+_OUTLIER, _MOST_LUCKY = 3.0, 3  # times the spread of the others, for so many of the lowest
+_CLOSE, _NEIGHBOURS = 1e-3, 5  # in the cube, and the points that say what is usual there
 _JUMP, _LEAST_JUMP = 1e3, 1e-6  # of the first values' spread: a slope, and a difference
 _KNOWN_JUMP = 1e-3  # of their range; points that a spreadsheet has rounded alike differ by less
 
@@ -54,6 +55,8 @@ class Detection(NamedTuple):
 
     def considered(self, context: Context) -> "Detection":
         due = _LATER * context.nfev if self.passed else context.nfev + 2
+        if context.nfev < (last := _LAST_LOOK * context.budget):
+            due = min(due, last)
         return self._replace(due=due)
 
     def suspect(self, is_last_chance: bool, context: Context) -> Points | None:
@@ -70,10 +73,16 @@ class Detection(NamedTuple):
             return None
         first = context.size + 2 * context.dim  # after which a longer run's method makes the test
         has_stalled = min(len(own) - best - context.dim, context.nfev - first) > _STALL
-        is_left_to_the_method = not context.landscape.is_probed and not has_stalled
-        if is_left_to_the_method and not is_last_chance:
+        if not (has_stalled or context.landscape.is_probed or is_last_chance or _is_late(context)):
             return None
         return own.points[best : best + 1]
+
+
+def _is_late(context: Context) -> bool:
+    """Whether a short run must make its test now, to have evaluations left for an estimate."""
+    budget = context.budget
+    is_affordable = budget >= _SHORTEST_RUN and budget != context.space.count
+    return is_affordable and context.nfev >= budget - min(budget / 2, _LEFT) - context.size
 
 
 def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Context) -> int | None:
@@ -87,17 +96,14 @@ def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Cont
     if len(usable) < 3:
         return None
     least = _LEAST_JUMP * (spread or abs(values).max())
-    steps, jumps = abs(np.diff(points, axis=0)).max(axis=1), abs(np.diff(values))
-    jumps *= (steps > 0) & (steps < _CLOSE) & (jumps > least + _JUMP * spread * steps)
-    if jumps.any():  # between two points that are all but the same
-        first = int(jumps.argmax())
-        usual = np.median(values[max(first - 2, 0) : first + 4])
-        return int(usable[first + abs(values[first : first + 2] - usual).argmax()])
     ranked, row = np.sort(values), int(values.argmin())
     best, above = ranked[:_BEST], ranked[ranked > ranked[0]]
-    is_lucky = len(best) == _BEST and best[1] - best[0] > least + _OUTLIER * (best[-1] - best[1])
-    if is_lucky and not is_best_tested:
-        return int(usable[row])
+    if len(best) == _BEST and not is_best_tested:
+        gaps, rest = np.diff(best)[:_MOST_LUCKY], best[-1] - best[1 : _MOST_LUCKY + 1]
+        if (gaps > least + _OUTLIER * rest).any():
+            return int(usable[row])
+    if (odd := _at_a_jump(points, values, least, _JUMP * spread, tried)) is not None:
+        return int(usable[odd])
     if len(context.continuous):
         pairs = int(np.count_nonzero(best == best[:, None])) - len(best)
         is_coarse = pairs >= _TIES[int(best[0] == best[1])] * len(best) * (len(best) - 1)
@@ -112,6 +118,21 @@ def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Cont
     near = ((points - points[row]) ** 2).sum(axis=1).argsort(kind="stable")
     is_other = values[near] > best[0]
     return int(usable[near[is_other.argmax()] if is_other[:_BEST].mean() < 0.5 else row])
+
+
+def _at_a_jump(points: Points, values: Floats, least: float, slope: float, turn: int) -> int | None:
+    """Of two points that are all but the same and yet differ, the one unlike its neighbours."""
+    rows = np.arange(len(values))
+    firsts = np.append(rows[1:], rows)  # each with the one before it, and with the best
+    seconds = np.append(rows[:-1], np.full(len(rows), values.argmin()))
+    steps = abs(points[firsts] - points[seconds]).max(axis=1)
+    is_steep = abs(values[firsts] - values[seconds]) > least + slope * steps
+    if not len(jumps := np.flatnonzero(is_steep & (steps > 0) & (steps < _CLOSE))):
+        return None
+    jump = jumps[turn % len(jumps)]
+    pair = np.array([firsts[jump], seconds[jump]])
+    nearest = abs(points - points[pair[0]]).max(axis=1).argsort(kind="stable")[:_NEIGHBOURS]
+    return int(pair[abs(values[pair] - np.median(values[nearest])).argmax()])
 
 
 def _usual_sizes(results: Results) -> Floats:

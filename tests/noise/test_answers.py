@@ -36,9 +36,8 @@ def test_the_value_is_the_mean_of_the_last_evaluations_which_are_all_of_the_answ
         (lambda rng, value: rng.standard_t(1.5), 0.3),
         (lambda rng, value: 1e-4 * value * rng.normal(), 1e-12),
         (lambda rng, value: round(value + 0.3 * rng.normal()) - value, 0.1),
-        (lambda rng, value: (rng.random() < 0.05) * 3 * rng.normal(), 0.1),
     ],
-    ids=["growing", "heavy tails", "slight", "rounded", "rare"],
+    ids=["growing", "heavy tails", "slight", "rounded"],
 )
 def test_kinds_of_noise(draw, error):
     result = minimize(noisy(sphere, draw), PLANE, maxfev=300, rng=0)
@@ -52,10 +51,41 @@ def test_an_exact_or_rounded_objective_keeps_its_value_and_is_seldom_repeated(fu
     assert 300 - len(np.unique(spy.points, axis=0)) <= (1 if fun is sphere else 6)
 
 
-def test_a_short_run_finds_the_noise_too():
-    assert_honest(
-        result := minimize(noisy(sphere, seed=1), PLANE, maxfev=50, rng=0), sphere(result.x)
-    )
+@pytest.mark.parametrize(("dim", "maxfev"), [(2, 15), (2, 50), (5, 30), (8, 40)])
+def test_a_short_run_finds_the_noise_too(dim, maxfev):
+    result = minimize(noisy(sphere, seed=1), [(-5, 5)] * dim, maxfev=maxfev, rng=0)
+    assert_honest(result, sphere(result.x))
+
+
+def test_a_short_run_repeats_only_its_test_and_its_answer_while_the_noise_hides_nothing():
+    def steep(x):
+        return 1e4 * abs(x - 1.25).sum()
+
+    result = minimize(spy := Spy(noisy(steep)), [(-5, 5)] * 4, maxfev=40, rng=0)
+    assert_honest(result, steep(result.x))
+    assert len(np.unique(spy.points, axis=0)) == 40 - 1 - 7 and "7 fresh" in result.message
+    assert steep(result.x) == min(map(steep, spy.points))
+
+
+@pytest.mark.parametrize("noise", [1e-5, 0.1])
+def test_a_short_run_goes_on_when_a_small_space_has_no_new_point(noise):
+    fun = noisy(lambda x: 5 + (x["n"] - 3) ** 2, lambda rng, _: noise * rng.normal())
+    result = minimize(fun, {"n": Integer(1, 12)}, maxfev=30, rng=0)
+    assert_honest(result, 5)
+    assert (result.x, result.nfev) == ({"n": 3}, 30)
+
+
+def test_a_budget_that_just_covers_a_space_is_not_spent_on_a_test():
+    result = minimize(lambda x: (x["n"] - 7) ** 2, {"n": Integer(1, 16)}, maxfev=16, rng=0)
+    assert (result.nfev, result.status) == (16, 7)
+
+
+@pytest.mark.parametrize("spike", [-3, 5])
+def test_rare_noise_is_noticed_later(spike):
+    for seed in range(3):
+        fun = noisy(sphere, lambda rng, _: spike * (rng.random() < 0.08), seed)
+        result = minimize(fun, PLANE, maxfev=260, rng=seed)
+        assert "fresh" in result.message and sphere(result.x) < 0.1
 
 
 def test_noise_can_be_denied():

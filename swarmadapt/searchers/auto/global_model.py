@@ -37,6 +37,9 @@ class GlobalModel(Member):
             return OUT
         if context.kinds.permutations or len(context.kinds.bits) == dim:
             return OUT  # the iterated local search has moves and a model made for them
+        taken = context.nfev + context.known + len(context.pending)
+        if context.landscape.is_noisy and taken >= context.space.count:
+            return OUT  # it proposes only new points, and such a run goes on without any
         coarse = coarseness(context.space)
         if coarse == 1 or (coarse >= _COARSE and context.nfev < _LEAD * max(dim, 10)):
             return Weight(1.0, urgency=3)

@@ -93,9 +93,10 @@ class NoisySearch:
     def reserve(self, budget: float, context: Context) -> tuple[int, int]:
         """The evaluations for the race and for the estimate, in a run of that budget."""
         root, width = math.sqrt(budget), context.width
-        fresh = max(round(_FRESH * root), min(_FEWEST_FRESH, round(budget / 3)))
-        is_short = self._state.strategy is not None and len(context.continuous) > 0
-        race = round(_SHORT_RACE * root if is_short else _LONG_RACE * budget)
+        fresh = max(round(_FRESH * root), min(_FEWEST_FRESH, round(budget / 3), round(1.1 * root)))
+        is_modelled = self._state.strategy is not None and len(context.continuous) > 0
+        race = round(_SHORT_RACE * root if is_modelled else _LONG_RACE * budget)
+        race *= not self._is_unhindered(context)
         if width > 1:  # what goes out beside the first fresh evaluation comes too late to matter
             fresh = max(fresh, min(width, int(budget / 2)))
             race = max(race, width) * (budget >= _ROUNDS_FOR_A_RACE * width)
@@ -202,6 +203,13 @@ class NoisySearch:
     def _search_ends(self, context: Context) -> int:
         return self._stages(int(self._budget(context)), context)[0]
 
+    def _is_unhindered(self, context: Context) -> bool:
+        """A short run of `auto` spends nothing on noise that leaves its best points' order clear."""
+        state, is_short = self._state, self._budget(context) < strategy.SHORT_RUN * context.dim
+        is_left_alone = is_short and self._may_hand_over and state.strategy is None
+        has_new_points = context.nfev < context.space.count
+        return is_left_alone and has_new_points and state.replication.is_order_clear
+
     def _consider_handover(self, context: Context) -> None:
         """Slight noise is left to the method, for as long as that gains much more."""
         state, replication = self._state, self._state.replication
@@ -211,6 +219,8 @@ class NoisySearch:
             return
         patience = _PATIENCE * context.dim + _PATIENT_SHARE * self._budget(context)
         if replication.is_slight and context.nfev < replication.gained_at + patience:
+            return
+        if self._is_unhindered(context):
             return
         tally = self._run.history.tally()
         assert tally is not None
@@ -245,7 +255,7 @@ class NoisySearch:
 
     def end_iteration(self, context: Context) -> None:
         state = self._state
-        if state.strategy is None and state.selection is None:
+        if state.strategy is None and state.selection is None and not self._is_unhindered(context):
             state.replication.end_iteration(self._budget(context), self._run.penalty, context)
 
     def belief(self, context: Context) -> Estimate | None:

@@ -24,6 +24,7 @@ _AMPLE = 0.1  # of the repeats; if so few would do, they fall again
 _REMEASURED = 1.25  # times as many evaluations, after which slight noise is measured again
 _SLIGHT, _NEGLIGIBLE = 1e-3, 1e-7  # of the first values' spread; the first, of the value too
 _GAIN = 5.0  # deviations of the noise
+_RIVAL, _APART = 6, 4.0  # a rank, and the deviations by which the best mean must lead that one
 
 
 def most_repeats(budget: float, context: Context) -> float:
@@ -130,6 +131,15 @@ class Replication:
         is_slight &= not (deviations[1:] > 0).any()
         self.is_slight = bool(is_slight and (self.is_slight or self.deviations is None))
         self.deviations, self.was_slight = deviations, self.was_slight or self.is_slight
+
+    @property
+    def is_order_clear(self) -> bool:
+        """Whether the best means lie far apart beside the noise, and no constraint has any."""
+        if self.elite is None or self.deviations is None or self.elite.size <= _RIVAL:
+            return False
+        best, later = (Score.at(self.elite.scores(), row) for row in (0, _RIVAL))
+        is_apart = Score(best.violation, best.value + _APART * self.deviations[0]) < later
+        return is_apart and not (self.deviations[1:] > 0).any()
 
     def _cautious(self, tally: Tally) -> Rows:
         """Its rows, ranked by what their means at least show."""

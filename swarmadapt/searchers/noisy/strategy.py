@@ -33,6 +33,7 @@ _EQUALITY_GAP = 0.01  # of a constraint's usual size
 # The budget
 _GENERATIONS = 60  # in 400 evaluations; they grow with the fourth root of the budget
 _SMALLEST, _LARGEST = 4, 300  # generations
+SHORT_RUN = 40  # evaluations a variable, below which it starts narrowly at the best point
 _LONG_RUN = 700  # evaluations a variable, from which there are several runs
 _SHARES = 0.06, 0.12, 0.18, 0.24, 0.6, 1.0  # at which they end; the last goes on from the best
 _MOST_STEPS = 30  # on one set of points
@@ -193,10 +194,13 @@ class EvolutionStrategy:
         """
         axes, best = Axes(context), context.leaders.best
         data = tally._replace(points=axes.snapped(context.space.encode(tally.points)))
-        distribution = axes.around(best if context.guided or slight else (best + 0.5) / 2)
+        length = min(context.budget / (SHORT_RUN * context.dim), 1.0)
+        is_local = context.guided or slight or length < 1
+        distribution = axes.around(best if is_local else (best + 0.5) / 2)
+        root = distribution.root * math.sqrt(length)
         if slight:
-            root = np.minimum(distribution.root, _last_steps(data, slight, axes))
-            distribution = distribution._replace(root=root)
+            root = np.minimum(root, _last_steps(data, slight, axes))
+        distribution = distribution._replace(root=root)
         data = data.take(np.sort(data.scores().argsort(kind="stable")[: _most_kept(context)]))
         distribution = axes.bounded(distribution)
         largest = max(context.size, _SMALLEST) if is_counted else _LARGEST
@@ -284,6 +288,8 @@ class EvolutionStrategy:
             return None
         try:
             models = run.fitted(axes, _KEPT, compares=True)
+            if not run.steps:
+                models.measure_noise_share(run.data.size)
             lowest = run.lowest(models, axes, fresh)
         except np.linalg.LinAlgError:
             return None
@@ -292,7 +298,9 @@ class EvolutionStrategy:
         cube = [lowest, axes.centre(run.distribution), data.points[rows[0]], luckiest]
         found = context.space.decode(axes.snapped(np.vstack([cube, data.points[rows[1:count]]])))
         noise = (
-            None if models.value is None else run.noise_share * models.value.noise(rows[:1]).item()
+            None
+            if models.value is None
+            else models.noise_share * models.value.noise(rows[:1]).item()
         )
         return Shortlist(found[first_occurrences(found)][:count], noise)
 
