@@ -204,7 +204,7 @@ class NoisySearch:
         return self._stages(int(self._budget(context)), context)[0]
 
     def _is_unhindered(self, context: Context) -> bool:
-        """A short run of `auto` spends nothing on noise that leaves its best points' order clear."""
+        """A short run of `auto` spends nothing on noise that leaves the best points in order."""
         state, is_short = self._state, self._budget(context) < strategy.SHORT_RUN * context.dim
         is_left_alone = is_short and self._may_hand_over and state.strategy is None
         has_new_points = context.nfev < context.space.count

@@ -18,7 +18,7 @@ from swarmadapt.core.stored import shallow_copy, stored
 from swarmadapt.models.acquisition import inputs_of
 from swarmadapt.models.gaussian_process import GaussianProcess, Prior, filled, fit_kernel
 from swarmadapt.searchers.noisy import Run
-from swarmadapt.searchers.noisy.gathering import Gathering
+from swarmadapt.searchers.noisy.barrier import Barrier
 from swarmadapt.searchers.noisy.replication import Replication, most_repeats
 from swarmadapt.searchers.noisy.selection import evaluations_of
 from swarmadapt.searchers.pareto.survival import survivors
@@ -40,7 +40,7 @@ class NoisyFrontState:
     """Its fields are replaced, and never changed. Points are in the user's coordinates."""
 
     repeats: float
-    gathering: Gathering = Gathering()  # noqa: RUF009
+    barrier: Barrier = Barrier()  # noqa: RUF009
     queue: Proposal | None = None  # what the search proposed beyond its part of the budget
     leading: Tally | None = None  # the points whose means are non-dominated
     chosen: Points | None = None
@@ -104,9 +104,9 @@ class NoisyFrontSearch:
             return self._fresh_evaluations(state.chosen, n, state.ends - position, context)
         proposal, state.queue = state.queue, None
         if proposal is None:
-            replication = Replication(state.repeats, gathering=state.gathering)
+            replication = Replication(state.repeats, barrier=state.barrier)
             proposal = replication.ask(n, self._run.searcher, context)
-            state.gathering = replication.gathering
+            state.barrier = replication.barrier
         if proposal is not None and len(proposal.ids) > room:
             proposal, state.queue = proposal.split(int(room))
         return proposal
@@ -131,7 +131,7 @@ class NoisyFrontSearch:
 
     def tell(self, results: Results, context: Context) -> None:
         state = self._state
-        state.gathering, whole, owners, told = state.gathering.after(results)
+        state.barrier, whole, owners, told = state.barrier.after(results)
         if len(whole):
             tally, (ids, firsts) = _tally(whole).pooled(owners), np.unique(owners, True)
             means = Results.of(whole.points[firsts], *tally.shifted(objectives=self._count))
