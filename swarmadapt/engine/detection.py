@@ -63,6 +63,8 @@ class Detection(NamedTuple):
         """A point that is worth evaluating again, as one row."""
         if self.out or (context.nfev > _LATEST * context.budget and not is_last_chance):
             return None
+        if context.budget == context.space.count:  # a repeat would leave a point untried
+            return None
         recent = context.recent()
         if self.passed:
             row = _suspicious(recent, self.tried, context.leaders.best_score == self.best, context)
@@ -81,8 +83,7 @@ class Detection(NamedTuple):
 def _is_late(context: Context) -> bool:
     """Whether a short run must make its test now, to have evaluations left for an estimate."""
     budget = context.budget
-    is_affordable = budget >= _SHORTEST_RUN and budget != context.space.count
-    return is_affordable and context.nfev >= budget - min(budget / 2, _LEFT) - context.size
+    return budget >= _SHORTEST_RUN and context.nfev >= budget - min(budget / 2, _LEFT) - context.size
 
 
 def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Context) -> int | None:
