@@ -83,7 +83,9 @@ class Detection(NamedTuple):
 def _is_late(context: Context) -> bool:
     """Whether a short run must make its test now, to have evaluations left for an estimate."""
     budget = context.budget
-    return budget >= _SHORTEST_RUN and context.nfev >= budget - min(budget / 2, _LEFT) - context.size
+    return (
+        budget >= _SHORTEST_RUN and context.nfev >= budget - min(budget / 2, _LEFT) - context.size
+    )
 
 
 def _suspicious(recent: Results, tried: int, is_best_tested: bool, context: Context) -> int | None:
