@@ -39,15 +39,16 @@ class Detection(NamedTuple):
     passed: int = 0  # tests that gave the same numbers again
     out: tuple[int, ...] = ()  # the ids of their points
     best: Score = WORST  # of the points that were tested
+    is_alone: bool = False  # whether the latest test is a whole batch
 
     @property
     def is_open(self) -> bool:
         return self.due < math.inf
 
-    def handing_out(self, ids: tuple[int, ...]) -> "Detection":
+    def handing_out(self, ids: tuple[int, ...], is_alone: bool = False) -> "Detection":
         tried = self.tried + len(ids)
         due = self.due if tried < _MOST_TESTS else math.inf
-        return self._replace(due=due, tried=tried, out=self.out + ids)
+        return self._replace(due=due, tried=tried, out=self.out + ids, is_alone=is_alone)
 
     def after(self, one: int, score: Score, has_passed: bool) -> "Detection":
         out, best = tuple(other for other in self.out if other != one), min(self.best, score)

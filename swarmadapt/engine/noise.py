@@ -68,7 +68,9 @@ class NoiseControl:
             return
         test = dispatch.as_pending(context.space.decode(point))
         if dispatch.cache.rows.get(test.keys[0], -1) >= dispatch.cache.pinned:
-            test.cube, state.detection = point, state.detection.handing_out(tuple(test.ids))
+            is_alone = context.width == 1 and not state.pending.ids
+            test.cube = point
+            state.detection = state.detection.handing_out(tuple(test.ids), is_alone)
             dispatch.add(test)
 
     def tests_at_the_end(self, budget: float) -> bool:
@@ -81,7 +83,10 @@ class NoiseControl:
     def judge(
         self, results: Results, points: Points, keys: list[int], searcher: Searcher | None
     ) -> bool:
-        """True if all of the results are tests, and show no noise."""
+        """True for a test that showed no noise and was a whole batch.
+
+        One among other points never is, or the run would depend on how its batches are told.
+        """
         state, cache = self._dispatch.state, self._dispatch.cache
         tests = [
             (row, one) for row, one in enumerate(results.ids or ()) if one in state.detection.out
@@ -96,7 +101,7 @@ class NoiseControl:
             if differs:
                 self.notice(searcher, first, keys[row])
                 return False
-        return len(tests) == len(results)
+        return state.detection.is_alone and len(tests) == len(results)
 
     def notice(
         self, searcher: Searcher | None, first: Results | None = None, key: int | None = None
