@@ -17,15 +17,9 @@ import numpy as np
 
 import swarmadapt
 from swarmadapt.cli import targets
+from swarmadapt.cli.declarations import read_limits, read_objectives, read_start, read_variables
 from swarmadapt.cli.parser import program_cure
-from swarmadapt.cli.program import (
-    Program,
-    as_word,
-    check_placeholders,
-    read_start,
-    read_variables,
-    scratch_folder,
-)
+from swarmadapt.cli.program import SHORTFALL, Program, as_word, check_placeholders, scratch_folder
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.notices import needs_extra
 from swarmadapt.experiments.solvers import BuiltinSolver, read_method
@@ -33,6 +27,7 @@ from swarmadapt.problems.catalog import SUITES, selection
 from swarmadapt.problems.combinatorial import keys_of
 from swarmadapt.problems.problem import Problem, label_of, snapped
 from swarmadapt.space.kinds import Permutation
+from swarmadapt.space.outputs import Outputs, read_outputs
 from swarmadapt.space.space import Space
 from swarmadapt.storage import evaluations
 from swarmadapt.storage.files import results_path
@@ -74,6 +69,24 @@ def _arguments(flags: Namespace, method: BuiltinSolver) -> dict[str, Any]:
     return arguments | {"rng": flags.seed, "disp": not flags.quiet} | dict(method.settings)
 
 
+def _needed(result: Any) -> tuple[str, ...]:
+    return Outputs.parse(result.trace["outputs"]).needed
+
+
+def _front(result: Any) -> str:
+    """A row for each point, in the order of the first objective."""
+    needed, names = _needed(result), list(dict.fromkeys(name for x in result.x for name in x))
+    rows = [
+        [
+            "knee" * (row == result.knee),
+            *(f"{result.outputs[row].get(name, math.nan):.6g}" for name in needed),
+            *(as_word(result.x[row].get(name, "")) for name in names),
+        ]
+        for row in result.fun[:, 0].argsort(kind="stable").tolist()
+    ]
+    return aligned([["", *needed, *names], *rows])
+
+
 def _search_output(
     problem: str, method: BuiltinSolver, result: Any, own: dict[str, Any], x: str
 ) -> Output:
@@ -82,8 +95,22 @@ def _search_output(
     data |= {"message": result.message, "fun": result.fun, "fun_se": result.fun_se}
     data |= {**own, "maxcv": result.get("maxcv")}
     data |= {"nfev": result.nfev, "nfail": result.nfail, "nit": result.nit}
-    shown = data | {"x": x, "nfail": result.nfail or None, "fun_se": result.fun_se or None}
+    data["reused"] = reused = result.trace.get("reused", 0)
+    if reused:
+        warnings.warn(
+            f"{reused:,} of the {result.nfev:,} values were taken from the log, and not evaluated. "
+            "If files that the objective reads have changed since, name another log.",
+            stacklevel=1,
+        )
+    shown = data | {"x": x, "nfail": result.nfail or None, "reused": reused or None}
+    shown["fun_se"] = result.fun_se if np.any(result.fun_se) else None
+    if "knee" in result:
+        shown |= dict.fromkeys(("x", "fun", "fun_se", "knee", "command", "outputs"))
+    elif "outputs" in result:
+        shown["outputs"] = " ".join(f"{n}={result.outputs.get(n)}" for n in _needed(result))
     text = aligned([item for item in shown.items() if item[1] is not None])
+    if "knee" in result:
+        text += f"\n\n{_front(result)}"
     return Output(text, data, 0 if result.success else REJECTED)
 
 
@@ -137,22 +164,32 @@ def _tidy_on_sigterm() -> Iterator[None]:
 def run(flags: Namespace) -> Output:
     if not flags.program:
         raise ValueError("run needs a program after --, as in: --var a=0:1 -- ./simulate {a}")
-    variables, method = read_variables(flags.var), _method(flags)
+    variables, method = read_variables(flags.var, "run"), _method(flags)
+    objectives, limits = read_objectives(flags.objectives), read_limits(flags.require)
+    if limits and not objectives:  # any point that meets them will do
+        objectives, flags.target = {SHORTFALL: "min"}, flags.target or 0.0
+    outputs = read_outputs(objectives, limits, None) if objectives else None
     x0 = flags.x0 and read_start(flags.x0, variables)
     space = Space(variables, normalised=True, x0=x0, warped=True)
-    warns = flags.on_error == "skip"
-    program = Program(flags.program, flags.template or [], warns)
+    warns, templates = flags.on_error == "skip", flags.template or []
+    program = Program(flags.program, templates, warns, outputs, flags.output, flags.workers != 1)
     corner = space.variables.point(space.decode(np.array([space.low]))[0])
     seeded = "seed" not in variables and program.mentions("seed")
     check_placeholders(flags.program, program.templates, corner | ({"seed": 0} if seeded else {}))
     arguments = _arguments(flags, method)
     arguments |= {"x0": x0, "seeded": seeded}
+    arguments |= {"objectives": objectives, "require": limits} if outputs else {"constraints": True}
     if flags.eval_timeout is None:
         arguments["eval_timeout"] = _FOREVER
-    with _tidy_on_sigterm(), scratch_folder() if program.templates else contextlib.nullcontext():
-        result = swarmadapt.minimize(program, variables, constraints=True, **arguments)
+    with _tidy_on_sigterm(), scratch_folder() if program.has_folders else contextlib.nullcontext():
+        result = swarmadapt.minimize(program, variables, **arguments)
+    if "knee" in result:
+        own = {"x": result.x, "knee": result.knee, "outputs": result.outputs}
+        own["command"] = list(map(program.command_line, result.x))
+        return _search_output(flags.program[0], method, result, own, "")
     x = " ".join(f"{name}={as_word(value)}" for name, value in result.x.items())
     own = {"x": result.x, "command": program.command_line(result.x)}
+    own |= {"outputs": result.outputs} if outputs else {}
     return _search_output(flags.program[0], method, result, own, x)
 
 

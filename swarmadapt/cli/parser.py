@@ -1,6 +1,7 @@
 """The command's arguments and help."""
 
 import argparse
+import functools
 import os
 import re
 import shlex
@@ -26,12 +27,15 @@ exit codes:
   130  interrupted"""
 _METHOD = "a method, with settings if any (ao,frame=swarm), or an optimizer as FILE.py:NAME"
 _PROBLEM = "a built-in problem (classic/F9, welded_beam), or a function or Problem as FILE.py:NAME"
-_RUN = """Minimize the number that a program prints.
+_RUN = """Optimize the numbers that a program prints.
 
-{NAME} in an argument or a template stands for a variable's value. No shell is involved. The
-program's last line of output holds the value, and then any constraints, feasible at <= 0.
+{NAME} in an argument or a template stands for a variable's value. No shell is involved.
+With --minimize, --maximize or --require, outputs are read by name from all that it prints: as
+NAME = 1.5, NAME: 1.5 or a JSON object, the last of each counting. Without them, its last line
+holds the value to minimize, and then any constraints, feasible at <= 0.
 The search's seed is 0 unless --seed is given. {seed} stands for a seed for the program's own
-random numbers: points are compared on the same ones, and the answer is estimated on fresh ones.
+random numbers: points are compared on the same ones, and the answer is estimated on fresh ones."""
+_VARIABLES = """
 
 variables:
   a=-5:5            a real number       n=1:9:int          an integer
@@ -49,6 +53,8 @@ _EXAMPLES = {
     ],
     "run": [
         "--var a=-5:5 --var rate=1e-6:1:log --maxfev 200 -- ./simulate --rate {rate} {a}",
+        '--var r=1e3:1e5:log --minimize idd --require "gain>=26" --template a -- ngspice -b a',
+        "--var t=1:9 --minimize mass --maximize stiffness --output result.json -- ./solver {t}",
         "--var n=1:9:int --var mesh=coarse,fine --template case.in -- ./solver case.in",
         "--var a=0:1 --workers 4 --eval-timeout 600 --log runs.csv --checkpoint run.ckpt -- f {a}",
     ],
@@ -135,6 +141,25 @@ def _search_flags(parser: argparse.ArgumentParser) -> None:
     add("--on-error", choices=["raise", "skip"], help="at a failure (default: %(default)s)")
 
 
+def _objective(sense: str, name: str) -> tuple[str, str]:
+    return name.strip(), sense
+
+
+def _declaring_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--var", action="append", metavar="NAME=VALUES", help="a variable; see above")
+    for flag, sense in (("--minimize", "min"), ("--maximize", "max")):
+        add(
+            flag,
+            action="append",
+            dest="objectives",
+            type=functools.partial(_objective, sense),
+            metavar="NAME",
+            help=f"an output to {flag[2:]}; repeat it for several objectives",
+        )
+    add("--require", action="append", metavar="LIMIT", help='on an output, such as "gain>=26"')
+
+
 def _table_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--table", help="print summary, paper, ranks, friedman, tests, wins, best or missing")
@@ -175,10 +200,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _search_flags(one)
     one.set_defaults(on_error="raise")
 
-    one = command("run", "minimize the number that a program prints")
+    one = command("run", "optimize the numbers that a program prints")
     one.usage = "swarmadapt run --var NAME=VALUES [--var ...] [options] -- PROGRAM [ARGUMENT ...]"
-    one.description = _RUN
-    one.add_argument("--var", action="append", metavar="NAME=VALUES", help="a variable; see above")
+    one.description = _RUN + _VARIABLES
+    _declaring_flags(one)
+    one.add_argument("--output", metavar="FILE", help="read this file of the program's instead")
     one.add_argument("--template", action="append", metavar="FILE", help="an input file to fill in")
     one.add_argument("--x0", nargs="+", metavar="NAME=VALUE", help="the first point to evaluate")
     _search_flags(one)

@@ -1,118 +1,32 @@
-"""Any program as the objective: its variables, its placeholders, its runs and its output."""
+"""Any program as the objective: its placeholders, its templates and its runs."""
 
 import codecs
 import contextlib
+import difflib
 import errno
+import math
 import os
 import re
+import reprlib
 import shutil
 import subprocess
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from swarmadapt.cli.measurements import read_named, read_numbers, visible_lines
 from swarmadapt.cli.parser import shell_line
+from swarmadapt.core.arrays import Named
 from swarmadapt.core.checks import unknown
 from swarmadapt.evaluation.pools.processes import ending, watched_folder
-from swarmadapt.space.kinds import Bits, Choice, Integer, Levels, Permutation, Real
-
-_FORMS = (
-    "a=-5:5, rate=1e-6:1:log, n=1:9:int, t=0:1:0.05, c=levels:1,2.2,4.7, mesh=coarse,fine, "
-    "m=bits:8 or o=perm:5"
-)
-_SEQUENCES = {"bits": Bits, "perm": Permutation, "permutation": Permutation}
-
-
-def _pairs(flag: str, words: Iterable[str], example: str) -> Iterator[tuple[str, str]]:
-    seen = set()
-    for word in words:
-        name, _, text = (part.strip() for part in word.partition("="))
-        if not (name and text) or re.search("[{}:]", name):
-            raise ValueError(f"{flag} {word} needs a name and values, as in {example}.")
-        if name in seen:
-            raise ValueError(f"{flag} names {name} twice. Give it once.")
-        seen.add(name)
-        yield name, text
-
-
-def _whole(text: str) -> int:
-    number = int(text) if text.lstrip("+-").isdecimal() else float(text)
-    if number % 1 != 0:
-        raise ValueError(text)
-    return int(number)
-
-
-def _levels(text: str) -> Levels:
-    """Numbers if all are. Otherwise words, such as 1k,2.2k, in the order given."""
-    words = [word.strip() for word in text.split(",")]
-    if not all(words) or (len(words) == 1 and re.search(r"[\s:;]", words[0])):
-        raise ValueError(text)
-    with contextlib.suppress(ValueError):
-        return Levels(
-            [int(word) if word.lstrip("+-").isdecimal() else float(word) for word in words]
-        )
-    return Levels(words)
-
-
-def _variable(text: str) -> Any:
-    kind, colon, rest = text.partition(":")
-    if colon and kind.strip().lower() == "levels":
-        return _levels(rest)
-    if ":" not in text or ("," in text and not re.fullmatch(r"[-+\d.,e:]+(:int|:log)*", text)):
-        options = [option.strip() for option in text.split(",")]
-        if not all(options) or re.fullmatch(r"-?[\d.]*\d(\.\.|-)-?\d[\d.]*", text):
-            raise ValueError(text)  # 0-1 and 0..1 were meant as ranges
-        return Choice(options)
-    low, high, *more = (part.strip().lower() for part in text.split(":"))
-    if low in _SEQUENCES and not more:
-        return _SEQUENCES[low](_whole(high))
-    steps = [float(word.removeprefix("step=")) for word in more if word not in ("int", "log")]
-    if len(steps) + ("int" in more) > 1:
-        raise ValueError(text)
-    if "int" in more:
-        return Integer(_whole(low), _whole(high), log="log" in more)
-    limits = float(low or "-inf"), float(high or "inf")
-    return Real(*limits, log="log" in more, step=steps[0] if steps else None)
-
-
-def read_variables(words: list[str] | None) -> dict[str, Any]:
-    if not words:
-        raise ValueError(f"run needs a --var for each variable, such as {_FORMS}.")
-    variables = {}
-    for name, text in _pairs("--var", words, _FORMS):
-        try:
-            variables[name] = _variable(text)
-        except ValueError:
-            raise ValueError(f"--var {name}={text} is not understood. Write {_FORMS}.") from None
-    return variables
-
-
-def _takes_words(variable: Any) -> bool:
-    if isinstance(variable, Levels):
-        return all(isinstance(value, str) for value in variable.values)
-    return isinstance(variable, Choice)
-
-
-def read_start(words: list[str], variables: dict[str, Any]) -> dict[str, Any]:
-    start: dict[str, Any] = {}
-    for name, text in _pairs("--x0", words, "a=1.5"):
-        if name not in variables:
-            raise unknown("variable in --x0", name, variables)
-        try:
-            if isinstance(variables[name], Bits | Permutation):
-                start[name] = [int(part) for part in text.split(",")]
-            else:
-                start[name] = text if _takes_words(variables[name]) else float(text)
-        except ValueError:
-            raise ValueError(f"--x0 {name}={text} is not a value of that variable.") from None
-    return start
-
+from swarmadapt.evaluation.returns import IncompleteError
+from swarmadapt.space.outputs import Outputs
 
 MAX_TEMPLATE = 50_000_000  # bytes
 _PLACEHOLDER = re.compile(r"\{([^{}:\n]+)(?::([^{}\n]{0,20}))?\}")
@@ -197,68 +111,11 @@ def check_placeholders(
             )
 
 
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_DECORATION = re.compile(r"^\[1\] |\b(?:np\.\w+|array|tensor)\(|[\[\](){}\"']")
-_NUMBER = r"""
-    (?P<nan> [+-]? (?: nan[qs]? (?:\(\w*\))? | 1\.\#(?:ind|[qs]nan)\d* ) | \*{3,} | na )
-  | (?P<inf> [+-]? (?: inf(?:inity)? | 1\.\#inf\d* ) )
-  | (?P<hex> [+-]? 0x[\da-f]+ (?:\.[\da-f]*)? p[+-]?\d{1,3} )
-  | (?P<wide> [+-]? \d*\.\d+ ) (?P<power> [+-]\d{3} ) (?![\d.])  # Fortran drops the E for these
-  | (?P<plain> [+-]? (?: \d+\.?\d* | \.\d+ ) (?: [edq][+-]?\d+ )? )
-"""
-_LABEL = r"[^\W\d] [\w./-]{0,40} (?: \s{1,3} [^\W\d] [\w./-]{0,40} ){0,5} \s*[=:]"
-# Fixed-width fields may touch, as in 0.15E+01-0.25E+01.
-_END = r"(?: [\s,;|]+ | $ | (?=[+-]\d*\.\d) )"
-_FIELD = re.compile(rf"\s* (?:{_LABEL})?? \s* (?:{_NUMBER}) {_END}", re.VERBOSE | re.IGNORECASE)
-_C_NAN = re.compile(r"(?<=nan)\(\w*\)", re.IGNORECASE)
-_COMMA_INSIDE = re.compile(
-    r"[+-]?(?:\d+,\d+(?:[ed][+-]?\d+)?|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|\d{1,3}(?:\.\d{3}){2,},\d+)",
-    re.IGNORECASE,
-)
-
-
-def visible_lines(output: str) -> list[str]:
-    """Without colours and empty lines. A progress bar's carriage returns end lines too."""
-    lines = _COLOUR.sub("", output).replace("\ufeff", "").replace("\0", "").splitlines()
-    return [line.rstrip() for line in lines if line.strip()]
-
-
-def _value(field: re.Match[str]) -> float:
-    if field["nan"]:
-        return float("nan")
-    if field["inf"]:
-        return float("-inf" if field["inf"].startswith("-") else "inf")
-    if field["hex"]:
-        return float.fromhex(field["hex"])
-    if field["wide"]:
-        return float(f"{field['wide']}e{field['power']}")
-    return float(re.sub("[dq]", "e", field["plain"].lower()))
-
-
-def read_numbers(line: str) -> list[float]:
-    """Each may have a label, as in ``cost = 1.5``. Prose is refused: "done in 3 s" is no value."""
-    text = _DECORATION.sub(" ", _C_NAN.sub("", line.strip().replace("\u2212", "-")))
-    for word in re.split(r"[\s;|=:]+", text):
-        if _COMMA_INSIDE.fullmatch(word):
-            raise ValueError(
-                f"printed {word!r}, which could be one number or several. Print decimal points "
-                "(LC_NUMERIC=C often does that), with spaces between the numbers"
-            )
-    numbers: list[float] = []
-    text, place = text.strip(), 0
-    while place < len(text) and (field := _FIELD.match(text, place)):
-        numbers.append(_value(field))
-        place = field.end()
-    if place < len(text) or not numbers:
-        what = "more than numbers" if re.search(r"\d", text) else "no number"
-        raise ValueError(
-            f"printed {what} on its last line. End its output with a line that holds the value, "
-            "and then any constraints"
-        )
-    return numbers
-
-
-_TAIL = 1_000_000  # bytes of output that are read
+SHORTFALL = "shortfall"  # the objective of a run that has only limits
+_TAIL = 1_000_000  # bytes of output among which the last line is looked for
+_BLOCK = 4_000_000  # bytes that are searched for names at a time
+_BACKDATING = 10 * 10**9  # nanoseconds, more than any file system's clock takes to tick
+_SHOWN_NAMES = 40
 _SHOWN_LINES, _SHOWN_WIDTH = 10, 300
 _SCRIPTS = (
     ".py",
@@ -288,6 +145,10 @@ class ProgramError(RuntimeError):
     """A user's program failed. The message is whole: a traceback would add nothing."""
 
 
+class MeasurementError(ProgramError, IncompleteError):
+    """It has ended well, but without an output that is needed."""
+
+
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[None]:
     """Holds the evaluations' folders, since one that is timed out cannot remove its own."""
@@ -302,6 +163,57 @@ def scratch_folder() -> Iterator[None]:
 def _tail(file: IO[bytes]) -> list[str]:
     file.seek(max(file.seek(0, os.SEEK_END) - _TAIL, 0))
     return visible_lines(file.read().decode(errors="replace"))
+
+
+def _blocks(*files: IO[bytes]) -> Iterator[str]:
+    for file in files:
+        file.seek(0)
+        while block := file.read(_BLOCK):
+            yield (block + file.readline(_BLOCK)).decode(errors="replace")
+
+
+@contextlib.contextmanager
+def _watched(path: Path | None) -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether the file has been written. An earlier point's must not be read."""
+
+    def stamp() -> int | None:
+        return path.stat().st_mtime_ns if path is not None and path.is_file() else None
+
+    if path is not None and (before := stamp()) is not None:
+        with contextlib.suppress(OSError):
+            os.utime(path, ns=(before, before - _BACKDATING))
+    old = stamp()
+    yield lambda: stamp() not in (None, old)
+    if path is not None and before is not None and stamp() == old:
+        with contextlib.suppress(OSError):
+            os.utime(path, ns=(before, before))
+
+
+def _lack(named: Named, needed: Sequence[str]) -> str | None:
+    """What is wrong with the first needed output that is no number."""
+    for name in needed:
+        if isinstance(found := named.get(name), str | list):
+            return (
+                f"gave {name} = {reprlib.repr(found)}, which is not one plain number. Print it "
+                "with a decimal point (LC_NUMERIC=C often does that), and no suffix such as k or m"
+            )
+        if found is None:
+            seen = [other for other in named if named[other] is not None]
+            listed = ", ".join(seen[:_SHOWN_NAMES]) + ", ..." * (len(seen) > _SHOWN_NAMES)
+            nearest = "".join(
+                f". Did you mean {n}?" for n in difflib.get_close_matches(name, seen, 1)
+            )
+            cure = f"The names seen are: {listed}{nearest}" if seen else f"Print {name} = 1.5"
+            return f"gave no value for {name}. {cure}"
+    return None
+
+
+def _shortfall(named: Named, outputs: Outputs) -> float:
+    """By how much the limits are broken in all, each in units of its own size."""
+    _, signed = outputs.columns([named | {SHORTFALL: 0.0}])
+    assert signed is not None
+    sizes = [min(abs(low), abs(high)) or 1.0 for _, low, high in outputs.limits]
+    return math.fsum(outputs.excess(signed[0]) / sizes)
 
 
 def _quoted(title: str, lines: list[str]) -> str:
@@ -366,10 +278,30 @@ def _from_afar(word: str, copies: Mapping[Path, str]) -> str:
 
 
 class Program:
-    """The objective. With templates, each evaluation runs in a folder of its own."""
+    """The objective. With templates, each evaluation runs in a folder of its own.
 
-    def __init__(self, words: Sequence[str], templates: Sequence[str], warns: bool) -> None:
-        self.words, self._warns = list(words), warns
+    With ``outputs`` it gives a dict of all that has a name, and otherwise the last line's numbers.
+    They are read from the file ``result``, if any, which parallel evaluations cannot share.
+    """
+
+    def __init__(
+        self,
+        words: Sequence[str],
+        templates: Sequence[str],
+        warns: bool,
+        outputs: Outputs | None = None,
+        result: str | None = None,
+        is_parallel: bool = False,
+    ) -> None:
+        self.words, self._warns, self._result = list(words), warns, result
+        self._outputs = outputs
+        is_shared = is_parallel and result is not None and not _PLACEHOLDER.search(result)
+        self.has_folders = bool(templates) or is_shared
+        if result and is_shared and (os.path.isabs(result) or not _within_cwd(result)):
+            raise ValueError(
+                f"The workers would all write {result}. Give --output a relative path that stays "
+                "within the current folder: each evaluation then has a file of its own."
+            )
         paths = [Path(name).expanduser() for name in templates]
         self.templates = list(map(Template.read, paths, _places(paths)))
         self._copies = {
@@ -379,14 +311,23 @@ class Program:
         program, *arguments = words
         if " " in program or "{" not in program:
             program = _find(words)
-        if paths:
-            arguments = [_from_afar(word, self._copies) for word in arguments]
+        if self.has_folders:
+            arguments = list(map(self._from_afar, arguments))
         self._command = [program, *arguments]
         # A resumed run scores a point again unless it is sure that the objective is the same.
         code = [program] * (Path(program).resolve() not in self._copies)
         code += [word for word in arguments if word.lower().endswith(_SCRIPTS)]
         files = (os.stat(word) for word in code if os.path.isfile(word))
         self._versions = [(status.st_size, status.st_mtime_ns) for status in files]
+
+    def _from_afar(self, word: str, x: Mapping[str, Any] | None = None) -> str:
+        """The result stays in the evaluation's folder, even if an earlier run left one here."""
+        name = os.path.normpath(word.rpartition("=")[2] if word.startswith("-") else word)
+        if self._result is not None:
+            result = Path(os.path.normpath(fill(self._result, x or {})))
+            if Path(name) in (result, *result.parents[:-1]):
+                return word
+        return _from_afar(word, self._copies)
 
     def command_line(self, x: Mapping[str, Any]) -> str:
         return shell_line(fill(word, x) for word in self.words)
@@ -395,26 +336,56 @@ class Program:
         texts = [*self.words, *(template.text for template in self.templates)]
         return any(match[1] == name for text in texts for match in _PLACEHOLDER.finditer(text))
 
-    def __call__(self, x: Mapping[str, Any], seed: int | None = None) -> tuple[float, list[float]]:
+    def __call__(self, x: Mapping[str, Any], seed: int | None = None) -> Any:
         x = x if seed is None else {**x, "seed": seed}
-        # Files, as a pipe would fill memory, or be held open by something the program started.
-        with self._folder(x) as folder, TemporaryFile() as out, TemporaryFile() as err:
-            cause = self._run(x, folder, out, err)
+        named: Named = {}
+        with contextlib.ExitStack() as stack:
+            # Files, as a pipe would fill memory, or be held open by something the program started.
+            out, err = (stack.enter_context(TemporaryFile()) for _ in range(2))
+            folder = stack.enter_context(self._folder(x))
+            result = None if self._result is None else Path(folder or "", fill(self._result, x))
+            with _watched(result) as is_written:
+                cause = self._run(x, folder, out, err)
+                if cause is None and result is not None and not is_written():
+                    cause = f"did not write {self._result}"
             output, errors = _tail(out), _tail(err)
-        if cause is None:
-            try:
-                value, *g = read_numbers(output[-1] if output else "")
-                return value, g
-            except ValueError as error:
-                cause = str(error)
-        raise self._failure(x, cause, output, errors)
+            if cause is not None:
+                if any("no simulations run" in line for line in errors[-1:]):
+                    cause += ". ngspice does that unless the .control block ends with quit"
+                raise ProgramError(self._report(x, cause, output, errors))
+            sources = [err, out] if result is None else [stack.enter_context(result.open("rb"))]
+            if self._outputs is not None:
+                named = read_named(_blocks(*sources), self._outputs.needed)
+            output = output if result is None else _tail(sources[0])
+        if self._outputs is not None:
+            return self._completed(named, self._outputs, x, output, errors)
+        try:
+            value, *g = read_numbers(output[-1] if output else "")
+        except ValueError as error:
+            cure = ", or name the value with --minimize"
+            raise ProgramError(self._report(x, f"{error}{cure}", output, errors)) from None
+        return value, g
+
+    def _completed(
+        self, named: Named, outputs: Outputs, x: Mapping[str, Any], *printed: list[str]
+    ) -> Named:
+        """A variable that is to be minimized or limited need not be printed."""
+        named = {n: x[n] for n in outputs.needed if isinstance(x.get(n), float | int)} | named
+        is_aimless = outputs.objectives == (SHORTFALL,) and SHORTFALL not in named
+        if lack := _lack(named, outputs.needed[is_aimless and bool(outputs.limits) :]):
+            error = MeasurementError(self._report(x, lack, *printed))
+            error.outputs = named
+            raise error
+        return named | {SHORTFALL: _shortfall(named, outputs)} if is_aimless else named
 
     @contextlib.contextmanager
     def _folder(self, x: Mapping[str, Any]) -> Iterator[str | None]:
-        if not self.templates:
+        if not self.has_folders:
             yield None
             return
         with TemporaryDirectory(dir=os.environ.get(_SCRATCH), ignore_cleanup_errors=True) as folder:
+            if self._result is not None and (place := _within_cwd(fill(self._result, x))):
+                Path(folder, place).parent.mkdir(parents=True, exist_ok=True)
             for template in self.templates:
                 template.write(Path(folder), x)
             for name, value in x.items():
@@ -428,7 +399,7 @@ class Program:
         if folder is not None:
             numbers = {f"{{{name}}}" for name, value in x.items() if not isinstance(value, str)}
             arguments = [
-                word if given in numbers or word == given else _from_afar(word, self._copies)
+                word if given in numbers or word == given else self._from_afar(word, x)
                 for word, given in zip(arguments, self._command[1:], strict=True)
             ]
         if program != self._command[0]:  # a variable chooses it
@@ -454,16 +425,18 @@ class Program:
             return f"could not be started ({error.strerror}){f'. {_SCRIPT_CURE}' * is_script}"
         return ending(code) if code else None
 
-    def _failure(
+    def _report(
         self, x: Mapping[str, Any], cause: str, output: list[str], errors: list[str]
-    ) -> ProgramError:
+    ) -> str:
         if self._warns:  # at once, since a run that skips failures reports them only at its end
             self._warns = False
             last = "".join(f": {line.strip()[-_SHOWN_WIDTH:]}" for line in (errors or output)[-1:])
             brief = cause.partition(". ")[0]
+            if cause.startswith("gave "):  # a misspelt name shows beside those that were seen
+                brief, last = cause, ""
             print(f"swarmadapt: a point failed. The program {brief}{last}", file=sys.stderr)
         printed = _quoted("its output ended", output) + _quoted("its errors ended", errors)
-        return ProgramError(
-            f"The program {cause}.\n  command: {self.command_line(x)}"
-            + (printed or "\n  It printed nothing.")
+        stop = "." * (not cause.endswith("?"))
+        return f"The program {cause}{stop}\n  command: {self.command_line(x)}" + (
+            printed or "\n  It printed nothing."
         )

@@ -129,6 +129,7 @@ class Driver:
         self._is_serial = type(call.workers) is not bool and call.workers == 1
         maxfev = None if call.maxfev is None else whole_number("maxfev", call.maxfev, 1)
         self._maxfev = maxfev
+        self.log: Log | None = None
 
         returns_constraints = call.constraints is True
         outputs = read_outputs(call.objectives, call.require, call.reference)
@@ -184,7 +185,7 @@ class Driver:
         saver = None if call.checkpoint is None else self._open_checkpoint(polisher is not None)
         with ExitStack() as stack:
             pool = self._open_pool(stack)
-            log = None if call.log is None else self._open_log(pool, saver, stack)
+            log = self.log = None if call.log is None else self._open_log(pool, saver, stack)
             if saver is not None:
                 slack = TOLERANCE * (objective.returns_constraints or self._required > 0)
                 saver.begin(functools.partial(self._verify, pool, slack))

@@ -16,6 +16,7 @@ from swarmadapt.core.notices import warn
 from swarmadapt.evaluation.constraints import Constraints
 from swarmadapt.evaluation.pickling import Failure
 from swarmadapt.evaluation.returns import (
+    IncompleteError,
     Numbers,
     Outcome,
     ShapeError,
@@ -283,7 +284,8 @@ Work: TypeAlias = Callable[[Task], list[Trial]]
 
 
 def failed(error: BaseException, status: str, seconds: float) -> Trial:
-    return Trial(math.nan, None, None, status, seconds, Failure(error))
+    outputs = error.outputs if isinstance(error, IncompleteError) else None
+    return Trial(math.nan, None, None, status, seconds, Failure(error), outputs)
 
 
 def timed_out(limit: float) -> Trial:

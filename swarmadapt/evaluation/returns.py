@@ -25,6 +25,12 @@ class ShapeError(ValueError, RuntimeError):
     """A user's function returned the wrong thing. SciPy raises RuntimeError for it."""
 
 
+class IncompleteError(RuntimeError):
+    """A point has failed, but has some ``outputs`` for its row in the log."""
+
+    outputs: Named | None = None
+
+
 def one_value(returned: Any) -> float:
     value = real_array(returned)
     if value is None or value.size != 1:

@@ -198,6 +198,7 @@ class Log:
         self._format = format_with(is_seeded, outputs is not None)
         self._file, self._columns, self._width = file, columns, len(columns.titles)
         self._count = counted
+        self.reused = 0  # rows that the run took in place of an evaluation
         self._counts = 0, 0  # of g and of h
         self._is_utf8, self._is_full = True, False
         self._has_worked = False  # until a point does, the number of constraints may change
@@ -223,7 +224,7 @@ class Log:
         """What the file already holds for this point."""
         entry = self._replay.take(point)
         if entry is not None:
-            self._count += 1
+            self._count, self.reused = self._count + 1, self.reused + 1
         elif self._replay.is_rounded and not self._has_warned:
             self._has_warned = True
             warn(
@@ -241,7 +242,7 @@ class Log:
     def take_rest(self) -> list[Evaluation]:
         """The rows written since the checkpoint, for a run that will not ask for them again."""
         rest, self._replay = self._replay.left(), _Replay()
-        self._count += len(rest)
+        self._count, self.reused = self._count + len(rest), self.reused + len(rest)
         return rest
 
     def write(self, point: Point, entry: Entry) -> None:

@@ -166,6 +166,8 @@ def minimize(
 def _result(driver: Driver, traced: bool = False, **fields: Any) -> OptimizeResult:
     result = result_of(driver.engine, traced)
     result.update(fields)
+    if traced and driver.log is not None:
+        result.trace["reused"] = driver.log.reused
     if (excess := driver.excess()) is not None:
         result.update(constr=excess, constr_violation=result.maxcv)
     return result
