@@ -123,25 +123,3 @@ def choose_leaders(standing: Ranks, count: int, rng: np.random.Generator) -> Row
     lonelier = standing.crowding[first] >= standing.crowding[second]
     leaders: Rows = np.where(lonelier, first, second)
     return leaders
-
-
-def shifted_spacing(values: Floats, removals: int) -> Floats:
-    """A crowding measure for many objectives, after Li et al. (2014); larger is lonelier.
-
-    A neighbour counts as distant only where it is worse, so a point that lags behind the front
-    looks crowded. The ``removals`` most crowded points go one at a time, and get 0.
-    """
-    gaps = np.zeros((len(values), len(values)))
-    for column in normalized(values).T:
-        gaps += np.maximum(column - column[:, None], 0.0) ** 2
-    np.fill_diagonal(gaps, np.inf)
-    neighbours = gaps.argmin(axis=1)
-    spacing: Floats = gaps.min(axis=1)
-    present = np.ones(len(values), dtype=bool)
-    for _ in range(removals):
-        crowded = np.where(present, spacing, np.inf).argmin()
-        present[crowded], gaps[:, crowded] = False, np.inf
-        bereft = np.flatnonzero(neighbours == crowded)
-        neighbours[bereft], spacing[bereft] = gaps[bereft].argmin(axis=1), gaps[bereft].min(axis=1)
-    spacing[~present] = 0.0
-    return spacing

@@ -15,6 +15,9 @@ from swarmadapt.core.dominance import rank_points
 from swarmadapt.core.ranking import WORST, Penalty, Score, make_scores, total_violation
 from swarmadapt.core.stored import stored
 
+_TELLING = 4  # points, from which equalities are told among the constraints
+_THIN = 0.03  # of a constraint's size: the most room between two that are sides of an equality
+
 
 @stored("population/1")
 @dataclass(slots=True, eq=False)
@@ -155,6 +158,16 @@ def constraints_of(scores: Scores, constraints: Floats | None, width: int) -> Fl
     if constraints is not None:
         return constraints
     return np.tile(np.where(scores == WORST.key, math.nan, 0.0)[:, None], width)
+
+
+def two_sided(constraints: Floats) -> Rows | None:
+    """The ``(2, k)`` columns that are two sides of an equality. None if no row can tell."""
+    rows = constraints[np.isfinite(constraints).all(axis=1)][:_TELLING]
+    if not len(rows):
+        return None
+    sizes, sums = abs(rows).max(axis=0), rows[:, :, None] + rows[:, None]
+    is_constant = np.ptp(sums, axis=0) <= 1e-9 * sizes
+    return np.array(np.triu(is_constant & (sums[0] <= 0) & (-sums[0] < _THIN * sizes), 1).nonzero())
 
 
 def stacked(batches: Sequence[Results], with_ids: bool = True) -> Results:

@@ -84,15 +84,26 @@ class Engine:
         return engine
 
     @classmethod
-    def hosted(cls, settings: Settings, saved: Any = None, out: Points | None = None) -> Self:
+    def hosted(
+        cls,
+        settings: Settings,
+        saved: Any = None,
+        out: Points | None = None,
+        recent: Results | None = None,
+        nfev: int = 0,
+    ) -> Self:
         """A run that only its host ends, and that proposes nothing until `ask` wants it.
 
         So a host may share its random stream. Points that a `tell` leaves out are dropped.
         It goes on from what a searcher has ``saved``; the points ``out`` get the ids from 0 up.
+        ``maxfev`` is only a plan.
         """
-        settings = settings._replace(limits=Limits(None, None, None, None, 0.0, 0.0), noisy=False)
+        limits = Limits(settings.limits.maxfev, None, None, None, 0.0, 0.0)
+        settings = settings._replace(limits=limits, noisy=False)
         context = settings.new_context(own_generator(0))
-        context.is_hosted = True
+        if recent is not None:
+            context.record(recent)
+        context.is_hosted, context.nfev, context.budget = True, nfev, limits.maxfev or math.inf
         engine = cls(settings, context, History(), Cache(), 0.0)
         engine._budget = math.inf
         engine._open(settings.start(), out, saved)

@@ -274,9 +274,9 @@ def read_settings(given: Arguments) -> Settings:
         )
     if outputs is not None and space.variables.named and lands_on_limits(space.variables):
         outputs = dataclasses.replace(outputs, lands_on_limits=True)
-    if has_several:
+    if outputs is not None and has_several:
         _check_for_several(given, penalty)
-        method = Pareto(method)
+        method = Pareto(method, outputs.count)
     dim = len(space.free)
     limits = _read_limits(given, method, dim, 1.0 if outputs is None else outputs.signs[0])
     batch_size = given.batch_size

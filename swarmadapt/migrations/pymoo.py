@@ -84,4 +84,11 @@ def _front_search(old: State, count: int) -> State:
     }
 
 
-UPGRADES = (_from_release, _from_version_1)
+def _from_version_2(state: State) -> State:
+    """No search for a front was planned for a budget."""
+    if "search" in (search := state.get("_stored_search", {})):
+        state["_stored_search"] = search | {"nfev": 0, "recent": None}
+    return state | {"_budget": None}
+
+
+UPGRADES = (_from_release, _from_version_1, _from_version_2)

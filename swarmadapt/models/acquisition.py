@@ -24,7 +24,7 @@ from swarmadapt.models.gaussian_process import (
 from swarmadapt.space.dimensions import Categories, clamp, is_number
 from swarmadapt.space.space import Space
 
-_ARCHIVE = 120  # results kept for ranking several objectives, which takes quadratic time
+_ARCHIVE = 120  # results kept for ranking several objectives
 _ARCHIVE_STRIDE = 40
 _FAILURE_TRAINING = 64  # the newest results, from which the chance of failing is learned
 _FAILURE_WEIGHT = 3.0  # a failure teaches little, so its chance counts more than once
@@ -56,34 +56,24 @@ class Acquisition:
         settings: ModelSettings,
     ) -> None:
         self._inputs = inputs = inputs_of(space)
-        d, m = len(space.free), good.objectives.shape[1]
+        d = len(space.free)
         kernel = value_kernel(_at_last_refit(good, inputs), inputs.categorical, d, settings)
         self.axes = None if kernel.axes is None else kernel.axes[:d, :d]
-        rows, is_feasible = _best_and_newest(ranks, settings.training), violations(good) == 0
-        leading = np.flatnonzero((ranks.ranks == 0) & is_feasible) if m > 1 else rows[:0]
-        targets, self._limits = _targets(good, np.concatenate([rows, leading]), len(rows), settings)
-        self._front, targets = targets[len(rows) :, :m], targets[: len(rows)]
+        rows, is_feasible = best_and_newest(ranks, settings.training), violations(good) == 0
+        targets, self._limits = _targets(good, rows, len(rows), settings)
         points = filled(inputs.of(good.points[rows]))
         self._model = GaussianProcess(kernel, points, targets)
         self._amplitudes = self._model.amplitudes
-        if m == 1:  # a noisy best value is partly luck
-            self._front = self._model.denoised[is_feasible[rows], :1]
+        self._feasible = self._model.denoised[is_feasible[rows], 0]  # a noisy best is partly luck
         if len(pending):
             # Believing the prediction there leaves nothing to learn nearby, so workers spread out.
             pending = filled(inputs.of(pending[-_MOST_PENDING:]))
             believed = self._model.means(pending)
             points, targets = np.vstack([points, pending]), np.vstack([targets, believed])
             self._model = GaussianProcess(kernel, points, targets)
-            feasible = (believed[:, m:] <= self._limits).all(axis=1)
-            self._front = np.vstack([self._front, believed[feasible, :m]])
-        self._failure = None
-        if good is not results and not succeeded(results)[-_FAILURE_TRAINING:].all():
-            kernel = _failure_kernel(
-                _at_last_refit(results, inputs), inputs.categorical, settings.prior
-            )
-            self._failure = _FailureModel(
-                replace(results, points=inputs.of(results.points)), kernel
-            )
+            feasible = (believed[:, 1:] <= self._limits).all(axis=1)
+            self._feasible = np.append(self._feasible, believed[feasible, 0])
+        self._failure = failure_model(results, good, inputs, settings.prior)
 
     def values(self, candidates: Points, exploration: float, are_confined: bool) -> Floats:
         """In logarithms. The ``exploration`` weight scales the worth of uncertainty.
@@ -91,23 +81,23 @@ class Acquisition:
         Candidates that ``are_confined`` by fixed parameters may have no way to the best value, so
         they compete with one another.
         """
-        points, m = filled(self._inputs.of(candidates)), self._front.shape[1]
+        points = filled(self._inputs.of(candidates))
         means, deviations = self._model.predict(points)
         deviations = deviations * self._amplitudes
         values = np.zeros(len(points))
         if len(self._limits):
-            values += log_ndtr((self._limits - means[:, m:]) / deviations[:, m:]).sum(axis=1)
-        if len(self._front):
-            margins, spreads = _margins(self._front, means[:, :m], exploration * deviations[:, :m])
+            values += log_ndtr((self._limits - means[:, 1:]) / deviations[:, 1:]).sum(axis=1)
+        if len(self._feasible):
+            margins = self._feasible.min() - means[:, 0]
             if are_confined:
                 margins -= min(margins.max(), 0)
-            values += _log_improvement(margins, spreads)
+            values += _log_improvement(margins, exploration * deviations[:, 0])
         if self._failure:
-            values += _FAILURE_WEIGHT * self._failure.log_chance_of_success(points)
+            values += self._failure.log_worth(points)
         return values
 
 
-class _FailureModel:
+class FailureModel:
     """Learns where points fail, or that they fail at random and the place does not matter."""
 
     def __init__(self, results: Results, kernel: Kernel) -> None:
@@ -118,21 +108,20 @@ class _FailureModel:
             kernel.noise,
         )
 
-    def log_chance_of_success(self, points: Floats) -> Floats:
+    def log_worth(self, points: Floats) -> Floats:
         means, deviations = self._model.predict(points)
         spread = self._model.amplitudes * np.sqrt(deviations**2 + self._noise)
-        return np.asarray(log_ndtr((0.5 - self._rate - means) / spread)[:, 0])
+        return np.asarray(_FAILURE_WEIGHT * log_ndtr((0.5 - self._rate - means) / spread)[:, 0])
 
 
-def _margins(front: Floats, means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
-    """By how much each point is expected to escape domination by ``front``, give or take."""
-    if front.shape[1] == 1:
-        return front.min() - means[:, 0], deviations[:, 0]
-    spans = np.maximum(np.ptp(front, axis=0), 0.3)
-    margins = np.full((len(means), len(front)), -np.inf)
-    for j, span in enumerate(spans):
-        np.maximum(margins, (front[:, j] - means[:, j, None]) / span, out=margins)
-    return margins.min(axis=1), (deviations / spans).mean(axis=1)
+def failure_model(
+    results: Results, good: Results, inputs: "Inputs", prior: Prior
+) -> FailureModel | None:
+    """None unless some of the newest results have failed."""
+    if good is results or succeeded(results)[-_FAILURE_TRAINING:].all():
+        return None
+    kernel = _failure_kernel(_at_last_refit(results, inputs), inputs.categorical, prior)
+    return FailureModel(replace(results, points=inputs.of(results.points)), kernel)
 
 
 def _log_improvement(margin: Floats, deviation: Floats) -> Floats:
@@ -214,7 +203,7 @@ def value_kernel(
 ) -> Kernel:
     """For the objectives and constraints. The first ``width`` inputs are the space's own."""
     good, ranks = key.results, ranked(key.results)
-    rows = _best_and_newest(ranks, settings.training)
+    rows = best_and_newest(ranks, settings.training)
     targets, _ = _targets(good, rows, len(rows), settings)
     points, is_label = filled(good.points[rows]), np.array(categorical)
     kernel = fit_kernel(points, targets, is_label, settings.prior)
@@ -250,7 +239,7 @@ def _targets(
     )
 
 
-def _best_and_newest(ranks: Ranks, count: int) -> Rows:
+def best_and_newest(ranks: Ranks, count: int) -> Rows:
     """Up to ``count`` rows: the best half, then those that show where the search now is."""
     priority = np.arange(len(ranks.ranks))
     if len(priority) <= count:
@@ -265,6 +254,8 @@ def _best_and_newest(ranks: Ranks, count: int) -> Rows:
 def succeeded(results: Results) -> Mask:
     found: Mask = np.all(results.objectives < np.inf, axis=1)
     if results.constraints is not None:
+        if results.objectives.shape[1] > 1:  # their models need no values at an infeasible point
+            found |= (results.constraints > 0).any(axis=1)
         found &= ~np.isnan(results.constraints).any(axis=1)
     return found
 

@@ -5,6 +5,7 @@ milliseconds, and this layer may not import a host library.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from swarmadapt.space.dimensions import clamp
 _USUAL_WEIGHT = -0.8
 _MOST_STEPS = 6  # of a fit
 _LEAST_GAIN = 0.1  # in twice the log likelihood, for which a fit takes another step
-_LARGEST = 1e150  # of a value, so that its square is finite
+LARGEST = 1e150  # of a value, so that its square is finite
 # A value is taken for a mark of failure at this many times the size of all below it, and of 1; or
 # at fewer if several points have exactly that value.
 _MARK, _REPEATED_MARK = 1e4, 100.0
@@ -74,10 +75,10 @@ class _Correlations:
     def of(self, points: Floats | None = None) -> Floats:
         """By default, of the known points themselves."""
         squares = (self._known if points is None else self._features(points)) @ self._partners.T
-        return _matern(np.sqrt(np.abs(squares, out=squares), out=squares))[0]
+        return matern(np.sqrt(np.abs(squares, out=squares), out=squares))[0]
 
 
-def _matern(r: Floats) -> tuple[Floats, Floats]:
+def matern(r: Floats) -> tuple[Floats, Floats]:
     """The correlation at ``r``, which it overwrites, and a part of it that its slope needs."""
     decay = np.exp(-r)
     part = r * decay
@@ -107,11 +108,25 @@ def fit_kernel(points: Floats, targets: Floats, categorical: Mask, prior: Prior)
     squares = (gaps * gaps).reshape(len(gaps), -1)
     usual = np.append(np.log(usual_weights(points, categorical)), prior.noise)
     deviations = np.append(np.full(len(gaps), prior.weight_deviation), prior.noise_deviation)
+    found, least = most_probable(
+        lambda settings: _misfit(settings, squares, targets), usual, deviations, _MOST_STEPS, 3.5
+    )
+    return Kernel(categorical, found[:-1], float(found[-1]), least)
+
+
+def most_probable(
+    misfit_of: Callable[[Floats], tuple[float, Floats, Floats]],
+    usual: Floats,
+    deviations: Floats,
+    steps: int,
+    reach: float,
+) -> tuple[Floats, float]:
+    """The settings, within ``reach`` deviations of their log-normal priors, and their misfit."""
     # Newton's steps, in deviations of the priors. One that does not help is halved.
     shift: Floats = np.zeros(len(usual))
     best, step, least = shift, shift, np.inf
-    for _ in range(_MOST_STEPS):
-        misfit, slope, curvature = _misfit(np.exp(usual + deviations * shift), squares, targets)
+    for _ in range(steps):
+        misfit, slope, curvature = misfit_of(np.exp(usual + deviations * shift))
         misfit += float(shift @ shift) / 2
         if misfit < least:
             best, least = shift, misfit
@@ -126,9 +141,8 @@ def fit_kernel(points: Floats, targets: Floats, categorical: Mask, prior: Prior)
             step /= max(np.abs(step).max(), 1)
         else:
             step = step / 2
-        shift = clamp(best + step, -3.5, 3.5)
-    found = np.exp(usual + deviations * best)
-    return Kernel(categorical, found[:-1], float(found[-1]), least)
+        shift = clamp(best + step, -reach, reach)
+    return np.exp(usual + deviations * best), least
 
 
 def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, Floats, Floats]:
@@ -138,8 +152,8 @@ def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, 
     more than the slope and is never negative.
     """
     count, outputs = targets.shape
-    correlations, part = _matern(np.sqrt(5 * settings[:-1] @ squares).reshape(count, count))
-    root = _inverse_root(correlations, settings[-1])
+    correlations, part = matern(np.sqrt(5 * settings[:-1] @ squares).reshape(count, count))
+    root = inverse_root(correlations, 1 + settings[-1])
     whitened = root @ targets
     variances = (whitened * whitened).sum(axis=0) / count + 1e-12
     value = count * np.log(variances).sum() / 2 - outputs * np.log(root.diagonal()).sum()
@@ -154,14 +168,16 @@ def _misfit(settings: Floats, squares: Floats, targets: Floats) -> tuple[float, 
     return float(value), slope * settings, settings[:, None] * curvature * settings
 
 
-def _inverse_root(correlations: Floats, noise: float) -> Floats:
+def inverse_root(
+    matrix: Floats, diagonal: Floats | float, extras: Sequence[float] = (1e-10, 1e-7, 1e-4, 1e-1)
+) -> Floats:
     """The inverse of the Cholesky factor, with more noise if rounding error calls for it."""
-    for extra in (1e-10, 1e-7, 1e-4, 1e-1):
-        correlations.flat[:: len(correlations) + 1] = 1 + noise + extra
-        factor, failed = lapack.dpotrf(correlations.T, lower=True)
+    for extra in extras:
+        matrix.flat[:: len(matrix) + 1] = diagonal + extra
+        factor, failed = lapack.dpotrf(matrix.T, lower=True)
         if not failed:
             return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-    return np.eye(len(correlations))
+    return np.eye(len(matrix))
 
 
 class GaussianProcess:
@@ -169,7 +185,7 @@ class GaussianProcess:
 
     def __init__(self, kernel: Kernel, points: Floats, targets: Floats) -> None:
         self._correlations = _Correlations(kernel, points)
-        self._root = _inverse_root(self._correlations.of(), kernel.noise)
+        self._root = inverse_root(self._correlations.of(), 1 + kernel.noise)
         self._whitened = self._root @ targets
         self._shares = self._root.T @ self._whitened
         self.denoised: Floats = targets - kernel.noise * self._shares  # the means at ``points``
@@ -194,21 +210,21 @@ def training_targets(
     hiding the differences among the good ones.
     """
     objectives = values.shape[1]
-    targets = clamp(np.hstack([values, constraints]), -_LARGEST, _LARGEST)
+    targets = clamp(np.hstack([values, constraints]), -LARGEST, LARGEST)
     for j, column in enumerate(targets.T):
         if j < objectives:
-            _lower_marks(column, column)
+            lower_marks(column, column)
             column[:] = _compressed(column, column[:training], linear_share)
         else:
-            _lower_marks(column, np.append(column, 0.0))  # a mark stays infeasible
-            column[:] = np.arcsinh(column / (np.median(np.abs(column[:training])) + 1 / _LARGEST))
+            lower_marks(column, np.append(column, 0.0))  # a mark stays infeasible
+            column[:] = np.arcsinh(column / (np.median(np.abs(column[:training])) + 1 / LARGEST))
     centre = targets[:training].sum(axis=0) / training
     spread = np.sqrt(((targets[:training] - centre) ** 2).sum(axis=0) / training) + 1e-12
     centre[:objectives] += pessimism * spread[:objectives]  # keeps out of the corners
     return (targets - centre) / spread, (-centre / spread)[objectives:]
 
 
-def _lower_marks(values: Floats, among: Floats) -> None:
+def lower_marks(values: Floats, among: Floats) -> None:
     """Close, in place, each huge gap ``among`` some values. Their order stays."""
     rising = sorted(among.tolist())
     if not any(b > _REPEATED_MARK and b > _REPEATED_MARK * abs(a) for a, b in pairwise(rising)):
@@ -227,6 +243,6 @@ def _lower_marks(values: Floats, among: Floats) -> None:
 def _compressed(values: Floats, training: Floats, linear_share: float) -> Floats:
     """Nearly linear up to a good quantile of the distinct values, and logarithmic beyond it."""
     levels = sorted({*training.tolist()})
-    gap = levels[math.ceil(linear_share * (len(levels) - 1))] - levels[0] + 1 / _LARGEST
+    gap = levels[math.ceil(linear_share * (len(levels) - 1))] - levels[0] + 1 / LARGEST
     compressed: Floats = np.log1p(np.maximum(values - levels[0], 0) / gap)
     return compressed

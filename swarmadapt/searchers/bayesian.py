@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.random import Generator
 
-from swarmadapt.core.arrays import Mask, Point, Points
+from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import flag, one_of, whole_number
 from swarmadapt.core.results import Population, Results
 from swarmadapt.models.acquisition import (
@@ -29,11 +29,13 @@ from swarmadapt.models.acquisition import (
     whole_strides,
 )
 from swarmadapt.models.gaussian_process import Prior, filled
+from swarmadapt.models.hypervolume_gain import HypervolumeGain
 from swarmadapt.searchers.candidates import draw_step_size, gather, move, neighbours
 from swarmadapt.searchers.lshade import LSHADE
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
 from swarmadapt.searchers.published.ao import AO
+from swarmadapt.searchers.refining import climbed, varied
 from swarmadapt.searchers.trust_region import step_from_results
 from swarmadapt.space.space import Space
 
@@ -53,6 +55,8 @@ _STALLED = 0.25  # that gain, beside the rise to the far points
 _FAR = 0.05  # of the largest distance from the best point
 _FLAT = 0.4  # the slope of a plateau
 _ON_A_PLATEAU = 0.85  # the share of space-filling points there
+_BROODS, _BROOD, _PARENTS = 3, 64, 12  # generations of candidates, and the size and parents of each
+_THOROUGH = 300  # results, after which a point is worth less searching
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 
 
@@ -200,13 +204,14 @@ class Observations(NamedTuple):
     results: Results
     pending: Points
     budget: float  # infinite if it is not known
+    reference: Floats | None = None  # as in `Context`
 
     @classmethod
     def of(cls, context: Context) -> "Observations":
         space, results = context.space, context.recent()
         if space.conditions:
             results = replace(results, points=space.masked(results.points))
-        return cls(space, results, space.masked(context.pending), context.budget)
+        return cls(space, results, space.masked(context.pending), context.budget, context.reference)
 
     def is_new(self, points: Points) -> Mask:
         """Which points differ from all evaluated and pending ones by more than rounding error."""
@@ -382,10 +387,14 @@ class BayesianSearcher:
         is_planned = not method.screen and number < seen.budget < math.inf
         step = step._replace(progress=number / seen.budget if is_planned else number * _GOLDEN % 1)
 
-        acquisition = None
+        acquisition: Acquisition | HypervolumeGain | None = None
         is_unknown = is_outside and len(results) == len(seen.results) > method.start_size
         if method.screen and is_unknown and not self._agrees(results).all():
             step = step._replace(zoom=_OUTSIDE_ZOOM)  # a model knows nothing out there
+        elif method.screen and good.objectives.shape[1] > 1:
+            acquisition = HypervolumeGain(
+                space, results, good, ranks, seen.pending, seen.reference, chosen.model.prior, rng
+            )
         elif method.screen:
             acquisition = Acquisition(space, results, good, ranks, seen.pending, chosen.model)
             if method.frame == "swarm" and rng.random() < 0.8:
@@ -401,6 +410,8 @@ class BayesianSearcher:
             absent = np.vstack([absent, absent[np.full(nearby, elite.agents.argmin())]])
         candidates = self.completed(space.centred(candidates))
         absent[:, list(self.fixed)] = False
+        if isinstance(acquisition, HypervolumeGain):
+            return self._refined(candidates, absent, elite.points, acquisition, seen, rng)
         as_run = space.masked(np.where(absent, np.nan, candidates))
         is_new = seen.is_new(as_run)
         if not (acquisition and is_new.any()):
@@ -410,6 +421,48 @@ class BayesianSearcher:
             as_run[is_new], first + (last - first) * progress, bool(self.fixed)
         )
         return candidates[is_new][(-values).argsort()]
+
+    def _refined(
+        self,
+        candidates: Points,
+        absent: Mask,
+        swarm: Points,
+        gain: HypervolumeGain,
+        seen: Observations,
+        rng: Generator,
+    ) -> Points:
+        """With several objectives, the best candidates breed on the models, and one climbs."""
+        space, values = seen.space, np.empty(0)
+        points, lacking = candidates[:0], absent[:0]
+
+        def admit(new: Points, absent: Mask) -> None:
+            nonlocal points, lacking, values
+            new = self.completed(space.centred(new))
+            as_run = space.masked(np.where(absent, np.nan, new))
+            if (is_new := seen.is_new(as_run)).any():
+                values = np.append(values, gain.predict(as_run[is_new]).values())
+                order = (-values).argsort(kind="stable")
+                points = np.concatenate([points, new[is_new]])[order]
+                lacking, values = np.concatenate([lacking, absent[is_new]])[order], values[order]
+
+        nearby = varied(space, rng.permutation(swarm), _BROOD, rng)[0]
+        others = np.vstack([nearby, rng.random((_BROOD // 2, nearby.shape[1]))])
+        admit(
+            np.vstack([candidates, others]),
+            np.resize(absent, (len(absent) + len(others), absent.shape[1])),
+        )
+        if not len(points):
+            return points
+        for _ in range(_BROODS if len(seen.results) < _THOROUGH else 1):
+            children, rows = varied(space, points[:_PARENTS], _BROOD, rng)
+            admit(children, lacking[rows])
+        start = space.masked(np.where(lacking[:1], np.nan, points[:1]))[0]
+        is_free = ~(_is_coarse(space) | space.kinds.unordered | np.isnan(start))
+        is_free[list(self.fixed)] = False
+        if is_free.any() and (len(seen.results) < _THOROUGH or gain.equalities.size):
+            top = climbed(start, is_free, gain.predict, gain.equalities)
+            admit(np.where(np.isnan(start), points[0], top)[None], lacking[:1])
+        return points
 
     def _any_new_point(self, seen: Observations, rng: Generator) -> Point | None:
         space = seen.space

@@ -10,8 +10,8 @@ from swarmadapt.core.dominance import (
     hypervolume,
     knee,
     rank_points,
-    shifted_spacing,
 )
+from swarmadapt.searchers.pareto.survival import shifted_spacing
 
 NAN, INF = np.nan, np.inf
 

@@ -13,7 +13,10 @@ from tests.kit import dominates
 
 
 def arguments(method="auto", **more):
-    return Arguments([(-2, 3)] * 3, Pareto(get_method(method)), swarm_size=20, rng=1, **more)
+    options = {"bayesian": False} if method == "auto" else {}
+    return Arguments(
+        [(-2, 3)] * 3, Pareto(get_method(method, options)), swarm_size=20, rng=1, **more
+    )
 
 
 def two_bowls(points):

@@ -29,7 +29,7 @@ from swarmadapt.adapters.pymoo.populations import (
     read_batch,
     read_start,
 )
-from swarmadapt.adapters.pymoo.runs import Run, given_size, new_run
+from swarmadapt.adapters.pymoo.runs import Run, given_size, new_run, planned_budget
 from swarmadapt.adapters.pymoo.termination import Span, check_limits, limits_of, read_horizon
 from swarmadapt.adapters.pymoo.variables import Form, ProblemVariables, has_vars, read_variables
 from swarmadapt.core.arrays import Points
@@ -55,7 +55,8 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     method : str, default "auto"
         One of `METHODS`. ``"cmaes"`` takes one objective only.
     pop_size : int, optional
-        The number of agents: by default the method's own, or 100 for several objectives.
+        The number of agents: by default the method's own, or 100 for several objectives. There
+        ``"auto"`` follows a limit on evaluations alone, and up to 2,500 starts by models.
     frame : {"paper", "swarm"}, optional
         As in `minimize`. For several objectives the default is ``"swarm"``.
     sampling : Sampling, Population or array_like of shape (n, n_var), optional
@@ -193,7 +194,7 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     @cached_property
     def _search(self) -> Run:
         """A pickle rebuilds its search only if it is run, which those in a history never are."""
-        search = new_run(self, self._variables)
+        search = new_run(self, self._variables, self._budget)
         search.restore(self.__dict__.pop("_stored_search"))
         return search
 
@@ -202,12 +203,13 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
         if not (self.repair is None or callable(self.repair)) or isinstance(self.repair, type):
             raise ValueError(f"repair must be an instance of Repair, but got {self.repair!r}.")
         self._horizon = read_horizon(self.horizon)
+        self._budget = planned_budget(self)
         self._form: Form = None
         self._start: Points | None = None
         self._unasked: list[Any] = []  # the starting individuals that came evaluated
         if self.sampling is None:
             self._variables = read_variables(problem)
-            self._search = new_run(self, self._variables)
+            self._search = new_run(self, self._variables, self._budget)
         else:
             self._set_up_from_sampling(problem)
         self._offspring: list[Any] = []  # of this generation
@@ -219,14 +221,14 @@ class SwarmAlgorithm(Algorithm):  # type: ignore[misc]
     def _set_up_from_sampling(self, problem: Problem) -> None:
         """The sampling is drawn first, since it may show that X is bits or a permutation."""
         if has_vars(problem) or problem.has_bounds():
-            size = new_run(self, read_variables(problem)).size
+            size = new_run(self, read_variables(problem), self._budget).size
         else:
             default = pareto.DEFAULT_SIZE if problem.n_obj > 1 else _SIZE_WITHOUT_BOUNDS
             size = given_size(self) or default
         sample = drawn(self.sampling, size, problem, self.random_state)
         self._form = form_of(sample, self.sampling)
         self._variables = variables = read_variables(problem, self._form)
-        self._search = run = new_run(self, variables)
+        self._search = run = new_run(self, variables, self._budget)
         points, self._unasked = read_start(sample, problem, variables)
         if problem.n_obj > 1:
             pareto.check_size(len(points))
@@ -327,6 +329,12 @@ def _refuse_unknown(kwargs: Mapping[str, Any]) -> None:
         for name in inspect.signature(owner).parameters
         if name != "kwargs"
     ]
+    if "ref_dirs" in kwargs:
+        raise TypeError(
+            "SwarmAlgorithm needs no ref_dirs. To select by them as NSGA-III does, pass "
+            "survival=ReferenceDirectionSurvival(ref_dirs), from pymoo.algorithms.moo.nsga3, "
+            "and pop_size=len(ref_dirs)."
+        )
     for name in kwargs:
         if name not in known:
             raise TypeError(str(unknown("SwarmAlgorithm argument", name, known)))

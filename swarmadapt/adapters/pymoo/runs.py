@@ -16,14 +16,15 @@ from swarmadapt.adapters.pymoo.termination import Span, limits_of, read_horizon
 from swarmadapt.adapters.pymoo.variables import ProblemVariables
 from swarmadapt.core.arrays import Floats, Points, Rows
 from swarmadapt.core.checks import whole_number
-from swarmadapt.core.dominance import shifted_spacing
 from swarmadapt.core.limits import Stop
+from swarmadapt.core.results import Results
 from swarmadapt.core.stored import State, shallow_copy
 from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.settings import Arguments, Settings, read_frame, read_settings
 from swarmadapt.searchers import get_method, pareto
 from swarmadapt.searchers.pareto import Pareto, ParetoSearcher, ParetoState
 from swarmadapt.searchers.pareto.repair import EqualitySample
+from swarmadapt.searchers.pareto.survival import angular_spacing, shifted_spacing
 from swarmadapt.storage.checkpoint import runs as checkpoints
 
 _DEFAULT_SCHEDULE = Span(generations=250)  # for several objectives
@@ -155,7 +156,8 @@ class MultiObjectiveRun:
             )
         self.size, self._batch_size = settings.size, batch_size
         self.engine = Engine.hosted(settings)
-        self._survival = survival or RankAndCrowding(crowding_func=_PrunedCrowding())
+        crowding = _PrunedCrowding(by_angle=settings.named_method.name == "auto")
+        self._survival = survival or RankAndCrowding(crowding_func=crowding)
         self._members = Population()  # the individuals of the searcher's population
         self._limits = _DEFAULT_SCHEDULE
         self._began: Span | None = None
@@ -178,20 +180,17 @@ class MultiObjectiveRun:
         progress = spent.minus(self._began).share_of(self._limits)
         self.needs_schedule = progress >= 1
         self.engine.context.rng, self.engine.context.host_progress = rng, progress
-        initial = self._searcher.saved().initial  # a sampling of any size is one generation
-        return self.engine.ask(
-            self._batch_size or (0 if initial is None else len(initial)) or self.size
-        )
+        return self.engine.ask(self._batch_size or self._searcher.batch_length(self.engine.context))
 
     def tell(self, batch: Evaluated, algorithm: Any) -> bool:
         """Take a batch, which is always a whole generation."""
         merged = population_of([*self._members.tolist(), *batch.individuals.tolist()])
 
-        def survival(rows: Rows) -> Rows:
+        def survival(rows: Rows, count: int) -> Rows:
             chosen = self._survival.do(
                 algorithm.problem,
                 merged[rows],
-                n_survive=self.size,
+                n_survive=count,
                 random_state=algorithm.random_state,
                 algorithm=algorithm,
                 return_indices=True,
@@ -210,27 +209,37 @@ class MultiObjectiveRun:
     def front(self) -> list[Any]:
         return list(self._members[self._searcher.front])
 
+    def _recent(self) -> Results | None:
+        """The results so far, for as long as models need them."""
+        context = self.engine.context
+        return context.recent() if context.nfev and self._searcher.is_modelling(context) else None
+
     def state(self, asked: bool, is_history: bool) -> State:
         saved, began = self._searcher.saved(), self._began and tuple(self._began)
+        recent = None if is_history else self._recent()
         return {
             "search": saved.renumbered()._asdict() | {"equalities": saved.equalities._asdict()},
             "out": self.engine.out,
             "members": self._members,
             "schedule": (tuple(self._limits), began, self.needs_schedule),
+            "nfev": self.engine.nfev,
+            "recent": recent and (recent.points, recent.objectives, recent.constraints),
         }
 
     def restore(self, state: State) -> None:
         search = state["search"] | {"equalities": EqualitySample(**state["search"]["equalities"])}
-        self.engine = Engine.hosted(self.engine.settings, ParetoState(**search), state["out"])
+        recent = state["recent"] and Results.of(*state["recent"])
+        self.engine = Engine.hosted(
+            self.engine.settings, ParetoState(**search), state["out"], recent, state["nfev"]
+        )
         limits, began, self.needs_schedule = state["schedule"]
         self._members, self._limits = state["members"], Span(*limits)
         self._began = began and Span(*began)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = memo[id(self)] = shallow_copy(self)
-        twin.engine = Engine.hosted(
-            self.engine.settings, self._searcher.saved().renumbered(), self.engine.out
-        )
+        engine, saved = self.engine, self._searcher.saved().renumbered()
+        twin.engine = Engine.hosted(engine.settings, saved, engine.out, self._recent(), engine.nfev)
         twin._members = copy.deepcopy(self._members, memo)
         twin._survival = copy.deepcopy(self._survival, memo)
         return twin
@@ -240,8 +249,13 @@ class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
     """A measure that is updated after each removal, which spreads a front more evenly.
 
     Up to three objectives it is pymoo's own. With more, nearly every point is non-dominated,
-    so the measure has to reward convergence as well.
+    so the measure has to reward convergence as well. The published methods keep the shifted one,
+    so that their seeds give the same runs.
     """
+
+    def __init__(self, by_angle: bool) -> None:
+        super().__init__()
+        self._many = angular_spacing if by_angle else shifted_spacing
 
     def do(self, values: Floats, n_remove: int = 0) -> Floats:
         values = np.array(values, dtype=float)
@@ -254,7 +268,7 @@ class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
         if count <= objectives:
             crowding[rows] = np.inf
         elif objectives > 3:
-            crowding[rows] = shifted_spacing(distinct, removals)
+            crowding[rows] = self._many(distinct, removals)
         else:
             is_curve = objectives == 2 and (np.diff(distinct, axis=0) != 0).all()
             crowding[rows] = load_function("calc_pcd" if is_curve else "calc_mnn")(
@@ -266,18 +280,29 @@ class _PrunedCrowding(CrowdingDiversity):  # type: ignore[misc]
 Run: TypeAlias = SingleObjectiveRun | MultiObjectiveRun
 
 
-def new_run(algorithm: Any, variables: ProblemVariables) -> Run:
+def planned_budget(algorithm: Any) -> int | None:
+    """The evaluations for which `auto` plans a search for a front, if the plan is left to it."""
+    limits = read_horizon(algorithm.horizon) or limits_of(algorithm.termination)
+    is_free = algorithm.method == "auto" and algorithm.pop_size is None
+    has_budget = limits.generations == math.inf and limits.evaluations < math.inf
+    return math.ceil(limits.evaluations) if is_free and has_budget else None
+
+
+def new_run(algorithm: Any, variables: ProblemVariables, budget: int | None) -> Run:
+    """``budget`` is the `planned_budget` of the time when it was set up."""
     problem, size, batch_size = algorithm.problem, given_size(algorithm), algorithm.batch_size
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1)
     if problem.n_obj > 1:
-        method = Pareto(get_method(algorithm.method, algorithm.options))
+        method = Pareto(get_method(algorithm.method, algorithm.options), problem.n_obj)
         frame = read_frame("swarm" if algorithm.frame is None else algorithm.frame, method.moves)
         pareto.check_size(size or 0)
         arguments = Arguments(
             variables.bounds,
             method,
             integrality=variables.integrality,
+            maxfev=budget,
+            maxiter=None if budget else 0,  # so that there is no default budget
             swarm_size=size,
             frame=frame,
         )

@@ -1,6 +1,6 @@
 """Several objectives: a population that moves towards a Pareto front."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -8,11 +8,12 @@ import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points, Rows
 from swarmadapt.core.designs import design
-from swarmadapt.core.dominance import Ranks, rank_points
+from swarmadapt.core.dominance import Ranks, is_nondominated, rank_points
 from swarmadapt.core.ranking import make_scores
 from swarmadapt.core.results import Population, Results
 from swarmadapt.core.stored import stored
 from swarmadapt.searchers.method import Method, Start
+from swarmadapt.searchers.pareto import modelled
 from swarmadapt.searchers.pareto.repair import EqualitySample
 from swarmadapt.searchers.pareto.survival import beyond, survivors
 from swarmadapt.searchers.pareto.variation import Parents, Variation
@@ -22,6 +23,7 @@ DEFAULT_SIZE = 100
 MIN_SIZE = 4
 _MAX_SIZE = 5000  # selection is quadratic
 _LEAST_DEFAULT_SIZE, _GENERATIONS = 12, 40  # of a population that is sized from the budget
+_SIZE_AN_OBJECTIVE = 30  # the most, where that is more than the default
 
 # The columns of the table of pending trials. A trial without a parent or a move has -1 there.
 _ID, _PARENT, _MOVE, _NEWTON_STEPS = range(4)
@@ -47,6 +49,7 @@ class ParetoState(NamedTuple):
     credit: Floats
     equalities: EqualitySample
     told: int = 0  # in this generation
+    seed: int | None = None  # of the models' search, if the run may have one
 
     def renumbered(self) -> "ParetoState":
         """With the ids of its pending trials from 0 up."""
@@ -65,6 +68,7 @@ class Pareto(Method):
     is_asynchronous: ClassVar[bool] = True
 
     moves: Method
+    objectives: int = 2
 
     def __post_init__(self) -> None:
         if not self.moves.can_propose:
@@ -80,7 +84,8 @@ class Pareto(Method):
     def default_size(self, dim: int, maxfev: int | None) -> int:
         if maxfev is None:
             return DEFAULT_SIZE
-        return min(max(maxfev // _GENERATIONS, _LEAST_DEFAULT_SIZE), DEFAULT_SIZE)
+        most = min(max(_SIZE_AN_OBJECTIVE * self.objectives, DEFAULT_SIZE), 2 * DEFAULT_SIZE)
+        return min(max(maxfev // _GENERATIONS, _LEAST_DEFAULT_SIZE), most)
 
     def default_limits(self, dim: int) -> tuple[int | None, int | None]:
         return self.moves.default_limits(dim)
@@ -93,11 +98,8 @@ class Pareto(Method):
     ) -> "ParetoSearcher":
         check_size(context.size)
         variation = Variation(self.moves, context.frame, context.space)
-        initial = start.leading if len(start.leading) else None
-        if saved is None and not context.is_hosted:
-            initial = _first_points(start, context)
         fresh = ParetoState(
-            initial,
+            None,
             np.empty((0, context.space.dim)),
             np.empty((0, 0)),
             np.empty(0),
@@ -109,52 +111,90 @@ class Pareto(Method):
             trials = saved.trials.copy()
             trials[:, _MOVE] = -1
             saved = saved._replace(trials=trials, credit=fresh.credit)
-        return ParetoSearcher(variation, saved or fresh, context.reference)
+        may_model = getattr(self.moves, "bayesian", False)
+        return ParetoSearcher(variation, saved or fresh, start, may_model, context)
 
 
 class ParetoSearcher:
     """Proposes a trial for each agent. Every `tell` ends in a selection.
 
+    In a short run of `auto`, models choose the first points, and the population only collects them.
     The population is also the archive: no point leaves it but for a better or a less crowded one.
     It holds no point twice and none that failed, so it may be smaller than ``context.size``.
 
     A host may set ``survival``, in place of selection by rank and crowding. It is given the rows in
-    contention, counted through the population and then the results, and returns those that stay.
+    contention, counted through the population and then the results, and how many may stay. It
+    returns those.
     """
 
-    def __init__(self, variation: Variation, state: ParetoState, reference: Floats | None) -> None:
-        self.survival: Callable[[Rows], Rows] | None = None
-        self._variation, self._state, self._reference = variation, state, reference
-        self._ranks = _ranks_of(state, reference)
+    def __init__(
+        self,
+        variation: Variation,
+        state: ParetoState,
+        start: Start,
+        may_model: bool,
+        context: Context,
+    ) -> None:
+        self.survival: Callable[[Rows, int], Rows] | None = None
+        self._variation, self._state, self._start = variation, state, start
+        self._may_model, self._ranks = may_model, _ranks_of(state, context.reference)
 
     @property
     def front(self) -> Rows:
         """The population's feasible non-dominated rows, which may be none."""
         return np.flatnonzero((self._ranks.ranks == 0) & (self._state.violations == 0))
 
+    def is_modelling(self, context: Context) -> bool:
+        """Whether models choose the next point, once the starting points are out."""
+        state = self._state
+        may_model = self._may_model if state.initial is None else state.seed is not None
+        return may_model and modelled.room(context) > 0
+
+    def batch_length(self, context: Context) -> int:
+        """The points that it would propose before it needs any of their results."""
+        initial = self._start.leading if self._state.initial is None else self._state.initial
+        if not self.is_modelling(context):
+            return len(initial) or context.size
+        return len(initial) or max(modelled.design_size(context) - len(context.recent()), 1)
+
     def ask(self, n: int, context: Context) -> Proposal:
-        state, space, initial = self._state, context.space, self._state.initial
-        if initial is not None and len(initial) and not context.is_hosted:
-            n = len(initial) if context.width == 1 else min(n, len(initial))
-        elif context.width == 1 and not context.is_hosted:
-            n = context.size
-        trials = _trials(ids := context.new_ids(n))
-        if initial is None:  # a whole one, or small batches would breed before the box is covered
-            initial = space.decode(_latin_hypercube(context.size, context))
+        if self._state.initial is None:
+            self._begin(context)
+        state, space = self._state, context.space
+        initial = state.initial
+        assert initial is not None
+        if not context.is_hosted:
+            n = self.batch_length(context) if context.width == 1 else min(n, len(initial) or n)
+        proposal = None
+        if state.seed is not None and not len(initial) and self.is_modelling(context):
+            proposal = modelled.proposal(n, state.seed, context)
+        trials = _trials(ids := context.new_ids(n) if proposal is None else proposal.ids)
         if len(initial):
             exact = initial[:n]
             points = space.encode(exact)
             if len(exact) < n:
                 points = np.concatenate([points, _latin_hypercube(n - len(exact), context)])
             proposal = Proposal(ids, points, exact=exact)
-        elif len(state.points) < 2:
+        elif proposal is None and len(state.points) < 2:
             proposal = Proposal(ids, _latin_hypercube(n, context))
-        else:
+        elif proposal is None:
             proposal = Proposal(ids, self._offspring(trials, context))
         if len(context.pending) or not context.is_hosted:  # a host drops those it does not tell
             trials = np.concatenate([state.trials, trials])
         self._state = state._replace(initial=initial[n:], trials=trials)
         return proposal
+
+    def _begin(self, context: Context) -> None:
+        """Draw a whole first population, or small batches would breed before the box is covered."""
+        start, space = self._start, context.space
+        seed = int(context.rng.integers(2**63)) if self.is_modelling(context) else None
+        initial = start.leading
+        # A host's starting points are complete, and the models have a design of their own.
+        if not ((context.is_hosted and len(initial)) or (seed is not None and start.init is None)):
+            cube, _, exact = start.batch(lambda _: _latin_hypercube(context.size, context), context)
+            initial = space.decode(space.within_reach(cube, context.leaders, context.nfev))
+            initial[: 0 if exact is None else len(exact)] = exact
+        self._state = self._state._replace(initial=initial, seed=seed)
 
     def tell(self, results: Results, context: Context) -> None:
         state, count = self._state, len(self._state.points)
@@ -166,7 +206,7 @@ class ParetoSearcher:
         objectives = np.concatenate([earlier, results.objectives])
         violations = np.concatenate([state.violations, results.violations])
         usable = np.isfinite(violations) & ~_repeats(points)
-        standing = beyond(objectives, violations, self._reference)
+        standing = beyond(objectives, violations, context.reference)
 
         # A trial first meets its own parent, so that one lucky family cannot take over.
         bred = np.flatnonzero(told[:, _PARENT] >= 0)
@@ -176,12 +216,14 @@ class ParetoSearcher:
         contending[parents[won]] = False
         contending[children[_beats(parents, children, objectives, standing)]] = False
         kept: Rows = np.flatnonzero(contending if contending.sum() >= context.size else usable)
+        size = context.size
+        if state.seed is not None and len(kept) > size:  # a short run's front outgrows its swarm
+            found = is_nondominated(objectives[usable & (violations == 0)])
+            size = max(size, min(int(np.count_nonzero(found)), DEFAULT_SIZE))
         if len(kept) and self.survival is not None:
-            kept = self.survival(kept)
+            kept = self.survival(kept, size)
         elif len(kept):
-            kept = kept[
-                survivors(objectives[kept], violations[kept], context.size, self._reference)
-            ]
+            kept = kept[survivors(objectives[kept], violations[kept], size, context.reference)]
 
         places = np.full(len(points) + 1, -1)  # the last is for trials without a parent
         places[kept] = np.arange(len(kept))
@@ -196,8 +238,9 @@ class ParetoSearcher:
             self._variation.credited(state.credit, told[bred, _MOVE], won, places[children] >= 0),
             state.equalities.after(results, told[:, _NEWTON_STEPS]),
             0 if has_ended else state.told + len(results),
+            state.seed,
         )
-        self._ranks = _ranks_of(self._state, self._reference)
+        self._ranks = _ranks_of(self._state, context.reference)
         if has_ended:
             context.end_iteration()
 
@@ -240,7 +283,7 @@ class ParetoSearcher:
         return points
 
 
-def _trials(ids: range | Rows) -> Rows:
+def _trials(ids: Sequence[int] | Rows) -> Rows:
     table = np.full((len(ids), 4), -1, np.intp)
     table[:, _ID], table[:, _NEWTON_STEPS] = ids, 0
     return table
@@ -258,15 +301,6 @@ def _ranks_of(state: ParetoState, reference: Floats | None) -> Ranks:
     if not len(state.points):
         return Ranks(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
     return rank_points(state.objectives, beyond(state.objectives, state.violations, reference))
-
-
-def _first_points(start: Start, context: Context) -> Points:
-    """In the user's coordinates."""
-    cube, _, exact = start.batch(lambda _: _latin_hypercube(context.size, context), context)
-    points = context.space.decode(context.space.within_reach(cube, context.leaders, context.nfev))
-    if exact is not None:
-        points[: len(exact)] = exact
-    return points
 
 
 def _latin_hypercube(count: int, context: Context) -> Points:

@@ -25,6 +25,7 @@ from swarmadapt.searchers.pareto.survival import survivors
 from swarmadapt.searchers.protocol import Context, Proposal
 
 _FRESH_SHARE = 0.25  # of the budget
+_UNREPEATED = 400  # evaluations; a shorter run learns more from new points
 _POINTS_PER_ROOT = 1.5  # of the fresh evaluations: more points, or a better estimate of each
 _SMOOTHED = 200  # the best points, to which the model is fitted
 _PRIOR = Prior(2.0, -2.5, 2.0)
@@ -58,7 +59,8 @@ class NoisyFrontSearch:
         assert run.history.front is not None
         self._run, self._count = run, len(run.history.front.reference)
         budget = run.limits.maxfev or (run.limits.maxiter or 0) * context.size
-        self._state = shallow_copy(saved or NoisyFrontState(most_repeats(budget, context)))
+        repeats = most_repeats(max(budget - _UNREPEATED, 0), context)
+        self._state = shallow_copy(saved or NoisyFrontState(repeats))
         if saved is None and (tally := run.history.tally()) is not None:
             self._admit(tally)
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from swarmadapt.core.arrays import Floats, Points, Rows
 from swarmadapt.core.ranking import total_violation
-from swarmadapt.core.results import Results
+from swarmadapt.core.results import Results, two_sided
 from swarmadapt.core.stored import stored
 from swarmadapt.space.space import Space
 
@@ -20,8 +20,6 @@ _REMEMBERED = 400
 _MOST_NEIGHBOURS = 60
 _MOST_STEPS = 5  # from one trial
 _RIDGE = 1e-8
-_TELLING = 4  # points, from which equalities are told among the constraints
-_THIN = 0.03  # of a constraint's size
 
 
 @stored("equality-sample/1")
@@ -43,7 +41,7 @@ class EqualitySample(NamedTuple):
             return self
         residuals, sides = results.residuals, self.sides
         if residuals is None:
-            sides = _two_sides(results.constraints) if sides is None else sides
+            sides = two_sided(results.constraints) if sides is None else sides
             if sides is None or not sides.size:
                 return self._replace(sides=sides)
             above, below = results.constraints.T[sides]
@@ -89,16 +87,6 @@ class EqualitySample(NamedTuple):
         slopes = slopes * (space.grid == 0)  # an integer cannot take a small step
         norms = np.maximum(np.linalg.norm(slopes, axis=2, keepdims=True), 1e-100)
         return _shortest_solutions(slopes / norms, -residuals[rows, :, None] / norms)[..., 0]
-
-
-def _two_sides(constraints: Floats) -> Rows | None:
-    """The pairs of columns that leave next to no room between them. None if no row can tell."""
-    rows = constraints[np.isfinite(constraints).all(axis=1)][:_TELLING]
-    if not len(rows):
-        return None
-    sizes, sums = abs(rows).max(axis=0), rows[:, :, None] + rows[:, None]
-    is_constant = np.ptp(sums, axis=0) <= 1e-9 * sizes
-    return np.array(np.triu(is_constant & (sums[0] <= 0) & (-sums[0] < _THIN * sizes), 1).nonzero())
 
 
 def _shortest_solutions(matrices: Floats, targets: Floats) -> Floats:

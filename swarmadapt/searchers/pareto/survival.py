@@ -3,7 +3,10 @@
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Rows
-from swarmadapt.core.dominance import rank_points
+from swarmadapt.core.dominance import normalized, rank_points
+
+_MOST_PRUNED = 1000  # points of one front; memory is quadratic
+_CONVERGENCE = 2.0  # how much a point's distance counts beside its direction
 
 
 def beyond(values: Floats, violations: Floats, reference: Floats | None) -> Floats:
@@ -18,4 +21,53 @@ def beyond(values: Floats, violations: Floats, reference: Floats | None) -> Floa
 
 
 def survivors(values: Floats, violations: Floats, count: int, reference: Floats | None) -> Rows:
-    return rank_points(values, beyond(values, violations, reference)).order[:count]
+    """Whole fronts, best first. The one that does not fit loses its most crowded points in turn."""
+    order, ranks, _ = rank_points(values, standing := beyond(values, violations, reference))
+    if len(order) <= count:
+        return order
+    last = ranks[order[count - 1]]
+    whole, split = order[ranks[order] < last], order[ranks[order] == last]
+    if standing[split[0]] > 0 or len(split) > _MOST_PRUNED:
+        return order[:count]
+    measure = shifted_spacing if values.shape[1] <= 3 else angular_spacing
+    spacing = measure(values[split], len(whole) + len(split) - count)
+    return np.concatenate([whole, split[(-spacing).argsort(kind="stable")]])[:count]
+
+
+def shifted_spacing(values: Floats, removals: int) -> Floats:
+    """A crowding measure after Li et al. (2014); larger is lonelier.
+
+    A neighbour counts as distant only where it is worse, so a point that lags behind the front
+    looks crowded. The ``removals`` most crowded points go one at a time, and get 0.
+    """
+    gaps = np.zeros((len(values), len(values)))
+    for column in normalized(values).T:
+        gaps += np.maximum(column - column[:, None], 0.0) ** 2
+    return _pruned(gaps, removals)
+
+
+def angular_spacing(values: Floats, removals: int) -> Floats:
+    """The same for many objectives, where the shifted measure leaves the front's edges bare.
+
+    Of two points in nearly one direction from the best values, the farther looks crowded.
+    """
+    places = normalized(values)
+    lengths = np.maximum(np.linalg.norm(places, axis=1), 1e-12)
+    directions = places / lengths[:, None]
+    angles = np.sqrt(np.maximum(2 - 2 * directions @ directions.T, 0.0))
+    return _pruned(angles * (lengths / lengths[:, None]) ** _CONVERGENCE, removals)
+
+
+def _pruned(gaps: Floats, removals: int) -> Floats:
+    """Each row's least gap to the others that are left."""
+    np.fill_diagonal(gaps, np.inf)
+    neighbours = gaps.argmin(axis=1)
+    spacing: Floats = gaps.min(axis=1)
+    present = np.ones(len(gaps), dtype=bool)
+    for _ in range(removals):
+        crowded = np.where(present, spacing, np.inf).argmin()
+        present[crowded], gaps[:, crowded] = False, np.inf
+        bereft = np.flatnonzero(neighbours == crowded)
+        neighbours[bereft], spacing[bereft] = gaps[bereft].argmin(axis=1), gaps[bereft].min(axis=1)
+    spacing[~present] = 0.0
+    return spacing
