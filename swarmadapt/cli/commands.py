@@ -334,8 +334,13 @@ def _report_on_log(flags: Namespace, log: Path) -> Output:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(run_page(run, log.name), encoding="utf-8", errors="replace")
     best = next((run.values[row] for row in run.ranking()[:1] if run.feasible[row]), math.inf)
-    data: dict[str, Any] = {"nfev": run.count, "nfail": run.failures, "fun": float(best)}
+    data: dict[str, Any] = {"nfev": run.count, "nfail": run.failures, "fun": run.sign * float(best)}
     data |= {"fun_se": run.error or 0.0, "report": str(path)}
+    if (tradeoff := run.tradeoff) is not None and run.outputs is not None:
+        front = tradeoff.objectives[tradeoff.front] * run.outputs.signs
+        errors = 0 * abs(front) if tradeoff.errors is None else tradeoff.errors
+        knee = None if tradeoff.knee is None else tradeoff.knee - int(tradeoff.front[0])
+        data |= {"fun": front.tolist(), "fun_se": errors.tolist(), "knee": knee}
     return Output(f"{run_plot.summary(run)}\nThe report is in {path}", data)
 
 

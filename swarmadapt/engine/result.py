@@ -143,6 +143,8 @@ def _trace(history: History, settings: Settings) -> dict[str, Any]:
     trace = history.trace.columns(space.dim + several)
     if several:
         trace["points"], trace["objectives"] = np.hsplit(trace["points"], [space.dim])
+        assert history.front is not None
+        trace["front"] = (found := history.front.results()).points[found.violations == 0]
     elif history.is_noisy and history.x is not None:
         trace["answer"] = history.x.copy()
     if settings.outputs is not None:

@@ -8,8 +8,10 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -232,7 +234,8 @@ def _details(results: CampaignResults) -> tuple[str, str]:
     return "All figures", content
 
 
-_BEST_ROWS = 10
+_BEST_ROWS, _FRONT_ROWS = 10, 500
+_MOST_OUTPUTS, _LONGEST_CELL = 30, 2000
 
 
 def _duration(seconds: float) -> str:
@@ -241,15 +244,26 @@ def _duration(seconds: float) -> str:
 
 
 def _best_points(run: Evaluations) -> str:
-    rows = run.ranking()[:_BEST_ROWS]
-    broken = bool((run.violations[rows] > 0).any())
-    header = ["evaluation", "value", *["violation"] * broken, *(v.name for v in run.variables)]
-    cells = (
-        [run.numbers[row], run.values[row], *[run.violations[row]] * broken]
-        + [variable.cells[row] for variable in run.variables]
-        for row in rows
-    )
-    return _table(pd.DataFrame([list(map(str, row)) for row in cells], columns=header))
+    tradeoff, outputs = run.tradeoff, run.outputs
+    rows = run.ranking()
+    if tradeoff is None or tradeoff.knee is None:
+        rows = rows[:_BEST_ROWS]
+    elif len(rows) > _FRONT_ROWS:  # from all along it
+        rows = rows[np.linspace(0, len(rows) - 1, _FRONT_ROWS).astype(int)]
+    columns: list[tuple[str, Any]] = [("evaluation", run.numbers)]
+    if tradeoff is None or outputs is None:
+        columns.append((run.name, run.sign * run.values))
+    else:
+        columns += zip(outputs.objectives, (tradeoff.objectives * outputs.signs).T, strict=True)
+    columns += [("violation", run.violations)] * bool((run.violations[rows] > 0).any())
+    columns += [(variable.name, variable.cells) for variable in run.variables]
+    columns += list(run.others.items())[:_MOST_OUTPUTS]
+    cells = [[str(column[row])[:_LONGEST_CELL] for _, column in columns] for row in rows]
+    return _table(pd.DataFrame(cells, columns=[name for name, _ in columns]))
+
+
+def _aims(run: Evaluations) -> str:
+    return "Lower values are better." if run.outputs is None else f"The aims: {run.outputs}."
 
 
 def _failures(run: Evaluations) -> str:
@@ -260,7 +274,7 @@ def _failures(run: Evaluations) -> str:
 
 
 def run_page(run: Evaluations, name: str) -> str:
-    top = f"{run_plot.summary(run)}. Lower values are better."
+    top = f"{run_plot.summary(run)}. {_aims(run)}"
     if run.seconds > 0:
         total, each = _duration(run.seconds), _duration(run.seconds / run.count)
         top += f" The evaluations took {total} in all, and {each} each."
@@ -268,7 +282,11 @@ def run_page(run: Evaluations, name: str) -> str:
         top += f" Below is a regular sample of {len(run.values):,}, with every improvement."
     picture = image(lambda: run_plot.draw(run), "The value by evaluation and by variable")
     sections = [("Progress", picture)]
-    if len(run.ranking()):
+    if run.tradeoff is not None and (count := len(run.tradeoff.front)):
+        note = "The first row is the knee: it gives up least of any objective."
+        note += f" Only {_FRONT_ROWS} of {count:,} are listed." * (count > _FRONT_ROWS)
+        sections.append(("The front", text(note) + _best_points(run)))
+    elif len(run.ranking()):
         sections.append(("Best points" if run.error is None else "The answer", _best_points(run)))
     if run.causes:
         sections.append(("Failures", _failures(run)))

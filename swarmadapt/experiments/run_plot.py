@@ -13,6 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.estimates import with_error
+from swarmadapt.experiments import front_plot
 from swarmadapt.experiments.plots import as_label, say
 from swarmadapt.storage.evaluations import Evaluations, Variable, from_log, from_result
 
@@ -27,7 +28,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "infeasible": {"marker": "o", "color": "#8c8c8c", "markersize": 3, "fillstyle": "none"},
     "off the scale": {"marker": "^", "color": "#0072b2", "markersize": 3, "alpha": 0.6},
     "failed": {"marker": "x", "color": "#d55e00", "markersize": 4},
-    "best": {"marker": "*", "color": "#e69f00", "markersize": 11, "markeredgecolor": "#222222"},
+    "front": front_plot.FRONT,
+    "best": front_plot.KNEE,
+    "knee": front_plot.KNEE,
 }
 
 
@@ -44,7 +47,8 @@ def plot_run(source: Any) -> Figure:
     matplotlib.figure.Figure
         Save it with ``savefig``. The first 24 variables get a panel. Of a long run it shows
         a regular sample, and the improvements. Of a noisy one it shows the answer's estimate,
-        with its error, in place of the lowest value.
+        with its error, in place of the lowest value. With several objectives it shows the front,
+        on parallel axes if there are more than three, with its knee, and the hypervolume.
     """
     if isinstance(source, str | os.PathLike):
         return draw(from_log(source))
@@ -66,14 +70,19 @@ def _logarithmic(ax: Axes, which: str, values: Floats) -> None:
 
 
 class _ValueAxis:
-    """The axis of values that the panels share. A few diverged points must not flatten the rest."""
+    """The axis of values that the panels share. A few diverged points must not flatten the rest.
+
+    Its ``values`` are minimized, and its ``heights`` have the user's sign.
+    """
 
     def __init__(self, run: Evaluations) -> None:
         self.values = run.values.clip(-_LARGEST, _LARGEST)
         self.values[abs(self.values) < 1 / _LARGEST] = 0
+        self.heights, self.is_rising = run.sign * self.values, run.sign < 0
         shown = self.values[np.isfinite(run.values)]
         positive = shown[shown > 0]
         self.log = len(positive) > 0 and shown.min() >= 0 and shown.max() > 10 * positive.min()
+        self.log &= not self.is_rising
         self.least = positive.min() if self.log and len(positive) < len(shown) else None
         heights = np.log10(positive) if self.log else shown
         self.top = math.inf
@@ -82,6 +91,8 @@ class _ValueAxis:
             top = min(high + 2 * (high - low), heights.max())
             if top < heights.max():
                 best = self.values[run.feasible].min(initial=math.inf)
+                if run.tradeoff is not None and len(run.tradeoff.front):
+                    best = self.values[run.tradeoff.front].max()
                 self.top = max(10**top if self.log else top, best if best < math.inf else -math.inf)
         self.holds = np.isfinite(run.values) & (self.values <= self.top)
 
@@ -98,16 +109,21 @@ def _kinds(run: Evaluations) -> dict[str, Any]:
     failed, best = run.failed, np.zeros(len(run.values), bool)
     best[run.ranking()[:1]] = True
     feasible, infeasible = ~failed & (run.violations <= 0), ~failed & (run.violations > 0)
-    return {"feasible": feasible, "infeasible": infeasible, "failed": failed, "best": best}
+    kinds = {"feasible": feasible, "infeasible": infeasible, "failed": failed}
+    if run.tradeoff is None or run.tradeoff.knee is None:
+        return kinds | {"best": best}
+    front = np.isin(np.arange(len(best)), run.tradeoff.front)
+    return kinds | {"feasible": feasible & ~front, "front": front, "knee": best}
 
 
-def _dots(ax: Axes, kind: str, x: Floats, y: Floats | None) -> None:
-    """Without ``y``, in the strip above the panel."""
+def _dots(ax: Axes, kind: str, x: Floats, y: Floats | None, is_rising: bool = False) -> None:
+    """Without ``y``, in the strip above the panel, or at its foot if higher values are better."""
     if len(x):
         style: dict[str, Any] = {"linestyle": "none", "label": kind, "rasterized": len(x) > 500}
         style |= {"markeredgewidth": 0.7} | _STYLES[kind]
         if y is None:
-            y = np.full(len(x), _STRIP if kind == "failed" else 1.0)
+            y = np.full(len(x), _STRIP if kind == "failed" else float(not is_rising))
+            style |= {"marker": "v"} if is_rising and kind == "off the scale" else {}
             style |= {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(x, y, **style)
 
@@ -116,8 +132,8 @@ def _values(ax: Axes, x: Floats, run: Evaluations, scale: _ValueAxis) -> None:
     scale.apply(ax)
     for kind, rows in _kinds(run).items():
         on, off = rows & scale.holds, rows & ~scale.holds
-        _dots(ax, kind, x[on], scale.values[on])
-        _dots(ax, "off the scale" if kind == "feasible" else kind, x[off], None)
+        _dots(ax, kind, x[on], scale.heights[on])
+        _dots(ax, "off the scale" if kind == "feasible" else kind, x[off], None, scale.is_rising)
     if not scale.holds.any():
         ax.set_yticks([])
 
@@ -128,15 +144,15 @@ def _progress(ax: Axes, run: Evaluations, scale: _ValueAxis) -> None:
         best = np.fmin.accumulate(np.where(run.feasible, scale.values, np.nan))
         numbers, best = np.append(run.numbers, run.count), np.append(best, best[-1])
         shown = best <= scale.top
-        ax.step(numbers[shown], best[shown], where="post", label="best so far", **line)
+        ax.step(numbers[shown], run.sign * best[shown], where="post", label="best so far", **line)
     else:  # the lowest value so far is only the luckiest
-        value, reach = scale.values[-1], 1.96 * run.error
+        value, reach = scale.heights[-1], 1.96 * run.error
         ax.axhline(value, label="estimate, with its 95% interval", linewidth=1, **line)
         if reach < _LARGEST:
             ax.axhspan(value - reach, value + reach, color="#e69f00", alpha=0.35, linewidth=0)
     _values(ax, run.numbers.astype(float), run, scale)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set(xlabel="evaluations", ylabel="value")
+    ax.set(xlabel="evaluations", ylabel=as_label(run.name))
 
 
 def _places(variable: Variable) -> Floats:
@@ -183,11 +199,15 @@ def _failure_map(ax: Axes, run: Evaluations) -> None:
 def summary(run: Evaluations) -> str:
     words = f"{run.count:,} evaluation{'s' * (run.count != 1)}"
     words += f", {run.failures:,} failed" * (run.failures > 0)
+    if run.tradeoff is not None and (count := len(run.tradeoff.front)):
+        noisy = "noisy, with " * (run.tradeoff.errors is not None)
+        return f"{words}; {noisy}a front of {count:,} point{'s' * (count > 1)}"
     if run.error is not None:
-        estimate = f"{words}; noisy, with an estimate of {with_error(run.values[-1], run.error)}"
+        value = with_error(run.sign * run.values[-1], run.error)
+        estimate = f"{words}; noisy, with an estimate of {value}"
         return estimate + ", infeasible" * (not run.feasible[-1])
     if run.feasible.any():
-        return f"{words}; best value {run.values[run.feasible].min():.8g}"
+        return f"{words}; best {run.name} {run.sign * run.values[run.feasible].min():.8g}"
     return words + "; no feasible point" * (run.count > run.failures)
 
 
@@ -195,27 +215,39 @@ def draw(run: Evaluations) -> Figure:
     variables = run.variables[:MAX_VARIABLES]
     columns = 3 if len(variables) in (0, 1, 2, 3, 5, 6, 9) else _COLUMNS
     rows = 1 + math.ceil(len(variables) / columns)
-    size = _PANEL[0] * columns, _PANEL[1] * rows + 1
+    has_front = run.tradeoff is not None and len(run.tradeoff.front) > 0
+    size = _PANEL[0] * columns, _PANEL[1] * (rows + 0.4 * has_front) + 1
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.1))
     left_out = f" (the first {len(variables)} of {len(run.variables)} variables)"
     title = summary(run) + left_out * (len(variables) < len(run.variables))
-    figure.suptitle(title, fontsize=11)
-    grid = figure.add_gridspec(rows, columns, height_ratios=[1.25] + [1] * (rows - 1))
-    has_map = len(variables) > 1 and run.failed.any()
-    first = figure.add_subplot(grid[0, : columns - has_map])
+    figure.suptitle(as_label(title, 200), fontsize=11)
+    grid = figure.add_gridspec(
+        rows, columns, height_ratios=[1.25 + 0.4 * has_front] + [1] * (rows - 1)
+    )
+    has_map = len(variables) > 1 and bool(run.failed.any())
+    top = (
+        grid[0, :].subgridspec(1, 2 + has_map, width_ratios=[1.7, 1, 1][: 2 + has_map])
+        if has_front
+        else grid
+    )
+    first = figure.add_subplot(top[0, 0] if has_front else grid[0, : columns - has_map])
     if not len(run.values):
         say(first, "No evaluation has ended yet.")
         return figure
     scale = _ValueAxis(run)
-    _progress(first, run, scale)
+    if has_front:
+        front_plot.front(first, run, _kinds(run), _STYLES)
+        front_plot.volumes(figure.add_subplot(top[0, 1]), run)
+    else:
+        _progress(first, run, scale)
     if has_map:
-        _failure_map(figure.add_subplot(grid[0, -1]), run)
+        _failure_map(figure.add_subplot(top[0, -1]), run)
     for index, variable in enumerate(variables):
         row, column = divmod(index, columns)
         ax = figure.add_subplot(grid[1 + row, column])
         _values(ax, _places(variable), run, scale)
         _label(ax, "x", variable)
-        ax.set_ylabel("" if column else "value")
+        ax.set_ylabel("" if column else as_label(run.name))
     for ax in figure.axes:
         ax.tick_params(labelsize=8)
         ax.spines[["top", "right"]].set_visible(False)
@@ -223,7 +255,9 @@ def draw(run: Evaluations) -> Figure:
             axis.label.set_fontsize(9)
             axis.get_offset_text().set_fontsize(7)
     names = {} if (run.violations[~run.failed] > 0).any() else {"feasible": "evaluated"}
-    keys = {names.get(label := str(line.get_label()), label): line for line in first.lines}
+    lines = [*first.lines, *figure.axes[-1].lines] if has_front else first.lines
+    labelled = [(str(line.get_label()), line) for line in lines]
+    keys = {names.get(label, label): line for label, line in labelled if label[0] != "_"}
     figure.legend(
         keys.values(), keys, loc="outside lower center", ncols=6, fontsize=9, frameon=False
     )

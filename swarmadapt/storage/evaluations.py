@@ -1,5 +1,6 @@
 """What a run has tried, read from its log or its result without knowing its problem."""
 
+import itertools
 import math
 import os
 import re
@@ -14,16 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Rows
+from swarmadapt.core.dominance import hypervolume, is_nondominated, knee, pushed_out
 from swarmadapt.core.estimates import Estimate, Tally
+from swarmadapt.core.front import front_of
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.ranking import WORST, make_scores, total_violation
 from swarmadapt.core.results import Results
 from swarmadapt.space.dimensions import Categories, Dimension, Ordinal, Range
-from swarmadapt.space.outputs import EQUALITY_TOL
+from swarmadapt.space.outputs import EQUALITY_TOL, Outputs
 from swarmadapt.space.stored import revived
 from swarmadapt.space.variables import NamedVariables, Variables
-from swarmadapt.storage.known import Header, ValueColumns, meaning
-from swarmadapt.storage.log_format import is_blank
+from swarmadapt.storage.known import Header, ValueColumns, has_outputs, meaning
+from swarmadapt.storage.log_format import Stamp, is_blank, text_in
 from swarmadapt.storage.sheets import fault, open_sheet, plain, restore
 
 _KEPT_CELLS = 200_000  # of a long log's variables; every improvement is kept besides
@@ -34,6 +37,8 @@ _OF_RESULTS = re.compile(
     r"(method|algo|algorithm|optimi[sz]er|solver|problem|function|benchmark|statistic)s?(name)?|"
     r"mean|median|std|best|worst"
 )
+_FRESH_SHARE = 0.25  # of a noisy run with several objectives, which estimates its answer
+_VOLUMES = {2: 200, 3: 100, 4: 40}, 10  # that a curve is drawn from, by the number of objectives
 _SEQUENCE = re.compile(r"\[\d+( \d+)*\]")
 
 
@@ -46,11 +51,23 @@ class Variable(NamedTuple):
     log: bool = False
 
 
+class Tradeoff(NamedTuple):
+    """What a run with several objectives adds. Its values are minimized."""
+
+    objectives: Floats  # (n, m)
+    front: Rows  # in the order of the first objective; under noise, rows of estimates
+    knee: int | None  # a row
+    reference: Floats
+    volumes: Floats  # (k, 2): a count of evaluations, and the hypervolume until then
+    errors: Floats | None = None  # of the front, under noise
+
+
 @dataclass
 class Evaluations:
     """A long run's rows are a sample, with all its improvements. The counts are of the whole.
 
     A noisy run has an ``error``, and one row more: its answer, with the estimate for a value.
+    The values are minimized, and are those of the first of several objectives.
     """
 
     numbers: Rows
@@ -62,6 +79,17 @@ class Evaluations:
     seconds: float = 0.0
     causes: list[tuple[str, int, str]] = field(default_factory=list)  # status, count, an error
     error: float | None = None
+    outputs: Outputs | None = None
+    others: dict[str, list[str]] = field(default_factory=dict)  # cells of a log's further outputs
+    tradeoff: Tradeoff | None = None
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.outputs is None else self.outputs.signs[0]
+
+    @property
+    def name(self) -> str:
+        return "value" if self.outputs is None else self.outputs.objectives[0]
 
     @property
     def failed(self) -> Mask:
@@ -73,6 +101,9 @@ class Evaluations:
 
     def ranking(self) -> Rows:
         """The rows that did not fail, best first. Under noise, only the answer has a rank."""
+        if self.tradeoff is not None and self.tradeoff.knee is not None:
+            front, knee = self.tradeoff.front, self.tradeoff.knee
+            return np.append(knee, front[front != knee])
         if self.error is not None:
             return np.array([len(self.values) - 1])
         order = make_scores(self.values, self.violations).argsort(kind="stable")
@@ -82,6 +113,42 @@ class Evaluations:
         self.numbers, self.error = np.append(self.numbers, self.count), error
         self.values = np.append(self.values, value)
         self.violations = np.append(self.violations, violation)
+
+    def add_front(
+        self, objectives: Floats, front: Floats, errors: Floats | None, volumes: Any = None
+    ) -> None:
+        """``objectives`` are those of the rows so far, and the ``front`` gets rows after them.
+
+        ``volumes`` are a reference and a curve, if the rows are too few to measure one.
+        """
+        assert self.outputs is not None
+        given, count = self.outputs.minimized_reference(), len(front)
+        reference, curve = volumes or (given, np.empty((0, 2)))
+        if count and volumes is None:
+            reference = np.where(np.isinf(given), pushed_out(front), given)
+            curve = _volumes(self.numbers[self.feasible], objectives[self.feasible], reference)
+            curve = np.vstack([curve, [self.count, curve[-1, 1]]]) if len(curve) else curve
+        rows = len(self.values) + np.arange(count)
+        best = int(rows[knee(front, given)]) if count else None
+        self.tradeoff = Tradeoff(
+            np.vstack([objectives, front]), rows, best, reference, curve, errors
+        )
+        self.numbers = np.append(self.numbers, np.full(count, self.count))
+        self.values = np.append(self.values, front[:, 0])
+        self.violations = np.append(self.violations, np.zeros(count))
+
+
+def _volumes(numbers: Rows, values: Floats, reference: Floats) -> Floats:
+    if not len(values):
+        return np.empty((0, 2))
+    steps = min(_VOLUMES[0].get(len(reference), _VOLUMES[1]), len(values))
+    ends, front, curve = np.unique(np.geomspace(1, len(values), steps).round()), values[:0], []
+    ends = np.union1d(ends, np.linspace(0, len(values), steps + 1).round()).astype(int)
+    for start, end in itertools.pairwise(ends):
+        front = np.vstack([front, values[start:end]])
+        front = front[is_nondominated(front)]
+        curve.append((numbers[end - 1], hypervolume(front, reference)))
+    return np.maximum.accumulate(np.reshape(curve, (-1, 2)))
 
 
 def _sequences(name: str, cells: list[str], best: int) -> Variable:
@@ -150,10 +217,17 @@ def from_result(result: Any) -> Evaluations:
     else:
         variables = Variables(bounds[:, 0], bounds[:, 1], np.zeros(len(bounds), bool))
     texts = [variables.texts(point) for point in trace["points"]]
-    if "answer" in trace and texts and result.fun < math.inf:
-        run.add_answer(
-            result.fun, result.maxcv if result.status == Stop.INFEASIBLE else 0.0, result.fun_se
-        )
+    run.outputs = Outputs.parse(trace["outputs"]) if "outputs" in trace else None
+    if run.outputs is not None and run.outputs.count > 1:
+        signs, count = run.outputs.signs, len(trace["front"])
+        is_whole = len(run.values) == run.count > 0
+        volumes = None if is_whole else (result.reference * signs, result.history)
+        errors = result.fun_se[:count] if result.fun_se.any() else None
+        run.add_front(trace["objectives"], result.fun[:count] * signs, errors, volumes)
+        texts += map(variables.texts, trace["front"])
+    elif "answer" in trace and texts and run.sign * result.fun < math.inf:
+        violation = result.maxcv if result.status == Stop.INFEASIBLE else 0.0
+        run.add_answer(run.sign * result.fun, violation, result.fun_se)
         texts.append(variables.texts(trace["answer"]))
     for place, (name, parts) in enumerate(variables.by_name.items() if texts else ()):
         read = partial(_declared, dimension=parts[0].dimension)
@@ -194,21 +268,50 @@ def _outcomes(
                 errors.setdefault(status, restore(cells.get("error", "")))
     values, constraints = outcomes.finish(EQUALITY_TOL)
     violations = np.zeros(len(values)) if constraints is None else total_violation(constraints)
+    values = values if values.ndim == 1 else values[:, 0]
     whole = Evaluations(np.arange(len(values)), values, violations, len(values), 0, [], seconds)
+    whole.outputs = header.outputs
     whole.failures = int(whole.failed.sum())
     whole.causes = [(status, count, errors[status]) for status, count in counts.most_common(10)]
     return whole, outcomes, hashes
 
 
+def _noisy(points: Rows, values: Floats, constraints: Floats | None) -> Tally | None:
+    """A row for each evaluation, if repeats differ. Equal ``points`` have equal numbers."""
+    column = points[:, None].astype(float)
+    evaluations = Tally.of(column, Results.of(column, values, constraints))
+    sizes = _SCALE * np.median(abs(evaluations.means), axis=0)
+    return evaluations if len(evaluations.pooled(points).varies(sizes)) else None
+
+
+def _front(
+    points: Rows, values: Floats, constraints: Floats | None
+) -> tuple[Rows, Floats, Floats | None]:
+    """A row of each point of the front, their values, and under noise the errors of those."""
+    rows, count, errors = np.arange(len(points)), values.shape[1], None
+    if (evaluations := _noisy(points, values, constraints)) is not None:
+        # A run that has ended did so with fresh evaluations of its answer.
+        last = evaluations.take(slice(-max(int(_FRESH_SHARE * len(points)), 1), None)).by_point()
+        tally = last if last.draws.min() > 1 else evaluations.by_point()
+        rows = np.unique(points, return_index=True)[1][tally.points[:, 0].astype(int)]
+        deviations = tally.deviations()
+        values, constraints = tally.shifted(
+            np.append(np.zeros(count), -2 * deviations[count:]), count
+        )
+        errors = deviations[:count] / np.sqrt(np.maximum(tally.counts[:, :count], 1))
+    found = front_of(Results.of(np.arange(len(rows), dtype=float)[:, None], values, constraints))
+    kept = found.points[found.violations == 0, 0].astype(int)
+    kept = kept[values[kept, 0].argsort(kind="stable")]
+    return rows[kept], values[kept], None if errors is None else errors[kept]
+
+
 def _answer(
     points: Rows, values: Floats, constraints: Floats | None
 ) -> tuple[int, Estimate] | None:
-    """A row of a noisy run's answer, and its estimate. Equal ``points`` have equal numbers."""
-    column = points[:, None].astype(float)
-    evaluations = Tally.of(column, Results.of(column, values, constraints))
-    tally = evaluations.pooled(points)
-    if not len(tally.varies(_SCALE * np.median(abs(evaluations.means), axis=0))):
+    """A row of a noisy run's answer, and its estimate."""
+    if (evaluations := _noisy(points, values, constraints)) is None:
         return None
+    tally = evaluations.pooled(points)
     # A run that has ended did so with fresh evaluations of its answer.
     others, deviations = np.flatnonzero(points != points[-1]), tally.deviations()
     last = evaluations.take(slice(others[-1] + 1 if len(others) else 0, None))
@@ -220,27 +323,60 @@ def _answer(
     return int((points == best.points[0, 0]).argmax()), best.estimate(0, best.deviations(), True)
 
 
+def _header(path: Path, encoding: str | None) -> Header:
+    """A log that has outputs says in each row which are the objectives. Its last row counts."""
+    header, last = Header(None), None
+    with open_sheet(path, header.kind(), encoding) as sheet:
+        for row in sheet if has_outputs(sheet.header) else ():
+            last = row if "value" in row.cells and not row.torn else last
+        if last is None:
+            return header
+        try:
+            if (stamp := Stamp.read(last.cells.get("problem", ""))) is None:
+                raise ValueError("its column problem is not as swarmadapt wrote it")
+            return Header(None, Outputs.parse(text_in(last.cells["value"])), stamp.variables)
+        except ValueError as error:
+            raise fault(last.line, f"{str(error).rstrip('.')}.") from None
+
+
 def from_log(source: str | os.PathLike[str], encoding: str | None = None) -> Evaluations:
-    """The file may be growing. It is read twice, so that memory holds only the sample's cells."""
-    path, header = Path(source).expanduser(), Header(None)
+    """The file may be growing. It is read again, so that memory holds only the sample's cells."""
+    path = Path(source).expanduser()
     if path.is_file() and not path.stat().st_size:  # the first evaluation is still running
         return Evaluations(np.empty(0, int), np.empty(0), np.empty(0), 0, 0)
-    run, outcomes, hashes = _outcomes(path, header, encoding)
+    run, outcomes, hashes = _outcomes(path, header := _header(path, encoding), encoding)
     rows = _sample(run, len(header.others))
     points = np.unique(hashes, return_inverse=True)[1]
-    answer = _answer(points, *outcomes.finish(EQUALITY_TOL)) if run.count else None
-    run.numbers, run.values, run.violations = rows + 1, run.values[rows], run.violations[rows]
+    (values, constraints), answer = outcomes.finish(EQUALITY_TOL), None
+    if values.ndim > 1:
+        front, means, errors = _front(points, values, constraints)
+        run.numbers = run.numbers + 1
+        run.add_front(values, means, errors)
+        assert run.tradeoff is not None
+        kept, moved = np.append(rows, run.tradeoff.front), len(rows) - run.count
+        run.tradeoff = run.tradeoff._replace(
+            objectives=run.tradeoff.objectives[kept],
+            front=run.tradeoff.front + moved,
+            knee=None if run.tradeoff.knee is None else run.tradeoff.knee + moved,
+        )
+        rows = np.append(rows, front)
+    else:
+        kept, answer = rows, _answer(points, values, constraints) if run.count else None
+    run.numbers, run.values, run.violations = rows + 1, run.values[kept], run.violations[kept]
     if answer is not None and answer[1].score != WORST:
         rows, (violation, value) = np.append(rows, answer[0]), answer[1].score
         run.add_answer(value, violation, answer[1].error)
     with open_sheet(path, header.kind(), encoding) as sheet:
         wanted, whole = set(rows.tolist()), (row.cells for row in sheet if not row.torn)
         found = {index: cells for index, cells in enumerate(whole) if index in wanted}
-    kept = [found[index] for index in rows.tolist()]
+    table = [found[index] for index in rows.tolist()]
     read = partial(_guess, number=outcomes.number)
-    for key, name in header.others.items() if kept else ():
-        column = [cells.get(key, "") for cells in kept]
+    for key, name in header.others.items() if table else ():
+        column = [cells.get(key, "") for cells in table]
         run.variables.append(_where_active(name, column, run, read))
+    for key, name in header.names.items():
+        if header.outputs is not None and name not in header.outputs.objectives:
+            run.others[name] = [text_in(cells.get(key, "")) for cells in table]
     return run
 
 

@@ -77,11 +77,14 @@ def _plain(title: str) -> str:
 class Header:
     """A variable's key is its place, as text. Without ``columns``, any unknown title is one.
 
-    With ``outputs``, the first objective has the key of the value.
+    With ``outputs``, the first objective has the key of the value, and without ``columns`` the
+    first ``width`` titles are variables. With neither, a log that has outputs gives only its aims.
     """
 
-    def __init__(self, columns: VariableColumns | None, outputs: Outputs | None = None) -> None:
-        self._columns, self.outputs = columns, outputs
+    def __init__(
+        self, columns: VariableColumns | None, outputs: Outputs | None = None, width: int = 0
+    ) -> None:
+        self._columns, self.outputs, self._width = columns, outputs, width
         self.names: dict[str, str] = {}  # of the outputs, by key
         self.g: list[str] = []  # the keys of the constraints, in order
         self.h: list[str] = []
@@ -107,6 +110,10 @@ class Header:
         free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
         found = {} if self._columns is None else self._variables(free, self._columns)
         spelt = {index: _plain(title) for index, title in free.items()}
+        if has_outputs(header) and self._columns is None:
+            places = {title: index for index, title in free.items()}
+            own = {key: places[key] for key in ("problem", "format") if key in places}
+            return own | {"value": places[OBJECTIVES]}
         if has_outputs(header):
             raise ValueError("it is the log of a run with objectives=. Pass those to this one too.")
         values = [i for i in spelt if spelt[i] == "value"]
@@ -158,13 +165,19 @@ class Header:
 
     def _find_all(self, outputs: Outputs, header: list[str]) -> dict[str, int]:
         """Any column that is no variable, constraint or part of a log's own is an output."""
-        assert self._columns is not None
         free = {index: title.strip() for index, title in enumerate(header) if title.strip()}
-        found, is_log = self._variables(free, self._columns), has_outputs(header)
+        is_log, variables = has_outputs(header), [title.strip() for title in header[: self._width]]
+        if self._columns is not None:
+            found, variables = self._variables(free, self._columns), self._columns.titles
+        elif is_log:
+            found = {str(index): index for index in range(self._width)}
+            self.others = {key: name_in(free.pop(index, "")) for key, index in found.items()}
+        else:
+            return {}
         names, spelt = list(outputs.needed), set(map(_plain, free.values()))
         if not (outputs.is_named or "f0" in spelt) and "f1" in spelt:
             names = [f"f{i + 1}" for i in range(outputs.count)]
-        titles = [output_title(name, self._columns.titles) for name in names]
+        titles = [output_title(name, variables) for name in names]
         places = _matched(free, titles, names)
         lacking = [name for key, name in enumerate(names) if key not in places]
         if not self._is_whole(found, list(places), header, lacking):
@@ -212,7 +225,7 @@ class Header:
     ) -> bool:
         """If the line is nearly a header, remember what it lacks."""
         if self._columns is None:
-            return bool(values) and len(header) > 1
+            return not absent and len(header) > 1
         titles = self._columns.titles
         lacking = [titles[key] for key in self._columns.always_active if str(key) not in found]
         lacking += absent
