@@ -29,20 +29,26 @@ def survivors(values: Floats, violations: Floats, count: int, reference: Floats 
     whole, split = order[ranks[order] < last], order[ranks[order] == last]
     if standing[split[0]] > 0 or len(split) > _MOST_PRUNED:
         return order[:count]
-    measure = shifted_spacing if values.shape[1] <= 3 else angular_spacing
-    spacing = measure(values[split], len(whole) + len(split) - count)
+    crowd, removals = values[split], len(whole) + len(split) - count
+    if values.shape[1] > 3:
+        spacing = angular_spacing(crowd, removals)
+    else:
+        spacing = shifted_spacing(crowd, removals, crowd.argmin(axis=0))
     return np.concatenate([whole, split[(-spacing).argsort(kind="stable")]])[:count]
 
 
-def shifted_spacing(values: Floats, removals: int) -> Floats:
+def shifted_spacing(values: Floats, removals: int, ends: Rows | None = None) -> Floats:
     """A crowding measure after Li et al. (2014); larger is lonelier.
 
     A neighbour counts as distant only where it is worse, so a point that lags behind the front
     looks crowded. The ``removals`` most crowded points go one at a time, and get 0.
+    The rows of ``ends`` go last.
     """
     gaps = np.zeros((len(values), len(values)))
     for column in normalized(values).T:
         gaps += np.maximum(column - column[:, None], 0.0) ** 2
+    if ends is not None:
+        gaps[ends] += values.shape[1]
     return _pruned(gaps, removals)
 
 
