@@ -34,6 +34,7 @@ _SELDOM = 40
 _MOST_PENDING = 48
 _MOST_FRONT, _MOST_BOXES = 150, 400
 _EXPLORATION = (0.4, 1.3)  # the range of a factor on the deviations of the objectives
+_AT_A_FLOOR = 2  # more points than this
 _TAIL = 1e-6  # the weight of a heavy tail, which orders the candidates that promise nothing
 _MARGINS = (0.1, 0.6)  # the range of the reference's distance from the front, in the front's spans
 _WIDE = 0.15  # the share of points for which that span is widened to one of all results
@@ -104,7 +105,10 @@ class HypervolumeGain:
             if len(pending):
                 means, _, constraints, _ = self._outputs(self._points[len(rows) :])
                 front = np.vstack([front, means[(constraints <= 0).all(axis=1)]])
-            self._boxes = undominated_boxes((front - origin) / spans, (corner - origin) / spans)
+            floor = _floor(table[:, : self._count])
+            self._boxes = undominated_boxes(
+                *((one - origin) / spans for one in (front, floor, corner))
+            )
 
     def _outputs(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The means and deviations of the objectives, and those of the constraints."""
@@ -187,6 +191,16 @@ def _structures(key: ByContent, categorical: tuple[bool, ...]) -> list[Structure
     ]
 
 
+def _floor(values: Floats) -> Floats:
+    """A least value that several points share is taken for a bound, as zero is for a distance.
+
+    Otherwise the chance of passing it, which a normal distribution always has, would draw them all.
+    """
+    least, most = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    is_shared = np.count_nonzero(values <= least + 1e-9 * (most - least), axis=0) > _AT_A_FLOOR
+    return np.where(is_shared & (least < most), least, -math.inf)
+
+
 def _frame(
     front: Floats, values: Floats, reference: Floats | None, rng: Generator
 ) -> tuple[Floats, Floats, Floats]:
@@ -228,8 +242,8 @@ class Boxes(NamedTuple):
         return np.asarray(volumes.sum(axis=0))
 
 
-def undominated_boxes(front: Floats, corner: Floats) -> Boxes:
-    """Disjoint boxes that fill what is below ``corner`` and not dominated, or the largest of them.
+def undominated_boxes(front: Floats, floor: Floats, corner: Floats) -> Boxes:
+    """Disjoint boxes that fill what is not dominated from ``floor`` to ``corner``, or the largest.
 
     The front is in its own units, with its best values near zero.
     """
@@ -237,7 +251,7 @@ def undominated_boxes(front: Floats, corner: Floats) -> Boxes:
     if len(front) > _MOST_FRONT:
         front = front[rank_points(front).order[:_MOST_FRONT]]
     front = front[front[:, 0].argsort(kind="stable")]
-    lower, upper = np.full((1, count), -math.inf), corner[None]
+    lower, upper = np.where(floor < corner, floor, -math.inf)[None], corner[None]
     is_before, is_own = np.tri(count, k=-1, dtype=bool), np.eye(count, dtype=bool)
     for point in front:
         is_cut = (upper > point).all(axis=1)
@@ -252,7 +266,9 @@ def undominated_boxes(front: Floats, corner: Floats) -> Boxes:
             sizes = (upper - np.maximum(lower, np.minimum(upper, 0.0) - 0.1)).prod(axis=1)
             kept = np.argpartition(-sizes, _MOST_BOXES)[:_MOST_BOXES]
             lower, upper = lower[kept], upper[kept]
-    levels = np.sort(np.vstack([front, corner]), axis=0).T
+    levels = np.sort(
+        np.vstack([front, corner, np.where(floor > -math.inf, floor, corner)]), axis=0
+    ).T
     places = [
         np.array(
             [own.searchsorted(ends, "right") for own, ends in zip(levels, side.T, strict=True)]

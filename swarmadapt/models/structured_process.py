@@ -99,11 +99,14 @@ class Structure(NamedTuple):
 
 def fit_structure(pairs: Pairs, values: Floats, ends: tuple[float, float]) -> Structure:
     """The most probable one. Values between the ``ends`` are those that matter."""
-    least, rise = values.min(), np.median(values) - values.min()
+    least = values.min()
+    above = values[values > least + 1e-9 * np.ptp(values)]
+    rise = np.median(above) - least if len(above) else 0.0
     best = _fit(pairs, values, ends, Warp.of(values))
     is_exact = best.variances[[0, 1, 5, 6]].max() < 1e-6
     if not is_exact and 0 < _SKEWED * rise < values.max() - least:
-        floor = max(least - rise / 2, 0.0 if least > 0 else -math.inf)
+        # Zero suits a product of powers, unless the least value is all but there.
+        floor = least - (least if 0.03 * rise < least < rise / 2 else rise / 2)
         if floor < least:
             logarithmic = _fit(pairs, values, ends, Warp.of(values, floor))
             return min(best, logarithmic, key=lambda structure: structure.misfit)

@@ -6,7 +6,7 @@ from swarmadapt.core.arrays import Floats, Rows
 from swarmadapt.core.dominance import normalized, rank_points
 
 _MOST_PRUNED = 1000  # points of one front; memory is quadratic
-_CONVERGENCE = 2.0  # how much a point's distance counts beside its direction
+_LEAST_ANGLE = 2e-3  # or one energy would swallow the others in their sum
 
 
 def beyond(values: Floats, violations: Floats, reference: Floats | None) -> Floats:
@@ -49,27 +49,10 @@ def shifted_spacing(values: Floats, removals: int, ends: Rows | None = None) -> 
         gaps += np.maximum(column - column[:, None], 0.0) ** 2
     if ends is not None:
         gaps[ends] += values.shape[1]
-    return _pruned(gaps, removals)
-
-
-def angular_spacing(values: Floats, removals: int) -> Floats:
-    """The same for many objectives, where the shifted measure leaves the front's edges bare.
-
-    Of two points in nearly one direction from the best values, the farther looks crowded.
-    """
-    places = normalized(values)
-    lengths = np.maximum(np.linalg.norm(places, axis=1), 1e-12)
-    directions = places / lengths[:, None]
-    angles = np.sqrt(np.maximum(2 - 2 * directions @ directions.T, 0.0))
-    return _pruned(angles * (lengths / lengths[:, None]) ** _CONVERGENCE, removals)
-
-
-def _pruned(gaps: Floats, removals: int) -> Floats:
-    """Each row's least gap to the others that are left."""
     np.fill_diagonal(gaps, np.inf)
     neighbours = gaps.argmin(axis=1)
     spacing: Floats = gaps.min(axis=1)
-    present = np.ones(len(gaps), dtype=bool)
+    present = np.ones(len(values), dtype=bool)
     for _ in range(removals):
         crowded = np.where(present, spacing, np.inf).argmin()
         present[crowded], gaps[:, crowded] = False, np.inf
@@ -77,3 +60,23 @@ def _pruned(gaps: Floats, removals: int) -> Floats:
         neighbours[bereft], spacing[bereft] = gaps[bereft].argmin(axis=1), gaps[bereft].min(axis=1)
     spacing[~present] = 0.0
     return spacing
+
+
+def angular_spacing(values: Floats, removals: int) -> Floats:
+    """The same for many objectives, where the shifted measure leaves the front's edges bare.
+
+    Crowding is the Riesz energy among the directions from the best values. Of two points in nearly
+    one direction, the farther has more of it.
+    """
+    places = normalized(values)
+    lengths = np.maximum(np.linalg.norm(places, axis=1), 1e-12)
+    directions = places / lengths[:, None]
+    angles = np.sqrt(np.maximum(2 - 2 * directions @ directions.T, _LEAST_ANGLE**2))
+    shares = np.maximum(angles * (lengths / lengths[:, None]) ** 2, _LEAST_ANGLE / 3) ** -4.0
+    np.fill_diagonal(shares, 0.0)
+    energies = shares.sum(axis=1)
+    for _ in range(removals):
+        crowded = energies.argmax()
+        energies -= shares[:, crowded]
+        energies[crowded] = -np.inf
+    return np.where(energies > -np.inf, 1 / np.maximum(energies, 1e-300), 0.0)
