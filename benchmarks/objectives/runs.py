@@ -31,7 +31,7 @@ class Run(NamedTuple):
     seconds: float  # of the processor, without those of the problem
 
 
-class _Recorded(Problem):
+class Recorded(Problem):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.values, self.seconds = problem, list[Floats](), 0.0
         sizes = problem.n_var, problem.n_obj, problem.n_ieq_constr
@@ -48,7 +48,7 @@ class _Recorded(Problem):
         out["F"], out["G"] = self.outcomes(x)
 
 
-def _study(sampler: Callable[..., Any], problem: _Recorded, budget: int, seed: int) -> None:
+def _study(sampler: Callable[..., Any], problem: Recorded, budget: int, seed: int) -> None:
     def objective(trial: optuna.Trial) -> list[float]:
         ranges = enumerate(zip(problem.xl, problem.xu, strict=True))
         values, g = problem.outcomes(
@@ -67,7 +67,7 @@ def _study(sampler: Callable[..., Any], problem: _Recorded, budget: int, seed: i
 
 
 def front_run(solver: str, name: str, budget: int, seed: int) -> tuple[Any, float]:
-    problem, began = _Recorded(make_problem(name)), time.process_time()
+    problem, began = Recorded(make_problem(name)), time.process_time()
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         if solver == "minimize":
             swarmadapt.minimize(
