@@ -4,6 +4,9 @@ The names exported here are the public interface. Every submodule is private.
 
 With no extra:
     minimize        finds the minimum of a function, called as SciPy's optimizers are
+    least_squares, curve_fit
+                    fit a model to data, called as SciPy's are
+    FitResult       what they find, with its error bars
     Optimizer       the same search as a loop of ask and tell
     Real, Integer, Levels, Choice, Branch, Bits, Permutation
                     the kinds of variable, for bounds given as a dict
@@ -45,9 +48,12 @@ if TYPE_CHECKING:
     from swarmadapt.adapters.pymoo import SwarmAlgorithm as SwarmAlgorithm
     from swarmadapt.adapters.pymoo import from_pymoo as from_pymoo
     from swarmadapt.adapters.pymoo import to_pymoo as to_pymoo
+    from swarmadapt.adapters.scipy.curve_fit import curve_fit
     from swarmadapt.adapters.scipy.interface import minimize
+    from swarmadapt.adapters.scipy.least_squares import least_squares
     from swarmadapt.adapters.sklearn.search import SwarmSearchCV as SwarmSearchCV
     from swarmadapt.adapters.sklearn.selector import SwarmFeatureSelector as SwarmFeatureSelector
+    from swarmadapt.engine.fit_result import FitResult
     from swarmadapt.experiments.audit import audit as audit
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
@@ -68,20 +74,26 @@ __all__ = [
     "Bits",
     "Branch",
     "Choice",
+    "FitResult",
     "Integer",
     "Levels",
     "Optimizer",
     "Permutation",
     "Problem",
     "Real",
+    "curve_fit",
     "get_problem",
     "get_suite",
+    "least_squares",
     "minimize",
 ]
 
 # Public name: (its module, the extra that it needs).
 _PUBLIC = {
     "minimize": ("adapters.scipy.interface", None),
+    "least_squares": ("adapters.scipy.least_squares", None),
+    "curve_fit": ("adapters.scipy.curve_fit", None),
+    "FitResult": ("engine.fit_result", None),
     "METHODS": ("searchers", None),
     "Optimizer": ("optimizer", None),
     "Real": ("space.kinds", None),

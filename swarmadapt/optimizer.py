@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from swarmadapt.core.arrays import Named
 from swarmadapt.core.checks import (
+    flag,
     has_truth_values,
     read_values,
     read_violations,
@@ -21,11 +22,13 @@ from swarmadapt.core.checks import (
 from swarmadapt.core.notices import warn
 from swarmadapt.core.stored import State, public, stamped, upgraded
 from swarmadapt.engine.engine import Engine
+from swarmadapt.engine.fit_result import fit_result
 from swarmadapt.engine.pending import locate
 from swarmadapt.engine.result import result_of
 from swarmadapt.engine.settings import Arguments
 from swarmadapt.migrations.optimizer import UPGRADES
 from swarmadapt.space.outputs import Outputs
+from swarmadapt.space.residuals import Residuals
 from swarmadapt.space.rounding import lands_on_limits, without_residues
 from swarmadapt.space.space import read_points
 from swarmadapt.space.stored import unstored
@@ -38,6 +41,9 @@ def _read_outputs(told: Any, outputs: Outputs, count: int | None) -> tuple[list[
     """Those of each point, and whether one came without its list. ``count`` are expected."""
     try:
         is_one = outputs.is_one_point(told)
+        if isinstance(outputs, Residuals):
+            is_one &= count is None or count == 1
+            return [outputs.read(told)] if is_one else outputs.read_all(told), is_one
         named = outputs.read_all([told] if is_one else told)
         if (
             is_one
@@ -47,7 +53,9 @@ def _read_outputs(told: Any, outputs: Outputs, count: int | None) -> tuple[list[
         ):
             return outputs.read_all(told), False  # so many failures, and not one
     except ValueError as error:
-        raise ValueError(f"tell() got values that do not fit objectives: {error}.") from None
+        raise ValueError(
+            f"tell() got values that do not fit {outputs.subject}: {str(error).rstrip('.')}."
+        ) from None
     for lack in dict.fromkeys(filter(None, map(outputs.lacking, named))):
         warn(f"A point has failed, because {lack}.")
     return named, is_one
@@ -84,6 +92,9 @@ class Optimizer:
         Evaluate it afresh each time.
     objectives, require, reference : optional
         As in `minimize`. `tell` then takes a dict of outputs, or m values, for each point.
+    residuals : bool, default False
+        Fit as `least_squares` does: `tell` takes a row of residuals for each point, as `known`
+        does, and `result` gives a `FitResult`. With `x0` the run ends at the nearest minimum.
 
     Examples
     --------
@@ -122,7 +133,9 @@ class Optimizer:
         objectives: int | Mapping[str, str] | None = None,
         require: Mapping[str, Sequence[float | None]] | None = None,
         reference: ArrayLike | Mapping[str, float | None] | None = None,
+        residuals: bool = False,
     ) -> None:
+        residuals = flag("residuals", residuals)
         given = {name: value for name, value in locals().items() if name not in ("self", "known")}
         self._engine = Engine.start(Arguments(**given, values_everywhere=bool(require) or None))
         if known is not None:
@@ -182,6 +195,7 @@ class Optimizer:
             point is ignored, except under the static penalty. One number reports on one point,
             with that point's own `violations` and `points`. With `objectives`, a point has a dict
             of outputs or m values in place of its number, and a dict of columns serves too.
+            With `residuals` the shape is (n, m), and a lone NaN may stand for a row.
         violations : array_like of shape (n,) or (n, M), optional
             How far each point breaks the constraints; zero or less is feasible. Signed values
             for each constraint let ``"auto"`` and the polish follow the boundary.
@@ -256,7 +270,7 @@ class Optimizer:
         engine = self._engine
         if engine.history.x is None:
             raise RuntimeError("There is no result yet. Call ask() and tell() first.")
-        return result_of(engine, traced=True)
+        return fit_result(engine) if engine.settings.fitting else result_of(engine, traced=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a checkpoint file, at any time, even between `ask` and `tell`.

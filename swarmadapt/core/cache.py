@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarmadapt.core.arrays import Floats, Points, Rows, Scores
+from swarmadapt.core.ranking import WORST
 from swarmadapt.core.results import Results, constraints_of
 from swarmadapt.core.stored import shallow_copy
 
@@ -52,6 +53,8 @@ class CacheTable(NamedTuple):
     constraints: Floats | None = None
     pinned: int = 0
     objectives: Floats | None = None  # if there are several
+    residual_keys: NDArray[np.uint64] | None = None  # of the known points of a fit that keep theirs
+    residuals: Floats | None = None
 
 
 class Cache:
@@ -72,6 +75,9 @@ class Cache:
         self._objectives = bytearray(
             b"" if table.objectives is None else table.objectives.tobytes()
         )
+        self._residuals: dict[int, Floats] | None = None
+        if table.residual_keys is not None and table.residuals is not None:
+            self._residuals = dict(zip(table.residual_keys.tolist(), table.residuals, strict=True))
         self._is_shared = False
         self._rows: dict[int, int] | None = None
         self._reserved: list[int] | None = None
@@ -119,7 +125,11 @@ class Cache:
         twin = self.fork()
         twin._unshare()
         keys = np.array(twin._keys, np.uint64)
-        return CacheTable(keys, *twin._columns(), self.pinned, twin._all_objectives())
+        table = CacheTable(keys, *twin._columns(), self.pinned, twin._all_objectives())
+        if (kept := self._residuals) is None:
+            return table
+        residuals = np.array(list(kept.values())) if kept else np.empty((0, 0))
+        return table._replace(residual_keys=np.array(list(kept), np.uint64), residuals=residuals)
 
     def _all_objectives(self) -> Floats | None:
         return np.frombuffer(self._objectives).reshape(-1, self._several) if self._several else None
@@ -137,9 +147,23 @@ class Cache:
             self._unshare()
         scores, constraints = self._columns()
         constraints = None if constraints is None else constraints.take(rows, 0)
+        if self._residuals:
+            return self._with_residuals(points, rows, scores.take(rows), constraints)
         if (objectives := self._all_objectives()) is not None:
             return Results(points, scores.take(rows), objectives.take(rows, 0), constraints)
         return Results.of_scores(points, scores.take(rows), constraints)
+
+    def _with_residuals(
+        self, points: Points, rows: list[int], scores: Scores, constraints: Floats | None
+    ) -> Results:
+        """A point whose residuals were not kept is worse than all others, and counts as failed."""
+        assert self._residuals
+        blank = np.full_like(next(iter(self._residuals.values())), np.nan)
+        residuals = np.array([self._residuals.get(self._keys[row], blank) for row in rows])
+        scores[np.isnan(residuals[:, 0]) & (scores.real == 0)] = WORST.key
+        results = Results.of_scores(points, scores, constraints)
+        results.residuals = residuals
+        return results
 
     def add(self, keys: list[int], batch: Results) -> None:
         if self._is_shared:
@@ -164,15 +188,17 @@ class Cache:
         if self.count - self.pinned > capacity:
             self._keep(np.r_[: self.pinned, self.count - capacity // 2 : self.count], self.pinned)
 
-    def pin(self, keys: list[int], batch: Results) -> None:
-        """Add points that are never forgotten."""
+    def pin(self, keys: list[int], batch: Results, kept: dict[int, Floats] | None = None) -> None:
+        """Add points that are never forgotten. A fit has ``kept`` the residuals of the best."""
+        if kept is not None:
+            self._residuals = (self._residuals or {}) | kept
         earlier, self.pinned = self.pinned, self.count + len(keys)  # so that `add` drops nothing
         self.add(keys, batch)
         start = self.count - len(keys)
         self._keep(np.r_[start : self.count, :start], earlier + len(keys))
 
     def _keep(self, rows: Rows, pinned: int) -> None:
-        keys, scores, constraints, _, objectives = self.table()
+        keys, scores, constraints, _, objectives, *kept = self.table()
         objectives = None if objectives is None else objectives[rows]
         constraints = None if constraints is None else constraints[rows]
-        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned, objectives))
+        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned, objectives, *kept))

@@ -1,6 +1,7 @@
 """Hands out a searcher's points, records their values, and ends the run."""
 
 import contextvars
+import dataclasses
 import hashlib
 import math
 import time
@@ -28,6 +29,7 @@ from swarmadapt.searchers import local
 from swarmadapt.searchers.generators import GeneratorAdapter, Replay
 from swarmadapt.searchers.method import Start
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
+from swarmadapt.space.residuals import kept_residuals, stacked_residuals
 
 # A search that has settled on a grid makes a few proposals in a row with nothing new before it
 # notices. After more than that it is stuck, and every few further ones get unseen points added.
@@ -57,7 +59,7 @@ class Engine:
         self._state = EngineState(settings.start(), self._none, self._none, 0)
         self._first_swarm: Population | None = None  # stands in until the searcher has one
         has_cache = settings.method.caches or settings.batch_size is not None
-        self._has_cache = has_cache and not context.is_hosted
+        self._has_cache = has_cache and not (context.is_hosted or settings.method.fits)
         self._is_once = settings.space.is_point and not settings.is_noisy
         self._budget = 1 if self._is_once else settings.limits.maxfev or math.inf
         self._is_asynchronous, limits = settings.method.is_asynchronous, settings.limits
@@ -186,13 +188,12 @@ class Engine:
         constraints: Floats | None,
         outputs: Sequence[Named | None] | None = None,
         points: Points | None = None,
-        residuals: Floats | None = None,
     ) -> None:
         """Take the values of `batch`, or of ``points`` that were evaluated in its place."""
         told, rest = self._state.pending, self._none
         if len(values) < len(told.ids):
             told, rest = told.part(slice(len(values))), told.part(slice(len(values), None))
-        self._record(told, rest, 0, values, constraints, outputs, points, residuals)
+        self._record(told, rest, 0, values, constraints, outputs, points)
 
     def tell_any(
         self,
@@ -233,6 +234,10 @@ class Engine:
         rows[rows < 0] = range(count, len(state.pending.ids))
         constraints = None if constraints is None else constraints[taken]
         outputs = outputs and [outputs[row] for row in taken.tolist()]
+        if self.settings.method.fits and len(taken):  # it has no cache, and may propose them yet
+            adopted = state.pending.points[rows]
+            self._pin_in_cache(adopted, Results.of(adopted, values[taken], constraints), outputs)
+            state.pending = dataclasses.replace(state.pending, keys=keys_of(state.pending.points))
         self._tell_rows(rows.tolist(), values[taken], constraints, outputs)
 
     def halt(self) -> None:
@@ -369,15 +374,20 @@ class Engine:
         constraints: Floats | None,
         outputs: Sequence[Named | None] | None,
         repaired: Points | None = None,
-        residuals: Floats | None = None,
     ) -> None:
         state, context, noise = self._state, self.context, self._noise
         cube, points, keys = told.cube, told.points, told.keys
         if repaired is not None:
             cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
+        residuals = None
+        if outputs is not None and self.settings.fitting is not None:
+            residuals = stacked_residuals(outputs, self.history.outputs)
         results = self.history.add(points, values, constraints, outputs)
         results.points, results.ids = cube, told.ids
-        results.residuals, results.exact = residuals, repaired
+        results.residuals, results.exact = (
+            residuals if self.settings.method.fits else None,
+            repaired,
+        )
         best, evaluated = self.history.latest, results
         if results.constraints is not None:
             results = self._as_searched(results)
@@ -439,13 +449,21 @@ class Engine:
         results.points = context.space.encode(known.points)
         if results.constraints is not None:
             results = self._as_searched(results)
-        self._cache.pin(keys_of(known.points), results)
+        self._pin_in_cache(known.points, results, known.outputs)
         context.leaders = context.leaders.after(results)
         if context.window.size:
             context.recent()  # so that these come last
             context.window = context.window.after_many(results)
         context.known, context.guided = max(context.known, len(known)), True
         return Population(known.points, results.scores).take(results.order()[: self.settings.size])
+
+    def _pin_in_cache(
+        self, points: Points, results: Results, outputs: Sequence[Named | None] | None
+    ) -> None:
+        keys, kept = keys_of(points), None
+        if self.settings.method.fits:
+            kept = kept_residuals(keys, results.order().tolist(), outputs or [None] * len(keys))
+        self._cache.pin(keys, results, kept)
 
     # Iterations, the polish and the end
 
@@ -509,6 +527,8 @@ class Engine:
     def _stopping_rule(self) -> Stop | None:
         """The limits that are checked after every iteration."""
         limits, history = self.settings.limits, self.history
+        if self.context.landscape.is_finished:
+            return self._finished()
         if limits.maxiter is not None and history.completed > limits.maxiter:
             return Stop.BUDGET
         if (limits.tol or limits.atol) and (swarm := self._swarm()) is not None:
@@ -520,6 +540,8 @@ class Engine:
         """The limits that are checked after every batch."""
         if self._noise.search is not None:
             return self._noise.limit_reached(self._budget, self.elapsed)
+        if self.context.landscape.is_finished:
+            return self._finished()
         if not self._may_end_early:
             return None if self.context.nfev < self._budget else Stop.BUDGET
         limits, context, cache = self.settings.limits, self.context, self._cache
@@ -538,6 +560,11 @@ class Engine:
         if limits.max_time is not None and context.nfev and self.elapsed >= limits.max_time:
             return Stop.TIME
         return None
+
+    def _finished(self) -> Stop:
+        """A global fit ends only because too little is left, and may go on with a larger budget."""
+        self.context.learn(is_finished=False)
+        return Stop.CONVERGED if self.context.fitting.search == "local" else Stop.BUDGET
 
     def _end(self, reason: Stop) -> None:
         polish, history, nfev = self._state.polish, self.history, self.nfev
@@ -628,6 +655,8 @@ class Engine:
         history = engine.history
         if saved.swarm is not None and history.front is not None:
             start = start._replace(leading=engine._pin(history.front.results()).points)
+        elif history.x is not None and saved.settings.method.fits:
+            start = start._replace(leading=history.x[None])
         elif saved.swarm is not None:
             swarm = history.best_first(saved.swarm)
             if history.constraints is None:

@@ -112,7 +112,7 @@ def _candidates(
     count: int, attempt: int, swarm: Points, context: Context, rng: np.random.Generator
 ) -> Points:
     """Steps from the best point along the swarm's differences, then ever more random values."""
-    uniform = context.lower + rng.random((count, context.dim)) * (context.upper - context.lower)
+    uniform = context.space.spread(rng.random((count, context.dim)))
     if context.leaders.best_score == WORST:
         return uniform
     first, second = swarm[rng.integers(len(swarm), size=(2, count))]

@@ -18,7 +18,7 @@ from swarmadapt.engine.settings import Settings
 from swarmadapt.space.outputs import Outputs
 from swarmadapt.space.stored import stored_bounds
 
-_MESSAGES = {
+MESSAGES = {
     Stop.RUNNING: "The run has not ended yet.",
     Stop.BUDGET: "The budget of evaluations or iterations was used.",
     Stop.TARGET: "The target was reached.",
@@ -57,7 +57,7 @@ def result_of(engine: Engine, traced: bool = False) -> OptimizeResult:
         fun_se=answer.pop("fun_se"),
         success=stop in _SUCCESSES,
         status=int(stop),
-        message=_MESSAGES[stop],
+        message=MESSAGES[stop],
         nfev=engine.nfev,
         nfail=history.nfail,
         nit=max(history.completed - 1, 0),
@@ -72,7 +72,7 @@ def result_of(engine: Engine, traced: bool = False) -> OptimizeResult:
     if history.is_noisy and history.score.value < math.inf and stop is not Stop.CALLBACK:
         result.message += f" {_on_noise(history, settings.sign)}"
     if traced:  # an attribute and no key, so that printing or storing the fields leaves it out
-        vars(result)["trace"] = _trace(history, settings)
+        vars(result)["trace"] = trace_of(history, settings)
     return result
 
 
@@ -138,7 +138,7 @@ def _broken_limits(history: History, settings: Settings) -> str:
     return f"There {'; '.join(phrases)}. " * bool(phrases)
 
 
-def _trace(history: History, settings: Settings) -> dict[str, Any]:
+def trace_of(history: History, settings: Settings) -> dict[str, Any]:
     space, several = settings.space, settings.objective_count * (history.front is not None)
     trace = history.trace.columns(space.dim + several)
     if several:

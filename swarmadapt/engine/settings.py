@@ -9,6 +9,7 @@ import numpy as np
 from swarmadapt.core.arrays import Point, Points
 from swarmadapt.core.checks import flag, one_of, real_number, whole_number
 from swarmadapt.core.designs import DESIGNS, seed_label
+from swarmadapt.core.fitting import Fitting
 from swarmadapt.core.front import Front
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Limits
@@ -16,16 +17,21 @@ from swarmadapt.core.ranking import CONSTRAINT_HANDLING, Penalty
 from swarmadapt.core.results import Population
 from swarmadapt.moves.frames import FRAMES
 from swarmadapt.searchers import get_method, read_options
+from swarmadapt.searchers.auto import Auto
+from swarmadapt.searchers.fitting import GlobalFit, LocalFit
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.pareto import Pareto
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.space.outputs import Outputs, read_outputs
+from swarmadapt.space.residuals import Residuals
 from swarmadapt.space.rounding import lands_on_limits
 from swarmadapt.space.space import Space, read_init, read_x0
 from swarmadapt.space.stored import stored_bounds
+from swarmadapt.space.variables import read_variables
 
 MAX_COORDINATES = 50_000_000
 MAX_BATCH = 1_000_000  # points that are out at once
+_MOST_PARAMETERS = 5000  # of a fit
 PENALTY_OPTIONS = ("constraint_handling", "penalty")
 _SYNONYMS = {"popsize": "swarm_size", "seed": "rng"}
 _OF_OUTPUTS = ("objectives", "reference")
@@ -61,6 +67,7 @@ class Arguments:
     objectives: Any = None
     require: Any = None
     reference: Any = None
+    residuals: bool | Fitting = False
 
     @property
     def either_seed(self) -> Any:
@@ -86,6 +93,7 @@ class Settings(NamedTuple):
     noisy: bool | None = None  # None leaves it to the method to find out
     seeded: bool = False
     outputs: Outputs | None = None  # None for an objective that gives one number
+    fitting: Fitting | None = None  # if the outputs are residuals
 
     @property
     def named_method(self) -> Method:
@@ -113,12 +121,17 @@ class Settings(NamedTuple):
         context.values_everywhere, context.is_seeded = self.values_everywhere, self.seeded
         if self.outputs is not None and self.outputs.reference is not None:
             context.reference = self.outputs.minimized_reference()
+        if self.fitting is not None:
+            context.fitting, context.has_fixed_budget = self.fitting, self.limits.maxfev is not None
         return context
 
     @property
     def is_noisy(self) -> bool:
-        """From the start. An objective that takes a seed is, unless the user says otherwise."""
-        return self.seeded if self.noisy is None else self.noisy
+        """From the start. An objective that takes a seed is, unless the user says otherwise.
+
+        A fit measures its residuals' noise by itself.
+        """
+        return (self.seeded if self.noisy is None else self.noisy) and not self.method.fits
 
     def start(self, known: Population | None = None) -> Start:
         """``x0``, the rest of an ``init`` and the best known points lead the first swarm."""
@@ -150,6 +163,7 @@ class Settings(NamedTuple):
             "values_everywhere": self.values_everywhere,
             "noisy": self.noisy,
             "seeded": self.seeded,
+            "residuals": self.fitting and self.fitting.described(),
         }
 
     def as_given(self) -> dict[str, Any]:
@@ -181,6 +195,32 @@ def _check_for_several(given: Arguments, penalty: Penalty) -> None:
             raise ValueError(f"{name} is for one objective, and this run has several. {cure}.")
 
 
+def _read_fit(
+    given: Arguments, fitting: Fitting, method: Method, outputs: Outputs | None, penalty: Penalty
+) -> tuple[Fitting, Method]:
+    """`auto` uses the residuals if any variable is continuous. Other methods get their cost."""
+    if outputs is not None:
+        raise ValueError("residuals=True and objectives both say what a point gives. Pass one.")
+    search = fitting.search or ("global" if given.x0 is None else "local")
+    if type(method) is not Auto:
+        return fitting._replace(search=search), method
+    variables = read_variables(given.bounds, given.integrality, given.x0, True)
+    is_continuous = variables.movable & ~variables.integer
+    for part in variables.parts.values() if variables.named else ():
+        is_continuous[part.columns] &= not getattr(part.dimension, "step", None)
+    if (count := int(np.count_nonzero(is_continuous))) > _MOST_PARAMETERS:
+        raise ValueError(
+            f"A fit has a dense Jacobian, and takes at most {_MOST_PARAMETERS:,} parameters, but "
+            f"this one has {count:,}. Use SciPy's least_squares with jac_sparsity."
+        )
+    if count and (given.polish or penalty.kind != "feasibility" or method != Auto()):
+        raise ValueError(
+            "A fit has no use for polish, a penalty or auto's options. Leave them out."
+        )
+    chosen = LocalFit() if search == "local" else GlobalFit()
+    return fitting._replace(search=search), chosen if count else method
+
+
 def _read_limits(given: Arguments, method: Method, dim: int, sign: float) -> Limits:
     def optional(name: str, check: Any, *bounds: float) -> Any:
         value = getattr(given, name)
@@ -206,7 +246,7 @@ def check_width(count: int, dim: int, cure: str) -> None:
 def _default_size(method: Method, dim: int, maxfev: int | None, batch_size: int | None) -> int:
     """A method that moves a generation at a time gets one of whole batches."""
     size = method.default_size(dim, maxfev)
-    if batch_size is None or method.is_asynchronous:
+    if batch_size is None or method.is_asynchronous or method.fits:
         return size
     return batch_size * max(round(size / batch_size), -(-method.min_size // batch_size))
 
@@ -252,6 +292,11 @@ def read_settings(given: Arguments) -> Settings:
     chosen |= {"bounds", "options", *(f"options.{key}" for key in options)}
     if not (seeded := flag("seeded", given.seeded)):
         chosen.discard("seeded")
+    fitting = given.residuals if isinstance(given.residuals, Fitting) else None
+    if fitting is None and flag("residuals", given.residuals):
+        fitting = Fitting()
+    if fitting is None:
+        chosen.discard("residuals")
     handling = options.pop("constraint_handling", Penalty().kind)
     penalty = Penalty(
         one_of("options['constraint_handling']", handling, CONSTRAINT_HANDLING),
@@ -261,15 +306,19 @@ def read_settings(given: Arguments) -> Settings:
     if not isinstance(method, Method):
         method = get_method(method, options, PENALTY_OPTIONS)
     outputs = read_outputs(given.objectives, given.require, given.reference)
+    if fitting is not None:
+        fitting, method = _read_fit(given, fitting, method, outputs, penalty)
+        outputs = Residuals(loss=fitting.loss)
     has_several = outputs is not None and outputs.count > 1
     frame = read_frame("swarm" if has_several and given.frame is None else given.frame, method)
     if not isinstance(space, Space):
         space = Space(
             given.bounds,
             given.integrality,
-            normalised=frame != "paper",
+            normalised=frame != "paper" and not method.fits,
             x0=given.x0,
             warped=method.scales_ranges,
+            open_ended=method.fits,
             has_equalities=bool(given.has_equalities or (outputs and outputs.has_equalities)),
         )
     if outputs is not None and space.variables.named and lands_on_limits(space.variables):
@@ -305,4 +354,5 @@ def read_settings(given: Arguments) -> Settings:
         noisy=None if given.noisy is None else flag("noisy", given.noisy),
         seeded=seeded,
         outputs=outputs,
+        fitting=fitting,
     )

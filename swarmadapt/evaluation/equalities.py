@@ -68,10 +68,7 @@ def probed(objective: Objective, space: Space, seconds: float | None) -> list[Fl
     assert objective.constraints is not None
     # Not near the faces, which may stand for open limits.
     unit = np.random.default_rng(0).uniform(0.2, 0.8, (_PROBES, len(space.low)))
-    points, values_at = (
-        space.decode(space.low + unit * (space.high - space.low)),
-        _caller(objective, seconds),
-    )
+    points, values_at = space.decode(space.spread(unit)), _caller(objective, seconds)
     return [_probe(part, points, values_at) for part in objective.constraints.parts]
 
 

@@ -101,7 +101,7 @@ def one_output(returned: Any, outputs: Outputs, has_constraints: bool) -> tuple[
         cure = "Return nan for a point that fails"
         if isinstance(first, tuple) and not has_constraints:
             cure = "Pass constraints=True if fun returns g too"
-        raise ShapeError(f"fun does not fit objectives: {error}. {cure}.") from None
+        raise ShapeError(f"fun does not fit {outputs.subject}: {error}. {cure}.") from None
     return (outputs.value(named), *rest) if has_parts else outputs.value(named), named
 
 
@@ -111,8 +111,8 @@ def batch_outputs(
     """The same from a vectorized call, which gives a row for each objective or output."""
     first, *rest = _parts(returned) if has_constraints else (returned,)
     try:
-        if not outputs.is_named:
-            first = batch_components(first, count, "what fun returns for its objectives")
+        if outputs.is_by_rows:
+            first = batch_components(first, count, "what fun returns")
         elif not hasattr(first, "keys"):
             raise ValueError(f"it must return a dict of arrays, not {reprlib.repr(first)}")
         else:  # one value stands for all the points
@@ -121,7 +121,7 @@ def batch_outputs(
         if len(rows := outputs.read_all(first)) != count:
             raise ValueError(f"it got {count} points, but gave outputs for {len(rows)}")
     except ValueError as error:
-        raise ShapeError(f"fun does not fit objectives: {str(error).rstrip('.')}.") from None
+        raise ShapeError(f"fun does not fit {outputs.subject}: {str(error).rstrip('.')}.") from None
     values = np.array(list(map(outputs.value, rows)))
     return (values, *rest) if has_constraints else values, rows
 

@@ -64,7 +64,9 @@ def fingerprint(objective: Objective) -> str | None:
 def _contents(fun: Any) -> tuple[Any, ...]:
     """What pickling by name leaves out."""
     if isinstance(fun, functools.partial):
-        return _contents(fun.func)
+        return tuple(
+            part for one in (fun.func, *filter(callable, fun.args)) for part in _contents(one)
+        )
     if isinstance(fun, types.MethodType):
         return _contents(fun.__func__)
     if not isinstance(fun, types.FunctionType):
@@ -228,7 +230,7 @@ class Saver:
         return self._saved is not None
 
     def _open(self, bounds: Any) -> None:
-        saved = self._saved = runs.load(self.path, bounds)
+        saved = self._saved = runs.load(self.path, bounds, self.engine.settings.fitting)
         settings = self.engine.settings
         now = {**settings.as_used(), **self.own}
         then = {**self.own, **saved.engine.settings.as_used()}

@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from swarmadapt.core.arrays import Floats
 from swarmadapt.core.estimates import with_error
 from swarmadapt.experiments import front_plot
+from swarmadapt.experiments.fit_plot import draw_fit
 from swarmadapt.experiments.plots import as_label, say
 from swarmadapt.storage.evaluations import Evaluations, Variable, from_log, from_result
 
@@ -41,6 +42,7 @@ def plot_run(source: Any) -> Figure:
     ----------
     source : OptimizeResult or path
         What `minimize` or ``Optimizer.result`` gave, or a log, even that of a run still going.
+        Of `curve_fit`'s ``infodict["result"]`` it draws the data, the fit and the residuals.
 
     Returns
     -------
@@ -57,7 +59,7 @@ def plot_run(source: Any) -> Figure:
             "plot_run needs the result that swarmadapt.minimize returned, or the path of a log, "
             f"but got {reprlib.repr(source)}. To draw a run while it goes, give it a log."
         )
-    return draw(from_result(source))
+    return draw_fit(source) if "data" in vars(source) else draw(from_result(source))
 
 
 def _logarithmic(ax: Axes, which: str, values: Floats) -> None:

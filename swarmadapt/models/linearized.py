@@ -1,4 +1,4 @@
-"""The shortest step that satisfies linear constraints and stays in the unit cube."""
+"""The shortest step that satisfies linear constraints and stays in a box, as a rule the cube."""
 
 from typing import NamedTuple
 
@@ -65,14 +65,19 @@ def _least_distance(rows: Floats, limits: Floats) -> tuple[Point, Floats] | None
 
 
 def constrained_step(
-    at: Point, normals: Floats, room: Floats, wish: Point | None = None, root: Floats | None = None
+    at: Point,
+    normals: Floats,
+    room: Floats,
+    wish: Point | None = None,
+    root: Floats | None = None,
+    box: tuple[Point | float, Point | float] = (0.0, 1.0),
 ) -> tuple[Point, Floats] | None:
     """The step nearest to ``wish`` with ``normals @ step <= room``, and the multipliers.
 
     Distance is measured in z, where ``step = wish + root @ z``. None means that there is no such
     step. Only bounds that a trial solution crosses enter the problem, which keeps it small.
     """
-    rows, limits = normals, room
+    rows, limits, (low, high) = normals, room, box
     entered = np.zeros(len(at), bool), np.zeros(len(at), bool)
     for _ in range(_ROUNDS):
         left = limits if wish is None else limits - rows @ wish
@@ -82,7 +87,7 @@ def constrained_step(
         z, multipliers = solved
         step = z if root is None else root @ z
         target = at + (step if wish is None else step + wish)
-        below, above = (target < 0) & ~entered[0], (target > 1) & ~entered[1]
+        below, above = (target < low) & ~entered[0], (target > high) & ~entered[1]
         axes = (below | above).nonzero()[0]
         if not len(axes):
             break
@@ -90,5 +95,5 @@ def constrained_step(
         faces = np.zeros((len(axes), len(at)))
         faces[np.arange(len(axes)), axes] = 2.0 * above[axes] - 1
         rows = np.concatenate([rows, faces])
-        limits = np.concatenate([limits, np.where(above, 1 - at, at)[axes]])
-    return np.minimum(np.maximum(target, 0.0), 1.0) - at, multipliers[: len(room)]
+        limits = np.concatenate([limits, np.where(above, high - at, at - low)[axes]])
+    return np.minimum(np.maximum(target, low), high) - at, multipliers[: len(room)]

@@ -33,21 +33,28 @@ class ConstraintModels(NamedTuple):
     margin: float
 
 
-def in_ball(gradient: Point, hessian: Floats, radius: float = 1.0) -> Point:
-    """The minimum of a quadratic in a ball, by Newton's method on the secular equation."""
-    curvatures, axes = np.linalg.eigh(hessian)
-    scale = max(-curvatures[0], curvatures[-1], abs(gradient).max() / radius, 1e-300)
-    curvatures, slope = curvatures / scale, gradient / scale @ axes
-    if curvatures[0] < 0 and abs(slope[0]) < 1e-12 * radius:  # on a saddle, either way leads down
-        slope[0] = 1e-12 * radius
-    shift = max(0.0, -curvatures[0]) + 1e-13
+def damped(curvatures: Point, slope: Point, radius: float, shift: float) -> tuple[Point, float]:
+    """``slope / (curvatures + shift)``, and the shift, which is raised until that fits the radius.
+
+    It is Newton's method on the secular equation.
+    """
     for _ in range(20):
         step = slope / (curvatures + shift)
         length = math.sqrt(step @ step)
         if not length > 1.02 * radius:
             break
         shift += (length / radius - 1) * length**2 / (step @ (step / (curvatures + shift)))
-    result: Point = -axes @ step
+    return step, shift
+
+
+def in_ball(gradient: Point, hessian: Floats, radius: float = 1.0) -> Point:
+    """The minimum of a quadratic in a ball."""
+    curvatures, axes = np.linalg.eigh(hessian)
+    scale = max(-curvatures[0], curvatures[-1], abs(gradient).max() / radius, 1e-300)
+    curvatures, slope = curvatures / scale, gradient / scale @ axes
+    if curvatures[0] < 0 and abs(slope[0]) < 1e-12 * radius:  # on a saddle, either way leads down
+        slope[0] = 1e-12 * radius
+    result: Point = -axes @ damped(curvatures, slope, radius, max(0.0, -curvatures[0]) + 1e-13)[0]
     return result
 
 

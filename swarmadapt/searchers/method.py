@@ -39,7 +39,7 @@ class Start(NamedTuple):
             points = default(context)
         elif isinstance(self.init, str):
             unit = design(self.init, context.size, context.dim, context.rng)
-            points = context.lower + unit * (context.upper - context.lower)
+            points = context.space.spread(unit)
         else:
             points = context.space.encode(self.init)
         exact = self.leading[: len(points)]
@@ -59,6 +59,7 @@ class Method:
     scales_ranges: ClassVar[bool] = False  # whether open, huge and wide ones get a scale to suit
     is_asynchronous: ClassVar[bool] = False  # whether it gives points while others are out
     adapts_to_noise: ClassVar[bool] = False  # whether it is tested for, and changes the search
+    fits: ClassVar[bool] = False  # whether it reads residuals, and moves in the user's own units
     revision: ClassVar[int] = 1  # raise it when a seed gives another run: tables keep them apart
 
     @classmethod

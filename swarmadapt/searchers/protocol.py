@@ -7,10 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points, Rows, compact
+from swarmadapt.core.fitting import Fitting
 from swarmadapt.core.history import Window
 from swarmadapt.core.ranking import WORST, Score
 from swarmadapt.core.results import Leaders, Population, Results
 from swarmadapt.core.stored import stored
+from swarmadapt.models.gauss_newton import Fit
 from swarmadapt.models.noise import Noise
 from swarmadapt.space.space import Space
 
@@ -92,6 +94,9 @@ class Landscape(NamedTuple):
     basin: Basin | None = None
     explored: Score = WORST  # the best score found without refining another searcher's point
     trust: float = 1.0  # in the trust region's latest model, from 0 to 1
+    fit: Fit | None = None  # if the objective gives residuals
+    jacobians: int = 0  # that were measured
+    is_finished: bool = False  # whether the search has nothing left to do, which ends the run
 
     def is_gain(self, score: Score, before: Score) -> bool:
         """Whether a score is better by more than rounding."""
@@ -127,6 +132,7 @@ class Context:
         self.continuous = np.flatnonzero(self.grid == 0)  # the axes that local search moves along
         self.has_integers = bool(self.grid.any())
         self.least_unit = np.maximum(self.grid / 4, 8 * self.resolution)  # that still moves a point
+        self.widths = (self.upper - self.lower)[self.continuous]
         self.rng = rng
 
         self.size = 1  # of the swarm
@@ -138,6 +144,8 @@ class Context:
         self.is_seeded = False  # whether points can be compared on the same random numbers
         self.is_hosted = False  # whether a host's every batch is a generation, of its own size
         self.reference: Floats | None = None  # the worst values of interest, of several objectives
+        self.fitting = Fitting()  # if the objective gives residuals
+        self.has_fixed_budget = False  # whether `budget` is a cap, and no estimate
         self.is_copied = True  # whether a searcher may be asked for `saved`
 
         self.window = Window.empty(window, self.dim)

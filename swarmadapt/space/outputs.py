@@ -62,6 +62,16 @@ class Outputs:
     def count(self) -> int:
         return len(self.objectives)
 
+    @property
+    def subject(self) -> str:
+        """What an error says that a function does not fit."""
+        return "objectives"
+
+    @property
+    def is_by_rows(self) -> bool:
+        """Whether a vectorized function gives an array with a row for each output, and no dict."""
+        return not self.is_named
+
     @cached_property
     def needed(self) -> tuple[str, ...]:
         """The objectives come first."""

@@ -68,6 +68,11 @@ class Warps:
         ends: Points = np.where(points <= 0, self._low, np.where(points >= 1, self._high, values))
         return ends
 
+    def slopes(self, points: Points) -> Points:
+        anchor, _, slope, rate = self._pieces(points >= self._starts)
+        slopes: Points = slope * np.exp(rate * (points - anchor))
+        return slopes
+
     def encode(self, values: Points) -> Points:
         values = values.clip(self._low, self._high)
         anchor, value, slope, rate = self._pieces(values >= self._values)

@@ -30,6 +30,7 @@ from swarmadapt.space.variables import Variables, finite_array, read_start, read
 
 _REACH = 0.018  # of the cube beyond the best point, which is about 30 times as far from the start
 _FLAT_AFTER = 10  # evaluations a variable without a gain, after which the start is on a plateau
+_OPEN_REACH = 5.0
 _UNCOUNTABLE = 2**62
 _ROUNDING = 1e-12  # of a coordinate
 
@@ -63,6 +64,7 @@ class Space:
     widened by half a step on each side, so that rounding gives every value the same weight.
     If ``warped``, open, huge and wide ranges get the scale that they and ``x0`` suggest. A wide
     one stays even if the problem ``has_equalities``: they are often linear, and a scale bends them.
+    If only ``open_ended``, such ranges stay as they are, and the box may be infinite.
     ``bounds`` may be `Variables` already. ``conditions`` are by column, with parents first; those
     of the variables' own branches need not be given.
     """
@@ -75,10 +77,12 @@ class Space:
         normalised: bool,
         x0: Any = None,
         warped: bool = False,
+        open_ended: bool = False,
         has_equalities: bool = False,
         conditions: Mapping[int, Condition] | None = None,
     ) -> None:
-        self.variables = variables = read_variables(bounds, integrality, x0, warped)
+        open_ended |= warped
+        self.variables = variables = read_variables(bounds, integrality, x0, open_ended)
         self.lower, self.upper, self.integer = variables.lower, variables.upper, variables.integer
         self.dim, self.normalised = len(self.lower), normalised
         self.has_equalities = has_equalities
@@ -100,7 +104,7 @@ class Space:
         self._origin = (self.lower - steps / 2)[self.free]
         self._top = (self.upper + steps / 2)[self.free]
 
-        start = None if x0 is None or not warped else read_start(x0, variables)
+        start = None if x0 is None or not open_ended else read_start(x0, variables)
         hints = start
         if start is not None and variables.conditional:
             hints = np.where(variables.active(start[None])[0], start, np.nan)
@@ -113,10 +117,10 @@ class Space:
                     self._transforms[k], self._origin[k], self._top[k] = transform, 0.0, 1.0
         self._width = self._top - self._origin
         self._scale, self._shift = compact(self._width), compact(self._origin)
-        self._may_round_over = not (self._origin + self._width <= self._top).all()
+        self._may_round_over = normalised and not (self._origin + self._width <= self._top).all()
         self.low = np.zeros(len(self.free)) if normalised else self._origin
         self.high = np.ones(len(self.free)) if normalised else self._top
-        self._start = (self.low + self.high) / 2 if start is None else self.encode(start[None])[0]
+        self.start = (self.low + self.high) / 2 if start is None else self.encode(start[None])[0]
         # Whether a method's points are rows as they stand, so that decoding would only copy them.
         is_mapped = normalised or variables.named or self._warps or self._is_discrete or conditions
         self.is_identity = not is_mapped and len(self.free) == self.dim
@@ -170,7 +174,8 @@ class Space:
         }
         self._origin[self._warped], self._top[self._warped] = 0.0, 1.0
         self._near: Points | None = None
-        if self._warps and np.isfinite(near := np.array([s.near for s in chosen.values()])).any():
+        near = np.array([scale.near for scale in chosen.values()])
+        if self._warps and guess and np.isfinite(near).any():
             self._near = np.repeat([[0.0], [1.0]], len(self.free), axis=1)
             self._near[:, self._warped] = self._warps.encode(near.T)
 
@@ -296,7 +301,7 @@ class Space:
 
         On an uneven scale it is the distance at the start.
         """
-        return self.grid_at(self._start)
+        return self.grid_at(self.start)
 
     def grid_at(self, point: Point) -> Floats:
         """`grid` where a method's point is."""
@@ -314,11 +319,33 @@ class Space:
     @property
     def resolution(self) -> Floats:
         """The least step in a method's coordinates that surely changes the user's point."""
-        spacing = np.spacing(np.maximum(abs(self._origin), abs(self._top)))
+        spacing = np.spacing(np.maximum(abs(self._origin), abs(self._top)).clip(0, 1.7e308))
         steps: Floats = spacing / np.maximum(self._width, spacing) if self.normalised else spacing
         if self._warps:
             steps[self._warped] = self._warps.resolution
         return steps
+
+    def spread(self, unit: Points) -> Points:
+        """Points of the unit cube as a method's. An infinite side ends some sizes from the start."""
+        low, high = self.low, self.high
+        if not np.isfinite(high - low).all():
+            reach = _OPEN_REACH * np.where(self.start == 0, 1.0, abs(self.start))
+            low = np.where(low > -math.inf, low, self.start - reach)
+            high = np.where(high < math.inf, high, self.start + reach)
+        return low + unit * (high - low)
+
+    def slopes(self, point: Point) -> Floats:
+        """The change in each continuous value for a unit of its coordinate, if not normalised."""
+        slopes = np.ones(len(point))
+        if self._warps:
+            slopes[self._warped] = self._warps.slopes(point[None, self._warped])[0]
+        return slopes
+
+    def magnitudes(self, point: Point) -> Floats:
+        """The steps that change those values by about as much as themselves."""
+        if not self._warps:
+            return abs(point)
+        return abs(self.decode(point[None])[0, self.free]) / self.slopes(point)
 
     def within_reach(self, points: Points, leaders: Leaders, nfev: int) -> Points:
         """A method's points, no farther out on an open side than the best point justifies.
@@ -328,9 +355,9 @@ class Space:
         """
         if self._near is None:
             return points
-        if leaders.second_score == WORST and nfev > _FLAT_AFTER * len(self._start):
+        if leaders.second_score == WORST and nfev > _FLAT_AFTER * len(self.start):
             return points
-        best = self._start if leaders.best_score == WORST else leaders.best
+        best = self.start if leaders.best_score == WORST else leaders.best
         low, high = self._near
         return points.clip(np.minimum(low, best - _REACH), np.maximum(high, best + _REACH))
 

@@ -19,6 +19,7 @@ from swarmadapt.core.checks import told_floats
 from swarmadapt.core.notices import warn
 from swarmadapt.core.results import Results
 from swarmadapt.space.outputs import EQUALITY_TOL, MAX_OUTPUTS, Outputs
+from swarmadapt.space.residuals import RESIDUALS, Residuals, kept_count
 from swarmadapt.space.space import Space, inside
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
@@ -37,6 +38,7 @@ from swarmadapt.storage.log_format import (
     output_name,
     output_title,
 )
+from swarmadapt.storage.residuals import ResidualFile
 from swarmadapt.storage.sheets import (
     MAX_LINE,
     Row,
@@ -431,6 +433,27 @@ def read_table(
     return known
 
 
+def _with_residuals(known: Results, path: Path, outputs: Residuals) -> Results:
+    """The best rows of a fit's log get theirs from the file beside it, and a cost by this loss."""
+    file, named = ResidualFile(path), list(known.outputs or ())
+    values, found = known.objectives[:, 0].copy(), 0
+    for row in known.order().tolist():
+        if (one := named[row]) is None or not math.isfinite(values[row]):
+            continue
+        if (residuals := file.find(one.get(RESIDUALS))) is None:
+            raise ValueError(
+                f"A fit needs the residuals of its known points, but {file.path} lacks those of "
+                f"{path}. Keep a fit's log and that file together, or pass (points, residuals)."
+            )
+        found, one = found + 1, outputs.read(residuals)
+        values[row] = outputs.value(one)
+        named[row] = one if found <= kept_count(len(residuals)) else None
+    values[[one is None for one in named] & np.isfinite(values)] = math.nan
+    with_residuals = Results.of(known.points, values, known.constraints)
+    with_residuals.outputs = named
+    return with_residuals
+
+
 _FORMS = "(points, values), (points, values, g) or the path of a log or a similar table"
 
 
@@ -483,7 +506,9 @@ def _read_arrays(given: Any, space: Space, outputs: Outputs | None) -> Results:
         if len(named := outputs.read_all(given[1])) != count:
             raise ValueError(f"it has {count} points, and outputs for {len(named)}")
     except ValueError as error:
-        raise ValueError(f"known does not fit objectives: {error}.") from None
+        raise ValueError(
+            f"known does not fit {outputs.subject}: {str(error).rstrip('.')}."
+        ) from None
     if lacks := list(filter(None, map(outputs.lacking, named))):
         warn(f"{len(lacks)} of the known points count as failed. In the first, {lacks[0]}.")
     known = Results.of(points, *outputs.columns(named, _read_constraints(g, count)))
@@ -551,4 +576,7 @@ def read_known(
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "
             f"not allow them. The first {_fault(points[allowed.argmin()], space)}.",
         )
-    return known.subset(np.flatnonzero(allowed))
+    known = known.subset(np.flatnonzero(allowed))
+    if isinstance(outputs, Residuals) and is_path(given):
+        return _with_residuals(known, read_path("known", given), outputs)
+    return known

@@ -18,6 +18,7 @@ from swarmadapt.core.arrays import Floats, Named, Point, Points
 from swarmadapt.core.history import History
 from swarmadapt.core.notices import warn
 from swarmadapt.space.outputs import EQUALITY_TOL, MAX_OUTPUTS, Outputs
+from swarmadapt.space.residuals import RESIDUALS, Residuals
 from swarmadapt.storage.files import Appender, Ending, InUseError, is_path, read_path
 from swarmadapt.storage.known import Tolerance, signed
 from swarmadapt.storage.log_format import (
@@ -38,6 +39,7 @@ from swarmadapt.storage.log_format import (
     output_name,
     output_title,
 )
+from swarmadapt.storage.residuals import ResidualFile
 from swarmadapt.storage.sheets import (
     MAX_LINE,
     Line,
@@ -195,6 +197,9 @@ class Log:
         self._results = {"value": "value"}
         if outputs is not None:
             self._results = {name: output_title(name, columns.titles) for name in outputs.needed}
+        self._residuals = ResidualFile(file.path) if isinstance(outputs, Residuals) else None
+        if self._residuals is not None:
+            self._results[RESIDUALS] = output_title(RESIDUALS, columns.titles)
         self._format = format_with(is_seeded, outputs is not None)
         self._file, self._columns, self._width = file, columns, len(columns.titles)
         self._count = counted
@@ -222,7 +227,7 @@ class Log:
 
     def take(self, point: Point) -> Entry | None:
         """What the file already holds for this point."""
-        entry = self._replay.take(point)
+        entry = self._with_residuals(self._replay.take(point))
         if entry is not None:
             self._count, self.reused = self._count + 1, self.reused + 1
         elif self._replay.is_rounded and not self._has_warned:
@@ -234,6 +239,17 @@ class Log:
             )
         return entry
 
+    def _with_residuals(self, entry: Entry | None) -> Entry | None:
+        """With a fit's residuals in the place of where they are kept. None if they are lost."""
+        if self._residuals is None or entry is None or not math.isfinite(entry.value):
+            return entry
+        assert self._outputs is not None and entry.outputs is not None
+        if (found := self._residuals.find(entry.outputs.get(RESIDUALS))) is None:
+            self._residuals.warn_of_loss()
+            return None
+        named = self._outputs.read(found)
+        return entry._replace(value=self._outputs.value(named), outputs=named)
+
     def has_led_astray(self, points: Points) -> bool:
         """Whether the run has retraced rounded rows, and now asks for points that they lack."""
         replay = self._replay
@@ -241,7 +257,8 @@ class Log:
 
     def take_rest(self) -> list[Evaluation]:
         """The rows written since the checkpoint, for a run that will not ask for them again."""
-        rest, self._replay = self._replay.left(), _Replay()
+        left, self._replay = self._replay.left(), _Replay()
+        rest = [(point, whole) for point, entry in left if (whole := self._with_residuals(entry))]
         self._count, self.reused = self._count + len(rest), self.reused + len(rest)
         return rest
 
@@ -271,6 +288,8 @@ class Log:
 
     def _output_cells(self, entry: Entry, outputs: Outputs) -> list[str]:
         named = entry.outputs or dict.fromkeys(outputs.objectives, math.nan)
+        if self._residuals is not None and RESIDUALS in named:
+            named = named | {RESIDUALS: self._residuals.add(named[RESIDUALS])}
         new = [
             name for name in dict.fromkeys([*outputs.needed, *named]) if name not in self._results
         ]

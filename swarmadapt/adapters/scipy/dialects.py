@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import MISSING, fields
 from inspect import Parameter, Signature
-from typing import Any, Protocol, SupportsFloat, TypeAlias, TypedDict
+from typing import Any, NoReturn, Protocol, SupportsFloat, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,6 +166,13 @@ def _bind(positional: tuple[Any, ...], keywords: dict[str, Any], local: bool) ->
     return call
 
 
+def refuse_unknown(key: str, known: Sequence[str]) -> NoReturn:
+    for names, cure in _NEAR_MISSES.items():
+        if key in names:
+            raise TypeError(f"Unknown argument {key!r}. Pass {cure}.")
+    raise TypeError(*unknown("argument", key, known).args)
+
+
 def _sort_options(call: dict[str, Any], from_scipy: bool) -> None:
     """SciPy keeps limits in ``options``, and hands a custom method its options as keywords."""
     options = read_options(call.pop("options", None))
@@ -174,11 +181,8 @@ def _sort_options(call: dict[str, Any], from_scipy: bool) -> None:
             _add(call, key, options.pop(key))
     options.update(read_options(call.pop("options", None)))
     for key in [key for key in call if key not in (*PARAMETERS, *UNUSED)]:
-        for names, cure in _NEAR_MISSES.items():
-            if key in names:
-                raise TypeError(f"Unknown argument {key!r}. Pass {cure}.")
-        if not from_scipy:
-            raise TypeError(*unknown("argument", key, PARAMETERS).args)
+        if not from_scipy or any(key in names for names in _NEAR_MISSES):
+            refuse_unknown(key, PARAMETERS)
         options[key] = call.pop(key)
     call["options"] = options
 
@@ -223,7 +227,7 @@ def _moved_inside(x0: Any, bounds: Any) -> Any:
     return inside
 
 
-def _relax(call: dict[str, Any]) -> None:
+def relax(call: dict[str, Any]) -> None:
     """SciPy's ways to say "no limit", "never converge" and "the global stream"."""
     for key, value in call.items():
         if isinstance(value, numbers.Real) and key in _LIMITS and value == _LIMITS[key]:
@@ -241,7 +245,7 @@ def translate(positional: tuple[Any, ...], keywords: dict[str, Any]) -> Call:
     local = _starts_from_a_point(positional, keywords)
     call = _bind(positional, keywords, local)
     _sort_options(call, from_scipy=local and {"hess", "hessp"} <= keywords.keys())
-    _relax(call)
+    relax(call)
     args = call.get("args", ())
     if local:
         call["args"] = args if isinstance(args, tuple) else (args,)

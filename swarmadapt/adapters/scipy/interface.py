@@ -17,7 +17,7 @@ from swarmadapt.adapters.scipy.dialects import (
     translate,
 )
 from swarmadapt.engine.result import result_of
-from swarmadapt.evaluation.driver import Driver
+from swarmadapt.evaluation.driver import Call, Driver
 
 
 def minimize(
@@ -152,15 +152,21 @@ def minimize(
     array([1., 1., 1.])
     """
     call = translate((fun, *positional) if positional or fun is not None else (), dict(keywords))
+    callback = call.callback
+    driver, polished = drive(call, callback and (lambda driver: callback(_result(driver))))
+    return _result(driver, traced=True, **polished)
+
+
+def drive(call: Call, callback: Callable[[Driver], bool] | None) -> tuple[Driver, dict[str, Any]]:
+    """Run a call to its end. Gives also what a polisher adds to the result."""
     given = listed(call.constraints)
     driver = Driver(dataclasses.replace(call, has_equalities=any(map(is_equality, given))))
-    dim, callback, polish = driver.engine.settings.space.dim, call.callback, call.polish
-    polished = driver.run(
+    dim, polish = driver.engine.settings.space.dim, call.polish
+    return driver, driver.run(
         [read_constraint(f"constraints[{i}]", one, dim) for i, one in enumerate(given)],
-        None if callback is None else lambda: callback(_result(driver)),
+        None if callback is None else functools.partial(callback, driver),
         functools.partial(call_polish, polish, given) if callable(polish) else None,
     )
-    return _result(driver, traced=True, **polished)
 
 
 def _result(driver: Driver, traced: bool = False, **fields: Any) -> OptimizeResult:

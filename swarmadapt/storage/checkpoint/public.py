@@ -10,6 +10,7 @@ from swarmadapt.core.arrays import Floats, Named
 from swarmadapt.core.cache import Cache, CacheTable
 from swarmadapt.core.checks import flag, real_number, whole_number
 from swarmadapt.core.estimates import Tally
+from swarmadapt.core.fitting import Fitting
 from swarmadapt.core.front import Front
 from swarmadapt.core.history import History, Trace, TraceTable
 from swarmadapt.core.limits import Stop
@@ -34,8 +35,9 @@ def describe_run(snapshot: Snapshot) -> dict[str, Any]:
             "violations": swarm.violations,
         }
     cache = snapshot.cache.table()._asdict()
-    if cache["objectives"] is None:
-        del cache["objectives"]
+    for name in ("objectives", "residual_keys", "residuals"):
+        if cache[name] is None:
+            del cache[name]
     return {
         "settings": snapshot.settings.as_given(),
         "status": int(snapshot.stop),
@@ -167,8 +169,11 @@ def read_best(best: Any, space: Space) -> History:
     return history
 
 
-def read_run(public: Any, bounds: Any) -> Snapshot:
-    settings = read_settings(Arguments(**Outputs.revived(revived(public["settings"], bounds))))
+def read_run(public: Any, bounds: Any, fitting: Fitting | None = None) -> Snapshot:
+    arguments = Outputs.revived(revived(public["settings"], bounds))
+    if arguments.get("residuals"):
+        arguments["residuals"] = Fitting.revived(arguments["residuals"], fitting)
+    settings = read_settings(Arguments(**arguments))
     nfev, stop = whole_number("nfev", public["nfev"], 0), Stop(public["status"])
     history = _read_history(public, settings, nfev)
     history.values_everywhere = settings.values_everywhere
@@ -270,4 +275,6 @@ def _read_cache(value: Any, history: History) -> CacheTable:
         _array(cache.constraints, float, count, history.constraint_count or 0)
     if count and history.front is not None:
         _array(cache.objectives, float, count, len(history.front.reference))
+    if cache.residual_keys is not None:
+        _array(cache.residuals, float, len(_array(cache.residual_keys, np.uint64, None)), None)
     return cache._replace(pinned=min(pinned, count))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmadapt import __version__
+from swarmadapt.core.fitting import Fitting
 from swarmadapt.core.limits import Stop
 from swarmadapt.core.notices import warn
 from swarmadapt.engine.engine import Engine
@@ -45,9 +46,9 @@ def save(path: Path, snapshot: Snapshot, notes: Any = None) -> None:
     container.write(path, to_bytes(snapshot, notes=notes))
 
 
-def load(path: Path, bounds: Any = None) -> SavedRun:
-    """``bounds`` are the caller's own, which bring back options that a file cannot hold."""
-    return from_bytes(container.read(path), path, bounds)
+def load(path: Path, bounds: Any = None, fitting: Fitting | None = None) -> SavedRun:
+    """The caller's own ``bounds`` and ``fitting`` bring back objects that a file cannot hold."""
+    return from_bytes(container.read(path), path, bounds, fitting)
 
 
 def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> bytes:
@@ -63,13 +64,15 @@ def to_bytes(snapshot: Snapshot, asked: bool = False, notes: Any = None) -> byte
     return container.pack(content, encode.arrays)
 
 
-def from_bytes(data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None) -> SavedRun:
+def from_bytes(
+    data: bytes, path: Path = IN_A_PICKLE, bounds: Any = None, fitting: Fitting | None = None
+) -> SavedRun:
     content, arrays = container.unpack(path, data)
     if isinstance(content, dict) and "kind" in content:
         raise container.refusal(path, f"is from {content['kind']}", "Name another file")
     with parsing(path):
         public = decode(content["public"], arrays)
-        snapshot, notes = read_run(public, bounds), public["minimize"]
+        snapshot, notes = read_run(public, bounds, fitting), public["minimize"]
         with suppress(Exception):  # a state from another release can fail in any way
             if (engine := _exactly(snapshot, content["private"], arrays)) is not None:
                 return SavedRun(engine, notes, False)

@@ -1,0 +1,42 @@
+"""The covariance of fitted parameters, from a Jacobian whose own errors are known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmadapt.core.arrays import Floats, Mask, Points
+
+_RESOLVED = 5.0  # times its error, which a slope must be to tell anything
+
+
+def principal_steps(root: Floats, steps: Points) -> tuple[Points, Floats]:
+    """Turn steps whose images have an error of 1, so that those are orthogonal. Gives their sizes.
+
+    ``root`` is the `square_root` of the slopes.
+    """
+    turn, sizes, _ = np.linalg.svd(steps @ root, full_matrices=False)
+    return turn.T @ steps, sizes
+
+
+class Covariance(NamedTuple):
+    """For residuals of variance 1. It is valid among the parameters that are determined."""
+
+    matrix: Floats
+    is_undetermined: Mask
+    rank: int
+
+
+def covariance(root: Floats, errors: Floats, equalities: Floats | None = None) -> Covariance:
+    """The parameters can move only where the rows of ``equalities`` do not change."""
+    steps: Points = np.linalg.inv(errors)
+    if equalities is not None and len(equalities):
+        changes = steps @ equalities.T
+        turn, sizes, _ = np.linalg.svd(changes / np.linalg.norm(changes, axis=0))
+        steps = turn.T[np.count_nonzero(sizes > 1e-6) :] @ steps
+    steps, sizes = principal_steps(root, steps)
+    is_resolved = sizes > _RESOLVED
+    deviations = steps[is_resolved] / sizes[is_resolved, None]
+    matrix = deviations.T @ deviations
+    # An unresolved direction adds at least this. Errors leak less of it into other parameters.
+    least = ((steps[~is_resolved] / _RESOLVED) ** 2).sum(axis=0)
+    return Covariance(matrix, least > matrix.diagonal(), len(deviations))
