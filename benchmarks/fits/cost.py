@@ -12,7 +12,9 @@ import swarmadapt
 from benchmarks.common.contest import print_row
 
 
-def peak(x: np.ndarray, height: float, place: float, width: float, slope: float, floor: float) -> Any:
+def peak(
+    x: np.ndarray, height: float, place: float, width: float, slope: float, floor: float
+) -> Any:
     return height * np.exp(-0.5 * ((x - place) / width) ** 2) + slope * x + floor
 
 
@@ -57,10 +59,23 @@ def main() -> None:
     titles = ["ms for 1,000 points", "SciPy's", "Ratio", "Jacobians of memory for 1e6", "SciPy's"]
     print_row(["Model", "Function", *titles], header=True)
     for model in MODELS:
-        for (name, small), large in zip(fits(model, 1000).items(), fits(model, 10**6).values(), strict=True):
+        for (name, small), large in zip(
+            fits(model, 1000).items(), fits(model, 10**6).values(), strict=True
+        ):
             ours, theirs = 1e3 * seconds(small)
-            memory = [jacobians(large, host) if model is peak else "" for host in (swarmadapt, optimize)]
-            print_row([model.__name__, name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}", *memory])
+            memory = [
+                jacobians(large, host) if model is peak else "" for host in (swarmadapt, optimize)
+            ]
+            print_row(
+                [
+                    model.__name__,
+                    name,
+                    f"{ours:.1f}",
+                    f"{theirs:.1f}",
+                    f"{ours / theirs:.1f}",
+                    *memory,
+                ]
+            )
 
 
 if __name__ == "__main__":

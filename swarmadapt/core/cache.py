@@ -198,7 +198,9 @@ class Cache:
         self._keep(np.r_[start : self.count, :start], earlier + len(keys))
 
     def _keep(self, rows: Rows, pinned: int) -> None:
-        keys, scores, constraints, _, objectives, *kept = self.table()
+        keys, scores, constraints, _, objectives, *_ = self.table()
+        kept = self._residuals
         objectives = None if objectives is None else objectives[rows]
         constraints = None if constraints is None else constraints[rows]
-        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned, objectives, *kept))
+        self._load(CacheTable(keys[rows], scores[rows], constraints, pinned, objectives))
+        self._residuals = kept

@@ -188,12 +188,13 @@ class Engine:
         constraints: Floats | None,
         outputs: Sequence[Named | None] | None = None,
         points: Points | None = None,
+        residuals: Floats | None = None,
     ) -> None:
         """Take the values of `batch`, or of ``points`` that were evaluated in its place."""
         told, rest = self._state.pending, self._none
         if len(values) < len(told.ids):
             told, rest = told.part(slice(len(values))), told.part(slice(len(values), None))
-        self._record(told, rest, 0, values, constraints, outputs, points)
+        self._record(told, rest, 0, values, constraints, outputs, points, residuals)
 
     def tell_any(
         self,
@@ -374,20 +375,17 @@ class Engine:
         constraints: Floats | None,
         outputs: Sequence[Named | None] | None,
         repaired: Points | None = None,
+        residuals: Floats | None = None,
     ) -> None:
         state, context, noise = self._state, self.context, self._noise
         cube, points, keys = told.cube, told.points, told.keys
         if repaired is not None:
             cube, points, keys = context.space.encode(repaired), repaired, keys_of(repaired)
-        residuals = None
-        if outputs is not None and self.settings.fitting is not None:
+        if outputs is not None and self.settings.method.fits:
             residuals = stacked_residuals(outputs, self.history.outputs)
         results = self.history.add(points, values, constraints, outputs)
         results.points, results.ids = cube, told.ids
-        results.residuals, results.exact = (
-            residuals if self.settings.method.fits else None,
-            repaired,
-        )
+        results.residuals, results.exact = residuals, repaired
         best, evaluated = self.history.latest, results
         if results.constraints is not None:
             results = self._as_searched(results)

@@ -1,7 +1,7 @@
 """The result of a fit, with its error bars."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -186,7 +186,7 @@ def fit_result(
         names = ", ".join(name for name, k in columns.items() if is_undetermined[k])
         message += f" The data do not determine {names}."
     stderr = {name: float(deviations[k]) for name, k in columns.items()}
-    result = FitResult(
+    result: Any = FitResult(
         x=variables.point(row),
         cost=answer.cost,
         fun=residuals.copy(),
@@ -216,4 +216,4 @@ def fit_result(
         }
         for name, k in columns.items()
     }
-    return result
+    return cast(FitResult, result)

@@ -327,7 +327,9 @@ class Driver:
     ) -> dict[str, Any]:
         engine, objective, history = self.engine, self._objective, self.engine.history
         evaluate: Evaluate = evaluator
-        if not (evaluator.is_fine or objective.returns_constraints or objective.outputs):
+        is_plain_fit = engine.settings.fitting and self._is_serial and not objective.vectorized
+        needs_trials = objective.outputs and (objective.is_constrained or not is_plain_fit)
+        if not (evaluator.is_fine or objective.returns_constraints or needs_trials):
             evaluate = evaluator.pool.shortcut(objective, self._salvage) or evaluator
         callbacks.catch_up()
         if self._is_asynchronous and not self._is_serial:

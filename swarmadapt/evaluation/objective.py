@@ -149,8 +149,13 @@ class Objective:
         return (value, without_residues(g), h) if self._lands_on_limits else outcome
 
     def directly(self, salvage: Salvage) -> Evaluate:
-        """The hot path, for a run with no workers, no log, no failures to skip and no outputs."""
+        """The hot path, for a run with no workers, no log and no failures to skip.
+
+        With outputs it serves only a `fun` that takes one point, and has no constraints.
+        """
         is_plain = self.constraints is None and self.seed_column is None
+        if self.outputs is not None:
+            return functools.partial(self._with_outputs, self.outputs, salvage)
         if self.vectorized and is_plain and self.named is None:
             return self._by_columns
         if self.vectorized:
@@ -167,6 +172,17 @@ class Objective:
                 salvage(points, stacked(outcomes))
             raise
         return stacked(outcomes)
+
+    def _with_outputs(self, outputs: Outputs, salvage: Salvage, points: Points) -> Outcomes:
+        rows: list[Named] = []
+        try:
+            for x in points:
+                rows.append(self(x)[3])
+        except Exception:
+            if rows:
+                salvage(points, (*outputs.columns(rows), rows))
+            raise
+        return *outputs.columns(rows), rows
 
     def _plainly(self, salvage: Salvage, points: Points) -> Outcomes:
         """A call of `__call__` for each point would double the overhead."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points
+from swarmadapt.models.gauss_newton import left_singular
 
 _RESOLVED = 5.0  # times its error, which a slope must be to tell anything
 
@@ -14,7 +15,7 @@ def principal_steps(root: Floats, steps: Points) -> tuple[Points, Floats]:
 
     ``root`` is the `square_root` of the slopes.
     """
-    turn, sizes, _ = np.linalg.svd(steps @ root, full_matrices=False)
+    turn, sizes = left_singular(steps @ root)
     return turn.T @ steps, sizes
 
 

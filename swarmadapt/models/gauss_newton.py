@@ -6,9 +6,10 @@ centre, and the bend of a valley, for no evaluation.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.linalg import lapack
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.fitting import Loss
@@ -27,7 +28,7 @@ _BISECTIONS = 6
 
 
 def row_norms(rows: Floats) -> Floats:
-    norms: Floats = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    norms: Floats = np.sqrt(np.vecdot(rows, rows))
     return norms
 
 
@@ -35,16 +36,24 @@ def square_root(slopes: Floats) -> Floats:
     """A square matrix with the same products of rows, and so the same singular values."""
     products = slopes @ slopes.T
     norms = np.sqrt(products.diagonal())[:, None] + 1e-300
-    try:
-        root: Floats = np.linalg.cholesky(products / norms / norms.T)
-        if root.diagonal().min() > _LEAST_PIVOT:
-            return root * norms
-    except np.linalg.LinAlgError:
-        pass
-    triangle = np.zeros((len(slopes),) * 2)
+    root, has_failed = lapack.dpotrf(products / norms / norms.T, lower=True)
+    if not has_failed and root.diagonal().min() > _LEAST_PIVOT:
+        return cast(Floats, root * norms)
+    triangle: Any = np.zeros((len(slopes),) * 2)
     for first in range(0, slopes.shape[1], _CHUNK):
         triangle = np.linalg.qr(np.hstack([triangle.T, slopes[:, first : first + _CHUNK]]).T, "r")
-    return triangle.T
+    return cast(Floats, triangle.T)
+
+
+def left_singular(matrix: Floats) -> tuple[Floats, Floats]:
+    """The vectors as columns, and the values. NumPy's call takes three times as long."""
+    if not matrix.size:
+        return np.empty((len(matrix), 0)), np.empty(0)
+    if math.isfinite(matrix.sum()):
+        vectors, values, _, has_failed = lapack.dgesdd(matrix, full_matrices=False)
+        if not has_failed:
+            return vectors, values
+    raise np.linalg.LinAlgError("The slopes have overflowed.")
 
 
 @stored("jacobian/1")
@@ -60,7 +69,7 @@ class Jacobian(NamedTuple):
 
 @stored("fit/1")
 class Fit(NamedTuple):
-    """The centre of the search that leads. Under noise it is a better answer than the best point."""
+    """The leading search's centre. Under noise it is a better answer than the best point."""
 
     x: Point
     score: Score
@@ -96,15 +105,16 @@ class Interpolant:
     def __init__(self, seen: Deviations, centre: Point, units: Point, blur: float) -> None:
         offsets, self._departures = seen.offsets / units, np.array(seen.departures)
         products, apart = offsets @ offsets.T, offsets - centre / units
-        squares, distances = products.diagonal(), np.einsum("ij,ij->i", apart, apart)
+        squares, distances = products.diagonal(), np.vecdot(apart, apart)
         misfits = _MISFIT * squares**2 * (distances / (distances + squares) + 1e-6)
         kernel = products**2 + np.diag(misfits + blur**2 * (squares + blur**2))
-        self._inverse, self._offsets, self._centre = np.linalg.inv(kernel), offsets / units, centre
+        self._offsets, self._centre = offsets / units, centre
+        self._inverse: Floats = lapack.dgesv(kernel, np.eye(len(kernel)))[2]
 
     def change_of_slopes(self) -> Floats:
         """From the Jacobian's point to the centre."""
         weights = 2 * self._offsets.T * (self._offsets @ self._centre)
-        return weights @ self._inverse @ self._departures
+        return cast(Floats, weights.dot(self._inverse).dot(self._departures))
 
     def bend(self, step: Point) -> Floats:
         """What the residuals gain along a step, beyond their slopes."""
@@ -145,7 +155,7 @@ class Region(NamedTuple):
 class Solution(NamedTuple):
     step: Point
     is_interior: bool  # whether a larger radius would give the same
-    inverse: Floats | None  # of the damped Hessian, along the axes that no bound holds
+    inverse_root: Floats | None  # of the damped Hessian, along the axes that no bound holds
 
 
 def _spectrum(
@@ -153,7 +163,7 @@ def _spectrum(
 ) -> tuple[Floats, ...]:
     """Curvatures, slopes and their directions as columns. What may be mere error has no slope."""
     scale = metric[free, None]
-    directions, singular, _ = np.linalg.svd(model.root[free] / scale, full_matrices=False)
+    directions, singular = left_singular(model.root[free] / scale)
     directions /= scale
     errors = row_norms(directions.T @ model.errors[free])
     slopes = np.where(singular > errors, gradient[free] @ directions, 0.0)
@@ -165,18 +175,18 @@ def best_step(model: Model, region: Region) -> Solution:
     metric, radius, lower, upper = region
     gradient, step = model.gradient, np.zeros(len(metric))
     free = ((lower < 0) | (gradient < 0)) & ((upper > 0) | (gradient > 0))
-    is_interior, inverse = True, np.zeros((len(step),) * 2)
+    is_interior = True
     while count := np.count_nonzero(free):
         rows = slice(None) if count == len(free) else free
         curvatures, slopes, directions = _spectrum(model, gradient, rows, metric)
         z, shift = damped(curvatures, slopes, radius, 0.0)
         wished, is_interior = step.copy(), is_interior and not shift
         wished[rows] = -directions @ z
-        inside = np.minimum(np.maximum(wished, lower), upper)
         if not np.count_nonzero(crosses := (wished < lower) | (wished > upper)):
-            block = (directions / (curvatures + shift)) @ directions.T
-            inverse[(rows, rows) if count == len(free) else np.ix_(free, free)] = block
-            return Solution(wished, is_interior, inverse)
+            halves = np.zeros((len(step), count))
+            halves[rows] = directions / np.sqrt(curvatures + shift)
+            return Solution(wished, is_interior, halves)
+        inside = wished.clip(lower, upper)
         reach = np.where(crosses, (inside - step) / (wished - step), math.inf)
         axis = reach.argmin()
         step += reach[axis] * (wished - step)
@@ -203,8 +213,8 @@ def best_feasible_step(
 
     low = 1e-12 * curvatures[0]
     high = damped(curvatures, slopes, radius, low)[1]
-    if is_interior := math.hypot(*(z := solved(low))) <= radius and (z.any() or high == low):
-        return Solution(z / metric, is_interior, None)
+    if math.hypot(*(z := solved(low))) <= radius and (z.any() or high == low):
+        return Solution(z / metric, True, None)
     z = solved(high)
     for _ in range(_BISECTIONS):
         if math.hypot(*z) > radius / 2:

@@ -326,7 +326,7 @@ class Space:
         return steps
 
     def spread(self, unit: Points) -> Points:
-        """Points of the unit cube as a method's. An infinite side ends some sizes from the start."""
+        """Points of the unit cube as a method's. An open side ends some sizes from the start."""
         low, high = self.low, self.high
         if not np.isfinite(high - low).all():
             reach = _OPEN_REACH * np.where(self.start == 0, 1.0, abs(self.start))
@@ -345,7 +345,8 @@ class Space:
         """The steps that change those values by about as much as themselves."""
         if not self._warps:
             return abs(point)
-        return abs(self.decode(point[None])[0, self.free]) / self.slopes(point)
+        values: Floats = self.decode(point[None])[0, self.free]
+        return abs(values) / self.slopes(point)
 
     def within_reach(self, points: Points, leaders: Leaders, nfev: int) -> Points:
         """A method's points, no farther out on an open side than the best point justifies.

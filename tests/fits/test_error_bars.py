@@ -8,9 +8,14 @@ from swarmadapt import curve_fit, least_squares, plot_run
 
 @pytest.mark.parametrize("digits", [17, 5])
 @pytest.mark.parametrize("join", [np.multiply, np.add, lambda a, b: a * np.exp(b), lambda a, b: a])
-def test_what_the_data_do_not_determine_is_named_and_the_rest_keep_their_errors(decay, join, digits):
+def test_what_the_data_do_not_determine_is_named_and_the_rest_keep_their_errors(
+    decay, join, digits
+):
     def residuals(x):
-        return rounded(decay.model(decay.t, join(x["a"], x["b"]), x["rate"], x["c"]), digits) - decay.data
+        return (
+            rounded(decay.model(decay.t, join(x["a"], x["b"]), x["rate"], x["c"]), digits)
+            - decay.data
+        )
 
     start = {"a": 1.0, "b": 0.7, "rate": 0.4, "c": 0.0}
     result = least_squares(residuals, start, bounds=dict.fromkeys(start, (None, None)))
@@ -77,7 +82,9 @@ def test_the_picture_shows_the_data_the_fit_and_the_residuals(decay, sigma, is_p
     order = slice(None, None, 1 if is_plain else -1)
     assert np.allclose(drawn["data"][order], decay.data)
     assert np.allclose(drawn["fit"][order], decay.model(decay.t, *fit[0]))
-    assert np.allclose(drawn["residuals"], (drawn["data"] - drawn["fit"]) / (1 if sigma is None else 0.05))
+    assert np.allclose(
+        drawn["residuals"], (drawn["data"] - drawn["fit"]) / (1 if sigma is None else 0.05)
+    )
 
 
 def test_least_squares_is_drawn_as_any_run(decay):

@@ -3,7 +3,10 @@
 import csv
 import os
 import pickle
+import re
+import runpy
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +16,9 @@ from swarmadapt import Optimizer, curve_fit, least_squares
 
 @pytest.fixture(params=["local", "global"])
 def call(request, decay):
-    return {"x0": decay.start} if request.param == "local" else {"bounds": decay.box, "max_nfev": 120}
+    return (
+        {"x0": decay.start} if request.param == "local" else {"bounds": decay.box, "max_nfev": 120}
+    )
 
 
 def same(one, other):
@@ -118,7 +123,12 @@ def test_the_log_stays_readable_with_many_residuals(tmp_path):
     curve_fit(lambda t, a, b: a * t + b, t, 2 * t + np.sin(99 * t), log=log)
     with log.open() as file:
         rows = list(csv.DictReader(file))
-    assert log.stat().st_size < 200 * len(rows) and list(rows[0])[:4] == ["x0", "x1", "cost", "residuals"]
+    assert log.stat().st_size < 200 * len(rows) and list(rows[0])[:4] == [
+        "x0",
+        "x1",
+        "cost",
+        "residuals",
+    ]
     start, count, _ = rows[0]["residuals"][1:].split("-")
     kept = np.fromfile(f"{log}.residuals", "<f8", int(count), offset=int(start))
     assert np.array_equal(kept, t + 1 - (2 * t + np.sin(99 * t)))
@@ -153,7 +163,9 @@ def test_known_points_are_a_start_and_are_not_evaluated(decay, call, tmp_path, f
     decay.calls.clear()
     warm = least_squares(decay.residuals, **call, known=known, checkpoint=tmp_path / "fit")
     assert not set(points) & set(decay.calls) and np.allclose(warm.x, cold.x, 1e-5)
-    assert np.allclose(decay.calls[0], min(points, key=lambda x: np.linalg.norm(decay.residuals(x))))
+    assert np.allclose(
+        decay.calls[0], min(points, key=lambda x: np.linalg.norm(decay.residuals(x)))
+    )
     assert same(Optimizer.load(tmp_path / "fit").result(), warm)
 
 
@@ -226,3 +238,14 @@ def test_a_named_method_minimizes_the_cost(decay):
     result = opt.result()
     assert result.cost < 0.1 and np.array_equal(result.fun, decay.residuals(result.x))
     assert np.isnan(result.stderr).all()
+
+
+def test_the_example_finds_its_epidemic_again(tmp_path, capsys):
+    example = runpy.run_path(
+        str(Path(__file__).parents[2] / "integrations/fitting/calibrate_ode.py")
+    )
+    example["main"](tmp_path, 100)
+    ratio, error = map(
+        float, re.search(r"R0 is (\S+) \+- (\S+);", capsys.readouterr().out).groups()
+    )
+    assert abs(ratio - 3) < 3 * error < 0.15 and (tmp_path / "epidemic.png").exists()

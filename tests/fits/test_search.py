@@ -73,7 +73,11 @@ def test_a_global_search_needs_no_start(name):
 
 
 def test_names_and_log_scales(decay):
-    bounds = {"height": Real(1e-3, 1e3, log=True), "rate": Real(1e-2, 1e2, log=True), "floor": (-1, 1)}
+    bounds = {
+        "height": Real(1e-3, 1e3, log=True),
+        "rate": Real(1e-2, 1e2, log=True),
+        "floor": (-1, 1),
+    }
     plain = least_squares(decay.residuals, decay.start)
     for call in (
         {"max_nfev": 150},
@@ -83,7 +87,9 @@ def test_names_and_log_scales(decay):
             decay.model, decay.t, decay.data, bounds=bounds, full_output=True, **call
         )
         assert list(values) == list(info["result"].stderr) == list(bounds)
-        assert np.allclose(list(values.values()), plain.x, 1e-5) and np.allclose(cov, plain.cov, 1e-3)
+        assert np.allclose(list(values.values()), plain.x, 1e-5) and np.allclose(
+            cov, plain.cov, 1e-3
+        )
         assert np.allclose(info["result"].jac, plain.jac, 1e-3, 1e-6)
 
 

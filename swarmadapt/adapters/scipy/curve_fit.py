@@ -117,7 +117,7 @@ def curve_fit(
     engine = run_fit(misfit, p0, bounds, jac=jac, method=method, search=search, **kwargs)
 
     statistics = Statistics(bool(absolute_sigma))
-    result = fit_result(engine, statistics, labels[:count] if len(labels) >= count else None)
+    result: Any = fit_result(engine, statistics, labels[:count] if len(labels) >= count else None)
     vars(result)["data"] = {"x": _plain(xdata), "y": ydata, "transform": transform}
     report(result, kwargs.get("verbose", 0))
     if not result.success:

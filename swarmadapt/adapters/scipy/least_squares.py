@@ -252,7 +252,7 @@ def run_fit(
     if verbose not in (0, 1, 2):
         raise ValueError("`verbose` must be in [0, 1, 2].")
     if max_nfev is not None:
-        if not (isinstance(max_nfev, numbers.Real) and max_nfev > 0):
+        if not (isinstance(max_nfev, numbers.Real) and float(max_nfev) > 0):
             raise ValueError("`max_nfev` must be None or positive integer.")
         if further.get("maxfev") is not None:
             raise TypeError("max_nfev and maxfev are two names for one argument. Pass only one.")

@@ -215,8 +215,7 @@ def _first_points(start: Start, context: Context) -> Points:
     """The user's start and design, and the best known point; or else SciPy's start."""
     space = context.space
     if isinstance(start.init, str):
-        own = len(start.leading)
-        return start.batch(context.uniform, context).points[: context.size + own]  # type: ignore[arg-type]
+        return start.batch(lambda _: space.start[None], context).points
     return space.encode(start.leading) if len(start.leading) else space.start[None]
 
 
@@ -243,8 +242,9 @@ def _grown(search: GaussNewton) -> GaussNewton | None:
     if search.jacobian is None or not (search.status or search.seen is None):
         return search
     assert search.rows is not None
-    search, rows = shallow_copy(search), int(_GROWTH * search.rows)
-    search.rows = rows if rows < 0.8 * len(search.jacobian.residuals) else None  # type: ignore[union-attr]
+    rows, count = int(_GROWTH * search.rows), len(search.jacobian.residuals)
+    search = shallow_copy(search)
+    search.rows = rows if rows < 0.8 * count else None
     search.status, search.before, search.idle, search.seen = 0, math.inf, 0, None
     return search
 

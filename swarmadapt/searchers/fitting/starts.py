@@ -29,7 +29,8 @@ _MOST_OPTIONS = 12  # of a choice, that are tried beside a fit
 
 def _is_by_decades(context: Context) -> Mask:
     found: Mask = (context.lower > 0) & (context.lower * _WIDE <= context.upper)
-    return found & (context.grid == 0)
+    found &= context.grid == 0
+    return found
 
 
 def typical_sizes(x: Point, context: Context, is_drawn: bool) -> Point:
@@ -92,7 +93,7 @@ def shaken(fit: Fit, rugged: Floats, context: Context) -> Step[Sample]:
 
 
 def _unexplained(batch: Results, fit: Fit) -> tuple[Floats, Floats]:
-    """The changes from the fit's residuals that its slopes cannot make, and the whole ones' norms."""
+    """The changes in the residuals that the fit's slopes cannot make, and the whole ones' norms."""
     if batch.residuals is None:
         return np.zeros((len(batch), len(fit.residuals))), np.zeros(len(batch))
     changes, slopes = (
@@ -135,15 +136,16 @@ def _effects(fit: Fit, context: Context) -> Point:
     """How much the residuals change across each variable's range; NaN for a discrete one."""
     effects, (low, high) = np.full(context.dim, math.nan), _box(fit.x, context)
     effects[context.continuous] = row_norms(fit.jacobian.slopes)
-    return effects * (high - low)
+    effects *= high - low
+    return effects
 
 
 def _revived(fit: Fit, context: Context) -> Point:
-    """An amplitude on its bound of zero is moved off it, and the variables that it idled are drawn."""
-    effects, x, (low, high) = _effects(fit, context), fit.x, _box(fit.x, context)
+    """An amplitude is moved off its bound of zero, and the variables that it idled are drawn."""
+    effects, (low, high) = _effects(fit, context), _box(fit.x, context)
     if not (is_idle := effects < _IDLE * np.nanmax(effects)).any():
-        return x
-    x = np.where(is_idle, drawn(1, x, context)[0], x)
+        return fit.x
+    x = np.where(is_idle, drawn(1, fit.x, context)[0], fit.x)
     margin = _OFF_THE_BOUND * (high - low) * (context.grid == 0)
     return np.where(x <= context.lower, x + margin, np.where(x >= context.upper, x - margin, x))
 

@@ -58,7 +58,7 @@ def _rises(batch: Results, site: Site) -> tuple[Floats, Mask]:
     if batch.residuals is None:
         return np.zeros((len(batch), len(site.residuals))), np.zeros(len(batch), bool)
     rises = batch.residuals - site.residuals
-    if not has_value.all():
+    if np.count_nonzero(has_value) < len(has_value):
         rises[~has_value] = 0.0
     return rises, has_value
 
@@ -97,7 +97,7 @@ def measure(site: Site, lengths: Point, span: float, count: int) -> Step[Line]:
             continue
         errors = _DIFFERENCES[count] @ rises
         errors[is_seen] = 0.0
-        variance, change = variance + errors @ errors, math.sqrt(rises[0] @ rises[0])
+        variance, change = variance + float(errors @ errors), math.sqrt(rises[0] @ rises[0])
         is_seen |= rises.any(axis=0)
         is_clear = change > _CLEAR_LINE * math.sqrt(variance)
         has_moved = np.count_nonzero(is_seen) > _MOST_MOVED * len(is_seen)
@@ -109,7 +109,8 @@ def measure(site: Site, lengths: Point, span: float, count: int) -> Step[Line]:
 def forward_steps(sizes: Point, lengths: Point, norms: Point, noise: float) -> Point:
     """For slopes of these ``norms``, which change by as much as themselves over the ``lengths``."""
     unit = noise / norms
-    return np.minimum(np.maximum(np.sqrt(unit * lengths), _AIMED * unit), LONGEST * sizes)
+    steps: Point = np.maximum(np.sqrt(unit * lengths), _AIMED * unit)
+    return np.minimum(steps, LONGEST * sizes)
 
 
 def forward(site: Site, steps: Point, noise: float) -> Step[tuple[Floats, Floats | None, Point]]:
@@ -152,9 +153,8 @@ class _Central(NamedTuple):
 
 def _central(site: Site, steps: Points) -> Step[_Central]:
     """On both sides or, beside a bound, twice on one."""
-    ahead, behind = (
-        ((side <= site.above) & (-side <= site.below)).all(axis=1) for side in (steps, -steps)
-    )
+    sides = np.array([steps, -steps])
+    ahead, behind = np.array(((sides <= site.above) & (-sides <= site.below)).all(axis=2))
     first = np.where(ahead, 1.0, -1.0)[:, None]
     second = np.where((ahead & behind)[:, None], -first, first / 2)
     batch = yield site.moved(np.concatenate([first * steps, second * steps]))

@@ -44,6 +44,7 @@ _WILD = 100.0  # times the cost: the region shrinks faster, and at its square th
 _MOST_BEND = 0.75  # of a step's length
 _DOUBT = 0.01  # of an interpolated change of slopes; steps avoid valleys that are gentler
 _NEAR_THE_END = 1e-4  # of the cost: an interpolated Jacobian is too inexact to gain so little
+_LAST_GAIN = 3e-3  # and after so small a gain, the next is likely to be
 _MULTIPLES = np.array([0.5, 1.6, 0.25, 0.75, 2.5, 1.25, 0.1])  # of a step, for spare workers
 
 # Noise
@@ -130,7 +131,7 @@ class GaussNewton:
         return GaussNewton(self.here, self.typical, self.noise, self.norms, jacobian=self.jacobian)
 
     def sizes(self, context: Context, least: float = _LEAST_SIZE) -> Point:
-        sizes = context.space.magnitudes(self.here.x)[context.continuous]
+        sizes: Point = context.space.magnitudes(self.here.x)[context.continuous]
         return np.minimum(np.maximum(sizes, least * self.typical), context.widths)
 
     def scales(self, context: Context) -> _Scales:
@@ -159,7 +160,7 @@ class GaussNewton:
 
 
 def _norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 # The Jacobian
@@ -338,23 +339,23 @@ def _solve(search: GaussNewton, model: Model, site: Site, values: Floats | None)
         room = np.maximum(room, 0.0)
     solution = best_step(model, region)
     if (linear.normals @ (search.metric * solution.step) <= room).all():
-        return solution._replace(inverse=None)
+        return solution._replace(inverse_root=None)
     return best_feasible_step(model, region, linear, room)
 
 
 def _bent(search: GaussNewton, plan: _Plan, solution: Solution) -> Point:
     """The step, corrected for what the residuals' curvature adds along it."""
-    step, _, inverse = solution
-    if plan.interpolant is None or inverse is None:
+    step, _, root = solution
+    if plan.interpolant is None or root is None:
         return step
     assert search.metric is not None
     bend, weights = search.fitted(plan.interpolant.bend(step)), plan.model.weights
-    correction = inverse @ (plan.slopes @ (bend if weights is None else weights * bend))
+    correction = root @ (plan.slopes @ (bend if weights is None else weights * bend) @ root)
     is_small = _norm(search.metric * correction) < _MOST_BEND * _norm(search.metric * step)
     return step - correction if is_small else step
 
 
-def _points(site: Site, steps: Points, context: Context) -> Points:
+def _points(site: Site, steps: Points) -> Points:
     """One that reaches a bound lies exactly on it."""
     steps = np.where(
         steps <= -site.below, -math.inf, np.where(steps >= site.above, math.inf, steps)
@@ -366,9 +367,10 @@ def _try(
     search: GaussNewton, plan: _Plan, site: Site, step: Point, context: Context
 ) -> Step[Sample]:
     """A step that breaks a curved constraint is aimed further inside."""
-    count = 1 if context.fitting.search == "global" or search.rows else context.width
-    multiples = np.append(1.0, _MULTIPLES[: count - 1]) if count > 1 else np.ones(1)
-    trial = Sample.best_of((yield _points(site, multiples[:, None] * step, context)))
+    steps = step[None]
+    if context.width > 1 and context.fitting.search == "local":
+        steps = np.append(1.0, _MULTIPLES[: context.width - 1])[:, None] * step
+    trial = Sample.best_of((yield _points(site, steps)))
     for _ in range(_CORRECTIONS):
         assert search.jacobian is not None
         if trial.constraints is None or not 0 < trial.score.violation < math.inf:
@@ -378,7 +380,7 @@ def _try(
         values += 0.1 * np.maximum(trial.constraints, 0)
         if not (step := _solve(search, plan.model, site, values).step).any():
             break
-        before, trial = trial, Sample.best_of((yield _points(site, step[None], context)))
+        before, trial = trial, Sample.best_of((yield _points(site, step[None])))
         if trial.score.violation > 0.7 * before.score.violation:
             break
     return trial
@@ -460,7 +462,8 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
     if reached < cost:
         search.here = trial
     is_cheap = fitting.jacobian is not None or context.width >= 2 + len(site.axes)
-    must_measure = is_cheap or site.constraints is not None or search.is_careful
+    is_delicate = search.is_careful or expected < _LAST_GAIN * cost
+    must_measure = is_cheap or is_delicate or site.constraints is not None
     if (must_measure and reached < cost) or (share < POOR and not is_measured):
         search.seen = None
     return True
