@@ -136,8 +136,8 @@ def _effects(fit: Fit, context: Context) -> Point:
     """How much the residuals change across each variable's range; NaN for a discrete one."""
     effects, (low, high) = np.full(context.dim, math.nan), _box(fit.x, context)
     effects[context.continuous] = row_norms(fit.jacobian.slopes)
-    effects *= high - low
-    return effects
+    scaled: Point = effects * (high - low)
+    return scaled
 
 
 def _revived(fit: Fit, context: Context) -> Point:

@@ -110,7 +110,7 @@ def forward_steps(sizes: Point, lengths: Point, norms: Point, noise: float) -> P
     """For slopes of these ``norms``, which change by as much as themselves over the ``lengths``."""
     unit = noise / norms
     steps: Point = np.maximum(np.sqrt(unit * lengths), _AIMED * unit)
-    return np.minimum(steps, LONGEST * sizes)
+    return steps.clip(max=LONGEST * sizes)
 
 
 def forward(site: Site, steps: Point, noise: float) -> Step[tuple[Floats, Floats | None, Point]]:

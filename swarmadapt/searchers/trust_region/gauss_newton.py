@@ -132,7 +132,8 @@ class GaussNewton:
 
     def sizes(self, context: Context, least: float = _LEAST_SIZE) -> Point:
         sizes: Point = context.space.magnitudes(self.here.x)[context.continuous]
-        return np.minimum(np.maximum(sizes, least * self.typical), context.widths)
+        sizes = np.minimum(np.maximum(sizes, least * self.typical), context.widths)
+        return sizes
 
     def scales(self, context: Context) -> _Scales:
         x, _, residuals, constraints = self.here
