@@ -1,6 +1,7 @@
 """The result of a fit, with its error bars."""
 
 import math
+from inspect import Signature
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -27,6 +28,8 @@ _BEYOND_DOUBT = 1e-3  # of the cost: a point that is better by more lies elsewhe
 @public
 class FitResult(OptimizeResult):  # type: ignore[misc]
     """What `least_squares` gives: SciPy's result, with ``cov``, ``stderr`` and `summary`."""
+
+    __signature__ = Signature()  # only fits make one, and `dict` has none to show
 
     def summary(self) -> str:
         """A report: chi-square, the parameters with their errors, and the strong correlations.

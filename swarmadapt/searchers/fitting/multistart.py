@@ -132,9 +132,8 @@ class Multistart(NamedTuple):
     def _publish(self, search: GaussNewton, context: Context) -> None:
         x, score, residuals, constraints = search.here
         assert residuals is not None and search.jacobian is not None
-        tolerance = (
-            search.cost_noise(search.scales(context).noise, context) if search.status else 0.0
-        )
+        noise = search.scales(context).noise if search.status else search.noise_at()
+        tolerance = search.cost_noise(noise, context)
         found = x, score, residuals, constraints, search.jacobian, search.noise, tolerance
         context.learn(fit=Fit(*found, search.status, (self.member, self.number)))
 

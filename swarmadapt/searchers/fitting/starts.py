@@ -129,7 +129,8 @@ def ruggedness(centre: Point, context: Context) -> Step[Floats]:
             stacks[axis] / (row_norms(stacks[axis])[:, None] + 1e-300), compute_uv=False
         )
         found[axis] = sizes[2] / sizes[0] if sizes[0] else 1.0
-    return found + _SMOOTH * found.max() + 1e-300
+    found += _SMOOTH * found.max() + 1e-300
+    return found
 
 
 def _effects(fit: Fit, context: Context) -> Point:

@@ -131,9 +131,9 @@ class GaussNewton:
         return GaussNewton(self.here, self.typical, self.noise, self.norms, jacobian=self.jacobian)
 
     def sizes(self, context: Context, least: float = _LEAST_SIZE) -> Point:
-        sizes: Point = context.space.magnitudes(self.here.x)[context.continuous]
-        sizes = np.minimum(np.maximum(sizes, least * self.typical), context.widths)
-        return sizes
+        sizes = context.space.magnitudes(self.here.x)[context.continuous]
+        kept: Point = np.minimum(np.maximum(sizes, least * self.typical), context.widths)
+        return kept
 
     def scales(self, context: Context) -> _Scales:
         x, _, residuals, constraints = self.here
@@ -150,6 +150,14 @@ class GaussNewton:
         noise = max(rounding, self.noise.at(misfit) if self.noise else 0.0)
         site = Site(x, residuals, constraints, axes, *room, sizes)
         return _Scales(site, noise, rounding, signal, lengths)
+
+    def noise_at(self) -> float:
+        """As it was measured, without the rounding of doubles."""
+        return (
+            self.noise.at(_norm(self.here.residuals))
+            if self.noise and self.here.residuals is not None
+            else 0.0
+        )
 
     def cost_noise(self, noise: float, context: Context) -> float:
         """By how much the costs of two like points may differ."""
