@@ -16,7 +16,9 @@ WHOLE_QUADRATIC = 20  # variables; in more, it has no products of two of them
 _CENTRES, _CENTRES_WITHIN = 40, 4.0
 _AMPLITUDES = np.append(1e-8, 10 ** np.arange(-2, 4.1, 0.5))  # prior variances, over the noise's
 _SIMPLER = 0.2 * np.arange(len(_AMPLITUDES))  # settles ties in favour of the plain quadratic
-_POINTS_A_PRODUCT = 1.5  # with fewer, the products are shrunk like the radial functions
+# The points for each free coefficient, without which the squares and the products are shrunk like
+# the radial functions. In many variables, a curvature that is only noise sends the search astray.
+_POINTS_NEEDED, _POINTS_NEEDED_IN_MANY, _MANY = (0, 1.5), (15, 5), 8
 _MOST_LEVERAGE = 0.98
 
 # The noise doubles its variance at one of these heights, in units of the near values' spread, and
@@ -49,9 +51,12 @@ class Basis:
         self.distances, self._ordered, self._decay = distances, ordered, 1 / (2 * dim)
         self.order, self.dim = distances.argsort(kind="stable"), dim
         self._products = np.triu_indices(ordered if ordered <= WHOLE_QUADRATIC else 0, 1)
-        self.free = 1 + 2 * ordered  # the leading functions, which are not shrunk
-        if len(offsets) > _POINTS_A_PRODUCT * (whole := self.free + len(self._products[0])):
-            self.free = whole
+        self.free = 1 + ordered  # the leading functions, which are not shrunk
+        needed = _POINTS_NEEDED if ordered < _MANY else _POINTS_NEEDED_IN_MANY
+        for each, more in zip(needed, (ordered, len(self._products[0])), strict=True):
+            if len(offsets) <= each * (self.free + more):
+                break
+            self.free += more
         count = min(_CENTRES, len(offsets))
         within = max(count, int(np.count_nonzero(distances < _CENTRES_WITHIN)))
         self._centres = offsets[self.order[np.linspace(0, within - 1, count).astype(int)]]
