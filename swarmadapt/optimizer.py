@@ -251,6 +251,47 @@ class Optimizer:
                 engine.tell_any, out if rows is None else rows, checked, constraints, named
             )
 
+    def add(self, points: Any, values: Any, violations: ArrayLike | None = None) -> None:
+        """Take results for points that `ask` never gave, at any time.
+
+        Like `known`, they guide the search, can be its answer, and are not counted. One between
+        two steps only guides it, and one outside the limits is left out with a warning. A call
+        that fails changes nothing.
+
+        Parameters
+        ----------
+        points : array_like of shape (n, D), or list of dict
+            Where they were evaluated. One point may come without its list.
+        values, violations : array_like
+            As in `tell`.
+        """
+        engine, settings = self._engine, self._engine.settings
+        is_bare = np.ndim(points) == 1 and not settings.space.variables.named
+        if isinstance(points, Mapping) or (is_bare and len(points) == settings.space.dim):
+            is_listed = settings.outputs is None and np.ndim(values) > 0
+            points, values = [points], values if is_listed else [values]
+            violations = None if violations is None else np.reshape(violations, (1, -1))
+        if has_truth_values(violations):
+            warn(truth_values_notice("add() got"))
+        try:
+            known = read_known(
+                (points, values, violations), settings.space, outputs=settings.outputs
+            )
+        except (ValueError, TypeError) as error:
+            raise type(error)(f"add() takes its points as known does: {error}") from None
+        width, before = (
+            getattr(known.constraints, "shape", (0, 0))[1],
+            engine.history.constraint_count,
+        )
+        if before and violations is None and np.isnan(known.objectives).all():  # failures have none
+            known.constraints = np.full((len(known), before), np.nan)
+        elif before is not None and width != before and len(known):
+            raise ValueError(
+                f"add() got {width} constraint values for each point, but the run has {before}. "
+                "Give the same violations as to tell()."
+            )
+        self._all_or_nothing(engine.add, known)
+
     def _all_or_nothing(self, action: Callable[..., Any], *arguments: Any) -> Any:
         before = self._engine.snapshot(is_for_a_file=False)
         try:

@@ -11,17 +11,20 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import swarmadapt
 from swarmadapt.cli import targets
 from swarmadapt.cli.declarations import read_limits, read_objectives, read_start, read_variables
+from swarmadapt.cli.output import Output
 from swarmadapt.cli.parser import program_cure
 from swarmadapt.cli.program import SHORTFALL, Program, as_word, check_placeholders, scratch_folder
+from swarmadapt.cli.suggest import suggest
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.notices import needs_extra
+from swarmadapt.core.text import aligned
 from swarmadapt.experiments.solvers import BuiltinSolver, read_method
 from swarmadapt.problems.catalog import SUITES, selection
 from swarmadapt.problems.combinatorial import keys_of
@@ -33,18 +36,6 @@ from swarmadapt.storage import evaluations
 from swarmadapt.storage.files import results_path
 
 REJECTED = 1
-
-
-class Output(NamedTuple):
-    text: str
-    data: Any  # what --json prints
-    code: int = 0
-
-
-def aligned(rows: Sequence[Sequence[Any]]) -> str:
-    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 # Under any time limit, the programs end with the run, even if it is killed.
@@ -376,6 +367,7 @@ COMMANDS: dict[str, Callable[[Namespace], Output]] = {
     "list": list_,
     "solve": solve,
     "run": run,
+    "suggest": suggest,
     "compare": compare,
     "report": report,
     "bias": bias,

@@ -15,6 +15,7 @@ _OVERVIEW = """examples:
   swarmadapt list engineering
   swarmadapt solve welded_beam
   swarmadapt run --var a=-5:5 --maxfev 100 --log runs.csv -- ./simulate {a}
+  swarmadapt suggest lab.csv --var Temp=30:120:1 --var pH=4:9:0.1 --maximize Yield -n 8
   swarmadapt compare --methods ao hho --problems classic --out results.csv
   swarmadapt report results.csv
   swarmadapt COMMAND --help
@@ -35,6 +36,11 @@ NAME = 1.5, NAME: 1.5 or a JSON object, the last of each counting. Without them,
 holds the value to minimize, and then any constraints, feasible at <= 0.
 The search's seed is 0 unless --seed is given. {seed} stands for a seed for the program's own
 random numbers: points are compared on the same ones, and the answer is estimated on fresh ones."""
+_SUGGEST = """Add the next experiments to a CSV sheet, which need not exist yet.
+
+Fill in the results, and run the same command again. The sheet is the whole state: an empty result
+is an experiment under way, and nan or failed one that failed. You may add rows, columns and notes,
+and correct a setting to what you really used. No cell of yours is changed."""
 _VARIABLES = """
 
 variables:
@@ -57,6 +63,10 @@ _EXAMPLES = {
         "--var t=1:9 --minimize mass --maximize stiffness --output result.json -- ./solver {t}",
         "--var n=1:9:int --var mesh=coarse,fine --template case.in -- ./solver case.in",
         "--var a=0:1 --workers 4 --eval-timeout 600 --log runs.csv --checkpoint run.ckpt -- f {a}",
+    ],
+    "suggest": [
+        "lab.csv --var Temp=30:120:1 --var pH=4:9:0.1 --maximize Yield -n 8",
+        'lab.csv --var Solvent=water,oil --var Hours=1:8 --minimize Cost --require "Purity>=98"',
     ],
     "compare": [
         "--methods ao hho auto --problems classic --shift 1 --out results.csv",
@@ -210,6 +220,14 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     _search_flags(one)
     # With a fixed seed, the log alone is enough to resume.
     one.set_defaults(on_error="skip", seed=0)
+
+    one = command("suggest", "add the next experiments to a spreadsheet")
+    one.description = _SUGGEST + _VARIABLES
+    one.add_argument("sheet", help="a CSV file, with a column for each variable and result")
+    _declaring_flags(one)
+    one.add_argument("-n", type=count, default=1, help="rows to add (default: 1); 0 only reports")
+    one.add_argument("--seed", "--rng", type=count, default=0, help="another gives other rows")
+    one.add_argument("--encoding", help="for a code page other than Windows-1252")
 
     one = command("compare", "run several methods on several problems, many times each")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True}

@@ -249,7 +249,14 @@ class History:
 
     def add_known(self, known: Results) -> Results:
         """Take points that this run did not evaluate. Gives them as this run ranks them."""
-        outputs = known.outputs
+        outputs, known = known.outputs, self.ranked(known)
+        if known.score(row := int(known.scores.argmin())) < self.score or self.x is None:
+            self._take_best(known, row, 0, outputs)
+        self._note(known, outputs)
+        return known
+
+    def ranked(self, known: Results) -> Results:
+        """Points from elsewhere as this run ranks them. It must have as many constraints."""
         known = Results.of(
             known.points, known.objectives, known.constraints, self.values_everywhere
         )
@@ -257,9 +264,6 @@ class History:
             self.constraint_count = known.constraints.shape[1]
         elif np.isfinite(known.objectives).any() and not self.constraint_count:
             self.constraint_count = 0  # or they would pass for feasible under any constraints
-        if known.score(row := int(known.scores.argmin())) < self.score or self.x is None:
-            self._take_best(known, row, 0, outputs)
-        self._note(known, outputs)
         return known
 
     def _count_failures(self, results: Results) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from swarmadapt.core.arrays import Points, Rows
 from swarmadapt.core.cache import Cache, keys_of
 from swarmadapt.core.results import Results, stacked
-from swarmadapt.engine.pending import Pending, padding, seeds_for
+from swarmadapt.engine.pending import Pending, locate, padding, seeds_for
 from swarmadapt.engine.snapshot import EngineState
 from swarmadapt.searchers.protocol import COMMON_SEEDS, Context, Proposal
 
@@ -28,6 +28,23 @@ class Dispatch:
         return Pending(
             self._context.new_ids(len(points)), space.encode(points), points, keys, seeds
         )
+
+    def in_place_of_queued(self, points: Points, handed: int, answers: bool) -> Pending:
+        """`as_pending`. A point that ``answers`` one not yet handed out takes its id."""
+        state, new = self.state, self.as_pending(points)
+        queue = dataclasses.replace(state.pending, keys=keys_of(state.pending.points))
+        ids = list(new.ids)
+        rows = locate(points, queue.points).tolist() if answers else []
+        taken = {
+            row: place
+            for place, row in enumerate(rows)
+            if row >= handed and queue.ids[row] not in state.detection.out
+        }
+        for row, place in taken.items():
+            ids[place] = queue.ids[row]
+        state.pending = queue.without(list(taken)) if taken else queue
+        self._context.pending = state.pending.cube
+        return dataclasses.replace(new, ids=ids)
 
     def seeded(self, new: Pending, numbers: Rows | None) -> Pending:
         numbers = np.full(len(new.ids), COMMON_SEEDS) if numbers is None else numbers

@@ -2,6 +2,7 @@
 
 import contextvars
 import dataclasses
+import functools
 import hashlib
 import math
 import time
@@ -30,11 +31,19 @@ from swarmadapt.searchers.generators import GeneratorAdapter, Replay
 from swarmadapt.searchers.method import Start
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
 from swarmadapt.space.residuals import kept_residuals, stacked_residuals
+from swarmadapt.space.space import inside
 
 # A search that has settled on a grid makes a few proposals in a row with nothing new before it
 # notices. After more than that it is stuck, and every few further ones get unseen points added.
 _PATIENCE = 30
 _PAD_EVERY = 3
+
+
+def _best_of(swarms: list[Population], settings: Settings) -> Population:
+    """One swarm is in its order already, which with several objectives is by fronts."""
+    whole = functools.reduce(Population.join, swarms)
+    is_ranked = len(swarms) == 1 and len(whole) <= settings.size
+    return whole if is_ranked else whole.best(settings.size)
 
 
 class Engine:
@@ -157,9 +166,58 @@ class Engine:
 
     def know(self, known: Results) -> None:
         """Start from points that cost nothing, before any are asked."""
+        if not len(known):
+            return
+        known, near = self._on_steps(known)
+        swarms = [] if self._first_swarm is None else [self._first_swarm]
         if len(known):
-            self._first_swarm = self._pin(self._noise.averaged(known))
-            self._open(self.settings.start(self._first_swarm))
+            self._noise.compare(known, self.searcher)
+            swarms.append(self._pin(self._noise.averaged(known)))
+            self._first_swarm = _best_of(swarms, self.settings)
+            swarms = [self._first_swarm]
+        self._open(self.settings.start(_best_of(swarms + [near] * bool(len(near)), self.settings)))
+
+    def add(self, known: Results) -> None:
+        """Take points that cost nothing, at any time."""
+        state, noise = self._state, self._noise
+        if not (self.nfev or self.handed):
+            return self.know(known)
+        if not len(known) or not len(known := self._on_steps(known)[0]):
+            return None
+        noise.compare(known, self.searcher)
+        results = self._pin_results(known)
+        if self._first_swarm is None:
+            self._first_swarm = Population(known.points, results.scores)
+        told = self._dispatch.in_place_of_queued(known.points, self.handed, noise.search is None)
+        results = dataclasses.replace(results, ids=told.ids, exact=known.points)
+        if noise.search is not None:
+            self._polisher = None
+            evaluated = self.history.ranked(known)
+            evaluated.points, evaluated.ids = told.cube, told.ids
+            noise.tell(evaluated, told, known.points, True)
+        else:
+            if self.settings.method.fits:
+                results.residuals = stacked_residuals(known.outputs or [], self.history.outputs)
+            if state.duplicates.ids:
+                results = self._dispatch.with_duplicates(results, told, False)
+            self._tell_searcher(results)
+        return self._go_on()
+
+    def _on_steps(self, known: Results) -> tuple[Results, Population]:
+        """The points that the space has, and for the others the nearest that it has.
+
+        Those others can be neither asked for nor the answer, so only the models learn of them.
+        """
+        space = self.context.space
+        is_allowed = inside(known.points, space)
+        between = known.subset(np.flatnonzero(~is_allowed))
+        if not len(between):
+            return known, between
+        results = self._as_ranked(self.history.ranked(between))
+        if not self.settings.method.fits:
+            self.context.remember(results)
+        near = Population(space.nearest(between.points), results.scores).best()
+        return known.subset(np.flatnonzero(is_allowed)), near
 
     def ask_all(self) -> Points:
         """Hand out `batch`."""
@@ -412,10 +470,14 @@ class Engine:
             if state.duplicates.ids:
                 results = self._dispatch.with_duplicates(results, told, repaired is not None)
             self._tell_searcher(results)
-        if context.has_iteration_ended:
+        self._go_on()
+
+    def _go_on(self) -> None:
+        """After results have come in."""
+        if self.context.has_iteration_ended:
             self._close_iteration()
         if self.batch is None:  # a point that was still out when the run ended
-            self.history.amend_iteration(context.nfev)
+            self.history.amend_iteration(self.context.nfev)
         else:
             reason = self._limit_reached()
             self._publish(self._refill() if reason is None else reason)
@@ -442,18 +504,22 @@ class Engine:
         return leaders
 
     def _pin(self, known: Results) -> Population:
-        """Take in points that cost nothing. Gives a swarm of them, in the user's coordinates."""
-        context, results = self.context, self.history.add_known(known)
-        results.points = context.space.encode(known.points)
-        if results.constraints is not None:
-            results = self._as_searched(results)
+        """Begin with points that cost nothing. Gives a swarm of them, in the user's coordinates."""
+        results = self._pin_results(known)
+        self.context.known, self.context.guided = self.context.known + len(known), True
+        return Population(known.points, results.scores).take(results.order()[: self.settings.size])
+
+    def _pin_results(self, known: Results) -> Results:
+        context, results = self.context, self._as_ranked(self.history.add_known(known))
         self._pin_in_cache(known.points, results, known.outputs)
         context.leaders = context.leaders.after(results)
-        if context.window.size:
-            context.recent()  # so that these come last
-            context.window = context.window.after_many(results)
-        context.known, context.guided = max(context.known, len(known)), True
-        return Population(known.points, results.scores).take(results.order()[: self.settings.size])
+        context.remember(results)
+        return results
+
+    def _as_ranked(self, known: Results) -> Results:
+        """As the searcher sees them, and in its coordinates."""
+        known.points = self.context.space.encode(known.points)
+        return known if known.constraints is None else self._as_searched(known)
 
     def _pin_in_cache(
         self, points: Points, results: Results, outputs: Sequence[Named | None] | None

@@ -10,7 +10,7 @@ from swarmadapt.core.cache import keys_of
 from swarmadapt.core.estimates import Tally
 from swarmadapt.core.history import History
 from swarmadapt.core.limits import Stop
-from swarmadapt.core.results import Results
+from swarmadapt.core.results import Results, stacked
 from swarmadapt.engine import detection
 from swarmadapt.engine.detection import Detection
 from swarmadapt.engine.dispatch import Dispatch
@@ -47,6 +47,17 @@ class NoiseControl:
         if known.outputs is not None:
             self._history.note_outputs(known.points, known.outputs)
         return Results.of(tally.points, *tally.shifted(objectives=known.objectives.shape[1]))
+
+    def compare(self, known: Results, searcher: Searcher | None) -> None:
+        """Notice noise if points from elsewhere differ from each other or from earlier results."""
+        cache = self._dispatch.cache
+        if not (self._dispatch.state.detection.is_open and cache.count):
+            return
+        keys, rows = keys_of(known.points), cache.rows
+        again = [row for row, key in enumerate(keys) if key in rows]
+        earlier = cache.recall(known.points[again], [rows[keys[row]] for row in again])
+        if detection.shows_noise(stacked([earlier, known], with_ids=False) if again else known):
+            self.notice(searcher)
 
     def as_test(self, proposal: Proposal) -> Proposal:
         """A searcher's repeats are its tests for noise, which the engine may not need."""

@@ -190,6 +190,12 @@ class Context:
                 self.window = Window(size, tuple(self._unjoined))
                 self._unjoined, self._unjoined_rows = [], 0
 
+    def remember(self, results: Results) -> None:
+        """Keep points from elsewhere for `recent`, without counting them."""
+        if self.window.size:
+            self.recent()  # so that these come last
+            self.window = self.window.after_many(results)
+
     def new_ids(self, count: int) -> range:
         self.next_id += count
         return range(self.next_id - count, self.next_id)

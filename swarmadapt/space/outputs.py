@@ -218,6 +218,11 @@ class Outputs:
             return {self.needed[i]: float(x) for i, x in zip(places, outputs, strict=True)} | named
         return named
 
+    def errors(self, of_columns: Floats) -> dict[str, float]:
+        """Those of the needed outputs, from those of the objectives and the limits' constraints."""
+        names = [*self.objectives, *(self.needed[place] for place in self._sides[0])]
+        return dict(zip(names, of_columns.tolist(), strict=True))
+
     def excess(self, constraints: Floats) -> Floats:
         """By how much a point breaks each of the limits."""
         excess = np.zeros(len(self.needed))

@@ -584,8 +584,14 @@ def check_rows(rows: Floats, space: Space | Variables) -> Floats:
 
 def inside(rows: Floats, space: Space) -> Mask:
     """Which rows are points of the box: within its limits, and on its steps."""
-    found: Mask = np.all(_within(rows, space.variables), axis=1)
+    found = within(rows, space)
     found[found] = (space.snap(rows[found]) == rows[found]).all(axis=1)
+    return found
+
+
+def within(rows: Floats, space: Space) -> Mask:
+    """Which rows are within the limits, on the steps or between them."""
+    found: Mask = np.all(_within(rows, space.variables), axis=1)
     return found
 
 

@@ -20,7 +20,7 @@ from swarmadapt.core.notices import warn
 from swarmadapt.core.results import Results
 from swarmadapt.space.outputs import EQUALITY_TOL, MAX_OUTPUTS, Outputs
 from swarmadapt.space.residuals import RESIDUALS, Residuals, kept_count
-from swarmadapt.space.space import Space, inside
+from swarmadapt.space.space import Space, inside, within
 from swarmadapt.storage.files import is_path, read_path
 from swarmadapt.storage.log_format import (
     CONSTRAINT,
@@ -543,7 +543,7 @@ def _fault(point: Point, space: Space) -> str:
     return f"has {variables.name_of(column)} = {_shown(*variables.shown(column, point[column]))}"
 
 
-def _unrounded(points: Points, space: Space) -> Points:
+def unrounded(points: Points, space: Space) -> Points:
     """A coordinate that rounding has put just off a limit or a step is moved back on it."""
     rows = np.flatnonzero(~inside(points, space) & np.isfinite(points).all(axis=1))
     if not len(rows):
@@ -564,13 +564,13 @@ def _unrounded(points: Points, space: Space) -> Points:
 def read_known(
     given: Any, space: Space, equality_tol: Tolerance = EQUALITY_TOL, outputs: Outputs | None = None
 ) -> Results:
-    """The points of a `known` argument that the bounds allow."""
+    """The points of a `known` argument that the limits allow. Some may lie between two steps."""
     if is_path(given):
         known = read_table(given, VariableColumns(space), equality_tol, outputs)
     else:
         known = _read_arrays(given, space, outputs)
-    known.points = points = _unrounded(known.points, space)
-    allowed = inside(points, space)
+    known.points = points = unrounded(known.points, space)
+    allowed = within(points, space)
     if left_out := len(points) - np.count_nonzero(allowed):
         warn(
             f"{left_out} of the {len(points)} known points are left out, because the bounds do "

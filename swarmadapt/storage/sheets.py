@@ -47,10 +47,11 @@ def plain(title: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
 
 
-def csv_line(cells: list[str]) -> str:
+def csv_line(cells: list[str], delimiter: str = ",") -> str:
     """Unlike the csv module, this also quotes what a semicolon or tab import would split."""
-    quoted = ('"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells)
-    return ",".join(quoted) + "\n"
+    special = _NEEDS_QUOTES if delimiter == "," else re.compile(f'[{delimiter}"\r\n]')
+    quoted = ('"' + c.replace('"', '""') + '"' if special.search(c) else c for c in cells)
+    return delimiter.join(quoted) + "\n"
 
 
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -140,13 +141,14 @@ class TableKind(NamedTuple):
     recode: str  # the cure for text in an unknown encoding
     no_header: Callable[[], str] | None = None  # a more exact message for a file without one
     longest: int = MAX_LINE  # characters in a line
+    takes_notes: bool = False  # past the last column
 
 
 def fault(line: int, cause: str) -> ValueError:
     return ValueError(f"line {line}: {cause}")
 
 
-def _guess_encoding(path: Path) -> str:
+def guess_encoding(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
     if head.startswith(b"swarmadapt checkpoint "):
@@ -240,7 +242,7 @@ def open_lines(path: Path, encoding: str | None, kind: TableKind) -> Iterator[It
             raise ValueError(_TOO_MANY)
         try:
             file = path.open(
-                encoding=encoding or _guess_encoding(path), errors="surrogateescape", newline=""
+                encoding=encoding or guess_encoding(path), errors="surrogateescape", newline=""
             )
         except LookupError:
             raise ValueError(f"encoding {encoding!r} is unknown. Try cp1252 or utf-8.") from None
@@ -256,7 +258,7 @@ def open_lines(path: Path, encoding: str | None, kind: TableKind) -> Iterator[It
 
 _TITLE_LINES = 100
 _SNIFFED_ROWS = 200
-_CUT_SHORT = "\ufffd"  # ends a cell that the end of the file has cut
+CUT_SHORT = "\ufffd"  # ends a cell that the end of the file has cut
 _VERSION = re.compile(r"\s*(\d{1,9})(?!\d)")
 _FIGURE = re.compile(r"[-+\d.,eE\[\] ]+")
 
@@ -279,7 +281,7 @@ def split_lines(lines: Iterable[str], delimiter: str = ",", before: int = 0) -> 
             except csv.Error as error:
                 if not cut:
                     raise fault(number, f"a quotation mark is out of place ({error}).") from None
-                cells = (text + _CUT_SHORT).split(delimiter)
+                cells = (text + CUT_SHORT).split(delimiter)
         yield Line(number, cells or text.rstrip("\r\n").split(delimiter), cut)
 
 
@@ -334,7 +336,7 @@ class Sheet:
 
     def __init__(self, lines: Iterator[str], kind: TableKind) -> None:
         self._kind, self._lines = kind, lines
-        self.header_line, self.delimiter, self.header, self._columns = self._find_header()
+        self.header_line, self.delimiter, self.header, self.columns = self._find_header()
         self._rows = self._read_rows()
         self.head = list(itertools.islice(self._rows, _SNIFFED_ROWS))
         self.mark = self._find_mark()
@@ -362,11 +364,11 @@ class Sheet:
         )
 
     def _read_rows(self) -> Iterator[Row]:
-        width, is_ours = len(self.header), {self._kind.ours, "format"} <= self._columns.keys()
+        width, is_ours = len(self.header), {self._kind.ours, "format"} <= self.columns.keys()
         for line, cells, cut in split_lines(self._lines, self.delimiter, self.header_line):
             known = {
                 name: text
-                for name, index in self._columns.items()
+                for name, index in self.columns.items()
                 if index < len(cells) and (text := cells[index].strip())
             }
             if not known or self._is_header(known):
@@ -375,9 +377,9 @@ class Sheet:
             if has_mark and (version := format_in(known.get("format", ""))) is not None:
                 known["format"] = str(version)  # the row is whole, and any more is a note
                 yield Row(line, known)
-            elif cut and (has_mark or len(cells) < width or cells[-1].endswith(_CUT_SHORT)):
+            elif cut and (has_mark or len(cells) < width or cells[-1].endswith(CUT_SHORT)):
                 yield Row(line, known, torn=True)
-            elif len(trimmed(cells)) > width:
+            elif len(trimmed(cells)) > width and not self._ends_in_a_note(cells):
                 raise fault(
                     line,
                     f"it has {len(cells)} cells, but the header has {width}. Name every column, "
@@ -386,10 +388,16 @@ class Sheet:
             elif not (is_ours and "value" not in known and is_note(cells)):
                 yield Row(line, known)
 
+    def _ends_in_a_note(self, cells: list[str]) -> bool:
+        """A figure past the measures is rather half of a number that a decimal comma has split."""
+        last = max(self.columns.get(name, 0) for name in self._kind.measures)
+        rest = cells[max(last + 1, len(self.header) - 1) :]
+        return self._kind.takes_notes and not any(_FIGURE.fullmatch(c.strip()) for c in rest)
+
     def _is_header(self, known: dict[str, str]) -> bool:
         """Files that were joined end to end repeat it."""
         required = self._kind.required
-        titles = ((name, self.header[self._columns[name]].strip()) for name in required)
+        titles = ((name, self.header[self.columns[name]].strip()) for name in required)
         return all(known.get(name, "").casefold() == title.casefold() for name, title in titles)
 
     def _find_mark(self) -> str:

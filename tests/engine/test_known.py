@@ -81,7 +81,7 @@ def test_failed_ones_are_fine_and_none_is_like_no_known():
 
 def test_those_that_the_bounds_rule_out_are_left_out():
     known = [[9, 0], [0.5, 0], [np.nan, 0], [1, 1]], [-3, -2, -1, 7]
-    with pytest.warns(UserWarning, match=r"3 of the 4 known points.*\[9.0, 0.0\]") as caught:
+    with pytest.warns(UserWarning, match=r"2 of the 4 known points.*\[9.0, 0.0\]") as caught:
         optimizer = Optimizer(BOX[:2], METHODS[1], integrality=[1, 0], known=known)
     assert (optimizer.result().fun, caught[0].filename) == (7, __file__)
 
@@ -114,7 +114,7 @@ def test_another_form_is_refused_with_its_cure(known, cure):
         Optimizer(BOX, known=known)
 
 
-@pytest.mark.parametrize("ribs", [7, 1.5])
+@pytest.mark.parametrize("ribs", [7, 0.5])
 def test_a_point_that_is_left_out_is_shown_by_the_variable_at_fault(ribs):
     variables = {"alloy": Choice(["steel", "tin"]), "width": (1e-3, 1e3), "ribs": Integer(1, 3)}
     with pytest.warns(UserWarning, match=f"The first has ribs = {ribs}"):

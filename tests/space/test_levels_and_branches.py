@@ -231,7 +231,7 @@ def test_a_table_needs_only_its_active_cells_and_listed_levels(tmp_path):
     table = tmp_path / "lab.csv"
     rows = "10;plain;-;;;9", "100;None;2,2000000001;2;3;-7", "50;plain;;;;-99", "9000;plain;;;;-99"
     table.write_text("\n".join(["Size;kind;gain;inner;n;value", *rows, ""]))
-    with pytest.warns(UserWarning, match="2 of the 4 known points.*has size = 50"):
+    with pytest.warns(UserWarning, match="1 of the 4 known points.*has size = 9000"):
         result = minimize(loss, TREE, maxfev=5, rng=0, known=table)
     assert result.fun == -7 and result.x["gain"] == 2.2
     table.write_text("size,kind,gain,value\n10,tuned,,1\n")
