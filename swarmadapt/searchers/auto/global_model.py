@@ -22,8 +22,9 @@ _MOST_A_VARIABLE = 100
 _LARGEST_DIM = 20
 _COARSE = 0.15  # the share of coarse variables from which it leads
 _LEAD = 6  # evaluations a variable, after which the fine ones need the local searches
-_MOST_SHARE = 0.5  # of the evaluations, beside a trust region whose model predicts nothing
+_MOST_SHARE = 0.4  # of the evaluations, beside a trust region whose model predicts nothing
 _ON_A_PLATEAU = 0.8
+_DESCENT = 12  # evaluations a variable, in which the bottom of a dip is worth more than a new dip
 
 
 @stored("global-model/1")
@@ -45,7 +46,7 @@ class GlobalModel(Member):
             return Weight(1.0, urgency=3)
         share = _MOST_SHARE * (1 - context.landscape.trust)
         if is_on_plateau(context.recent(), context.space):
-            share = _ON_A_PLATEAU
+            share = _ON_A_PLATEAU * (context.nfev >= _DESCENT * dim)
         return (
             Weight(1.0, share=share, is_steady=True) if share and not context.constrained else OUT
         )
