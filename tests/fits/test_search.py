@@ -55,6 +55,11 @@ def test_a_tiny_start_may_stand_for_zero(decay):
     assert np.allclose(result.x, least_squares(decay.residuals, decay.start).x, 1e-5)
 
 
+def test_a_start_so_small_that_rounding_hides_its_effect(decay):
+    result = least_squares(lambda x: rounded(x[0] * (1 + decay.t) - 3e6 * (1 + decay.t)), [1])
+    assert result.x[0] == pytest.approx(3e6)
+
+
 def test_a_local_search_stays_in_its_basin_and_a_global_one_leaves_it():
     def residuals(x):
         return [np.sin(x[0]), 0.1 * (x[0] - 2 * np.pi)]

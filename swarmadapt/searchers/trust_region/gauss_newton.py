@@ -57,6 +57,7 @@ _TOO_LONG = 0.3  # of the length over which a slope changes
 # The end
 _LEFT_OVER = 1.6  # the power of ftol, for the gain that may be left after the last step
 _MOST_IDLE, _IDLE_IN_NOISE = 8, 3  # Jacobians in a row that gain nothing; the second counts so much
+_FAR = (30.0, 1e3, 1e5)  # sizes of a variable
 _UNSPENT = 1e-4  # of the cost: a predicted gain that could not be made, and so points to jumps
 
 # Constraints
@@ -110,6 +111,7 @@ class GaussNewton:
     radius: float = 0.0
     has_failed: bool = False  # whether a step from here did, on a measured Jacobian
     before: float = math.inf  # the cost at the last Jacobian
+    first_cost: float = 0.0
     idle: int = 0
     wrapped: tuple[int, ...] = ()  # the axes that were tried on their other bound
     is_careful: bool = False  # whether it has ended once, and now takes central differences
@@ -398,6 +400,7 @@ def _try(
 def _note_progress(search: GaussNewton, context: Context) -> None:
     cost = search.cost(search.here, context)
     gained, search.before = search.before - cost, cost
+    search.first_cost = search.first_cost or cost
     if gained <= search.cost_noise(search.scales(context).noise, context):
         search.idle += _IDLE_IN_NOISE
     else:
@@ -478,11 +481,30 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
     return True
 
 
+def _off_a_plateau(search: GaussNewton, context: Context) -> Step[GaussNewton | None]:
+    """If rounding has hidden every change in most of the cost, the start may be far too small."""
+    assert search.jacobian is not None and search.noise is not None
+    x, score, residuals, _ = search.here
+    stuck = search.fitted()[~search.jacobian.slopes.any(axis=0)]
+    is_rounded = search.noise.level > 0 or len(stuck) == len(search.fitted())
+    is_most = residuals is not None and 2 * _norm(stuck) > _norm(residuals) > 0
+    if not (is_rounded and is_most and score.value > search.first_cost / 2):
+        return None
+    axes, sizes = np.tile(context.continuous, 2), search.sizes(context, least=1.0)
+    for factor in _FAR:
+        trial = Sample.best_of((yield probe_points(x, axes, factor * np.append(sizes, -sizes))))
+        if trial.score < score:
+            return GaussNewton(trial, np.maximum(sizes, abs(trial.x - x)[context.continuous]))
+    return None
+
+
 def checked(state: GaussNewton, context: Context) -> Step[GaussNewton]:
     """A search that has converged, taken up again if its Jacobian or its end is in doubt."""
     search, jacobian = dataclasses.replace(state, is_careful=True), state.jacobian
     if jacobian is None or search.noise is None or search.probes is None:
         return search
+    if (moved := (yield from _off_a_plateau(search, context))) is not None:
+        return moved
     if not search.noise.level and search.has_failed:
         model = Model.of(jacobian.slopes, jacobian.errors, search.fitted(), context.fitting.loss)
         search.radius = math.inf
