@@ -15,7 +15,7 @@ from swarmadapt.engine.engine import Engine
 from swarmadapt.engine.fit_summary import summary
 from swarmadapt.engine.result import MESSAGES, trace_of
 from swarmadapt.models.covariance import covariance
-from swarmadapt.models.gauss_newton import Fit, Jacobian, square_root
+from swarmadapt.models.gauss_newton import Fit, Jacobian
 from swarmadapt.models.linearized import Linearised
 from swarmadapt.models.noise import EPSILON
 from swarmadapt.space.residuals import RESIDUALS
@@ -106,7 +106,7 @@ def errors_of(engine: Engine, statistics: Statistics) -> Errors:
             squares = float(((first * residuals) ** 2).sum())
             mean = max(float(second.mean()), 1e-3 * float(first.mean()))
             factor = ((1 + len(columns) / count * second.var() / mean**2) / mean) ** 2
-    found = covariance(square_root(slopes), errors, _equalities(fit.jacobian, constraints))
+    found = covariance(slopes, errors, _equalities(fit.jacobian, constraints))
     dof = count - found.rank
     if statistics.is_absolute and (statistics.as_in_scipy or not loss.is_robust):
         factor *= 1 + (fit.noise.level**2 / count if fit.noise else 0.0)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Mask, Points
-from swarmadapt.models.gauss_newton import left_singular
+from swarmadapt.models.gauss_newton import left_singular, square_root
 
-_RESOLVED = 5.0  # times its error, which a slope must be to tell anything
+# Times its error, which a slope must be to tell anything. Few residuals leave that error in doubt.
+_RESOLVED, _FEW_RESIDUALS = 1.6, 5.0
 
 
 def principal_steps(root: Floats, steps: Points) -> tuple[Points, Floats]:
@@ -27,17 +28,17 @@ class Covariance(NamedTuple):
     rank: int
 
 
-def covariance(root: Floats, errors: Floats, equalities: Floats | None = None) -> Covariance:
+def covariance(slopes: Floats, errors: Floats, equalities: Floats | None = None) -> Covariance:
     """The parameters can move only where the rows of ``equalities`` do not change."""
     steps: Points = np.linalg.inv(errors)
     if equalities is not None and len(equalities):
         changes = steps @ equalities.T
         turn, sizes, _ = np.linalg.svd(changes / np.linalg.norm(changes, axis=0))
         steps = turn.T[np.count_nonzero(sizes > 1e-6) :] @ steps
-    steps, sizes = principal_steps(root, steps)
-    is_resolved = sizes > _RESOLVED
+    steps, sizes = principal_steps(square_root(slopes), steps)
+    is_resolved = sizes > (least_size := _RESOLVED + _FEW_RESIDUALS / slopes.shape[1] ** 0.5)
     deviations = steps[is_resolved] / sizes[is_resolved, None]
     matrix = deviations.T @ deviations
     # An unresolved direction adds at least this. Errors leak less of it into other parameters.
-    least = ((steps[~is_resolved] / _RESOLVED) ** 2).sum(axis=0)
+    least = ((steps[~is_resolved] / least_size) ** 2).sum(axis=0)
     return Covariance(matrix, least > matrix.diagonal(), len(deviations))

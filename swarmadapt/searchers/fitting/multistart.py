@@ -15,14 +15,14 @@ from swarmadapt.core.arrays import Floats, Point, Points
 from swarmadapt.core.ranking import WORST
 from swarmadapt.core.stored import shallow_copy, stored
 from swarmadapt.models.covariance import covariance
-from swarmadapt.models.gauss_newton import Fit, square_root
+from swarmadapt.models.gauss_newton import Fit
 from swarmadapt.searchers.fitting import starts
 from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.method import Start
 from swarmadapt.searchers.portfolio import Weight
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.trust_region import gauss_newton
-from swarmadapt.searchers.trust_region.gauss_newton import GaussNewton, Sample
+from swarmadapt.searchers.trust_region.gauss_newton.state import GaussNewton, Sample
 
 _TURNS = ("scan", "scan", "growing", "scan", "scan", "shake", "scan", "growing", "scan", "random")
 _PATIENCE = 5.0  # Jacobians, at its present pace, in which a search must be able to catch up
@@ -147,7 +147,7 @@ class Multistart(NamedTuple):
             and jacobian is not None
         ):
             is_lost = np.zeros(context.dim, bool)
-            found = covariance(square_root(jacobian.slopes), jacobian.errors)
+            found = covariance(jacobian.slopes, jacobian.errors)
             is_lost[context.continuous] = found.is_undetermined
             if (
                 found.rank < len(search.fitted())

@@ -10,7 +10,7 @@ from swarmadapt.core.results import Results
 from swarmadapt.models.gauss_newton import Fit, row_norms, square_root
 from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.protocol import Context
-from swarmadapt.searchers.trust_region.gauss_newton import Sample
+from swarmadapt.searchers.trust_region.gauss_newton.state import Sample
 
 _WIDE = 1e3  # the ratio of a positive range's limits, from which it is also drawn by decades
 _HUGE = 3e4  # sizes of the start, beyond which a limit says nothing of the scale

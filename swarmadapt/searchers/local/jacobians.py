@@ -28,6 +28,11 @@ _ATTEMPTS = 4
 _DOUBTFUL, _CERTAIN = 300.0, 1000.0  # times its error: a slope to measure again, and to what end
 _LONGEST_ALONG_A_VALLEY = 0.5
 _ROUNDS = 2
+_NOISE_IN_A_BEND = 3.0  # its variance, beside that of a slope
+_CLEAR_BEND = 1.5  # times that
+_NEW_IN_A_CUBIC = 0.2  # of bend**2 / slope; most of that error is like the slopes themselves
+_FAINT = 20.0  # times its noise: a slope to take the mean of
+_REPEATS = (0.97, 1.03, 0.94)  # of its step, so that rounding differs too
 
 
 class Site(NamedTuple):
@@ -76,7 +81,11 @@ _DIFFERENCES = {count: _highest_difference(_PLACES[:count]) for count in (2, 3)}
 class Line(NamedTuple):
     noise: float  # the norm of the residuals' errors
     span: float
-    slope: float  # the norm of their change over a span of 1; 0 if noise hides it
+    change: float  # and of their change along it
+
+    @property
+    def is_clear(self) -> bool:
+        return self.change > _CLEAR_LINE * self.noise
 
 
 def measure(site: Site, lengths: Point, span: float, count: int) -> Step[Line]:
@@ -99,10 +108,10 @@ def measure(site: Site, lengths: Point, span: float, count: int) -> Step[Line]:
         errors[is_seen] = 0.0
         variance, change = variance + float(errors @ errors), math.sqrt(rises[0] @ rises[0])
         is_seen |= rises.any(axis=0)
-        is_clear = change > _CLEAR_LINE * math.sqrt(variance)
+        line = Line(math.sqrt(variance), span, change)
         has_moved = np.count_nonzero(is_seen) > _MOST_MOVED * len(is_seen)
-        if has_moved or (is_clear and span >= _ROUNDED_SPAN) or span >= _WIDEST_SPAN:
-            return Line(math.sqrt(variance), span, is_clear * change / span)
+        if has_moved or (line.is_clear and span >= _ROUNDED_SPAN) or span >= _WIDEST_SPAN:
+            return line
         span = _ROUNDED_SPAN if span == TINY_SPAN else min(_WIDER * span, _WIDEST_SPAN)
 
 
@@ -167,28 +176,59 @@ def _central(site: Site, steps: Points) -> Step[_Central]:
     bends /= second - first
     slopes = slopes - bends * first
     is_measured = has_value.reshape(2, -1).all(axis=0) & (ahead | behind)
-    return _Central(slopes, bends, np.where(is_measured, np.where(ahead & behind, 1, 5), math.inf))
+    return _Central(
+        slopes, bends, np.where(is_measured, np.where(ahead & behind, 0.71, 5.1), math.inf)
+    )
+
+
+def _beyond_noise(bends: Floats, noise: Floats) -> Floats:
+    return np.sqrt(np.fmax(np.vecdot(bends, bends) - _NOISE_IN_A_BEND * noise**2, 0.0))
+
+
+def _lengths(found: _Central, steps: Point, noise: float) -> Point:
+    """Over which each slope changes by as much as itself; infinite if noise hides the bend."""
+    bends = _beyond_noise(found.bends, _CLEAR_BEND * found.noise * noise)
+    lengths: Point = np.where(bends > 0, steps * row_norms(found.slopes) / (2 * bends), math.inf)
+    return np.maximum(lengths, steps)
 
 
 def central(
     site: Site, lengths: Point, norms: Point, noise: float
-) -> Step[tuple[Floats, Point] | None]:
-    """The slopes along the axes, and their errors. None if the objective fails too near."""
-    unit = noise / norms
-    steps = np.maximum(np.cbrt(3 * unit * lengths**2), _AIMED * unit)
-    steps = np.minimum(steps, 2 * LONGEST * site.sizes)
-    slopes, bends, factors = yield from _central(site, np.diag(steps))
-    if len(failed := np.flatnonzero(factors == math.inf)) > 0:
-        steps[failed] *= 0.6
-        slopes[failed], bends[failed], factors[failed] = yield from _central(
-            site, np.diag(steps)[failed]
-        )
+) -> Step[tuple[Floats, Point, Point] | None]:
+    """The slopes along the axes, their errors, and the lengths that their bends show.
+
+    A step is taken again if it fails or bends too much, and several are averaged under heavy noise.
+    None if the objective fails too near.
+    """
+
+    def balanced(lengths: Point) -> Point:
+        steps: Point = np.cbrt(3 * noise / norms * lengths**2)
+        return np.minimum(steps, 2 * LONGEST * site.sizes)
+
+    found = yield from _central(site, np.diag(steps := balanced(lengths)))
+    slopes, bends, factors = found
+    shown = _lengths(found, steps, noise)
+    wished = np.where(factors == math.inf, 0.6 * steps, balanced(shown))
+    if len(again := np.flatnonzero(wished < 0.7 * steps)):
+        steps[again] = wished[again]
+        found = yield from _central(site, np.diag(steps)[again])
+        slopes[again], bends[again], factors[again] = found
     if factors.max() == math.inf:
         return None
-    bend = row_norms(bends)
-    errors = factors * noise + bend * np.minimum(bend / (row_norms(slopes) + noise), 1.0)
+    bend, changes = _beyond_noise(bends, factors * noise), row_norms(slopes)
+    faint = np.flatnonzero((changes > 1.5 * factors * noise) & (changes < _FAINT * factors * noise))
+    for count, share in enumerate(_REPEATS if len(faint) else (), 2):
+        more = yield from _central(site, share * np.diag(steps)[faint])
+        faint, new = faint[more.noise < math.inf], more.slopes[more.noise < math.inf]
+        slopes[faint] += (new / share - slopes[faint]) / count
+        factors[faint] *= math.sqrt(1 - 1 / count)
+        if not len(faint):
+            break
+    errors = np.hypot(
+        factors * noise, _NEW_IN_A_CUBIC * bend * (bend / (changes + noise)).clip(0, 5)
+    )
     slopes /= steps[:, None]
-    return slopes, errors / steps
+    return slopes, errors / steps, shown
 
 
 def _weakest(jacobian: Jacobian) -> tuple[Mask, Points, Floats]:
@@ -225,7 +265,8 @@ def along_valleys(site: Site, jacobian: Jacobian, lengths: Point, noise: float) 
         # What bends towards a steep direction only turns the valley, and leaves its slope alone.
         steep = (steps / sizes[:, None])[sizes >= _DOUBTFUL] @ jacobian.slopes
         bends -= bends @ steep.T @ steep
-        errors = factors * noise + row_norms(bends) * (reach * growth)[weak]
+        errors = factors * noise
+        errors += _beyond_noise(bends, errors) * np.minimum(reach * growth, 1.0)[weak]
         if not (is_better := errors < scale).any():
             break
         weak, scale, inverse = weak[is_better], scale[is_better], np.zeros(steps.T.shape)

@@ -1,7 +1,8 @@
 """Local searches that trust a model within a region, which grows as its predictions come true.
 
 `region` has what they share. On quadratic models of the values, `member` serves `auto` with the
-policies in `sequential` and `parallel`, and `stateless` serves the Optuna samplers.
+policies in `sequential` and `parallel`, and `stateless` serves the Optuna samplers. `gauss_newton`
+models residuals, for fits.
 """
 
 from swarmadapt.searchers.trust_region.member import (

@@ -34,11 +34,18 @@ from swarmadapt.searchers.local import jacobians
 from swarmadapt.searchers.local.differences import probe_points
 from swarmadapt.searchers.local.jacobians import LONGEST, TINY_SPAN, Site
 from swarmadapt.searchers.protocol import Context
+from swarmadapt.searchers.trust_region.gauss_newton.measuring import (
+    constraint_slopes,
+    find_jumps,
+    linearise,
+    measure_noise,
+)
+from swarmadapt.searchers.trust_region.gauss_newton.state import CLEAR, GaussNewton, Sample, norm
 from swarmadapt.searchers.trust_region.region import POOR, growth
 
-# The region
-_LEAST_SIZE = 0.1  # of a variable's first size, however near to zero it comes
 _LEAST_METRIC = 0.1  # of the most sensitive variable's, lest an idle one run off to infinity
+_LINEAR, _LEAP = 0.01, 3.0  # the error in a gain, within which the region grows so much faster
+_DWARFED = 1e-6  # of that one's effect, beside which first sizes are in doubt
 _FAIR = 0.25  # the share of its gain below which a step shrinks the region
 _WILD = 100.0  # times the cost: the region shrinks faster, and at its square the point is unused
 _MOST_BEND = 0.75  # of a step's length
@@ -46,267 +53,30 @@ _DOUBT = 0.01  # of an interpolated change of slopes; steps avoid valleys that a
 _NEAR_THE_END = 1e-4  # of the cost: an interpolated Jacobian is too inexact to gain so little
 _LAST_GAIN = 3e-3  # and after so small a gain, the next is likely to be
 _MULTIPLES = np.array([0.5, 1.6, 0.25, 0.75, 2.5, 1.25, 0.1])  # of a step, for spare workers
-
-# Noise
-_ROUGH = 300.0  # times the rounding of doubles
-_STALE = 100.0  # the fall in the residuals after which their noise is measured again
-_JUMP_SPAN, _LEAST_JUMP = 1e-3, 1e-8  # of the signal; smooth residuals show less on such a line
-_CLEAR = 100.0  # times the noise
-_TOO_LONG = 0.3  # of the length over which a slope changes
-
-# The end
+_SMALL_GAIN, _MOST_STUMBLES = 0.05, 3  # of the cost; so many such steps fail before it looks
 _LEFT_OVER = 1.6  # the power of ftol, for the gain that may be left after the last step
 _MOST_IDLE, _IDLE_IN_NOISE = 8, 3  # Jacobians in a row that gain nothing; the second counts so much
 _FAR = (30.0, 1e3, 1e5)  # sizes of a variable
 _UNSPENT = 1e-4  # of the cost: a predicted gain that could not be made, and so points to jumps
-
-# Constraints
 _MARGIN = 1e-4  # of the sizes: the most room that a step leaves for the next differences
 _CORRECTIONS = 4
 
 
-@stored("fit-sample/1")
-class Sample(NamedTuple):
-    x: Point
-    score: Score
-    residuals: Floats | None  # None where the objective failed or was not called
-    constraints: Floats | None
-
-    @classmethod
-    def best_of(cls, batch: Results) -> "Sample":
-        """It holds no view of the batch, which may be large."""
-        row = int(batch.scores.argmin())
-        residuals, constraints, score = batch.residuals, batch.constraints, batch.score(row)
-        has_value = residuals is not None and math.isfinite(batch.objectives[row, 0])
-        return cls(
-            batch.points[row],
-            score,
-            residuals[row].copy() if residuals is not None and has_value else None,
-            None if constraints is None or not constraints.size else constraints[row],
-        )
-
-
-class _Scales(NamedTuple):
-    site: Site
-    noise: float  # the norm of the residuals' errors
-    rounding: float  # that of doubles alone
-    signal: float  # about the norm of the model's values
-    lengths: Point  # over which the slopes may change by as much as themselves
-
-
-@stored("gauss-newton/1")
-@dataclass
-class GaussNewton:
-    """One local search. A step works on a copy, and replaces its fields."""
-
-    here: Sample
-    typical: Point  # the variables' sizes at the start, along the continuous axes like all below
-    noise: Noise | None = None  # None until it is measured; of level 0 for exact residuals
-    norms: Point | None = None  # of the slopes
-    rows: int | None = None  # it fits only so many first residuals
-    jacobian: Jacobian | None = None
-    seen: Deviations | None = None  # since that was measured; None if it is to be measured again
-    probes: Point | None = None  # the steps of its differences
-    metric: Point | None = None
-    radius: float = 0.0
-    has_failed: bool = False  # whether a step from here did, on a measured Jacobian
-    before: float = math.inf  # the cost at the last Jacobian
-    first_cost: float = 0.0
-    idle: int = 0
-    wrapped: tuple[int, ...] = ()  # the axes that were tried on their other bound
-    is_careful: bool = False  # whether it has ended once, and now takes central differences
-    status: int = 0  # SciPy's, once it has converged; -1 if it found no feasible point
-
-    def fitted(self, residuals: Floats | None = None) -> Floats:
-        residuals = self.here.residuals if residuals is None else residuals
-        assert residuals is not None
-        return residuals if self.rows is None else residuals[: self.rows]
-
-    def cost(self, sample: Sample, context: Context) -> float:
-        if sample.residuals is None or sample.score.violation > 0:
-            return math.inf
-        if self.rows is None:
-            return sample.score.value
-        return context.fitting.loss.cost(self.fitted(sample.residuals))
-
-    def restarted(self) -> "GaussNewton":
-        return GaussNewton(self.here, self.typical, self.noise, self.norms, jacobian=self.jacobian)
-
-    def sizes(self, context: Context, least: float = _LEAST_SIZE) -> Point:
-        sizes = context.space.magnitudes(self.here.x)[context.continuous]
-        kept: Point = np.minimum(np.maximum(sizes, least * self.typical), context.widths)
-        return kept
-
-    def scales(self, context: Context) -> _Scales:
-        x, _, residuals, constraints = self.here
-        assert residuals is not None
-        axes, sizes, misfit = context.continuous, self.sizes(context), _norm(residuals)
-        room = (x - context.lower)[axes], (context.upper - x)[axes]
-        signal, largest, lengths = misfit, misfit, sizes
-        if self.norms is not None:
-            effects = sorted((self.norms * sizes).tolist())
-            signal = max(effects[(len(effects) - 1) // 2], misfit, 1e-9 * effects[-1])
-            largest = max(misfit, float((self.norms * abs(x[axes])).max()), signal)
-            lengths = np.minimum(signal / self.norms, sizes)
-        rounding = EPSILON * largest + 1e-200
-        noise = max(rounding, self.noise.at(misfit) if self.noise else 0.0)
-        site = Site(x, residuals, constraints, axes, *room, sizes)
-        return _Scales(site, noise, rounding, signal, lengths)
-
-    def noise_at(self) -> float:
-        """As it was measured, without the rounding of doubles."""
-        return (
-            self.noise.at(_norm(self.here.residuals))
-            if self.noise and self.here.residuals is not None
-            else 0.0
-        )
-
-    def cost_noise(self, noise: float, context: Context) -> float:
-        """By how much the costs of two like points may differ."""
-        assert self.here.residuals is not None
-        pulls, loss = self.fitted(), context.fitting.loss
-        pull = _norm(pulls * loss.weights(pulls)[0] if loss.is_robust else pulls)
-        rounding = 4 * EPSILON * abs(self.cost(self.here, context))
-        return 2 * noise * (pull + noise) / math.sqrt(len(self.here.residuals)) + rounding
-
-
-def _norm(vector: Floats) -> float:
-    return math.sqrt(vector.dot(vector))
-
-
-# The Jacobian
-
-
-def _measure_noise(search: GaussNewton, context: Context, least_span: float = 0.0) -> Step[None]:
-    """An earlier measurement tells how the noise falls with the residuals."""
-    scales, before = search.scales(context), search.noise or Noise(span=TINY_SPAN)
-    misfit, power = _norm(scales.site.residuals), before.power if before.level else 0.0
-    span = max(before.span * min(misfit / (before.value or math.inf), 1.0) ** power, TINY_SPAN)
-    line = yield from jacobians.measure(scales.site, scales.lengths, max(span, least_span), 3)
-    if line.noise < (_LEAST_JUMP * scales.signal if least_span else scales.rounding):
-        search.noise = before if least_span else Noise(span=TINY_SPAN)
-        return
-    if before.level and 0 < misfit < before.value / 10:
-        lost = math.log(before.level / line.noise) / math.log(before.value / misfit)
-        power = min(max(lost, 0.0), 1.0)
-    search.noise = Noise(line.noise, misfit, misfit, power, line.span)
-
-
-def _first_steps(search: GaussNewton, context: Context) -> Step[Point]:
-    site = search.scales(context).site
-    line = yield from jacobians.measure(site, site.sizes, TINY_SPAN, 2)
-    misfit = _norm(site.residuals)
-    signal = max(misfit, line.slope, 1e-200)
-    is_rough = line.noise > _ROUGH * EPSILON * signal
-    search.noise = Noise(line.noise * is_rough, misfit, misfit, 0.0, line.span)
-    return site.sizes * min(math.sqrt(max(search.noise.level / signal, EPSILON)), LONGEST)
-
-
-def _given_slopes(search: GaussNewton, context: Context) -> Floats | None:
-    """The user's, unless they are not finite."""
-    if (given := context.fitting.jacobian) is None:
-        return None
-    x, space, axes = search.here.x, context.space, context.continuous
-    if (matrix := given(space.decode(x[None])[0])) is None:
-        return None
-    if matrix.shape != (expected := (len(search.scales(context).site.residuals), space.dim)):
-        raise ValueError(
-            f"The return value of `jac` has wrong shape: expected {expected}, "
-            f"actual {matrix.shape}."
-        )
-    slopes = matrix.T[space.free[axes]] * space.slopes(x)[axes, None]
-    return slopes if np.isfinite(slopes).all() else None
-
-
-def _constraint_slopes(search: GaussNewton, context: Context, share: float) -> Step[Floats]:
-    x, axes, sizes = search.here.x, context.continuous, share * search.sizes(context)
-    steps = np.where(x[axes] + sizes > context.upper[axes], -sizes, sizes)
-    batch = yield probe_points(x, axes, steps)
-    slopes = (batch.constraints - search.here.constraints).T / steps  # type: ignore[operator]
-    return np.where(np.isfinite(slopes), slopes, 0.0)
-
-
-def _forward(search: GaussNewton, context: Context) -> Step[tuple[Floats, Point, Floats | None]]:
-    """The slopes, their errors, and those of the constraints."""
-    steps = (yield from _first_steps(search, context)) if search.noise is None else None
-    site, noise, _, _, lengths = search.scales(context)
-    for is_last in (False, True):
-        if steps is None:
-            norms = _norm(site.residuals) / site.sizes if search.norms is None else search.norms
-            steps = jacobians.forward_steps(site.sizes, lengths, norms + 1e-300, noise)
-        slopes, normals, search.probes = yield from jacobians.forward(site, steps, noise)
-        search.norms = row_norms(slopes) + 1e-300
-        _, noise, _, _, lengths = search.scales(context)
-        shares, least = search.probes / lengths, _CLEAR * noise
-        # A probe that changed nothing, although it had a slope, met a variable that is rounded.
-        was_lost = (search.probes > 2 * steps) & (search.norms * steps > least)
-        is_too_long = (shares > _TOO_LONG) & (search.norms * search.probes > least)
-        if is_last or not np.count_nonzero(was_lost | is_too_long):
-            break
-        if was_lost.any():
-            yield from _measure_noise(search, context, _JUMP_SPAN)
-        steps, noise = None, search.scales(context).noise
-    assert search.norms is not None and search.probes is not None
-    return slopes, noise / search.probes + search.norms * shares / 2, normals
-
-
-def _wake_tiny(search: GaussNewton, context: Context) -> Step[bool]:
-    """A start such as 1e-30 may stand for zero. True if one does, and now has the size 1."""
-    assert search.norms is not None
-    site, noise, *_ = search.scales(context)
-    wider = np.minimum(1.0, context.widths)
-    tiny = np.flatnonzero((search.norms * site.sizes < 1e3 * noise) & (site.sizes < 1e-6 * wider))
-    if not len(tiny):
-        return False
-    steps = site.inwards(np.copysign(1e-4 * wider, site.x[site.axes]))
-    batch = yield probe_points(site.x, site.axes[tiny], steps[tiny])
-    if batch.residuals is None:
-        return False
-    tiny = tiny[row_norms(batch.residuals - site.residuals) > 10 * noise]
-    search.typical = search.typical.copy()
-    search.typical[tiny] = wider[tiny]
-    return bool(len(tiny))
-
-
-def _linearise(search: GaussNewton, context: Context) -> Step[None]:
-    """Measure the Jacobian, and give the region its shape."""
-    noise, residuals = search.noise, search.here.residuals
-    assert residuals is not None
-    if noise and noise.level and _norm(residuals) < noise.value / _STALE:
-        yield from _measure_noise(search, context)
-    found, normals, is_first = None, None, search.norms is None
-    if (given := _given_slopes(search, context)) is not None:
-        search.norms = row_norms(given) + 1e-300
-        found, search.probes = (given, 10 * EPSILON * search.norms + 1e-200), None
-    elif search.is_careful and search.norms is not None:
-        site, level, _, _, lengths = search.scales(context)
-        found = yield from jacobians.central(site, lengths, search.norms, level)
-    if found is None:
-        slopes, errors, normals = yield from _forward(search, context)
-        if is_first and (yield from _wake_tiny(search, context)):
-            slopes, errors, normals = yield from _forward(search, context)
-    else:
-        (slopes, errors), search.norms = found, row_norms(found[0]) + 1e-300
-        if search.here.constraints is not None:
-            normals = yield from _constraint_slopes(search, context, 1e-6)
-    x = search.here.x[context.continuous]
-    jacobian = Jacobian(x, residuals, slopes, np.diag(errors), normals)
-    if search.is_careful and given is None:
-        site, level, _, _, lengths = search.scales(context)
-        jacobian = yield from jacobians.along_valleys(site, jacobian, lengths, level)
-    context.learn(jacobians=context.landscape.jacobians + 1)
-    search.jacobian, search.seen = jacobian, Deviations(np.empty((0, len(x))), ())
-
+def _shape(search: GaussNewton, context: Context) -> None:
+    """The region is narrow where the slopes are, or have been, steep (Moré, 1978)."""
     assert search.norms is not None
     sizes = search.sizes(context, least=1.0)
     effects = search.norms * sizes
+    if effects.min() < _DWARFED * effects.max():  # as by an amplitude whose start was far too large
+        now = context.space.magnitudes(search.here.x)[context.continuous]
+        has_shrunk = (now < _DWARFED * sizes) & (now > 0)
+        if (effects[effects > 1e-200] < _DWARFED * effects[has_shrunk].max(initial=0.0)).any():
+            search.typical, search.metric = np.where(has_shrunk, now, search.typical), None
+            effects = search.norms * (sizes := search.sizes(context, least=1.0))
     metric = np.maximum(effects, _LEAST_METRIC * effects.max()) / sizes + 1e-200
     if search.metric is None:
-        search.metric, search.radius = metric, _norm(metric * sizes)
+        search.metric, search.radius = metric, norm(metric * sizes)
     search.metric, search.has_failed = np.maximum(search.metric, metric), False
-
-
-# A step
 
 
 class _Plan(NamedTuple):
@@ -322,7 +92,7 @@ def _plan(search: GaussNewton, context: Context, is_measured_here: bool) -> _Pla
     if seen.departures:
         units, blur = search.sizes(context, least=1.0), 1e-12
         if search.noise and search.noise.level and search.probes is not None:
-            blur = _norm(search.probes / units)
+            blur = norm(search.probes / units)
         centre = search.here.x[context.continuous] - jacobian.x
         interpolant = Interpolant(seen, centre, units, blur)
         if not is_measured_here:
@@ -362,7 +132,7 @@ def _bent(search: GaussNewton, plan: _Plan, solution: Solution) -> Point:
     assert search.metric is not None
     bend, weights = search.fitted(plan.interpolant.bend(step)), plan.model.weights
     correction = root @ (plan.slopes @ (bend if weights is None else weights * bend) @ root)
-    is_small = _norm(search.metric * correction) < _MOST_BEND * _norm(search.metric * step)
+    is_small = norm(search.metric * correction) < _MOST_BEND * norm(search.metric * step)
     return step - correction if is_small else step
 
 
@@ -424,7 +194,8 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
     """False if it needs a new Jacobian first."""
     if search.seen is None:
         _note_progress(search, context)
-        yield from _linearise(search, context)
+        yield from linearise(search, context)
+        _shape(search, context)
     jacobian, fitting, cost = search.jacobian, context.fitting, search.cost(search.here, context)
     assert jacobian is not None and search.seen is not None and search.metric is not None
     is_measured = jacobian.residuals is search.here.residuals or not np.count_nonzero(
@@ -445,7 +216,7 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
         if is_measured:
             raise
         return False
-    if not is_measured and (is_last or expected < _NEAR_THE_END * cost):
+    if not is_measured and (is_last or (expected < _NEAR_THE_END * cost and solution.is_interior)):
         return False
 
     share, trial, reached = 0.0, search.here, cost
@@ -456,14 +227,17 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
     del plan
     left = (1 - share) ** 2 * expected if solution.is_interior else math.inf
     has_settled = expected <= fitting.ftol * cost and left <= fitting.ftol**_LEFT_OVER * cost
+    has_settled |= expected <= fitting.ftol * cost / 10 and not reached < cost
     if is_measured and (is_last or has_settled or search.idle >= _MOST_IDLE):
         search.status = 3 if is_short else 2
         search.here = trial if reached <= cost + 2 * tolerance else search.here
         return True
 
-    length, share = _norm(search.metric * solution.step) / search.radius, share * (reached < cost)
+    length, share = norm(search.metric * solution.step) / search.radius, share * (reached < cost)
     if share >= _FAIR:
-        search.radius *= growth(length, share)
+        search.radius *= growth(length, share) * (
+            _LEAP if abs(share - 1) < _LINEAR and length > 0.9 else 1
+        )
     elif is_measured:
         search.radius *= length * (0.5 if reached < _WILD * cost else 0.25)
     else:
@@ -473,8 +247,13 @@ def _step(search: GaussNewton, context: Context) -> Step[bool]:
     search.has_failed = not reached < cost
     if reached < cost:
         search.here = trial
+    search.stumbles += is_measured and share < _FAIR and expected < _SMALL_GAIN * cost
+    is_exact = search.noise is not None and not search.noise.level
+    is_suspect = is_exact and search.stumbles >= _MOST_STUMBLES * 3**search.looks
+    if is_suspect and (yield from find_jumps(search, context)):
+        search.seen, search.metric, search.is_careful = None, None, search.rows is None
     is_cheap = fitting.jacobian is not None or context.width >= 2 + len(site.axes)
-    is_delicate = search.is_careful or expected < _LAST_GAIN * cost
+    is_delicate = search.is_careful or (expected < _LAST_GAIN * cost and solution.is_interior)
     must_measure = is_cheap or is_delicate or site.constraints is not None
     if (must_measure and reached < cost) or (share < POOR and not is_measured):
         search.seen = None
@@ -487,7 +266,7 @@ def _off_a_plateau(search: GaussNewton, context: Context) -> Step[GaussNewton | 
     x, score, residuals, _ = search.here
     stuck = search.fitted()[~search.jacobian.slopes.any(axis=0)]
     is_rounded = search.noise.level > 0 or len(stuck) == len(search.fitted())
-    is_most = residuals is not None and 2 * _norm(stuck) > _norm(residuals) > 0
+    is_most = residuals is not None and 2 * norm(stuck) > norm(residuals) > 0
     if not (is_rounded and is_most and score.value > search.first_cost / 2):
         return None
     axes, sizes = np.tile(context.continuous, 2), search.sizes(context, least=1.0)
@@ -505,19 +284,18 @@ def checked(state: GaussNewton, context: Context) -> Step[GaussNewton]:
         return search
     if (moved := (yield from _off_a_plateau(search, context))) is not None:
         return moved
-    if not search.noise.level and search.has_failed:
+    if search.has_failed and not search.noise.level:
         model = Model.of(jacobian.slopes, jacobian.errors, search.fitted(), context.fitting.loss)
-        search.radius = math.inf
-        site = search.scales(context).site
+        search.radius, site = math.inf, search.scales(context).site
         step = _solve(search, model, site, site.constraints).step
-        if model.gain(step) > _UNSPENT * search.here.score.value:
-            yield from _measure_noise(search, context, _JUMP_SPAN)
-            if search.noise.level:  # the slopes still need following, over longer differences
-                return search.restarted()
+        is_unspent = model.gain(step) > _UNSPENT * search.here.score.value
+        if is_unspent and (yield from find_jumps(search, context)):
+            return search.restarted()
     if not (search.noise.level or jacobians.is_doubtful(jacobian)):
         return search
-    yield from _measure_noise(search, context)
-    return dataclasses.replace(search.restarted(), is_careful=True, probes=search.probes)
+    if not search.has_jumps:
+        yield from measure_noise(search, context)
+    return search.restarted()
 
 
 def _become_feasible(search: GaussNewton, context: Context) -> Step[GaussNewton]:
@@ -526,7 +304,7 @@ def _become_feasible(search: GaussNewton, context: Context) -> Step[GaussNewton]
     if values is None or score.violation == math.inf:
         return dataclasses.replace(search, status=-1)
     axes, sizes = context.continuous, search.sizes(context, least=1.0)
-    linear = Linearised.of((yield from _constraint_slopes(search, context, 1e-5)) * sizes)
+    linear = Linearised.of((yield from constraint_slopes(search, context, 1e-5)) * sizes)
     distances, box = linear.distances(values), (context.lower - x, context.upper - x)
     room = linear.room(values, 0.01 * distances.max() + 1e-7)
     box = box[0][axes] / sizes, box[1][axes] / sizes
