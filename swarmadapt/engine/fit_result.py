@@ -89,7 +89,7 @@ class Errors(NamedTuple):
 
 
 def errors_of(engine: Engine, statistics: Statistics) -> Errors:
-    """Under a robust loss it is Huber's (1981) covariance, which outliers do not inflate."""
+    """Under a robust loss it is Huber's covariance, which outliers do not inflate."""
     space, context = engine.settings.space, engine.context
     _, cost, _, residuals, constraints, fit = _answer(engine)
     columns, count, loss = space.free[context.continuous], len(residuals), context.fitting.loss

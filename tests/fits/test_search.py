@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.integrate import solve_ivp
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from benchmarks.fits import basins
@@ -48,6 +49,34 @@ def test_the_units_of_the_parameters_do_not_matter(decay, digits):
     )
     assert np.allclose(scaled.x / units, plain.x, 1e-3) and scaled.nfev < 70
     assert np.allclose(scaled.stderr / units, plain.stderr, 1e-2)
+
+
+@pytest.mark.parametrize("unit", [1e-19, 1e9])
+def test_the_default_start_serves_data_in_any_unit(decay, unit):
+    values = curve_fit(decay.model, decay.t, unit * decay.data)[0]
+    assert np.allclose(
+        values / [unit, 1, unit], least_squares(decay.residuals, decay.start).x, 1e-5
+    )
+
+
+def test_an_adaptive_solvers_wrong_slopes_do_not_reach_the_error_bars():
+    def orbit(x, rtol):
+        def change(t, z):
+            return [x[0] * z[0] - x[1] * z[0] * z[1], x[3] * z[0] * z[1] - x[2] * z[1]]
+
+        times = np.linspace(0, 10, 40)
+        return solve_ivp(change, (0, 10), [2, 0.5], t_eval=times, rtol=rtol).y.ravel()
+
+    data = np.random.default_rng(0).normal(orbit([1.1, 0.9, 1.2, 0.7], 1e-8), 0.05)
+    loose, tight = (least_squares(lambda x, r=r: orbit(x, r) - data, [1] * 4) for r in (1e-3, 1e-5))
+    assert np.allclose(loose.stderr, tight.stderr, 0.2) and loose.nfev < 120
+
+
+def test_an_angle_is_not_held_by_its_bounds():
+    t = np.linspace(0, 6, 30)
+    call = {"bounds": (-np.pi, np.pi), "search": "global", "max_nfev": 20}
+    result = least_squares(lambda x: np.sin(t + x[0]) - np.sin(t - 2.9), 2.5, **call)
+    assert result.x[0] == pytest.approx(-2.9)
 
 
 def test_a_tiny_start_may_stand_for_zero(decay):

@@ -6,6 +6,7 @@ a scan of one variable, at a random point and at the fit shaken. From a random p
 growing part of the data: over a short time, an oscillation has few false minima.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -63,7 +64,14 @@ class Multistart(NamedTuple):
         assert state.search is not None
         search = yield from gauss_newton.iterate(state.search, context)
         if context.fitting.search == "global" and (search.seen is None or search.status > 0):
-            search = yield from _wrapped(search, context)
+            unwrapped, search = search, (yield from _wrapped(search, context))
+            is_moved = search.here is not unwrapped.here and search.rows is None
+            if is_moved and state._leads(unwrapped, context):  # which it keeps, unless it is beaten
+                unwrapped = dataclasses.replace(unwrapped, status=0, wrapped=search.wrapped)
+                state._publish(unwrapped, context)
+                state = state._replace(
+                    paused=(unwrapped, state.number, state.started)
+                )._renumbered()
         if search.rows is not None:
             return state._replace(search=_grown(search))
         if leads := state._leads(search, context):
@@ -119,14 +127,8 @@ class Multistart(NamedTuple):
         fit, score = context.landscape.fit, search.here.score
         if search.jacobian is None or score.violation > 0:
             return False
-        if fit is None:
+        if fit is None or fit.owner == (self.member, self.number):
             return True
-        if fit.owner == (self.member, self.number):
-            return (
-                not search.wrapped
-                or score.value <= fit.score.value + 2 * fit.tolerance
-                or search.is_careful
-            )
         return score.value < fit.score.value * (1 - _SAME_MINIMUM) - 2 * fit.tolerance
 
     def _publish(self, search: GaussNewton, context: Context) -> None:
@@ -164,16 +166,13 @@ class Multistart(NamedTuple):
             return False
         return cost < (1 - _SLOW) * min(fit.score.value - 5 * fit.tolerance, self.followed)
 
+    def _renumbered(self) -> "Multistart":
+        return self._replace(started=self.started + 1, number=self.started + 1, until=0)
+
     def _begin(self, context: Context) -> Step["Multistart"]:
-        state, fit, rows = (
-            self._replace(started=self.started + 1, number=self.started + 1, until=0),
-            context.landscape.fit,
-            None,
-        )
-        turn, is_drawn = (
-            _TURNS[(self.started - 1) % len(_TURNS)],
-            context.fitting.search == "global",
-        )
+        state, fit, rows = self._renumbered(), context.landscape.fit, None
+        turn = _TURNS[(self.started - 1) % len(_TURNS)]
+        is_drawn = context.fitting.search == "global"
         if self.start is not None:
             sample = Sample.best_of((yield _first_points(self.start, context)))
             state = state._replace(start=None, first=sample.x)

@@ -1,25 +1,20 @@
 """The steps of a trust region whose objective gives residuals, in the user's own units.
 
 Steps go on with an interpolated Jacobian, for one evaluation each, until one disappoints. Only then
-is the Jacobian measured again. Gains are judged with a tolerance for noise (Sun and Nocedal, 2023),
-and steps bend with the valley (Transtrum and Sethna, 2012).
+is the Jacobian measured again. Gains are judged with a tolerance for noise, and steps bend
+with the valley, which is known as geodesic acceleration.
 """
 
 import dataclasses
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from swarmadapt.core.arrays import Floats, Point, Points
-from swarmadapt.core.ranking import Score
-from swarmadapt.core.results import Results
-from swarmadapt.core.stored import shallow_copy, stored
+from swarmadapt.core.stored import shallow_copy
 from swarmadapt.models.gauss_newton import (
-    Deviations,
     Interpolant,
-    Jacobian,
     Model,
     Region,
     Solution,
@@ -28,11 +23,10 @@ from swarmadapt.models.gauss_newton import (
     row_norms,
 )
 from swarmadapt.models.linearized import Linearised, constrained_step
-from swarmadapt.models.noise import EPSILON, Noise
 from swarmadapt.searchers.generators import Step
 from swarmadapt.searchers.local import jacobians
 from swarmadapt.searchers.local.differences import probe_points
-from swarmadapt.searchers.local.jacobians import LONGEST, TINY_SPAN, Site
+from swarmadapt.searchers.local.jacobians import Site
 from swarmadapt.searchers.protocol import Context
 from swarmadapt.searchers.trust_region.gauss_newton.measuring import (
     constraint_slopes,
@@ -40,30 +34,35 @@ from swarmadapt.searchers.trust_region.gauss_newton.measuring import (
     linearise,
     measure_noise,
 )
-from swarmadapt.searchers.trust_region.gauss_newton.state import CLEAR, GaussNewton, Sample, norm
+from swarmadapt.searchers.trust_region.gauss_newton.state import GaussNewton, Sample, Scales, norm
 from swarmadapt.searchers.trust_region.region import POOR, growth
 
+# The region
 _LEAST_METRIC = 0.1  # of the most sensitive variable's, lest an idle one run off to infinity
-_LINEAR, _LEAP = 0.01, 3.0  # the error in a gain, within which the region grows so much faster
-_DWARFED = 1e-6  # of that one's effect, beside which first sizes are in doubt
+_DWARFED = 1e-6  # of that one's effect, beside which the first sizes are in doubt
 _FAIR = 0.25  # the share of its gain below which a step shrinks the region
-_WILD = 100.0  # times the cost: the region shrinks faster, and at its square the point is unused
-_MOST_BEND = 0.75  # of a step's length
+_LINEAR, _LEAP = 0.01, 3.0  # the error in a gain, within which it grows so many times faster
+_WILD = 100.0  # times the cost: it shrinks faster, and at the square of this the point is unused
+
+# A step
+_MOST_BEND = 0.75  # of its length
 _DOUBT = 0.01  # of an interpolated change of slopes; steps avoid valleys that are gentler
 _NEAR_THE_END = 1e-4  # of the cost: an interpolated Jacobian is too inexact to gain so little
-_LAST_GAIN = 3e-3  # and after so small a gain, the next is likely to be
-_MULTIPLES = np.array([0.5, 1.6, 0.25, 0.75, 2.5, 1.25, 0.1])  # of a step, for spare workers
-_SMALL_GAIN, _MOST_STUMBLES = 0.05, 3  # of the cost; so many such steps fail before it looks
+_LAST_GAIN = 3e-3  # and after so small a gain, the next is likely to be that little
+_MULTIPLES = np.array([0.5, 1.6, 0.25, 0.75, 2.5, 1.25, 0.1])  # of it, for spare workers
+_MARGIN = 1e-4  # of the sizes: the most room that it leaves the next differences at a constraint
+_CORRECTIONS = 4
+
+# The end
 _LEFT_OVER = 1.6  # the power of ftol, for the gain that may be left after the last step
 _MOST_IDLE, _IDLE_IN_NOISE = 8, 3  # Jacobians in a row that gain nothing; the second counts so much
-_FAR = (30.0, 1e3, 1e5)  # sizes of a variable
-_UNSPENT = 1e-4  # of the cost: a predicted gain that could not be made, and so points to jumps
-_MARGIN = 1e-4  # of the sizes: the most room that a step leaves for the next differences
-_CORRECTIONS = 4
+_SMALL_GAIN, _MOST_STUMBLES = 0.05, 3  # of the cost; so many such steps that fail point to jumps
+_UNSPENT = 1e-4  # of the cost: so does a predicted gain that could not be made
+_FAR = (30.0, 1e3, 1e5)  # sizes of a variable, at which the end of a plateau is looked for
 
 
 def _shape(search: GaussNewton, context: Context) -> None:
-    """The region is narrow where the slopes are, or have been, steep (Moré, 1978)."""
+    """The region is narrow where the slopes are, or have been, steep, as in MINPACK."""
     assert search.norms is not None
     sizes = search.sizes(context, least=1.0)
     effects = search.norms * sizes
@@ -190,74 +189,98 @@ def iterate(state: GaussNewton, context: Context) -> Step[GaussNewton]:
     return search
 
 
+class _Move(NamedTuple):
+    solution: Solution
+    expected: float  # its gain
+    is_short: bool  # by xtol
+    is_last: bool  # whether it is that, or gains no more than noise
+
+
+def _move(
+    search: GaussNewton, model: Model, scales: Scales, tolerance: float, xtol: float
+) -> _Move:
+    solution = _solve(search, model, scales.site, scales.site.constraints)
+    expected = model.gain(solution.step)
+    is_short = not np.count_nonzero(abs(solution.step) > xtol * scales.lengths)
+    return _Move(solution, expected, is_short, is_short or not expected > tolerance)
+
+
 def _step(search: GaussNewton, context: Context) -> Step[bool]:
     """False if it needs a new Jacobian first."""
     if search.seen is None:
         _note_progress(search, context)
         yield from linearise(search, context)
         _shape(search, context)
-    jacobian, fitting, cost = search.jacobian, context.fitting, search.cost(search.here, context)
-    assert jacobian is not None and search.seen is not None and search.metric is not None
-    is_measured = jacobian.residuals is search.here.residuals or not np.count_nonzero(
-        jacobian.x - search.here.x[context.continuous]
+    fitting, cost, scales = (
+        context.fitting,
+        search.cost(search.here, context),
+        search.scales(context),
     )
-    site, noise, _, _, lengths = search.scales(context)
+    is_measured, tolerance = search.is_measured(context), search.cost_noise(scales.noise, context)
     try:
-        plan, tolerance = _plan(search, context, is_measured), search.cost_noise(noise, context)
+        plan = _plan(search, context, is_measured)
         for _ in range(20):
-            solution = _solve(search, plan.model, site, site.constraints)
-            expected = plan.model.gain(solution.step)
-            is_short = not np.count_nonzero(abs(solution.step) > fitting.xtol * lengths)
-            is_last = is_short or not expected > tolerance
-            if not (is_last and is_measured) or solution.is_interior or search.has_failed:
+            move = _move(search, plan.model, scales, tolerance, fitting.xtol)
+            (_, is_interior, _), expected, is_short, is_last = move
+            if not (is_last and is_measured) or is_interior or search.has_failed:
                 break
             search.radius *= 10  # too small to gain anything, although no step has failed
     except np.linalg.LinAlgError:
         if is_measured:
             raise
         return False
-    if not is_measured and (is_last or (expected < _NEAR_THE_END * cost and solution.is_interior)):
+    if not is_measured and (is_last or (expected < _NEAR_THE_END * cost and is_interior)):
         return False
 
     share, trial, reached = 0.0, search.here, cost
-    if expected > 0 and (solution.is_interior or not is_last):
-        trial = yield from _try(search, plan, site, _bent(search, plan, solution), context)
+    if expected > 0 and (is_interior or not is_last):
+        step = _bent(search, plan, move.solution)
+        trial = yield from _try(search, plan, scales.site, step, context)
         reached = search.cost(trial, context)
         share = max((cost - reached + tolerance) / (expected + tolerance), -1e9)
     del plan
-    left = (1 - share) ** 2 * expected if solution.is_interior else math.inf
+    left = (1 - share) ** 2 * expected if is_interior else math.inf
     has_settled = expected <= fitting.ftol * cost and left <= fitting.ftol**_LEFT_OVER * cost
     has_settled |= expected <= fitting.ftol * cost / 10 and not reached < cost
     if is_measured and (is_last or has_settled or search.idle >= _MOST_IDLE):
         search.status = 3 if is_short else 2
         search.here = trial if reached <= cost + 2 * tolerance else search.here
-        return True
+    else:
+        yield from _learn(search, move, trial, share * (reached < cost), context)
+    return True
 
-    length, share = norm(search.metric * solution.step) / search.radius, share * (reached < cost)
+
+def _learn(
+    search: GaussNewton, move: _Move, trial: Sample, share: float, context: Context
+) -> Step[None]:
+    """Adapt the region and the model to a step that made this share of its gain."""
+    assert search.jacobian is not None and search.seen is not None and search.metric is not None
+    cost, reached = search.cost(search.here, context), search.cost(trial, context)
+    is_measured, axes = search.is_measured(context), context.continuous
+    length = norm(search.metric * move.solution.step) / search.radius
     if share >= _FAIR:
-        search.radius *= growth(length, share) * (
-            _LEAP if abs(share - 1) < _LINEAR and length > 0.9 else 1
-        )
+        is_linear = abs(share - 1) < _LINEAR and length > 0.9
+        search.radius *= growth(length, share) * (_LEAP if is_linear else 1)
     elif is_measured:
         search.radius *= length * (0.5 if reached < _WILD * cost else 0.25)
     else:
         search.radius *= max(min(length, 1.0), 0.5)
     if trial.residuals is not None and reached < _WILD**2 * cost:
-        search.seen = search.seen.after(jacobian, trial.x[site.axes], trial.residuals)
-    search.has_failed = not reached < cost
-    if reached < cost:
-        search.here = trial
-    search.stumbles += is_measured and share < _FAIR and expected < _SMALL_GAIN * cost
+        search.seen = search.seen.after(search.jacobian, trial.x[axes], trial.residuals)
+    search.here, search.has_failed = trial if reached < cost else search.here, not reached < cost
+
+    search.stumbles += is_measured and share < _FAIR and move.expected < _SMALL_GAIN * cost
     is_exact = search.noise is not None and not search.noise.level
     is_suspect = is_exact and search.stumbles >= _MOST_STUMBLES * 3**search.looks
     if is_suspect and (yield from find_jumps(search, context)):
         search.seen, search.metric, search.is_careful = None, None, search.rows is None
-    is_cheap = fitting.jacobian is not None or context.width >= 2 + len(site.axes)
-    is_delicate = search.is_careful or (expected < _LAST_GAIN * cost and solution.is_interior)
-    must_measure = is_cheap or is_delicate or site.constraints is not None
+    is_cheap = context.fitting.jacobian is not None or context.width >= 2 + len(axes)
+    is_ending = search.is_careful or (
+        move.expected < _LAST_GAIN * cost and move.solution.is_interior
+    )
+    must_measure = is_cheap or is_ending or search.here.constraints is not None
     if (must_measure and reached < cost) or (share < POOR and not is_measured):
         search.seen = None
-    return True
 
 
 def _off_a_plateau(search: GaussNewton, context: Context) -> Step[GaussNewton | None]:

@@ -92,6 +92,11 @@ class GaussNewton:
             return sample.score.value
         return context.fitting.loss.cost(self.fitted(sample.residuals))
 
+    def is_measured(self, context: Context) -> bool:
+        """Whether the Jacobian is from this very point."""
+        assert self.jacobian is not None
+        return not np.count_nonzero(self.jacobian.x - self.here.x[context.continuous])
+
     def restarted(self) -> "GaussNewton":
         """With a new region, on central differences."""
         fresh = {"seen": None, "metric": None, "before": math.inf, "idle": 0, "status": 0}
