@@ -37,7 +37,7 @@ def covariance(slopes: Floats, errors: Floats, equalities: Floats | None = None)
         steps = turn.T[np.count_nonzero(sizes > 1e-6) :] @ steps
     steps, sizes = principal_steps(square_root(slopes), steps)
     is_resolved = sizes > (least_size := _RESOLVED + _FEW_RESIDUALS / slopes.shape[1] ** 0.5)
-    deviations = steps[is_resolved] / sizes[is_resolved, None]
+    deviations = steps[is_resolved] / np.sqrt(sizes[is_resolved, None] ** 2 - 1)  # less the errors
     matrix = deviations.T @ deviations
     # An unresolved direction adds at least this. Errors leak less of it into other parameters.
     least = ((steps[~is_resolved] / least_size) ** 2).sum(axis=0)

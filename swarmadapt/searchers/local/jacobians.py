@@ -31,6 +31,7 @@ _ROUNDS = 2
 _NOISE_IN_A_BEND = 3.0  # its variance, beside that of a slope
 _CLEAR_BEND = 1.5  # times that
 _NEW_IN_A_CUBIC = 0.2  # of bend**2 / slope; most of that error is like the slopes themselves
+_UNBIASED = 0.3  # of a length; a longer step biases the error bars, where noise averages out
 _FAINT = 20.0  # times its noise: a slope to take the mean of
 _REPEATS = (0.97, 1.03, 0.94)  # of its step, so that rounding differs too
 
@@ -203,7 +204,9 @@ def central(
 
     def balanced(lengths: Point) -> Point:
         steps: Point = np.cbrt(3 * noise / norms * lengths**2)
-        return np.minimum(steps, 2 * LONGEST * site.sizes)
+        unbiased = np.maximum(_UNBIASED * lengths, 3 * noise / norms)
+        steps = np.minimum(steps, np.minimum(unbiased, 2 * LONGEST * site.sizes))
+        return steps
 
     found = yield from _central(site, np.diag(steps := balanced(lengths)))
     slopes, bends, factors = found
