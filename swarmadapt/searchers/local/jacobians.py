@@ -183,7 +183,8 @@ def _central(site: Site, steps: Points) -> Step[_Central]:
 
 
 def _beyond_noise(bends: Floats, noise: Floats) -> Floats:
-    return np.sqrt(np.fmax(np.vecdot(bends, bends) - _NOISE_IN_A_BEND * noise**2, 0.0))
+    beyond: Floats = np.sqrt(np.fmax(np.vecdot(bends, bends) - _NOISE_IN_A_BEND * noise**2, 0.0))
+    return beyond
 
 
 def _lengths(found: _Central, steps: Point, noise: float) -> Point:
@@ -203,10 +204,10 @@ def central(
     """
 
     def balanced(lengths: Point) -> Point:
-        steps: Point = np.cbrt(3 * noise / norms * lengths**2)
+        steps = np.cbrt(3 * noise / norms * lengths**2)
         unbiased = np.maximum(_UNBIASED * lengths, 3 * noise / norms)
-        steps = np.minimum(steps, np.minimum(unbiased, 2 * LONGEST * site.sizes))
-        return steps
+        capped: Point = np.minimum(steps, np.minimum(unbiased, 2 * LONGEST * site.sizes))
+        return capped
 
     found = yield from _central(site, np.diag(steps := balanced(lengths)))
     slopes, bends, factors = found
