@@ -72,6 +72,16 @@ def test_points_may_come_back_in_any_order_and_copies_go_on_alike(method):
     assert_same(run(lambda optimizer: pickle.loads(pickle.dumps(optimizer))), result)
 
 
+def test_the_state_of_a_long_race_does_not_grow_with_its_evaluations():
+    optimizer = Optimizer([(1, 12)], integrality=[True], maxfev=40_000, batch_size=2500, rng=0)
+    rng, sizes = np.random.default_rng(0), []
+    for _ in range(7):
+        points = optimizer.ask()
+        optimizer.tell((points[:, 0] - 3) ** 2 + rng.normal(size=len(points)))
+        sizes.append(len(pickle.dumps(optimizer)))
+    assert (sizes[-1] - sizes[2]) / 10_000 < 20  # bytes an evaluation; a row of its own takes 56
+
+
 def test_a_result_before_the_end_says_that_it_may_be_hopeful():
     optimizer, fun = Optimizer(PLANE, maxfev=200, rng=0), Simulation()
     while optimizer.nfev < 80:

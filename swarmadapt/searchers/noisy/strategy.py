@@ -41,6 +41,7 @@ _REPLICATED = 12  # one point in so many is evaluated twice, while the noise mat
 _POINTS_A_SEED = 3  # with more, the answer would rest on fewer seeds
 _FITTED, _KEPT = 1000, 6000  # points in a step's regression, and in the one that finds the answer
 _MOST_COORDINATES = 300_000
+_UNPOOLED = 500  # evaluations without a step, after which those of one point are merged
 
 # The distribution. A signal is the spread of its values over that of the noise.
 _SIGNAL = 2.0, 0.4  # the least, at a run's start and at its end
@@ -233,6 +234,8 @@ class EvolutionStrategy:
         """Take in points, and do not move."""
         new = Tally.of(Axes(context).snapped(results.points), results)
         data = joined([self.run.data, new])
+        if (self.arrived + new.size) // _UNPOOLED > self.arrived // _UNPOOLED:  # as in a long race
+            data = _pooled(data, context)
         self.run, self.arrived = replace(self.run, data=data), self.arrived + new.size
 
     def tell(self, results: Results, ends: float, context: Context) -> None:
@@ -240,8 +243,7 @@ class EvolutionStrategy:
         size, length, is_last = self._plan(ends, context)
         if self.arrived < max(size, min(context.width // 2, _LARGEST)):
             return
-        axes, data = Axes(context), self.run.data.by_point(and_seed=context.is_seeded)
-        run = replace(self.run, data=data.take(slice(-_most_kept(context), None)))
+        axes, run = Axes(context), replace(self.run, data=_pooled(self.run.data, context))
         try:
             for _ in range(min(self.arrived // size, _MOST_STEPS)):
                 run, may_go_on = run.stepped(axes, size, length)
@@ -311,6 +313,10 @@ def _last_steps(data: Tally, noise: float, axes: Axes) -> float:
     is_worse = later.scores().imag > best.best_score.value + _CLEAR * noise
     squares = (later.points[is_worse] - best.best)[:, axes.ordered] ** 2
     return _FIRST_STEPS * math.sqrt(np.median(squares.mean(axis=1))) if squares.size else math.inf
+
+
+def _pooled(data: Tally, context: Context) -> Tally:
+    return data.by_point(and_seed=context.is_seeded).take(slice(-_most_kept(context), None))
 
 
 def _most_kept(context: Context) -> int:
