@@ -18,8 +18,8 @@ def test_scipys_own_tests_of_curve_fit(monkeypatch):
     monkeypatch.setattr(optimize, "curve_fit", curve_fit)
     suite, ran = test_minpack.TestCurveFit(), 0
     suite.setup_method()
-    # The first wants MINPACK's own rounding; the others are slow, as they search globally.
-    left_out = ("test_gh4555b", "test_bounds", "test_gh4555")
+    # The first wants MINPACK's own rounding; the second is slow, as it searches globally.
+    left_out = ("test_gh4555b", "test_bounds")
     for name in dir(suite):
         test = getattr(suite, name)
         if name.startswith("test_") and name not in left_out and test.__code__.co_argcount == 1:

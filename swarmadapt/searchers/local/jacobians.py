@@ -83,6 +83,7 @@ class Line(NamedTuple):
     noise: float  # the norm of the residuals' errors
     span: float
     change: float  # and of their change along it
+    largest: float = 0.0  # of those errors
 
     @property
     def is_clear(self) -> bool:
@@ -109,7 +110,7 @@ def measure(site: Site, lengths: Point, span: float, count: int) -> Step[Line]:
         errors[is_seen] = 0.0
         variance, change = variance + float(errors @ errors), math.sqrt(rises[0] @ rises[0])
         is_seen |= rises.any(axis=0)
-        line = Line(math.sqrt(variance), span, change)
+        line = Line(math.sqrt(variance), span, change, float(abs(errors).max()))
         has_moved = np.count_nonzero(is_seen) > _MOST_MOVED * len(is_seen)
         if has_moved or (line.is_clear and span >= _ROUNDED_SPAN) or span >= _WIDEST_SPAN:
             return line

@@ -22,6 +22,7 @@ _ROUGH = 300.0  # times the rounding of doubles
 _STALE = 100.0  # the fall in the residuals after which their noise is measured again
 _JUMP_SPAN, _LEAST_JUMP = 1e-2, 1e-7  # the second of the signal; smooth residuals show less
 _NOT_CUBIC = 8.0  # times as much on three times the line, where they would show 27
+_LONE, _MANY = 0.95, 10  # of the roughness, in one of so many residuals: that is a singularity
 _SUDDEN = 0.01  # of the length that was expected
 _TOO_LONG = 0.3  # of the length over which a slope changes
 
@@ -47,7 +48,8 @@ def find_jumps(search: GaussNewton, context: Context) -> Step[bool]:
     search.looks, search.lengths = search.looks + 1, None
     site, noise, _, signal, lengths = search.scales(context)
     short = yield from jacobians.measure(site, lengths, _JUMP_SPAN, 3)
-    if short.noise < max(_LEAST_JUMP * signal, 3 * noise):
+    is_lone = short.largest > _LONE * short.noise and len(site.residuals) >= _MANY
+    if is_lone or short.noise < max(_LEAST_JUMP * signal, 3 * noise):
         return False
     long = yield from jacobians.measure(site, lengths, 3 * short.span, 3)
     if not long.noise < min(_NOT_CUBIC * short.noise, long.change / 4):
