@@ -25,6 +25,7 @@ _LEAD = 6  # evaluations a variable, after which the fine ones need the local se
 _MOST_SHARE = 0.4  # of the evaluations, beside a trust region whose model predicts nothing
 _ON_A_PLATEAU = 0.8
 _DESCENT = 12  # evaluations a variable, in which the bottom of a dip is worth more than a new dip
+_PROGRESS = 0.7  # of the least violation, to which a search must bring it within its patience
 
 
 @stored("global-model/1")
@@ -34,13 +35,18 @@ class GlobalModel(Member):
 
     def weight(self, context: Context) -> Weight:
         dim = context.dim
-        if context.budget > min(_LONGEST_RUN, _MOST_A_VARIABLE * dim) or dim > _LARGEST_DIM:
+        longest = min(_LONGEST_RUN, _MOST_A_VARIABLE * dim)
+        if context.nfev >= longest or dim > _LARGEST_DIM:
             return OUT
         if context.kinds.permutations or len(context.kinds.bits) == dim:
             return OUT  # the iterated local search has moves and a model made for them
         taken = context.nfev + context.known + len(context.pending)
         if context.landscape.is_noisy and taken >= context.space.count:
             return OUT  # it proposes only new points, and such a run goes on without any
+        if _is_stuck_infeasible(context):
+            return Weight(1.0, urgency=3)
+        if context.budget > longest:
+            return OUT
         coarse = coarseness(context.space)
         if coarse == 1 or (coarse >= _COARSE and context.nfev < _LEAD * max(dim, 10)):
             return Weight(1.0, urgency=3)
@@ -67,6 +73,22 @@ class GlobalModel(Member):
 
     def tell(self, results: Results, context: Context) -> None:
         context.end_iteration()
+
+
+def _is_stuck_infeasible(context: Context) -> bool:
+    """Whether nothing is feasible, and the local searches have stopped coming closer.
+
+    They follow the sum of the violations, which one constraint in large units rules. The model
+    weighs each by its chance of being met. It leaves them every third spell, and all of a run with
+    equalities, which no sample meets.
+    """
+    if not (context.constrained and context.leaders.best_score.violation):
+        return False
+    if context.space.has_equalities or context.landscape.first_swarm is None:
+        return False
+    least = np.minimum.accumulate(context.recent().violations)
+    idle, patience = int(np.count_nonzero(_PROGRESS * least <= least[-1])), 2 * context.dim + 4
+    return least[-1] < np.inf and len(least) > patience + context.dim and idle // patience % 3 > 0
 
 
 def _observations(context: Context) -> Observations:

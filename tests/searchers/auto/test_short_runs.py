@@ -56,3 +56,16 @@ def test_a_copy_goes_on_alike_with_points_out():
         step(optimizer)
     twin = pickle.loads(pickle.dumps(optimizer))
     assert [step(twin) for _ in range(3)] == [step(optimizer) for _ in range(3)]
+
+
+def test_a_search_that_is_stuck_infeasible_moves_on():
+    """Around the start the violation has a shallow dip. The feasible region is in a corner."""
+
+    def fun(x):
+        return x[0], [min(1 + 0.01 * ((x - 0.5) ** 2).sum(), 9 * (x.sum() - 0.8))]
+
+    runs = (
+        minimize(fun, [(0, 1)] * 3, constraints=True, maxfev=60, target=1, rng=seed)
+        for seed in range(4)
+    )
+    assert all(result.success for result in runs)
