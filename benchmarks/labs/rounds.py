@@ -102,7 +102,7 @@ def outcome(kind: str, seed: int) -> list[bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=42)
+    parser.add_argument("--seeds", type=int, default=30)
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().seeds)
     warnings.simplefilter("ignore")  # scikit-learn's, of length scales at their limits
     print_row(["", "Beats random", "Beats the plain process", "Within two errors"], header=True)

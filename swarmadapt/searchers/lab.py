@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from swarmadapt.core.arrays import Floats, Points, Rows
+from swarmadapt.core.arrays import Floats, Point, Points, Rows
 from swarmadapt.core.cache import keys_of
 from swarmadapt.core.front import front_of
 from swarmadapt.core.ranking import total_violation
@@ -27,8 +27,21 @@ from swarmadapt.space.space import Space, within
 _MODEL = ModelSettings(150, 0.4, 0.5, Prior(1.5, -3.5, 1.5))
 _CANDIDATES, _PARENTS = 200, 6  # of each kind, and the best points that some are near
 _STEPS = 0.2, 0.08, 0.03  # of a range, in successive generations of candidates
+_INNER, _SPARSE = 0.7, 2.5  # of each range, for a first round of up to so many points a variable
+_FEW_VALUES = 5  # of a variable, whose ends that would leave out
 _MODELLED = 200  # rows, the best, from which values are predicted
 _REPLICATED = 4  # the best settings, once a finite space has no new ones
+
+
+@dataclass(frozen=True)
+class Lab(Bayesian):
+    def design(self, space: Space, number: int) -> Point:
+        """A few points in many variables keep off the faces, which are far from all else."""
+        point = super().design(space, number)
+        if number >= self.start_size or self.start_size > _SPARSE * len(point):
+            return point
+        is_fine = (space.counts > _FEW_VALUES) & ~(space.is_label | space.kinds.unordered)
+        return space.centred(np.where(is_fine, 0.5 + _INNER * (point - 0.5), point)[None]).ravel()
 
 
 @dataclass(frozen=True)
@@ -97,7 +110,7 @@ def next_experiments(n: int, space: Space, results: Results, pending: Points, se
     dim, context = len(space.free), Context(space, np.random.default_rng(seed))
     # A first round is one Latin hypercube, however large it is.
     start = max(n if len(results) < 2 else 0, dim + 2)
-    method = Bayesian(start_size=start, seed=seed, design_seed=seed, steps=False)
+    method = Lab(start_size=start, seed=seed, design_seed=seed, steps=False)
     proposal = LabSearcher(method, number=len(results) + len(pending)).propose(n, seen, context)
     rows = space.decode(np.empty((0, dim)) if proposal is None else proposal.points.clip(0, 1))
     if len(rows) < n:  # under noise, a replicate still tells something
