@@ -15,6 +15,7 @@ With no extra:
     get_problem     one built-in benchmark or engineering problem
     get_suite       a suite of them
     audit           checks a claimed design against its constraints
+    explain         what limits a run's answer, what it depends on, and what else would do
 
 With swarmadapt[optuna]:
     SwarmSampler    an Optuna sampler for any method
@@ -30,11 +31,13 @@ With swarmadapt[pymoo]:
     from_pymoo      turns a pymoo problem into a Problem
     to_pymoo        and the reverse
 
+With swarmadapt[plot]:
+    plot_run        draws one run, from its result or its log
+
 With swarmadapt[bench]:
     compare         runs several methods on several problems
     Comparison      their results, with tables, tests and plots
     check_bias      whether an optimizer depends on where the optimum lies
-    plot_run        draws one run, from its result or its log
 """
 
 from importlib import import_module as _import_module
@@ -58,6 +61,7 @@ if TYPE_CHECKING:
     from swarmadapt.experiments.bias import check_bias as check_bias
     from swarmadapt.experiments.campaign import compare as compare
     from swarmadapt.experiments.comparison import Comparison as Comparison
+    from swarmadapt.experiments.explanation import explain
     from swarmadapt.experiments.run_plot import plot_run as plot_run
     from swarmadapt.optimizer import Optimizer
     from swarmadapt.problems import Problem, get_problem, get_suite
@@ -82,6 +86,7 @@ __all__ = [
     "Problem",
     "Real",
     "curve_fit",
+    "explain",
     "get_problem",
     "get_suite",
     "least_squares",
@@ -107,6 +112,7 @@ _PUBLIC = {
     "get_problem": ("problems", None),
     "get_suite": ("problems", None),
     "audit": ("experiments.audit", None),
+    "explain": ("experiments.explanation", None),
     "AOSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSampler": ("adapters.optuna.sampler", "optuna"),
     "SwarmSearchCV": ("adapters.sklearn.search", "sklearn"),
@@ -117,7 +123,7 @@ _PUBLIC = {
     "compare": ("experiments.campaign", "bench"),
     "Comparison": ("experiments.comparison", "bench"),
     "check_bias": ("experiments.bias", "bench"),
-    "plot_run": ("experiments.run_plot", "bench"),
+    "plot_run": ("experiments.run_plot", "plot"),
 }
 
 if not TYPE_CHECKING:  # to a type checker it would vouch for any name, however misspelt

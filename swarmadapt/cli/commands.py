@@ -1,4 +1,4 @@
-"""The subcommands. Only compare, report and bias need the bench extra."""
+"""The subcommands. Only compare, report and bias need extras."""
 
 import contextlib
 import dataclasses
@@ -25,6 +25,8 @@ from swarmadapt.cli.suggest import suggest
 from swarmadapt.core.checks import one_of, whole_number
 from swarmadapt.core.notices import needs_extra
 from swarmadapt.core.text import aligned
+from swarmadapt.experiments.explanation import Explanation, explain
+from swarmadapt.experiments.page import check_target
 from swarmadapt.experiments.solvers import BuiltinSolver, read_method
 from swarmadapt.problems.catalog import SUITES, selection
 from swarmadapt.problems.combinatorial import keys_of
@@ -102,7 +104,9 @@ def _search_output(
     text = aligned([item for item in shown.items() if item[1] is not None])
     if "knee" in result:
         text += f"\n\n{_front(result)}"
-    return Output(text, data, 0 if result.success else REJECTED)
+    explanation = explain(result)
+    data["explanation"] = explanation.as_data()
+    return Output(f"{text}\n\n{explanation.details()}", data, 0 if result.success else REJECTED)
 
 
 def _problem(flags: Namespace) -> Problem:
@@ -314,30 +318,36 @@ def list_(flags: Namespace) -> Output:
 
 
 def _report_on_log(flags: Namespace, log: Path) -> Output:
-    with needs_extra("bench", "swarmadapt report"):
-        from swarmadapt.experiments import run_plot
-        from swarmadapt.experiments.report import check_target, run_page
+    with needs_extra("plot", "swarmadapt report"):
+        from swarmadapt.experiments.run_report import run_page
 
     if flags.table or flags.baseline or flags.format != "text":
         raise ValueError(f"{log} is the log of one run, which has no tables. Leave out that flag.")
     path = check_target(flags.out or log.with_suffix(".html"))
-    run = evaluations.from_log(log, flags.encoding)
+    aims = read_objectives(flags.objectives) or None, read_limits(flags.require)
+    if flags.require and not flags.objectives:
+        raise ValueError("--require needs --minimize or --maximize beside it.")
+    bounds = flags.var and read_variables(flags.var, "report")
+    run = evaluations.read_run(log, "report", flags.encoding, *aims, bounds)
+    explanation = Explanation.of(run)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(run_page(run, log.name), encoding="utf-8", errors="replace")
+    path.write_text(run_page(run, explanation, log.name), encoding="utf-8", errors="replace")
     best = next((run.values[row] for row in run.ranking()[:1] if run.feasible[row]), math.inf)
     data: dict[str, Any] = {"nfev": run.count, "nfail": run.failures, "fun": run.sign * float(best)}
-    data |= {"fun_se": run.error or 0.0, "report": str(path)}
+    data |= {"fun_se": run.error or 0.0, "report": str(path), "explanation": explanation.as_data()}
     if (tradeoff := run.tradeoff) is not None and run.outputs is not None:
         front = tradeoff.objectives[tradeoff.front] * run.outputs.signs
         errors = 0 * abs(front) if tradeoff.errors is None else tradeoff.errors
         knee = None if tradeoff.knee is None else tradeoff.knee - int(tradeoff.front[0])
         data |= {"fun": front.tolist(), "fun_se": errors.tolist(), "knee": knee}
-    return Output(f"{run_plot.summary(run)}\nThe report is in {path}", data)
+    return Output(f"{explanation}\n\nThe report is in {path}", data)
 
 
 def report(flags: Namespace) -> Output:
     path = Path(flags.results).expanduser()
-    is_log = evaluations.is_log(path, flags.encoding)
+    is_log = (
+        flags.objectives or flags.require or flags.var or evaluations.is_log(path, flags.encoding)
+    )
     return _report_on_log(flags, path) if is_log else _report_on_results(flags)
 
 

@@ -76,6 +76,7 @@ _EXAMPLES = {
     "report": [
         "results.csv",
         "runs.csv",
+        'lab.csv --maximize Yield --require "Purity>=98"',
         "results.csv --out paper.html",
         "results.csv --table paper --format latex",
     ],
@@ -157,7 +158,7 @@ def _objective(sense: str, name: str) -> tuple[str, str]:
 
 def _declaring_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--var", action="append", metavar="NAME=VALUES", help="a variable; see above")
+    add("--var", action="append", metavar="NAME=VALUES", help="a variable, such as a=-5:5")
     for flag, sense in (("--minimize", "min"), ("--maximize", "max")):
         add(
             flag,
@@ -252,6 +253,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     one.add_argument("--printed", choices=["values", "errors"], help="what a paper's figures are")
     one.add_argument("--runs", type=count, help="the runs behind each of a paper's figures")
     one.add_argument("--encoding", help="for a code page other than Windows-1252")
+    _declaring_flags(one)
     _table_flags(one)
 
     one = command("bias", "check whether an optimizer depends on where the optimum lies")

@@ -141,12 +141,18 @@ def _broken_limits(history: History, settings: Settings) -> str:
 def trace_of(history: History, settings: Settings) -> dict[str, Any]:
     space, several = settings.space, settings.objective_count * (history.front is not None)
     trace = history.trace.columns(space.dim + several)
+    if history.constraints is not None:
+        trace["constraints"] = history.constraints[None].copy()  # at each point of the answer
     if several:
         trace["points"], trace["objectives"] = np.hsplit(trace["points"], [space.dim])
         assert history.front is not None
         trace["front"] = (found := history.front.results()).points[found.violations == 0]
+        if found.constraints is not None and len(trace["front"]):
+            trace["constraints"] = found.constraints[found.violations == 0]
     elif history.is_noisy and history.x is not None:
         trace["answer"] = history.x.copy()
+    elif history.x is not None and history.score != WORST:
+        trace["best"] = history.x.copy(), *history.score
     if settings.outputs is not None:
         trace["outputs"] = str(settings.outputs)
     return trace | {"bounds": stored_bounds(space), "integrality": space.integer.copy()}

@@ -201,6 +201,11 @@ class Driver:
                 self._note_best(error)
                 raise
 
+    @property
+    def equalities(self) -> int:
+        """The number of h that `fun` returns."""
+        return sum(self._measured.counts[1:]) * self._objective.returns_constraints
+
     def excess(self) -> list[Floats] | None:
         """By how much the best point breaks each component of each constraint, or of g and h.
 

@@ -15,6 +15,7 @@ from swarmadapt.core.notices import needs_extra
 from swarmadapt.core.stored import public, stamped, upgraded
 from swarmadapt.experiments import tables
 from swarmadapt.experiments.formats import FORMATS, as_data, render
+from swarmadapt.experiments.page import check_target
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
 from swarmadapt.experiments.sources import declared, join, read_file, read_frame
 from swarmadapt.experiments.tables import listed, notes
@@ -242,7 +243,7 @@ class Comparison:
         with needs_extra("bench", "Comparison.report"):
             from swarmadapt.experiments import report
 
-        target = None if path is None else report.check_target(path)
+        target = None if path is None else check_target(path)
         page = report.comparison_page(self._results, self._method("baseline", baseline))
         if target is not None:
             target.parent.mkdir(parents=True, exist_ok=True)

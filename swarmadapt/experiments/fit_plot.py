@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from swarmadapt.core.arrays import Floats
 from swarmadapt.engine.fit_summary import parameter_rows
-from swarmadapt.experiments.plots import as_label
+from swarmadapt.experiments.figures import as_label
 
 _MOST_POINTS = 20_000  # of more, a regular sample is drawn
 _MOST_BARS = 300

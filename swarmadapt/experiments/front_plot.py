@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from swarmadapt.core.arrays import Floats, Mask
 from swarmadapt.core.dominance import normalized
-from swarmadapt.experiments.plots import as_label
+from swarmadapt.experiments.figures import as_label
 from swarmadapt.storage.evaluations import Evaluations
 
 FRONT: dict[str, Any] = {"marker": "o", "color": "#009e73", "markersize": 4, "markeredgewidth": 0}

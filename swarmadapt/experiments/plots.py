@@ -14,6 +14,7 @@ from scipy import stats
 from swarmadapt.core.arrays import Floats, Point
 from swarmadapt.experiments import tables
 from swarmadapt.experiments.counting import RunCounter, SearchHistory, marks_below, read_search
+from swarmadapt.experiments.figures import as_label, say
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
 from swarmadapt.experiments.solvers import Budget, Pairing, read_method, settings_from
 from swarmadapt.problems import Problem
@@ -29,11 +30,6 @@ _PANEL = 3.3, 2.6  # inches, with the margins below
 _LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.15, 0.55, 0.35
 _DECADES = 280
 _LARGEST = 1e300  # Matplotlib's own arithmetic overflows near the end of the floats
-
-
-def as_label(name: str, width: int = 36) -> str:
-    """A user's name as a label: short, and not read as mathematics."""
-    return (name if len(name) <= width else f"{name[: width - 1]}\u2026").replace("$", r"\$")
 
 
 def style(index: int) -> dict[str, Any]:
@@ -87,12 +83,6 @@ def panels(
         for text, label in zip(box.get_texts(), labels, strict=True):
             text.set_text(label)
     return figure, axes
-
-
-def say(ax: Axes, text: str) -> None:
-    """Use an empty panel to say why it is empty."""
-    ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes, fontsize=9)
-    ax.set_axis_off()
 
 
 class Heights:

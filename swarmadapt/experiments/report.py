@@ -1,90 +1,17 @@
-"""A comparison or a run as one HTML page, with no script and nothing to fetch."""
+"""A comparison as one HTML page."""
 
-import base64
 import dataclasses
-import html
-import io
-import os
-import warnings
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
-import matplotlib
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from swarmadapt.experiments import plots, run_plot, tables
+from swarmadapt.experiments import plots, tables
+from swarmadapt.experiments.figures import image
 from swarmadapt.experiments.formats import render
+from swarmadapt.experiments.page import document, text
 from swarmadapt.experiments.results import CampaignResults, Cell, Task
 from swarmadapt.experiments.tables import notes
-from swarmadapt.storage.evaluations import Evaluations
-
-_START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="swarmadapt">\n'
-_HEAD = """<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-  max-width: 1240px; margin: 2em auto; padding: 0 1em }
-h2 { margin-top: 1.8em; border-bottom: 1px solid #ddd }
-p { max-width: 52em }
-nav a { margin-right: 1em; color: #0065a0; display: inline-block }
-img { max-width: 100%; display: block; margin: 1em 0 }
-summary { cursor: pointer; margin: .6em 0; color: #0065a0 }
-.scroll { overflow: auto; max-height: 85vh; margin: 1em 0 }
-.warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .5em 1em }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: 3px 10px; text-align: left; white-space: nowrap }
-th { position: sticky; top: 0; background: #eef2f5 }
-tbody tr:nth-child(even) { background: #f8f8f8 }
-caption { caption-side: top; text-align: left; min-width: 36em; padding: .3em 0 }
-.n { text-align: right }
-</style>
-"""
-
-
-def check_target(given: str | os.PathLike[str]) -> Path:
-    path = Path(given).expanduser()
-    path = path / "report.html" if path.is_dir() else path
-    if path.is_file():
-        with path.open(encoding="utf-8", errors="replace") as file:
-            if file.read(len(_START)) not in ("", _START):
-                raise FileExistsError(
-                    f"{path} is not a report, and is left as it is. Choose another name."
-                )
-    return path
-
-
-def document(title: str, top: str, sections: list[tuple[str, str]]) -> str:
-    """``top`` and the sections' headings and contents are HTML."""
-    links = "".join(f'<a href="#s{i}">{name}</a>' for i, (name, _) in enumerate(sections))
-    body = "".join(
-        f'<h2 id="s{i}">{name}</h2>\n{content}\n' for i, (name, content) in enumerate(sections)
-    )
-    title = html.escape(title)
-    heading = f"<title>{title}</title>\n<h1>{title}</h1>\n"
-    return f"{_START}{_HEAD}{heading}{top}<nav>{links}</nav>\n{body}</html>\n"
-
-
-def text(words: str, warning: bool = False) -> str:
-    return (
-        ('<p class="warning">' if warning else "<p>") + html.escape(words, quote=False) + "</p>\n"
-    )
-
-
-def image(draw: Callable[[], Figure], description: str) -> str:
-    """The browser sets the text, so names in any script show; in an img, SVG runs nothing."""
-    svg = io.BytesIO()
-    fixed = {"svg.fonttype": "none", "svg.hashsalt": "swarmadapt", "text.usetex": False}
-    with matplotlib.rc_context(fixed), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        draw().savefig(svg, format="svg", dpi=150, metadata={"Date": None})
-    data = base64.b64encode(svg.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">\n'
-
 
 _PANELS_A_FIGURE = 24
 _MAX_PLOTTED = 96  # problems; the tables always hold them all
@@ -232,62 +159,3 @@ def _details(results: CampaignResults) -> tuple[str, str]:
     if stated:
         content += _table(pd.DataFrame(list(stated), columns=["method", "settings"]), "Settings")
     return "All figures", content
-
-
-_BEST_ROWS, _FRONT_ROWS = 10, 500
-_MOST_OUTPUTS, _LONGEST_CELL = 30, 2000
-
-
-def _duration(seconds: float) -> str:
-    size, unit = next(pair for pair in ((3600, "h"), (60, "min"), (0, "s")) if seconds >= pair[0])
-    return f"{seconds / (size or 1):.3g} {unit}"
-
-
-def _best_points(run: Evaluations) -> str:
-    tradeoff, outputs = run.tradeoff, run.outputs
-    rows = run.ranking()
-    if tradeoff is None or tradeoff.knee is None:
-        rows = rows[:_BEST_ROWS]
-    elif len(rows) > _FRONT_ROWS:  # from all along it
-        rows = rows[np.linspace(0, len(rows) - 1, _FRONT_ROWS).astype(int)]
-    columns: list[tuple[str, Any]] = [("evaluation", run.numbers)]
-    if tradeoff is None or outputs is None:
-        columns.append((run.name, run.sign * run.values))
-    else:
-        columns += zip(outputs.objectives, (tradeoff.objectives * outputs.signs).T, strict=True)
-    columns += [("violation", run.violations)] * bool((run.violations[rows] > 0).any())
-    columns += [(variable.name, variable.cells) for variable in run.variables]
-    columns += list(run.others.items())[:_MOST_OUTPUTS]
-    cells = [[str(column[row])[:_LONGEST_CELL] for _, column in columns] for row in rows]
-    return _table(pd.DataFrame(cells, columns=[name for name, _ in columns]))
-
-
-def _aims(run: Evaluations) -> str:
-    return "Lower values are better." if run.outputs is None else f"The aims: {run.outputs}."
-
-
-def _failures(run: Evaluations) -> str:
-    return "".join(
-        text(f"{count:,} with the status {status}{error and '. The first: '}{error}", True)
-        for status, count, error in run.causes
-    )
-
-
-def run_page(run: Evaluations, name: str) -> str:
-    top = f"{run_plot.summary(run)}. {_aims(run)}"
-    if run.seconds > 0:
-        total, each = _duration(run.seconds), _duration(run.seconds / run.count)
-        top += f" The evaluations took {total} in all, and {each} each."
-    if len(run.values) < run.count:
-        top += f" Below is a regular sample of {len(run.values):,}, with every improvement."
-    picture = image(lambda: run_plot.draw(run), "The value by evaluation and by variable")
-    sections = [("Progress", picture)]
-    if run.tradeoff is not None and (count := len(run.tradeoff.front)):
-        note = "The first row is the knee: it gives up least of any objective."
-        note += f" Only {_FRONT_ROWS} of {count:,} are listed." * (count > _FRONT_ROWS)
-        sections.append(("The front", text(note) + _best_points(run)))
-    elif len(run.ranking()):
-        sections.append(("Best points" if run.error is None else "The answer", _best_points(run)))
-    if run.causes:
-        sections.append(("Failures", _failures(run)))
-    return document(f"The run in {name}", text(top), sections)

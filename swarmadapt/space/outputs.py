@@ -86,6 +86,11 @@ class Outputs:
         """The number of constraints that the limits make. They follow any others."""
         return len(self._sides[0])
 
+    @property
+    def limited(self) -> list[str]:
+        """The output behind each of those constraints."""
+        return [self.needed[place] for place in self._sides[0]]
+
     def minimized_reference(self) -> Floats:
         """Infinite where none was given."""
         pairs = zip(self.reference or [None] * self.count, self.signs, strict=True)
@@ -209,9 +214,10 @@ class Outputs:
 
     # And what the user is told
 
-    def estimated(self, values: Floats, constraints: Floats | None) -> Named:
+    def estimated(self, values: Floats | None, constraints: Floats | None) -> Named:
         """The needed outputs of a point, from the means of its `columns`."""
-        named = dict(zip(self.objectives, (values * self.signs).tolist(), strict=True))
+        means = [] if values is None else (values * self.signs).tolist()
+        named = dict(zip(self.objectives, means, strict=False))
         if self.limits and constraints is not None:
             places, ends, signs, slacks = self._sides
             outputs = ends + (constraints[-self.width :] + slacks) * signs
@@ -220,8 +226,7 @@ class Outputs:
 
     def errors(self, of_columns: Floats) -> dict[str, float]:
         """Those of the needed outputs, from those of the objectives and the limits' constraints."""
-        names = [*self.objectives, *(self.needed[place] for place in self._sides[0])]
-        return dict(zip(names, of_columns.tolist(), strict=True))
+        return dict(zip([*self.objectives, *self.limited], of_columns.tolist(), strict=True))
 
     def excess(self, constraints: Floats) -> Floats:
         """By how much a point breaks each of the limits."""

@@ -7,7 +7,7 @@ import re
 import reprlib
 from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -52,10 +52,10 @@ from swarmadapt.storage.sheets import (
     to_number,
 )
 
-_VALUE_NAMES = ("fun", "f", "fx", "fval", "objective", "cost", "loss", "fitness", "y")
+VALUE_NAMES = ("fun", "f", "fx", "fval", "objective", "cost", "loss", "fitness", "y")
 _CONSTRAINT_TITLE = re.compile(r"(g|h|constraint)(\d{0,6})")
 _STATUS = re.compile(r".*status|state|outcome|success|successful|succeeded|converged")
-_COUNTER = re.compile(r"n|no|id|index|number|run|trial|step|iter(ation)?|eval(uation)?|date|time")
+COUNTER = re.compile(r"n|no|id|index|number|run|trial|step|iter(ation)?|eval(uation)?|date|time")
 Tolerance: TypeAlias = float | Callable[[Floats], Floats]  # or one for each column of h
 _FORTRAN = re.compile(r"(?<=[\d.,])[dD](?=[+-]?\d+$)")
 # What a status says. The first that matches counts.
@@ -68,7 +68,7 @@ _STATUSES = {
     "ok": r"^(ok|okay|succe|done|complete|converged|finished|solved|optimal|(in)?feasible|pass|"
     r"valid|good|normal|yes$|true$)",
 }
-_NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eEdD][-+]?\d+)?%?")
+NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eEdD][-+]?\d+)?%?")
 _ROUNDING = 1e-9  # relative; a spreadsheet shows ten digits
 
 
@@ -84,9 +84,14 @@ class Header:
     """
 
     def __init__(
-        self, columns: VariableColumns | None, outputs: Outputs | None = None, width: int = 0
+        self,
+        columns: VariableColumns | None,
+        outputs: Outputs | None = None,
+        width: int = 0,
+        passed_over: Collection[str] = (),
     ) -> None:
         self._columns, self.outputs, self._width = columns, outputs, width
+        self._passed_over = passed_over  # titles that are no variables
         self.names: dict[str, str] = {}  # of the outputs, by key
         self.g: list[str] = []  # the keys of the constraints, in order
         self.h: list[str] = []
@@ -105,6 +110,7 @@ class Header:
             too_large="Pass a copy with the rows that matter, such as the best",
             recode="Save it as CSV UTF-8",
             no_header=self._no_header,
+            takes_notes=self._columns is None and self.outputs is not None and not self._width,
             longest=MAX_LINE if self._columns is None else self._columns.longest_line,
         )
 
@@ -119,7 +125,7 @@ class Header:
         if has_outputs(header):
             raise ValueError("it is the log of a run with objectives=. Pass those to this one too.")
         values = [i for i in spelt if spelt[i] == "value"]
-        values = values or [i for i in spelt if spelt[i] in _VALUE_NAMES]
+        values = values or [i for i in spelt if spelt[i] in VALUE_NAMES]
         if not self._is_whole(found, values, header, [] if values else ["value"]):
             return {}
         if len(values) > 1:
@@ -134,6 +140,8 @@ class Header:
             if title == SEED and index > values[0] and "format" in spelt.values():
                 key = SEED  # a log's own column; a variable of that name stands before the value
             elif self._columns is None and not (index in values or is_reserved(free[index])):
+                if free[index] in self._passed_over:
+                    continue
                 key = str(len(self.others))
                 self.others[key] = name_in(free[index])
             elif match:
@@ -151,7 +159,7 @@ class Header:
                     self._columns is not None
                     and spelt[values[0]] != "value"
                     and index not in values
-                    and not _COUNTER.fullmatch(title)
+                    and not COUNTER.fullmatch(title)
                 ):
                     self.rivals[f"rival {index}"] = free[index]
                     found[f"rival {index}"] = index
@@ -175,7 +183,7 @@ class Header:
             found = {str(index): index for index in range(self._width)}
             self.others = {key: name_in(free.pop(index, "")) for key, index in found.items()}
         else:
-            return {}
+            found, self.others = {}, {}
         names, spelt = list(outputs.needed), set(map(_plain, free.values()))
         if not (outputs.is_named or "f0" in spelt) and "f1" in spelt:
             names = [f"f{i + 1}" for i in range(outputs.count)]
@@ -189,6 +197,10 @@ class Header:
         self.names = dict(zip(keys, outputs.needed, strict=True))
         for index, title in free.items():
             spelling, key = title if is_log else _plain(title), f"output {len(self.names)}"
+            is_setting = not (is_log or title in self._passed_over or _STATUS.fullmatch(spelling))
+            if is_setting and self._columns is None:
+                found[str(index)], self.others[str(index)] = index, name_in(title)
+                continue
             if match := (CONSTRAINT if is_log else _CONSTRAINT_TITLE).fullmatch(spelling):
                 key = ("h" if match[1] == "h" else "g") + match[2]
             elif spelling in (*TRAILING, SEED, OBJECTIVES) and (is_log or spelling == "status"):
@@ -210,7 +222,7 @@ class Header:
             spelt = set(map(_plain, free.values()))
             first = int("x0" not in spelt)
             names = [f"x{first + i}" for i in range(len(names))]
-            if f"x{first + len(names)}" in spelt and spelt & {"value", *_VALUE_NAMES}:
+            if f"x{first + len(names)}" in spelt and spelt & {"value", *VALUE_NAMES}:
                 raise ValueError(
                     f"it has a column x{first + len(names)}, but this problem has only "
                     f"{len(names)} variables. It is from another problem."
@@ -236,6 +248,8 @@ class Header:
         return not lacking
 
     def _no_header(self) -> str:
+        if self._columns is None and self.outputs is not None:
+            return f"it has no header with the columns {', '.join(self.outputs.needed)} and others."
         if self._columns is None:
             return "it has no header with a column for each variable and one called value."
         _, header, lacking = self._nearest
@@ -296,11 +310,12 @@ def _check_format(cells: dict[str, str]) -> None:
 class ValueColumns:
     """Collects the value and the constraints of each row, in little memory."""
 
-    def __init__(self, sheet: Sheet, header: Header) -> None:
+    def __init__(self, sheet: Sheet, header: Header, keeps_outputs: bool = True) -> None:
         self._mark, self._g_count = sheet.mark, len(header.g)
         self._keys = ["value", *header.g, *header.h]
         self._numbers = array("d")
-        self._header = header
+        self._header, needed = header, header.outputs.needed if header.outputs else ()
+        self._names = {key: n for key, n in header.names.items() if keeps_outputs or n in needed}
         self.outputs: list[Named | None] = []  # if the header has any
 
     def number(self, text: str, whole: bool = False) -> float:
@@ -333,7 +348,7 @@ class ValueColumns:
             name: self._read(key, cells)
             if name in outputs.needed
             else output_in(cells[key], self.number)
-            for key, name in self._header.names.items()
+            for key, name in self._names.items()
             if key in cells
         }
 
@@ -370,7 +385,7 @@ def _warn_of_rivals(sheet: Sheet, header: Header, path: Path) -> None:
     rivals = [
         title
         for key, title in header.rivals.items()
-        if any(_NUMERIC.fullmatch(row.cells.get(key, "")) for row in sheet.head)
+        if any(NUMERIC.fullmatch(row.cells.get(key, "")) for row in sheet.head)
     ]
     if rivals:
         warn(

@@ -94,3 +94,22 @@ def test_a_table_of_known_points_is_reported_as_a_run(tmp_path, text, lists_poin
 def test_anything_else_is_refused():
     with pytest.raises(TypeError, match="path of a log"):
         plot_run({"fun": 1.0})
+
+
+def test_the_violation_is_shown_while_nothing_is_feasible(tmp_path):
+    log = tmp_path / "runs.csv"
+    log.write_text("a,value,g0\n1,5,900\n2,6,40\n3,7,50\n4,8,2\n")
+    progress, a = plot_run(log).axes
+    assert drawn(progress, "least violation so far")[:4, 1].tolist() == [900, 40, 40, 2]
+    assert a.get_ylabel() == "violation" and drawn(a, "best").tolist() == [[4, 2]]
+    log.write_text(log.read_text() + "5,9,0\n6,inf,1\n")
+    progress, a, twin = plot_run(log).axes
+    assert drawn(twin, "least violation so far")[-1].tolist() == [5, 2]
+    assert a.get_ylabel() == "value" and drawn(a, "infeasible, off the scale")[0, 0] == 6
+
+
+def test_a_logs_scales_are_told_from_two_decades(tmp_path):
+    variables = {"r": Real(1e3, 1e5, log=True), "a": (0.01, 5)}
+    log = tmp_path / "runs.csv"
+    minimize(lambda x: x["r"] + x["a"], variables, method="hho", maxfev=60, log=log, rng=0)
+    assert [ax.get_xscale() for ax in plot_run(log).axes[1:]] == ["log", "linear"]

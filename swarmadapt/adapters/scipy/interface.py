@@ -172,8 +172,10 @@ def drive(call: Call, callback: Callable[[Driver], bool] | None) -> tuple[Driver
 def _result(driver: Driver, traced: bool = False, **fields: Any) -> OptimizeResult:
     result = result_of(driver.engine, traced)
     result.update(fields)
-    if traced and driver.log is not None:
-        result.trace["reused"] = driver.log.reused
+    if traced:
+        result.trace.update(
+            reused=driver.log.reused if driver.log else 0, equalities=driver.equalities
+        )
     if (excess := driver.excess()) is not None:
         result.update(constr=excess, constr_violation=result.maxcv)
     return result
