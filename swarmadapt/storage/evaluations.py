@@ -519,8 +519,8 @@ def from_log(
         run.add_answer(value, violation, answer[1].error)
         run.numbers[-1] = run.count if is_log else answer[0] + 1
     if constraints is not None and len(ranking := run.ranking()):
-        means = None if answer is None or run.error is None else answer[1].constraints
-        run.constraints = np.asarray(constraints[rows[ranking[0]]] if means is None else means)
+        estimated = None if answer is None or run.error is None else answer[1].constraints
+        run.constraints = constraints[rows[ranking[0]]] if estimated is None else estimated
     with open_lines(path, encoding, header.kind()) as whole:
         sheet = Sheet(_only(whole, lines, rows), header.kind())
         found = dict(zip(np.unique(rows).tolist(), _rows(sheet, header, outcomes), strict=False))
