@@ -18,6 +18,7 @@ from numpy.random import Generator
 
 from swarmadapt.core.arrays import Floats, Mask, Point, Points
 from swarmadapt.core.checks import flag, one_of, whole_number
+from swarmadapt.core.dominance import Ranks
 from swarmadapt.core.results import Population, Results
 from swarmadapt.models.acquisition import (
     Acquisition,
@@ -57,6 +58,9 @@ _FLAT = 0.4  # the slope of a plateau
 _ON_A_PLATEAU = 0.85  # the share of space-filling points there
 _BROODS, _BROOD, _PARENTS = 3, 64, 12  # generations of candidates, and the size and parents of each
 _THOROUGH = 300  # results, after which a point is worth less searching
+# The share of points for which a weighted sum's step is tried, and the trust that it needs. The
+# processes are too coarse for a narrow valley, so it needs only a share of their best gain.
+_WEIGHTED, _WEIGHTED_TRUST, _STEP_WORTH = 0.4, 0.7, 0.1
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval evenly
 
 
@@ -339,7 +343,9 @@ class BayesianSearcher:
         agrees: Mask = np.all(np.abs(columns - list(self.fixed.values())) < 1e-12, axis=1)
         return agrees
 
-    def _trust_region_step(self, seen: Observations, good: Results, rng: Generator) -> Point | None:
+    def _trust_region_step(
+        self, seen: Observations, good: Results, rng: Generator, least_trust: float = 0.0
+    ) -> Point | None:
         """The better a quadratic predicts the points near the best, the more often it steps."""
         space, method = seen.space, self.method
         if not (method.screen and method.steps) or good.objectives.shape[1] > 1 or self.attempt:
@@ -361,7 +367,7 @@ class BayesianSearcher:
                 step = step_from_results(present, np.flatnonzero(is_free), grid, rng)
         except np.linalg.LinAlgError:  # values or distances that overflow
             return None
-        if step is None or not np.isfinite(step.point).all():
+        if step is None or step.trust < least_trust or not np.isfinite(step.point).all():
             return None
         if chance > _LEAST_TRUST + (1 - _LEAST_TRUST) * step.trust:
             return None
@@ -411,7 +417,12 @@ class BayesianSearcher:
         candidates = self.completed(space.centred(candidates))
         absent[:, list(self.fixed)] = False
         if isinstance(acquisition, HypervolumeGain):
-            return self._refined(candidates, absent, elite.points, acquisition, seen, rng)
+            points, values = self._refined(candidates, absent, elite.points, acquisition, seen, rng)
+            if len(points) and (step_x := self._weighted_step(seen, good, ranks, rng)) is not None:
+                (value,) = acquisition.predict(space.masked(step_x[None])).values()
+                if value > values[0] + math.log(_STEP_WORTH):
+                    return np.vstack([step_x, points])
+            return points
         as_run = space.masked(np.where(absent, np.nan, candidates))
         is_new = seen.is_new(as_run)
         if not (acquisition and is_new.any()):
@@ -430,7 +441,7 @@ class BayesianSearcher:
         gain: HypervolumeGain,
         seen: Observations,
         rng: Generator,
-    ) -> Points:
+    ) -> tuple[Points, Floats]:
         """With several objectives, the best candidates breed on the models, and one climbs."""
         space, values = seen.space, np.empty(0)
         points, lacking = candidates[:0], absent[:0]
@@ -452,7 +463,7 @@ class BayesianSearcher:
             np.resize(absent, (len(absent) + len(others), absent.shape[1])),
         )
         if not len(points):
-            return points
+            return points, values
         for _ in range(_BROODS if len(seen.results) < _THOROUGH else 1):
             children, rows = varied(space, points[:_PARENTS], _BROOD, rng)
             admit(children, lacking[rows])
@@ -462,7 +473,21 @@ class BayesianSearcher:
         if is_free.any() and (len(seen.results) < _THOROUGH or gain.equalities.size):
             top = climbed(start, is_free, gain.predict, gain.equalities)
             admit(np.where(np.isnan(start), points[0], top)[None], lacking[:1])
-        return points
+        return points, values
+
+    def _weighted_step(
+        self, seen: Observations, good: Results, ranks: Ranks, rng: Generator
+    ) -> Point | None:
+        """Now and then, a trust region's step on a random weighted sum, if that fits well."""
+        is_finite = np.isfinite(good.objectives).all(axis=1)
+        front = good.objectives[(ranks.ranks == 0) & is_finite]
+        if rng.random() >= _WEIGHTED or not len(front):
+            return None
+        good = good.subset(np.flatnonzero(is_finite))
+        spans = np.ptp(front, axis=0) + 1e-3 * np.ptp(good.objectives, axis=0)
+        weights = rng.dirichlet(np.full(len(spans), 0.7)) / np.where(spans > 0, spans, 1.0)
+        summed = Results.of(good.points, good.objectives @ weights, good.constraints, True)
+        return self._trust_region_step(seen, summed, rng, _WEIGHTED_TRUST)
 
     def _any_new_point(self, seen: Observations, rng: Generator) -> Point | None:
         space = seen.space
