@@ -38,6 +38,7 @@ _AT_A_FLOOR = 2  # more points than this
 _TAIL = 1e-6  # the weight of a heavy tail, which orders the candidates that promise nothing
 _MARGINS = (0.1, 0.6)  # the range of the reference's distance from the front, in the front's spans
 _WIDE = 0.15  # the share of points for which that span is widened to one of all results
+_EARLY, _EARLY_WIDE = 30, 0.4  # the first results, and that share among them: the ends come first
 
 
 class Prediction(NamedTuple):
@@ -211,7 +212,10 @@ def _frame(
     """
     best, worst = front.min(axis=0), front.max(axis=0)
     usual = np.maximum(np.nanquantile(values, 0.75, axis=0) - np.nanmin(values, axis=0), 0.0)
-    is_wide = rng.random() < _WIDE or len(front) <= front.shape[1]
+    is_wide = (
+        rng.random() < (_EARLY_WIDE if len(values) < _EARLY else _WIDE)
+        or len(front) <= front.shape[1]
+    )
     spans = np.maximum(worst - best, usual * (1.0 if is_wide else 1e-4))
     spans = np.where(spans > 0, spans, np.maximum(abs(worst), 1.0))
     margin = 1.0 if is_wide else _MARGINS[0] * (_MARGINS[1] / _MARGINS[0]) ** rng.random()

@@ -36,7 +36,7 @@ from swarmadapt.searchers.lshade import LSHADE
 from swarmadapt.searchers.method import Method, Start
 from swarmadapt.searchers.protocol import Context, Proposal, Searcher
 from swarmadapt.searchers.published.ao import AO
-from swarmadapt.searchers.refining import climbed, varied
+from swarmadapt.searchers.refining import CandidatePool
 from swarmadapt.searchers.trust_region import step_from_results
 from swarmadapt.space.space import Space
 
@@ -56,8 +56,6 @@ _STALLED = 0.25  # that gain, beside the rise to the far points
 _FAR = 0.05  # of the largest distance from the best point
 _FLAT = 0.4  # the slope of a plateau
 _ON_A_PLATEAU = 0.85  # the share of space-filling points there
-_BROODS, _BROOD, _PARENTS = 3, 64, 12  # generations of candidates, and the size and parents of each
-_THOROUGH = 300  # results, after which a point is worth less searching
 # The share of points for which a weighted sum's step is tried, and the trust that it needs. The
 # processes are too coarse for a narrow valley, so it needs only a share of their best gain.
 _WEIGHTED, _WEIGHTED_TRUST, _STEP_WORTH = 0.4, 0.7, 0.1
@@ -255,7 +253,7 @@ class BayesianSearcher:
         first = context.next_id if self.number is None else self.number
         points, exact = [], []
         for number in range(first, first + n):
-            with np.errstate(under="ignore", over="ignore"):
+            with np.errstate(all="ignore"):
                 if number < len(self.leading):
                     point, row = self._from_row(self.leading[number], seen, number)
                     exact.append(row)
@@ -417,12 +415,11 @@ class BayesianSearcher:
         candidates = self.completed(space.centred(candidates))
         absent[:, list(self.fixed)] = False
         if isinstance(acquisition, HypervolumeGain):
-            points, values = self._refined(candidates, absent, elite.points, acquisition, seen, rng)
-            if len(points) and (step_x := self._weighted_step(seen, good, ranks, rng)) is not None:
-                (value,) = acquisition.predict(space.masked(step_x[None])).values()
-                if value > values[0] + math.log(_STEP_WORTH):
-                    return np.vstack([step_x, points])
-            return points
+            pool = CandidatePool(space, acquisition, self.completed, seen.is_new)
+            front = elite.points[: np.count_nonzero(ranks.ranks == 0)]
+            pool.maybe_confine(front, ~_is_coarse(space), len(results), rng)
+            pool.seed(candidates, absent, elite.points, rng)
+            return self._for_a_front(pool, seen, good, ranks, rng)
         as_run = space.masked(np.where(absent, np.nan, candidates))
         is_new = seen.is_new(as_run)
         if not (acquisition and is_new.any()):
@@ -433,47 +430,18 @@ class BayesianSearcher:
         )
         return candidates[is_new][(-values).argsort()]
 
-    def _refined(
-        self,
-        candidates: Points,
-        absent: Mask,
-        swarm: Points,
-        gain: HypervolumeGain,
-        seen: Observations,
-        rng: Generator,
-    ) -> tuple[Points, Floats]:
-        """With several objectives, the best candidates breed on the models, and one climbs."""
-        space, values = seen.space, np.empty(0)
-        points, lacking = candidates[:0], absent[:0]
-
-        def admit(new: Points, absent: Mask) -> None:
-            nonlocal points, lacking, values
-            new = self.completed(space.centred(new))
-            as_run = space.masked(np.where(absent, np.nan, new))
-            if (is_new := seen.is_new(as_run)).any():
-                values = np.append(values, gain.predict(as_run[is_new]).values())
-                order = (-values).argsort(kind="stable")
-                points = np.concatenate([points, new[is_new]])[order]
-                lacking, values = np.concatenate([lacking, absent[is_new]])[order], values[order]
-
-        nearby = varied(space, rng.permutation(swarm), _BROOD, rng)[0]
-        others = np.vstack([nearby, rng.random((_BROOD // 2, nearby.shape[1]))])
-        admit(
-            np.vstack([candidates, others]),
-            np.resize(absent, (len(absent) + len(others), absent.shape[1])),
-        )
-        if not len(points):
-            return points, values
-        for _ in range(_BROODS if len(seen.results) < _THOROUGH else 1):
-            children, rows = varied(space, points[:_PARENTS], _BROOD, rng)
-            admit(children, lacking[rows])
-        start = space.masked(np.where(lacking[:1], np.nan, points[:1]))[0]
-        is_free = ~(_is_coarse(space) | space.kinds.unordered | np.isnan(start))
+    def _for_a_front(
+        self, pool: CandidatePool, seen: Observations, good: Results, ranks: Ranks, rng: Generator
+    ) -> Points:
+        """The candidates once they have been refined, perhaps after a trust region's step."""
+        is_free = ~(_is_coarse(seen.space) | seen.space.kinds.unordered)
         is_free[list(self.fixed)] = False
-        if is_free.any() and (len(seen.results) < _THOROUGH or gain.equalities.size):
-            top = climbed(start, is_free, gain.predict, gain.equalities)
-            admit(np.where(np.isnan(start), points[0], top)[None], lacking[:1])
-        return points, values
+        pool.refine(is_free, len(seen.results), rng)
+        if len(pool.points) and (step := self._weighted_step(seen, good, ranks, rng)) is not None:
+            (value,) = pool.gain.predict(seen.space.masked(step[None])).values()
+            if value > pool.values[0] + math.log(_STEP_WORTH):
+                return np.vstack([step, pool.points])
+        return pool.points
 
     def _weighted_step(
         self, seen: Observations, good: Results, ranks: Ranks, rng: Generator
