@@ -12,7 +12,7 @@ from swarmadapt.core.results import Results, stacked
 _MOST_UNSIFTED = 64  # batches
 # The evaluations up to which the hypervolume is cheap, by the number of objectives. After those it
 # is measured only each time that they have grown by a factor.
-_CHEAP, _GROWTH = {2: 100_000, 3: 30_000, 4: 1000, 5: 300, 6: 150}, 1.3
+_CHEAP, _GROWTH = {2: 100_000, 3: 3000, 4: 1000, 5: 300, 6: 150}, 1.3
 
 
 def front_of(results: Results) -> Results:
@@ -65,12 +65,12 @@ class Front(NamedTuple):
         (found,) = self.sifted().batches
         return found.subset(np.lexsort(found.objectives.T[::-1]))
 
-    def measured(self, nfev: int, is_final: bool = False) -> "Front":
+    def measured(self, nfev: int, is_exact: bool = False) -> "Front":
         """With its ``volume`` up to date, unless that can wait."""
         if not self.batches:
             return self
         is_cheap = nfev <= _CHEAP.get(len(self.reference), 0)
-        if not (is_cheap or is_final or nfev >= _GROWTH * self.measured_at):
+        if not (is_cheap or is_exact or nfev >= _GROWTH * self.measured_at):
             return self
         front = self.sifted()
         if (found := front.batches[0]).violations[0] > 0:

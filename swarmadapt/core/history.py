@@ -299,17 +299,18 @@ class History:
         else:
             self.objectives = results.objectives[row].copy()
 
-    def close_iteration(self, nfev: int, is_last: bool = False) -> None:
+    def close_iteration(self, nfev: int, is_exact: bool = False) -> None:
+        """Unless it ``is_exact``, a hypervolume that is costly may be an earlier one."""
         violation, value = self.score
         if self.front is not None:
-            self.front = self.front.measured(nfev, is_last)
+            self.front = self.front.measured(nfev, is_exact)
             value = -self.front.volume or math.inf
         self.curve.fromlist([nfev, math.inf if violation else value])
 
     def amend_iteration(self, nfev: int) -> None:
         """Count work done after the last iteration, such as polish, as part of it."""
         del self.curve[-2:]
-        self.close_iteration(nfev, is_last=True)
+        self.close_iteration(nfev, is_exact=True)
 
     def best_first(self, population: Population) -> Population:
         """``population``, in the user's coordinates, ranked and headed by the best point."""

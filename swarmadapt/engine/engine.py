@@ -77,6 +77,7 @@ class Engine:
             or limits.max_time is not None
             or settings.space.count < math.inf
         )
+        self._has_tolerance = bool(limits.tol or limits.atol)
         self._began = time.perf_counter() - elapsed
         # Moves may overflow silently in here; ``errstate`` would cost more on every entry.
         self._quietly = contextvars.Context().run
@@ -536,7 +537,7 @@ class Engine:
         context.has_iteration_ended, state.is_between_iterations = False, True
         if state.polish is None and self.stop is Stop.RUNNING:
             if state.has_opened or not history.curve:  # a fresh start is no new iteration
-                history.close_iteration(context.nfev)
+                history.close_iteration(context.nfev, self._has_tolerance)
             state.has_opened = True
             if self._noise.search is not None:
                 self._quietly(self._noise.search.end_iteration, context)
@@ -595,7 +596,7 @@ class Engine:
             return self._finished()
         if limits.maxiter is not None and history.completed > limits.maxiter:
             return Stop.BUDGET
-        if (limits.tol or limits.atol) and (swarm := self._swarm()) is not None:
+        if self._has_tolerance and (swarm := self._swarm()) is not None:
             values = swarm.values if history.front is None else None
             return limits.settled(history.curve, values, self.context.dim)
         return None
@@ -639,7 +640,7 @@ class Engine:
         if history.curve and (not is_midway or history.curve[-2] == nfev):
             history.amend_iteration(nfev)
         else:  # an iteration that the budget cut short still counts
-            history.close_iteration(nfev, is_last=True)
+            history.close_iteration(nfev, is_exact=True)
         self.stop, self.batch = reason, None
         self._interrupt()
 
