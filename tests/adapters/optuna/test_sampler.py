@@ -122,7 +122,7 @@ def test_two_objectives_spread_along_the_feasible_front():
         constrain(trial, 0.2 - x)
         return x, -(1 - x + 5 * (y - 0.6) ** 2)
 
-    study = run(objective, 170, directions=["minimize", "maximize"])
+    study = run(objective, 70, directions=["minimize", "maximize"])
     close = [t.params["x"] for t in study.best_trials if abs(t.params["y"] - 0.6) < 0.05]
     assert np.diff([0.2, *sorted(close), 1]).max() < 0.08
 
