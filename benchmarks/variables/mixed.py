@@ -113,7 +113,7 @@ def right_teeth(runs: int) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=3)
+    parser.add_argument("--instances", type=int, default=10)
     instances = range(FIRST_INSTANCE, FIRST_INSTANCE + parser.parse_args().instances)
     print_row(["Evaluations", "Pairs", *(f"Wins against {peer}" for peer in PEERS)], header=True)
     for budget in BUDGETS:
