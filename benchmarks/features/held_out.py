@@ -28,7 +28,7 @@ def own_outcome(name: str, seed: int) -> Outcome:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--splits", type=int, default=6)
+    parser.add_argument("--splits", type=int, default=2)
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().splits)
     print_row(["Data", "`SwarmFeatureSelector`", *PEERS, "Fits: ours, forward"], header=True)
     for name in TASKS:
