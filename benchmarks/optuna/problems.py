@@ -6,13 +6,8 @@ from typing import Any
 import ioh
 import numpy as np
 import optuna
-from pymoo.indicators.hv import HV
-from pymoo.problems import get_problem
 
 Objective = Callable[[optuna.Trial], Any]
-
-FRONTS = {"zdt1": 10, "zdt2": 10, "zdt3": 10, "zdt4": 5, "zdt6": 10, "dtlz2": 8, "wfg4": 8}
-FRONTS |= {"kursawe": 3, "bnh": 2, "tnk": 2, "osy": 6}  # The last three have constraints.
 
 
 def bbob_error(function: int, size: int, instance: int) -> Callable[[Any], float]:
@@ -70,28 +65,3 @@ def conditional(function: int, size: int, instance: int) -> Objective:
         return float(np.log1p(errors[branch](x)) + handicaps[branch])
 
     return objective
-
-
-def front(name: str) -> tuple[Objective, Callable[[optuna.Study], float]]:
-    """A two-objective pymoo problem, and the hypervolume of a study's feasible front.
-
-    The reference point is the worst of 1,000 random points, so that no run scores zero.
-    """
-    settings = {"n_var": FRONTS[name]} if name[:3] in ("zdt", "dtl", "wfg") else {}
-    problem = get_problem(name, **settings, **({"n_obj": 2} if name[:3] in ("dtl", "wfg") else {}))
-    sample = np.random.default_rng(0).uniform(problem.xl, problem.xu, (1000, problem.n_var))
-    reference = problem.evaluate(sample, return_values_of=["F"]).max(axis=0)
-
-    def objective(trial: optuna.Trial) -> list[float]:
-        box = enumerate(zip(problem.xl, problem.xu, strict=True))
-        x = np.array([trial.suggest_float(f"x{i}", low, high) for i, (low, high) in box])
-        values, constraints = problem.evaluate(x, return_values_of=["F", "G"])
-        for i, constraint in enumerate(constraints):
-            trial.set_constraint(f"g{i}", constraint)
-        return list(values)
-
-    def hypervolume(study: optuna.Study) -> float:
-        values = np.array([trial.values for trial in study.best_trials])
-        return float(HV(ref_point=reference)(values)) if len(values) else 0.0
-
-    return objective, hypervolume

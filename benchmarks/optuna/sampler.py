@@ -23,7 +23,6 @@ PEERS = {
     "tpe": optuna.samplers.TPESampler,
     "cmaes": optuna.samplers.CmaEsSampler,
     "gp": optuna.samplers.GPSampler,
-    "nsga2": optuna.samplers.NSGAIISampler,
 }
 FIRST_INSTANCE = 11  # The defaults were chosen on lower instances and seeds.
 SUITES = [("bbob", 5), ("bbob", 10), ("mixed", 6), ("mixed", 10), ("conditional", 3)]
@@ -47,7 +46,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def new_study(name: str, seed: int, objectives: int = 1, **settings: Any) -> optuna.Study:
+def new_study(name: str, seed: int, **settings: Any) -> optuna.Study:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if name in PEERS:
         sampler = PEERS[name](seed=seed)
@@ -59,7 +58,7 @@ def new_study(name: str, seed: int, objectives: int = 1, **settings: Any) -> opt
         sampler = swarmadapt.AOSampler(seed=seed, screen=False, frame=frame)
     else:
         sampler = swarmadapt.SwarmSampler(name, seed=seed)
-    return optuna.create_study(directions=["minimize"] * objectives, sampler=sampler, **settings)
+    return optuna.create_study(sampler=sampler, **settings)
 
 
 def best_value(name: str, suite: str, size: int, function: int, instance: int, n: int) -> float:
@@ -67,13 +66,6 @@ def best_value(name: str, suite: str, size: int, function: int, instance: int, n
     with warnings.catch_warnings(action="ignore"):
         study.optimize(getattr(problems, suite)(function, size, instance), n_trials=n)
     return study.best_value
-
-
-def hypervolume(name: str, problem: str, seed: int) -> float:
-    objective, measure = problems.front(problem)
-    study = new_study(name, seed, objectives=2)
-    study.optimize(objective, n_trials=300)
-    return measure(study)
 
 
 def compare_values(
@@ -90,20 +82,6 @@ def compare_values(
         wins = [f"{share_higher(best[peer], best[ours]):.0%}" for peer in peers]
         rows.append([suite, str(size), str(trials), str(len(cases)), *wins])
     print_table(["Suite", "Size", "Trials", "Pairs", *(f"{ours} beats {p}" for p in peers)], rows)
-
-
-def compare_fronts(ours: str, runs: int, workers: int) -> None:
-    rows, names = [], (ours, "nsga2", "tpe")
-    for problem in problems.FRONTS:
-        seeds = range(FIRST_INSTANCE, FIRST_INSTANCE + runs)
-        volumes = {
-            name: run_all(hypervolume, [(name, problem, s) for s in seeds], workers, name in PEERS)
-            for name in names
-        }
-        ratios = [np.mean(volumes[ours]) / np.mean(volumes[name]) for name in names[1:]]
-        wins = share_higher(volumes[ours], volumes["nsga2"])
-        rows.append([problem, *(f"{ratio:.3f}" for ratio in ratios), f"{wins:.0%}"])
-    print_table(["Problem", *(f"Hypervolume over {n}'s" for n in names[1:]), "Beats nsga2"], rows)
 
 
 def milliseconds(name: str, suite: str, size: int, trials: int) -> float:
@@ -133,7 +111,7 @@ def compare_times(ours: str, lengths: Iterable[int], repeats: int) -> None:
 
 
 def main() -> None:
-    parts = ["values", "fronts", "time"]
+    parts = ["values", "time"]
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=[*parts, "budgets"], default=parts)
     options.add_argument("--sampler", default="ao", help="a method; or AO unscreened: plain, paper")
@@ -147,8 +125,6 @@ def main() -> None:
     if "budgets" in args.parts:
         compare_values(ours, ["tpe", "cmaes"], [("bbob", 5, 50)], runs, args.workers)
         compare_values(ours, ["random", "cmaes"], [("bbob", 5, args.long)], 1, args.workers)
-    if "fronts" in args.parts:
-        compare_fronts(ours, runs, args.workers)
     if "time" in args.parts:
         compare_times(ours, (100, args.long), 1 if args.quick else 3)
 

@@ -19,7 +19,7 @@ from benchmarks.optuna.sampler import new_study
 FAMILIES = {"HPOBench": HPOBench, "HPOLib": HPOLib, "NAS-Bench-201": NASBench201}
 ALL = [(name, table) for name, one in FAMILIES.items() for table in one.available_dataset_names]
 LENGTHS = (30, 100)
-FIRST_SEED = 1000  # The defaults were chosen on lower seeds, and on HPOBench alone.
+FIRST_SEED = 1000  # The defaults were chosen on lower seeds, mostly of HPOBench.
 
 
 @lru_cache(maxsize=1)
