@@ -128,8 +128,8 @@ def test_ctrl_c_inside_the_library_saves_a_whole_state(method_name, path, monkey
     settings, calls, original = {**HHO, "polish": True}, [], getattr(History, method_name)
     expected = minimize(bumpy, BOX, **settings)
 
-    def cut_short(*arguments):
-        returned = original(*arguments)
+    def cut_short(*arguments, **kwargs):
+        returned = original(*arguments, **kwargs)
         calls.append(None)
         if len(calls) == (1 if method_name == "amend_iteration" else 4):
             raise KeyboardInterrupt
