@@ -12,7 +12,10 @@ from swarmadapt import minimize, plot_run
 from swarmadapt.cli import main
 from swarmadapt.storage.evaluations import from_log
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+# Under Matplotlib 3.9, pyparsing gives a deprecation that is also a UserWarning.
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning"
+)
 BOX = {"a": (0, 1), "b": (0, 1)}
 NAMES = ["<b>$\\x$", "gain", "c", "d", "e"]
 

@@ -166,7 +166,8 @@ def test_a_later_release_goes_on_from_the_public_part(method, asked, share, path
     def g(x):
         return x[:1] - 3
 
-    optimizer = Optimizer(BOX, method, maxfev=160, polish=True, swarm_size=12, rng=0)
+    # The made-up values below would be taken for noise.
+    optimizer = Optimizer(BOX, method, maxfev=160, polish=True, swarm_size=12, noisy=False, rng=0)
     while optimizer.nfev + len(points := copy.copy(optimizer).ask()) < 160 * share:
         step(optimizer, bumpy, g)
     if asked:

@@ -131,4 +131,5 @@ def _noise_at_the_best(history: History, width: int) -> Floats:
 
 
 def _among(points: Points, others: Points) -> Mask:
-    return np.isin(np.array(keys_of(points), np.uint64), np.array(keys_of(others), np.uint64))
+    keys = set(keys_of(others))  # np.isin overflows on such large numbers in NumPy 2.0
+    return np.array([key in keys for key in keys_of(points)], bool)
