@@ -115,6 +115,10 @@ def _after_a_poor_step(region: Region, step: ModelStep, context: Context) -> Non
     elif part < 1 and region.radius < FIRST_RADIUS * _NARROWING**part and step.constraints is None:
         aside = context.rng.standard_normal(len(step.z))
         point = (x + (aside / math.sqrt(aside @ aside) + step.z / 2) @ shape).clip(0, 1)
+        if context.dim == 1:  # a line has only two such points, so halve its widest gap
+            seen = np.sort(np.r_[0, context.recent().points[:, 0], 1])
+            widest = np.diff(seen).argmax()
+            point = seen[widest : widest + 2].mean(keepdims=True)
         region.idle, region.planned = 1, region.along(step.axes, point[None])
     else:
         region.radius *= SHRINK if step.length > 0.1 else 0.2

@@ -69,3 +69,10 @@ def test_a_search_that_is_stuck_infeasible_moves_on():
         for seed in range(4)
     )
     assert all(result.success for result in runs)
+
+
+def test_a_line_is_searched_whole_even_if_its_best_point_is_soon_found():
+    for seed in range(3):
+        seen = []
+        minimize(lambda x, seen=seen: seen.append(x[0]) or x[0], [(0, 1)], maxfev=30, rng=seed)
+        assert np.diff(np.sort([*seen, 1])).max() < 0.2
