@@ -32,11 +32,12 @@ _PROGRESS = 0.7  # of the least violation, to which a search must bring it withi
 @dataclass
 class GlobalModel(Member):
     seed: int | None = None  # drawn with its first point, so that other runs keep their stream
+    is_spent: bool = False  # it has found no new point, and would hold up the others for ever
 
     def weight(self, context: Context) -> Weight:
         dim = context.dim
         longest = min(_LONGEST_RUN, _MOST_A_VARIABLE * dim)
-        if context.nfev >= longest or dim > _LARGEST_DIM:
+        if self.is_spent or context.nfev >= longest or dim > _LARGEST_DIM:
             return OUT
         if context.kinds.permutations or len(context.kinds.bits) == dim:
             return OUT  # the iterated local search has moves and a model made for them
@@ -68,6 +69,7 @@ class GlobalModel(Member):
         )
         proposal = BayesianSearcher(method).propose(n, _observations(context), context)
         if proposal is None:
+            self.is_spent = True
             context.end_iteration()
         return proposal
 

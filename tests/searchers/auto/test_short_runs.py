@@ -76,3 +76,8 @@ def test_a_line_is_searched_whole_even_if_its_best_point_is_soon_found():
         seen = []
         minimize(lambda x, seen=seen: seen.append(x[0]) or x[0], [(0, 1)], maxfev=30, rng=seed)
         assert np.diff(np.sort([*seen, 1])).max() < 0.2
+
+
+def test_the_run_goes_on_when_it_finds_no_new_point(monkeypatch):
+    monkeypatch.setattr(BayesianSearcher, "propose", lambda *arguments: None)
+    assert minimize(on_the_grid, GRID, maxfev=20, rng=0).nfev == 20
